@@ -1,0 +1,78 @@
+"""The one error that bad input raises, and the checks that raise it."""
+
+from collections.abc import Collection, Iterable
+from difflib import get_close_matches
+from math import inf, isfinite
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+
+class InputError(ValueError):
+    """A design, data file or parameter that cannot be used. The message names the cause."""
+
+
+def quoted(value: object) -> str:
+    """A user's value as it appears in a message: on one line, and short."""
+    text = repr(value.item() if isinstance(value, np.generic) else value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and abs(float(value)) < inf
+
+
+def number(name: str, value: Any, above: float = -inf, below: float = inf) -> float:
+    """A finite number strictly between two limits."""
+    if not (_is_number(value) and above < value < below):
+        limits = [f" {w} {x:g}" for w, x in (("above", above), ("below", below)) if isfinite(x)]
+        raise InputError(f"{name} must be a number{' and'.join(limits)}, not {quoted(value)}")
+    return float(value)
+
+
+def whole(name: str, value: Any, least: int, most: int = 10**9) -> int:
+    """A whole number between two limits, both included."""
+    if not (_is_number(value) and value == int(value) and least <= value <= most):
+        raise InputError(
+            f"{name} must be a whole number from {least:,} to {most:,}, not {quoted(value)}"
+        )
+    return int(value)
+
+
+def text(name: str, value: Any) -> str:
+    """A printable name."""
+    if not (isinstance(value, str) and value.strip() and value.isprintable() and len(value) <= 200):
+        raise InputError(f"{name} must be text of 1 to 200 characters, not {quoted(value)}")
+    return value
+
+
+def sequence(name: str, value: Any, least: int, most: int) -> tuple[Any, ...]:
+    """A list of limited length."""
+    if not isinstance(value, list | tuple | np.ndarray):
+        raise InputError(f"{name} must be a list, not {quoted(value)}")
+    if not least <= len(value) <= most:
+        raise InputError(f"{name} must have {least} to {most} entries, not {len(value)}")
+    return tuple(value)
+
+
+def suggestion(word: object, options: Collection[str]) -> str:
+    """The likely intended option, or all of them."""
+    close = get_close_matches(str(word)[:100].lower(), options, n=1)
+    if close:
+        return f"did you mean {close[0]!r}?"
+    return f"choose from {', '.join(options)}" if options else "none is expected"
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    """One of a few words."""
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"{name} cannot be {quoted(value)}; {suggestion(value, options)}")
+    return value
+
+
+def known(what: str, names: Iterable[str], options: Collection[str]) -> None:
+    """Refuse the first name that is not an option."""
+    for name in names:
+        if name not in options:
+            raise InputError(f"unknown {what} {quoted(name)}; {suggestion(name, options)}")

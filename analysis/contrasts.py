@@ -1,0 +1,53 @@
+"""Optimal contrasts and their statistics (Section 2.1)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analysis.checks import InputError
+from analysis.models import Array
+from analysis.stage import Groups, Stage
+
+
+def length(rows: Array) -> Array:
+    """The Euclidean length of each row."""
+    return np.sqrt(np.einsum("...k,...k->...", rows, rows))
+
+
+def optimal_contrasts(means: ArrayLike, groups: Groups) -> Array:
+    """The most powerful contrast for each row of mean responses.
+
+    c_i is proportional to n_i (mu_i - weighted mean of mu), scaled to unit length. With
+    covariates the inverse covariance of the adjusted means takes the place of n.
+
+    Examples
+    --------
+    >>> optimal_contrasts([[0, 1, 2]], Groups([0, 1, 2], [10, 10, 10])).round(3).tolist()
+    [[-0.707, 0.0, 0.707]]
+    """
+    contrasts = groups.weigh(groups.centre(np.atleast_2d(np.asarray(means, dtype=float))))
+    size = length(contrasts)
+    if not np.all(size > 0):
+        raise InputError("a model that is flat on the doses has no optimal contrast")
+    return contrasts / size[..., None]
+
+
+def covariance(loadings: Array) -> Array:
+    """The covariance matrix of loadings @ Z."""
+    return np.einsum("...mk,...jk->...mj", loadings, loadings, order="F")
+
+
+def unit_loadings(contrasts: Array, groups: Groups) -> Array:
+    """The loadings of the standardised contrast statistics."""
+    loadings = groups.loadings(contrasts)
+    return loadings / length(loadings)[..., None]
+
+
+def correlation(contrasts: Array, groups: Groups) -> Array:
+    """The correlation matrix R of the contrast statistics."""
+    return covariance(unit_loadings(contrasts, groups))
+
+
+def contrast_statistics(contrasts: Array, stage: Stage, sigma: float | None = None) -> Array:
+    """T_m = c_m' ybar / (S sqrt(sum c_mi^2 / n_i)), or Z_m if sigma is given."""
+    sd = stage.sd[..., None] if sigma is None else sigma
+    return stage.estimates(contrasts) / (sd * length(stage.loadings(contrasts)))

@@ -1,0 +1,80 @@
+"""The paper's inputs: Table 1, Table 3, and the data of its numerical example."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from analysis.design import Design
+from analysis.models import Array, Model
+
+DOSES = (0, 0.05, 0.2, 0.6, 1)
+SIGMA = 1.478
+
+# Table 1. The logistic delta is printed as 0.09; the paper's correlations follow from this value.
+CANDIDATES = (
+    Model("emax", {"ed50": 0.2}, start={"e0": 0.2, "emax": 0.7}),
+    Model(
+        "linear_log",
+        {"offset": 0.2},
+        start={"e0": 0.2 + 0.6 * np.log(5) / np.log(6), "emax": 0.6 / np.log(6)},
+    ),
+    Model("linear", start={"e0": 0.2, "emax": 0.6}),
+    Model("quadratic", {"delta": -1.749 / 2.049}, start={"e0": 0.2, "emax": 2.049}),
+    Model("logistic", {"ed50": 0.4, "delta": 0.1 / np.log(3)}, start={"e0": 0.193, "emax": 0.607}),
+)
+DESIGN = Design(DOSES, CANDIDATES, n_stage1=120, n_stage2=120, fit="paper")
+
+# The null model, then Table 3.
+TRUTHS: dict[str, Callable[[Array], Array]] = {
+    "no_effect": lambda d: 0.2 + 0 * d,
+    "emax_2": lambda d: 0.2 + 0.6 * d / (0.1 + d),
+    "emax_3": lambda d: 0.2 + 0.55 * d / (0.01 + d),
+    "exponential_1": lambda d: 0.183 + 0.017 * np.exp(2 * d * np.log(6)),
+    "exponential_2": lambda d: 0.19924 + 0.00076 * np.exp(d / 0.15),
+    "quadratic_2": lambda d: 0.2 + 2.4 * d - 2.4 * d**2,
+    "double_logistic": lambda d: np.where(
+        d <= 0.5,
+        0.198 + 0.61 / (1 + np.exp(18 * (0.3 - d))),
+        0.499 + 0.309 / (1 + np.exp(18 * (d - 0.7))),
+    ),
+    "step": lambda d: 0.2 + 0.6 * (d >= 0.6),
+    "truncated_logistic": lambda d: 0.2 + 0.682 / (1 + np.exp(10 * (0.8 - d))),
+}
+ALTERNATIVES = tuple(TRUTHS)[1:]
+CALLED_CLOSE = ("emax_2", "double_logistic")  # highly correlated with a candidate, says Section 5
+
+
+def true_means(truth: str, doses: ArrayLike = DOSES) -> Array:
+    """A true model's mean responses."""
+    return TRUTHS[truth](np.asarray(doses, dtype=float))
+
+
+def r_normals(seed: int, count: int) -> Array:
+    """The draws of R's ``set.seed(seed); rnorm(count)``, with R's default generators.
+
+    R fills the Mersenne Twister's state from a congruential sequence whose first 51 values go
+    unused, and inverts the normal distribution at a uniform built from two 32-bit draws.
+    """
+    sequence = []
+    for _ in range(51 + 624):
+        seed = (69069 * seed + 1) % 2**32
+        sequence.append(seed)
+    twister = np.random.MT19937()
+    key = np.array(sequence[51:], dtype=np.uint32)
+    twister.state = {"bit_generator": "MT19937", "state": {"key": key, "pos": 624}}
+    coarse, fine = twister.random_raw(2 * count).reshape(count, 2).T / 2**32
+    return ndtri((np.floor(coarse * 2**27) + fine) / 2**27)
+
+
+def example_stage(
+    stage: int, doses: Sequence[float] | Array, n: Array, seed: int, sigma: float = SIGMA
+) -> pd.DataFrame:
+    """One stage of the numerical example: the draws fill a patients-by-doses table row by row."""
+    errors = r_normals(seed, int(n.max()) * len(doses)).reshape(-1, len(doses))
+    responses = (true_means("emax_2", doses) + sigma * errors).T
+    enrolled = np.arange(n.max()) < n[:, None]
+    dose = np.repeat(np.asarray(doses, dtype=float), n)
+    return pd.DataFrame({"stage": stage, "dose": dose, "response": responses[enrolled]})
