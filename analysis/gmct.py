@@ -14,6 +14,8 @@ from analysis.stage import Groups, Stage
 
 WITHIN = ("tippett", "fisher", "inverse_normal")
 ACROSS = ("fisher", "inverse_normal")
+FEW_DF = 30  # below it the two approximations are liberal in the tail: see notebook 06
+_CANCELLED = 1e-12  # a variance that is zero but for rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +29,30 @@ class GMCTResult:
     contrasts: Array
     statistics: Array
     correlation: Array
+    df: Array
     scores: dict[str, Array]
     accurate: Array
 
     @property
     def p(self) -> dict[str, Array]:
         return {within: p_value(score) for within, score in self.scores.items()}
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt a p-value (in a batch, that of any trial)."""
+        doubts = {
+            f"with fewer than {FEW_DF} degrees of freedom the Fisher and inverse normal p-values "
+            "are approximations that can be too small; Tippett's is exact": (
+                self.statistics.shape[-1] > 1 and np.any(self.df < FEW_DF)
+            ),
+            "some contrasts are negatively correlated, so the Fisher p-value is an approximation "
+            "that can be too small; Tippett's is exact": np.any(self.correlation < -1e-9),
+            "the contrasts cancel each other, so the inverse normal p-value is set to 1": np.any(
+                self.correlation.sum((-2, -1)) <= _CANCELLED
+            ),
+            "Tippett's p-value may miss the stated accuracy of 0.00001": not np.all(self.accurate),
+        }
+        return [doubt for doubt, applies in doubts.items() if applies]
 
 
 def gmct_test(stage: Stage, contrasts: Array, sigma: float | None = None) -> GMCTResult:
@@ -62,7 +82,7 @@ def gmct_test(stage: Stage, contrasts: Array, sigma: float | None = None) -> GMC
     tippett = tippett_law(contrasts, stage, df).tail(statistics.max(-1))
     scores = tippett.score, fisher_score(single, r, df), inverse_normal_score(single, r)
     by_name = dict(zip(WITHIN, scores, strict=True))
-    return GMCTResult(contrasts, statistics, r, by_name, tippett.accurate)
+    return GMCTResult(contrasts, statistics, r, df, by_name, tippett.accurate)
 
 
 def tippett_law(contrasts: Array, groups: Groups, df: Array | float) -> MaxStatistic:
@@ -86,8 +106,8 @@ def fisher_score(single: Array, correlation: Array, df: Array) -> Array:
 def inverse_normal_score(single: Array, correlation: Array) -> Array:
     """The sum of the scores over its null standard deviation; p = 1 if the contrasts cancel."""
     variance = correlation.sum((-2, -1))
-    score = single.sum(-1) / np.sqrt(np.maximum(variance, 1e-12))
-    return np.where(variance > 1e-12, score, -score_of(SMALLEST_P))
+    score = single.sum(-1) / np.sqrt(np.maximum(variance, _CANCELLED))
+    return np.where(variance > _CANCELLED, score, -score_of(SMALLEST_P))
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from analysis import checks, gmct, screening
 from analysis.adaptation import AdaptedModels, DoseSelection, adapt_models, select_doses
@@ -78,8 +77,8 @@ class Trials:
         The number of trials, and the entropy of their random numbers.
     accurate : bool
         Compute every probability as for a single analysis, without ``screening``.
-    stage2_total : callable, optional
-        The size of Stage 2 as a function of Stage 1. The planned weights stay as they are.
+    stage2_total : int or array, optional
+        A size of Stage 2 chosen after Stage 1, for all trials or each. The planned weights stay.
     observed : Stage, optional
         A Stage 1 that all the trials share, for conditional power.
     """
@@ -90,7 +89,7 @@ class Trials:
     count: int
     seed: Sequence[int]
     accurate: bool = False
-    stage2_total: Callable[[Stage], ArrayLike] | None = None
+    stage2_total: int | Array | None = None
     observed: Stage | None = None
     _cache: dict[Any, Any] = field(default_factory=dict, init=False)
 
@@ -135,7 +134,7 @@ class Trials:
     @cached_property
     def stage2(self) -> Stage:
         """Stage 2; a trial that stops is drawn at every dose, and never counted as a rejection."""
-        total = self.stage2_total(self.stage1) if self.stage2_total else self.design.n_stage2
+        total = self.design.n_stage2 if self.stage2_total is None else self.stage2_total
         studied = self.selection.kept | self.selection.stop[..., None]
         return self._draw(2, np.asfortranarray(allocate(total, studied)))
 

@@ -1,0 +1,57 @@
+"""The two tasks, from files or objects."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from analysis import checks
+from analysis.design import Design
+from analysis.files.design_file import read_design, read_design_and_plan
+from analysis.files.trial_data import TrialData, read_trial
+from analysis.planning import Assumptions, Plan, plan_design
+from analysis.trial import TrialResult, analyse_stages
+
+
+def analyse(
+    data: str | Path | pd.DataFrame | TrialData, design: str | Path | Design
+) -> TrialResult:
+    """Analyse a trial: at the interim if the data hold Stage 1 alone, and finally if both stages.
+
+    Parameters
+    ----------
+    data : path, DataFrame, or the result of ``read_trial``
+    design : path or Design
+    """
+    design = design if isinstance(design, Design) else read_design(design)
+    data = data if isinstance(data, TrialData) else read_trial(data, design)
+    result = analyse_stages(design, data.stage1, data.stage2)
+    return replace(result, warnings=(*data.warnings, *result.warnings))
+
+
+def plan_inputs(design: str | Path | Design, **changes: Any) -> tuple[Design, Assumptions]:
+    """A design and its checked assumptions; changes that are not None replace the file's."""
+    checks.known("assumption", changes, Assumptions.__dataclass_fields__)
+    design, assumptions = (
+        (design, Assumptions()) if isinstance(design, Design) else read_design_and_plan(design)
+    )
+    assumptions = replace(assumptions, **{k: v for k, v in changes.items() if v is not None})
+    assumptions.scenarios(design)
+    assumptions.stage1_sizes(design)
+    return design, assumptions
+
+
+def plan(design: str | Path | Design, *, workers: int = -1, **assumptions: Any) -> Plan:
+    """Simulate a design's level, power, interim decisions and sample size.
+
+    Parameters
+    ----------
+    design : path or Design
+    workers : int
+        The number of processes; -1 for one per core.
+    **assumptions
+        ``sigma``, ``effect``, ``truths``, ``target_power``, ``sizes``, ``replications`` and
+        ``seed``. They replace those in the design file's ``[plan]`` table.
+    """
+    return plan_design(*plan_inputs(design, **assumptions), workers)
