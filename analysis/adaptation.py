@@ -39,7 +39,7 @@ class DoseSelection:
     @property
     def stop(self) -> Array:
         """The futility stop: placebo alone is left."""
-        return ~self.kept[..., 1:].any(-1)
+        return self.kept.sum(-1) == 1
 
 
 def check_delta(delta: float | str) -> float | str:

@@ -176,7 +176,7 @@ def _checked_models(models: Sequence[Model], doses: Sequence[float]) -> tuple[Mo
     """The models with distinct names: unnamed ones of one family are numbered."""
     listed = checks.sequence("models", models, 1, MAX_MODELS)
     names = [model.name for model in listed]
-    checked = []
+    checked: list[Model] = []
     for i, model in enumerate(listed):
         check_shape(model, doses)
         if names.count(model.name) > 1 and model.name == replace(model, name="").name:

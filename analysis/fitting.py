@@ -110,9 +110,11 @@ def fit_unbounded(model: Model, stage: Stage) -> Fit:
     linear = (start["e0"], start["emax"]) if start else fit_linear(model, stage).coefficients
     theta = np.array([np.ravel(v) * np.ones(count) for v in (*linear, *model.arguments()[:fitted])])
 
-    result, rows = np.full_like(theta, np.nan), np.arange(count)
-    step, factor = np.zeros_like(theta), np.ones(count)
-    deviance, iterations = np.full(count, np.inf), np.zeros(count)
+    result, step = np.full_like(theta, np.nan), np.zeros_like(theta)
+    rows: Array = np.arange(count)
+    factor: Array = np.ones(count)
+    deviance: Array = np.full(count, np.inf)
+    iterations: Array = np.zeros(count)
     intercept = w.sum(1, keepdims=True)
     with np.errstate(all="ignore"):
         while len(rows):
@@ -168,7 +170,7 @@ def _grid_starts(model: Model, d: Array, limits: Array, project: Array, y: Array
     """For each trial, the best grid point in each of three ranges of the last parameter."""
     (low, high), *others = limits
     axes = [np.union1d(np.geomspace(low, high, 30), np.linspace(low, high, 70))]
-    axes += [np.geomspace(*other, 15) for other in others]
+    axes += [np.geomspace(least, most, 15) for least, most in others]
     grid = np.array([axis.ravel() for axis in np.meshgrid(*axes)])
     directions = project @ model.shape(d[:, None], grid)
     directions /= np.sqrt(_dot(directions, directions))
@@ -200,7 +202,8 @@ def _polish(
     y = y / np.sqrt(_dot(y, y) + 1e-300)
     deviance, residual, jacobian = evaluate(theta, y)
     best, least = theta.copy(), deviance.copy()
-    rows, damping = np.arange(y.shape[1]), np.full(y.shape[1], 1e-4)
+    rows: Array = np.arange(y.shape[1])
+    damping: Array = np.full(y.shape[1], 1e-4)
     for _ in range(100):
         downhill = np.einsum("pkb,kb->pb", jacobian, residual)
         free = np.where(downhill > 0, theta < high, theta > low)

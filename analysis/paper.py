@@ -1,17 +1,22 @@
 """The paper's inputs: Table 1, Table 3, and the data of its numerical example."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
+from analysis.checks import InputError
 from analysis.design import Design
 from analysis.models import Array, Model
+from analysis.simulation import Scenario
+from analysis.stage import allocate, summarise
+from analysis.trial import TrialResult, analyse_stages
 
 DOSES = (0, 0.05, 0.2, 0.6, 1)
 SIGMA = 1.478
+REPLICATIONS = 10_000
 
 # Table 1. The logistic delta is printed as 0.09; the paper's correlations follow from this value.
 CANDIDATES = (
@@ -45,11 +50,22 @@ TRUTHS: dict[str, Callable[[Array], Array]] = {
 }
 ALTERNATIVES = tuple(TRUTHS)[1:]
 CALLED_CLOSE = ("emax_2", "double_logistic")  # highly correlated with a candidate, says Section 5
+NAMES = {truth: truth.replace("_l", "-l").replace("_", " ").capitalize() for truth in TRUTHS}
 
 
 def true_means(truth: str, doses: ArrayLike = DOSES) -> Array:
     """A true model's mean responses."""
     return TRUTHS[truth](np.asarray(doses, dtype=float))
+
+
+def guess(model: Model, doses: ArrayLike = DOSES) -> Array:
+    """A candidate's mean responses as Table 1 gives them."""
+    return model.start["e0"] + model.start["emax"] * model.shape(doses)
+
+
+def closeness(means: Array) -> Array:
+    """With equal groups, the correlation of these means' optimal contrast with each candidate's."""
+    return np.corrcoef(means, [guess(model) for model in CANDIDATES])[0, 1:]
 
 
 def r_normals(seed: int, count: int) -> Array:
@@ -78,3 +94,20 @@ def example_stage(
     enrolled = np.arange(n.max()) < n[:, None]
     dose = np.repeat(np.asarray(doses, dtype=float), n)
     return pd.DataFrame({"stage": stage, "dose": dose, "response": responses[enrolled]})
+
+
+def example(design: Design, seeds: tuple[int, int], sigma: float = SIGMA) -> TrialResult:
+    """The numerical example from start to finish, as notebook 01 goes through it."""
+    n = allocate(design.n_stage1, np.ones(len(design.doses), dtype=bool))
+    first = example_stage(1, design.doses, n, seeds[0], sigma)
+    stage1 = summarise(first.dose, first.response)
+    planned = analyse_stages(design, stage1).planned
+    if planned is None:
+        raise InputError("this example stops for futility; choose another seed_stage1 or delta")
+    second = example_stage(2, planned.groups.doses, planned.groups.n, seeds[1], sigma)
+    return analyse_stages(design, stage1, summarise(second.dose, second.response))
+
+
+def scenarios(truths: Iterable[str], sizes: Sequence[int], sigma: float = SIGMA) -> list[Scenario]:
+    """Section 5's scenarios: each true model with each size, the same in both stages."""
+    return [Scenario(t, true_means(t), sigma, n, n) for t in truths for n in sizes]

@@ -176,7 +176,8 @@ def plan_design(design: Design, assumptions: Assumptions, workers: int = -1) -> 
     tests = [adaptive._replace(test=t) for t in names] + [fixed._replace(test=t) for t in WITHIN]
     events = {f"keep {d:g}": partial(_keeps, i) for i, d in enumerate(design.doses) if i}
     grid = [_resized(s, design, n) for s in scenarios for n in assumptions.stage1_sizes(design)]
-    table = run(grid, {**{test: test for test in tests}, "stop": _stops, **events}).table()
+    outcomes: dict[Any, Any] = {test: test for test in tests}
+    table = run(grid, outcomes | {"stop": _stops} | events).table()
     table = table.rename(columns={"n_per_stage": "n_stage1"})
     table.insert(2, "n_stage2", (table.n_stage1 * design.ratio).round().astype(int))
 

@@ -46,11 +46,11 @@ class MaxStatistic:
     """
 
     loadings: Array
-    rank: ArrayLike
-    mean: ArrayLike = 0.0
-    df: ArrayLike = np.inf
-    stage1_df: ArrayLike = 0.0
-    q: ArrayLike = 0.0
+    rank: Array | int
+    mean: Array | float = 0.0
+    df: Array | float = np.inf
+    stage1_df: Array | float = 0.0
+    q: Array | float = 0.0
 
     @property
     def known_variance(self) -> bool:

@@ -80,7 +80,7 @@ class Trials:
     stage2_total : int or array, optional
         A size of Stage 2 chosen after Stage 1, for all trials or each. The planned weights stay.
     observed : Stage, optional
-        A Stage 1 that all the trials share, for conditional power.
+        A given Stage 1: one that all the trials share, for conditional power, or a batch.
     """
 
     design: Design
@@ -106,7 +106,8 @@ class Trials:
             tuple(changes.items()), lambda: replace(self, design=replace(self.design, **changes))
         )
 
-    def _draw(self, number: int, n: Array) -> Stage:
+    def draw(self, number: int, n: Array) -> Stage:
+        """Stage 1 or 2 with the given group sizes."""
         rng, doses = np.random.default_rng([*self.seed, number]), np.array(self.design.doses)
         errors = rng.standard_normal((len(doses), self.count)).T / np.sqrt(np.maximum(n, 1))
         ss = self.sigma**2 * rng.chisquare(n.sum(-1) - (n > 0).sum(-1), self.count)
@@ -117,7 +118,7 @@ class Trials:
 
     @cached_property
     def stage1(self) -> Stage:
-        return self.observed or self._draw(1, self._all_doses(self.design.n_stage1))
+        return self.observed or self.draw(1, self._all_doses(self.design.n_stage1))
 
     @cached_property
     def contrasts1(self) -> Array:
@@ -136,7 +137,7 @@ class Trials:
         """Stage 2; a trial that stops is drawn at every dose, and never counted as a rejection."""
         total = self.design.n_stage2 if self.stage2_total is None else self.stage2_total
         studied = self.selection.kept | self.selection.stop[..., None]
-        return self._draw(2, np.asfortranarray(allocate(total, studied)))
+        return self.draw(2, np.asfortranarray(allocate(total, studied)))
 
     @cached_property
     def contrasts2(self) -> Array:
@@ -145,7 +146,7 @@ class Trials:
     @cached_property
     def fixed(self) -> Stage:
         """The non-adaptive trial: both stages' patients at all the doses."""
-        return pool(self.stage1, self._draw(2, self._all_doses(self.design.n_stage2)))
+        return pool(self.stage1, self.draw(2, self._all_doses(self.design.n_stage2)))
 
     def known_sigma(self, variance: str) -> float | None:
         """What a test with ``"known"`` or ``"unknown"`` variance takes sigma to be."""
@@ -189,7 +190,7 @@ class Procedure(NamedTuple):
                 within, score_of(trials.design.alpha)
             )
         if checks.choice("test", self.test, gmct.WITHIN + AMCTS) in AMCTS:
-            return self._amct(trials) & ~trials.selection.stop
+            return self.amct(trials) & ~trials.selection.stop
         return self.agmct(trials, trials.tests("stage2", self.variance))
 
     def agmct(self, trials: Trials, second: StageTests) -> Array:
@@ -199,8 +200,11 @@ class Procedure(NamedTuple):
         needed = gmct.required_score(first, across, design.alpha, design.fraction)
         return second.reaches(self.test, needed) & ~trials.selection.stop
 
-    def _amct(self, trials: Trials) -> Array:
-        """It rejects exactly when P(max >= observed | Stage 1) <= A: no root finding is needed."""
+    def amct(self, trials: Trials) -> Array:
+        """The AMCT's decisions, were no trial to stop.
+
+        It rejects exactly when P(max >= observed | Stage 1) <= A, so no root finding is needed.
+        """
         stage1, stage2, sigma = trials.stage1, trials.stage2, trials.known_sigma(self.variance)
         if self.test == "amct_normal_score":
             stage1, stage2, sigma = normal_scores(stage1), normal_scores(stage2), 1.0

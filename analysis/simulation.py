@@ -1,7 +1,7 @@
 """The simulation engine: scenarios in, rates with Monte Carlo errors out (Section 5)."""
 
 import hashlib
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -86,6 +86,12 @@ class Simulation:
         """Per scenario, the first outcome's rate minus the second's."""
         return self.estimate({first: 1, second: -1})
 
+    def estimates(self, wanted: Iterable[Any], name: str | list[str]) -> pd.DataFrame:
+        """Several outcomes, or a mapping of labels to weights, under an index level ``name``."""
+        sums = wanted if isinstance(wanted, Mapping) else {each: {each: 1} for each in wanted}
+        parts = {label: self.estimate(weights) for label, weights in sums.items()}
+        return pd.concat(parts, names=[name] if isinstance(name, str) else name)
+
     def table(self) -> pd.DataFrame:
         """One row per scenario and outcome. ``n_per_stage`` is the size of Stage 1."""
         parts = []
@@ -95,6 +101,13 @@ class Simulation:
             labelled = rates.iloc[:, :2].assign(**labels, replications=self.replications)
             parts.append(labelled.join(rates.iloc[:, 2:]))
         return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
+
+
+def average(estimates: pd.DataFrame, by: str | list[str]) -> pd.DataFrame:
+    """The mean ``rate`` of independent scenarios, with its Monte Carlo error."""
+    groups = estimates.assign(mc_se=estimates.mc_se**2).groupby(by, sort=False)
+    error = np.sqrt(groups.mc_se.sum()) / groups.size()
+    return pd.DataFrame({"rate": groups.rate.mean(), "mc_se": error})
 
 
 def _count(index: int, trials: Trials, outcomes: Sequence[Outcome]) -> tuple[int, int, Array]:

@@ -138,7 +138,7 @@ def _kind(column: Column, names: Columns) -> str:
 
 def _matrix(covariates: dict[str, Array], kinds: dict[str, str], rows: Array) -> Array | None:
     """One stage's covariates as numeric columns. One that is constant there needs none."""
-    columns = []
+    columns: list[Array] = []
     for name, values in covariates.items():
         values = values[rows]
         others = np.unique(values)[1:]

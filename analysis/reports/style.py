@@ -1,0 +1,77 @@
+"""The look of every figure: colour-blind safe, readable in grey, and the same on each run."""
+
+import textwrap
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
+
+import matplotlib.style
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+_PALETTE = sns.color_palette("colorblind")
+COLOURS = [_PALETTE[i] for i in (0, 3, 2, 4, 1, 9, 5, 7)]
+GREY = "0.45"
+_MARKERS = "os^Dv<>P"
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_SETTINGS = {
+    **sns.axes_style("ticks"),
+    **sns.plotting_context("paper"),
+    "font.sans-serif": ["DejaVu Sans"],  # it comes with matplotlib, so it is the same everywhere
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "lines.markersize": 4,
+    "pdf.fonttype": 42,
+    "text.parse_math": False,  # a dollar sign in a user's label stays a dollar sign
+}
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def journal_style(draw: Callable[P, T]) -> Callable[P, T]:
+    """Run a function under the project's settings, whatever the user's are."""
+
+    @wraps(draw)
+    def styled(*args: P.args, **kwargs: P.kwargs) -> T:
+        with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            return draw(*args, **kwargs)
+
+    return styled
+
+
+def look(i: int, **changes: Any) -> dict[str, Any]:
+    """The colour, marker and dashes of series i."""
+    usual = {"color": COLOURS[i % 8], "marker": _MARKERS[i % 8], "linestyle": _DASHES[i % 5]}
+    return usual | changes
+
+
+def label(text: object, width: int = 30) -> str:
+    """A name on at most two lines."""
+    return textwrap.fill(str(text), width, max_lines=2, placeholder="…")
+
+
+def panels(
+    count: int, columns: int, height: float, width: float = 7.2, **shared: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure of a journal's page width, with rows of the given height in inches."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure = Figure((width, rows * height + 0.7), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for i in range(count, len(axes)):
+        axes[i].remove()
+        axes[i - columns].tick_params(labelbottom=True)
+    return figure, axes[:count]
+
+
+def legend(figure: Figure, entries: Mapping[Any, Any], columns: int = 4) -> None:
+    """One legend above all the panels."""
+    names: Sequence[str] = [label(name, 120 // columns) for name in entries]
+    figure.legend(
+        entries.values(), names, loc="outside upper center", ncols=columns, handlelength=2.6
+    )
+    figure.set_figheight(figure.get_figheight() + 0.2 * ((len(names) - 1) // columns))
