@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from analysis import checks
@@ -111,6 +112,7 @@ def average(estimates: pd.DataFrame, by: str | list[str]) -> pd.DataFrame:
 
 
 def _count(index: int, trials: Trials, outcomes: Sequence[Outcome]) -> tuple[int, int, Array]:
+    np.empty(30_000_000, np.uint8)  # once it has freed a large block, glibc reuses its memory
     occurred = np.array([outcome(trials) for outcome in outcomes], dtype=float)
     return index, trials.count, np.rint(occurred @ occurred.T).astype(np.int64)
 
@@ -165,7 +167,8 @@ def simulate(
         scenario.trials(design, 1, seed)  # bad input stops here, not in a worker
     joint = np.zeros((len(scenarios), len(named), len(named)), dtype=np.int64)
     quiet = {} if progress else {"disable": True}  # left unset, TQDM_DISABLE can still apply
-    with tqdm(total=replications * len(scenarios), unit=" trials", leave=False, **quiet) as bar:
+    bar = tqdm(total=replications * len(scenarios), unit=" trials", leave=False, **quiet)
+    with bar, threadpool_limits(1):  # the matrices are so small that more threads only wait
         for index, count, counts in Parallel(workers, return_as="generator_unordered")(tasks()):
             joint[index] += counts
             bar.update(count)

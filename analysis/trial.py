@@ -11,6 +11,7 @@ from analysis.checks import InputError
 from analysis.design import TESTS, Design
 from analysis.gmct import (
     ACROSS,
+    FEW_DF,
     WITHIN,
     Combination,
     GMCTResult,
@@ -228,6 +229,12 @@ def _doubts(result: TrialResult) -> Iterator[str]:
                 )
     for number, tests in enumerate([result.gmct1, result.gmct2], 1):
         yield from (f"Stage {number}: {doubt}." for doubt in (tests.warnings if tests else []))
+    if "amct" in result.interim_amct and not result.design.sigma and result.stage1.df < FEW_DF:
+        yield (
+            f"The AMCT relies on Stage 1's estimate of sigma, which has fewer than {FEW_DF} "
+            "degrees of freedom. Its level can exceed alpha if Stage 2's size was chosen from "
+            "Stage 1; that of the normal-score AMCT cannot."
+        )
     amcts: list[InterimAMCT | AMCTResult] = [*result.interim_amct.values(), *result.amct.values()]
     if not all(test.accurate for test in amcts):
         yield "The AMCT's conditional error and critical values may miss their stated accuracy."

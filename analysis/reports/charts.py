@@ -29,7 +29,7 @@ def rate_curves(
     reference: float | None = None,
     columns: int = 3,
     height: float = 2.5,
-    limits: tuple[float, float] | None = (0, 1),
+    limits: tuple[float, float] | None = (0, 1.03),
 ) -> Figure:
     """``rate`` against x. Rows with the second value of the column ``dashed`` are drawn dashed."""
     parts, names = _groups(frame, panel), list(frame[series].unique())
@@ -53,7 +53,7 @@ def rate_curves(
         ax.grid(axis="y", color="0.92")
     figure.supxlabel(labels[0], fontsize="medium")
     figure.supylabel(labels[1], fontsize="medium")
-    legend(figure, entries, min(len(names), 3 if dashed and len(names) != 4 else 4))
+    legend(figure, entries, min(len(names), 4))
     return figure
 
 
@@ -84,7 +84,7 @@ def intervals(
         ax.set_yticks(range(len(rows)), [label(name) for name in rows])
         ax.set(title=label(title), ylim=(len(rows) - 0.5, -0.5))
     figure.supxlabel(axis, fontsize="medium")
-    legend(figure, entries, min(len(names), 3 if len(names) != 4 else 2))
+    legend(figure, entries, min(len(names), 4))
     return figure
 
 
@@ -128,7 +128,7 @@ def dose_response(
 def heatmap(frame: pd.DataFrame, scale: str) -> Figure:
     """A table as shaded cells, each with its value."""
     figure, (ax,) = panels(1, 1, 0.3 * len(frame) + 0.2, width=6)
-    sns.heatmap(frame, ax=ax, annot=True, fmt=".3f", cmap="cividis", cbar_kws={"label": scale})
+    sns.heatmap(frame, ax=ax, annot=True, fmt=".3f", cmap="Blues", cbar_kws={"label": scale})
     ax.tick_params(rotation=0, length=0)
     return figure
 
@@ -143,7 +143,7 @@ def spread_of_runs(runs: pd.DataFrame, marks: Mapping[str, pd.Series]) -> Figure
         ax.fill_between(edges, [*counts, 0], step="post", color="0.8", linewidth=0)
         for i, (mark, values) in enumerate(marks.items()):
             entries[mark] = ax.axvline(values[name], **look(i, marker="", linewidth=1.6))
-        ax.set(xlabel=name, ylabel="Runs in R", ylim=(0, None))
+        ax.set(title=name, ylabel="Runs in R", ylim=(0, None))
         ax.locator_params(axis="x", nbins=5)
     legend(figure, entries, 2)
     return figure

@@ -131,7 +131,9 @@ def report(
     with TemporaryDirectory() as scratch:
         notebook = runner.execute(name, {**paths, **parameters, "output_dir": "."}, Path(scratch))
         files = _under(page.parent, _files_in(Path(scratch)))
-    notebook.cells = [c for c in notebook.cells if "not-in-report" not in c.metadata.get("tags", ())]
+    notebook.cells = [
+        c for c in notebook.cells if "not-in-report" not in c.metadata.get("tags", ())
+    ]
     write_files(files | {page: html.page(notebook, title, code=False)}, inputs.values())
     for cell in notebook.cells:
         if "headline" in cell.metadata.get("tags", ()):

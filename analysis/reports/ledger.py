@@ -34,7 +34,7 @@ class Ledger:
         return say(f"{name} = {self.cell(key, value, digits)}")
 
     def table(self, pattern: str, frame: pd.DataFrame, caption: str, digits: int = 3) -> Shown:
-        """A table. ``pattern`` makes an id of a cell's ``row``, ``column`` or column number ``j``."""
+        """A table. ``pattern`` makes ids of a cell's ``row``, ``column`` and position ``j``."""
         cells = [
             [
                 self.cell(pattern.format(row=_slug(row), column=_slug(column), j=j), value, digits)

@@ -60,7 +60,10 @@ def _plain(notebook: NotebookNode) -> NotebookNode:
     )
     for number, cell in enumerate(notebook.cells):
         tags = cell.metadata.get("tags")
-        cell.id, cell.metadata = f"cell-{number}", nbformat.from_dict({"tags": tags} if tags else {})
+        cell.id, cell.metadata = (
+            f"cell-{number}",
+            nbformat.from_dict({"tags": tags} if tags else {}),
+        )
     return notebook
 
 

@@ -2,7 +2,7 @@
 
 import textwrap
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -22,7 +22,10 @@ _SETTINGS = {
     "font.sans-serif": ["DejaVu Sans"],  # it comes with matplotlib, so it is the same everywhere
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "legend.columnspacing": 1.1,
     "legend.frameon": False,
+    "legend.handlelength": 2.3,
+    "legend.handletextpad": 0.5,
     "lines.markersize": 4,
     "pdf.fonttype": 42,
     "text.parse_math": False,  # a dollar sign in a user's label stays a dollar sign
@@ -69,9 +72,11 @@ def panels(
 
 
 def legend(figure: Figure, entries: Mapping[Any, Any], columns: int = 4) -> None:
-    """One legend above all the panels."""
-    names: Sequence[str] = [label(name, 120 // columns) for name in entries]
-    figure.legend(
-        entries.values(), names, loc="outside upper center", ncols=columns, handlelength=2.6
-    )
+    """One legend above all the panels, in fewer columns if it would be too wide."""
+    names = [label(name, 40) for name in entries]
+    drawn = figure.legend(entries.values(), names, loc="outside upper center", ncols=columns)
+    if columns > 1 and drawn.get_window_extent().width > figure.bbox.width:
+        drawn.remove()
+        legend(figure, entries, columns - 1)
+        return
     figure.set_figheight(figure.get_figheight() + 0.2 * ((len(names) - 1) // columns))

@@ -128,6 +128,6 @@ def conditional_error_figure(test: AMCT, laws: Mapping[str, MaxStatistic]) -> Fi
     right.plot(factors, scaled.conditional_error.p, color="black")
     (entries["This trial"],) = right.plot(1, error.p, "o", color="black", markersize=6)
     right.set(title="A grows with the evidence in Stage 1", ylim=(0, 1))
-    right.set(xlabel="Stage 1 differences, as a multiple of these", ylabel="Conditional error A")
+    right.set(xlabel="Multiple of the observed differences", ylabel="Conditional error A")
     legend(figure, entries, 3)
     return figure

@@ -81,7 +81,8 @@ def stage_p_values(tests: GMCTResult) -> str:
 def test_name(test: Primary) -> str:
     if test.test != "agmct":
         return LABELS[test.test]
-    return f"AGMCT ({LABELS[test.within]} within stages, {LABELS[test.across].lower()} across)"
+    within, across = (LABELS[key].replace("Inv", "inv") for key in (test.within, test.across))
+    return f"AGMCT ({within} within stages, {across} across)"
 
 
 def _tests(result: TrialResult) -> list[Primary]:
@@ -123,7 +124,9 @@ def decision(result: TrialResult) -> tuple[str, str]:
 
 def _test_table(result: TrialResult, columns: dict[str, list]) -> pd.DataFrame:
     names = pd.Index([test_name(test) for test in _tests(result)], name="Test")
-    return pd.DataFrame({"Role": ["primary"] + ["supplementary"] * (len(names) - 1)} | columns, names)
+    return pd.DataFrame(
+        {"Role": ["primary"] + ["supplementary"] * (len(names) - 1)} | columns, names
+    )
 
 
 def final_tests(result: TrialResult) -> pd.DataFrame:
