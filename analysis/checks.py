@@ -1,5 +1,6 @@
 """The one error that bad input raises, and the checks that raise it."""
 
+import re
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from math import inf, isfinite
@@ -7,6 +8,8 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+
+_ONE_LINE = re.compile(r"[^\x00-\x1f\x7f-\x9f\u2028\u2029]{1,200}")
 
 
 class InputError(ValueError):
@@ -41,9 +44,9 @@ def whole(name: str, value: Any, least: int, most: int = 10**9) -> int:
 
 
 def text(name: str, value: Any) -> str:
-    """A printable name."""
-    if not (isinstance(value, str) and value.strip() and value.isprintable() and len(value) <= 200):
-        raise InputError(f"{name} must be text of 1 to 200 characters, not {quoted(value)}")
+    """A name on one line."""
+    if not (isinstance(value, str) and value.strip() and _ONE_LINE.fullmatch(value)):
+        raise InputError(f"{name} must be one line of 1 to 200 characters, not {quoted(value)}")
     return value
 
 

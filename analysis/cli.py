@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import logging
 import signal
 import sys
 from collections.abc import Sequence
@@ -104,5 +105,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"adaptive-poc: {error}", file=sys.stderr)
         return REFUSED
     except KeyboardInterrupt:
+        logging.disable()  # asyncio would list each task that was cut short
         print("adaptive-poc: interrupted; earlier results are unchanged", file=sys.stderr)
         return INTERRUPTED

@@ -24,7 +24,9 @@ def optimal_contrasts(means: ArrayLike, groups: Groups) -> Array:
     >>> optimal_contrasts([[0, 1, 2]], Groups([0, 1, 2], [10, 10, 10])).round(3).tolist()
     [[-0.707, 0.0, 0.707]]
     """
-    contrasts = groups.weigh(groups.centre(np.atleast_2d(np.asarray(means, dtype=float))))
+    mu = np.atleast_2d(np.asarray(means, dtype=float))
+    # Without a large common offset, the coefficients sum to zero to the last digit.
+    contrasts = groups.weigh(groups.centre(mu - mu[..., :1]))
     size = length(contrasts)
     if not np.all(size > 0):
         raise InputError("a model that is flat on the doses has no optimal contrast")

@@ -1,5 +1,6 @@
 """The design file: TOML in, a checked Design and its planning assumptions out."""
 
+import re
 import tomllib
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, fields
@@ -28,8 +29,12 @@ def read_design_and_plan(path: str | Path) -> tuple[Design, Assumptions]:
     """Read and check a design file, with its ``[plan]`` table."""
     path = Path(path)
     content = read_bytes(path, limit=1)
+    encoding = unicode_encoding(content)
+    # Western text has a few accented letters; a run of them is some other code page.
+    if encoding is None and re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", content):
+        raise InputError(f"{path.name!r} is in an unknown encoding; save it as UTF-8")
     try:
-        text = content.decode(unicode_encoding(content) or "cp1252")
+        text = content.decode(encoding or "cp1252")
         document = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path.name!r} is not a valid TOML design file: {error}") from None

@@ -91,10 +91,13 @@ def _missing_column(headers: Iterable[Row], layouts: Layouts) -> InputError:
         keys = set(map(key, header))
         return [name for name in layout if key(name) not in keys]
 
-    options = [(header, absent(header, layout)) for header in headers for layout in layouts]
-    header, names = min(options, key=lambda option: len(option[1]), default=((), layouts[0]))
-    found = [str(cell) for cell in header if key(cell)]
-    close = get_close_matches(names[0], [cell[:100] for cell in found], n=1, cutoff=0.5)
+    options = [(header, layout) for header in headers for layout in layouts]
+    header, layout = min(
+        options, key=lambda pair: len(absent(*pair)) / len(pair[1]), default=((), layouts[0])
+    )
+    names, found = absent(header, layout), [str(cell) for cell in header if key(cell)]
+    unused = [cell[:100] for cell in found if key(cell) not in map(key, layout)]
+    close = get_close_matches(names[0], unused, n=1, cutoff=0.5)
     hint = f"is it {quoted(close[0])}?" if close else f"found {quoted(', '.join(found))};"
     return InputError(
         f"the data have no column {' or '.join(map(repr, names))}; {hint} "

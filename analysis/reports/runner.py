@@ -1,5 +1,6 @@
 """Run a shipped notebook with papermill."""
 
+import subprocess
 import sys
 from collections.abc import Mapping
 from pathlib import Path
@@ -20,6 +21,12 @@ class _ThisPython(AsyncKernelManager):
 
     def _kernel_spec_manager_default(self) -> KernelSpecManager:
         return KernelSpecManager(kernel_dirs=[])
+
+    async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+        # A cell's output and errors come by message. The process's own stream has only remarks
+        # about shutting down, and joblib's idle workers would draw that out by seconds.
+        self.shutdown_wait_time = 1.5
+        await super().start_kernel(**options, stderr=subprocess.DEVNULL)
 
 
 def source(name: str) -> Path:
@@ -42,7 +49,7 @@ def execute(name: str, parameters: Mapping[str, Any], folder: Path) -> NotebookN
             progress_bar=False,
             stderr_file=sys.stderr if sys.stderr.isatty() else None,  # for the progress bars
             kernel_manager_class=_ThisPython,
-            extra_arguments=["--HistoryManager.enabled=False", "--log-level=ERROR"],
+            extra_arguments=["--HistoryManager.enabled=False"],
         )
     except papermill.PapermillExecutionError as error:
         if error.ename == "InputError":

@@ -1,14 +1,7 @@
 # Four values of the paper's example, each computed 300 times at mvtnorm's default precision.
-# From the project's root: Rscript tests/crosscheck/mvtnorm_runs.R > data/mvtnorm_runs.csv
+# From the project's root: Rscript tests/reference/mvtnorm_runs.R > data/mvtnorm_runs.csv
 source("tests/reference/method.R")
-trial <- read.csv("data/example_trial.csv")
-first <- trial[trial$stage == 1, ]
-second <- trial[trial$stage == 2, ]
-s1 <- summarise(first$dose, first$response)
-s2 <- summarise(second$dose, second$response)
-C1 <- contrasts_for(t(sapply(candidates, guess, s1$doses)), s1$n)
-C2 <- contrasts_for(adapt_models(first$dose, first$response, s1, keep_doses(s1$mean))$means, s2$n)
-sigma <- 1.478
+source("tests/reference/example.R")
 
 set.seed(1)
 runs <- t(replicate(300, {

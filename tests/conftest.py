@@ -1,0 +1,39 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from analysis import paper, read_design
+from analysis.files import shipped
+
+
+@pytest.fixture(scope="session")
+def example():
+    return paper.example(paper.DESIGN, (12345, 54321))
+
+
+@pytest.fixture(scope="session")
+def design():
+    return read_design(shipped("data", "paper_design.toml"))
+
+
+@pytest.fixture
+def trial():
+    return pd.read_csv(shipped("data", "example_trial.csv"))
+
+
+@pytest.fixture(scope="session")
+def program():
+    return Path(sys.executable).with_name("adaptive-poc")
+
+
+@pytest.fixture(scope="session")
+def command(program):
+    """Run the installed command, as a user does."""
+
+    def run(*words, cwd=None):
+        return subprocess.run([program, *map(str, words)], capture_output=True, text=True, cwd=cwd)
+
+    return run

@@ -1,0 +1,40 @@
+"""Random designs and trials for the property tests and the comparisons with R."""
+
+import numpy as np
+
+from analysis import Groups, Model, Stage
+
+EIGHT_FAMILIES = (
+    Model("emax", {"ed50": 0.2}),
+    Model("linear_log", {"offset": 0.2}),
+    Model("linear"),
+    Model("quadratic", {"delta": -0.7}),
+    Model("logistic", {"ed50": 0.4, "delta": 0.1}),
+    Model("exponential", {"delta": 0.4}),
+    Model("sigmoid_emax", {"ed50": 0.4, "hill": 3}),
+    Model("beta", {"delta1": 1.2, "delta2": 0.8, "scale": 1.2}),
+)
+
+
+def random_groups(rng, k=None):
+    """2 to 8 doses on [0, 1], with groups of 2 to 150."""
+    k = k or rng.integers(2, 9)
+    doses = np.cumsum(np.r_[0, rng.uniform(0.2, 1, k - 1)])
+    return Groups(doses / doses[-1], np.rint(np.exp(rng.uniform(0.7, 5, k))).astype(int))
+
+
+def random_stage(rng, groups, effect=0.5, batch=()):
+    noise = rng.normal(size=(*batch, len(groups.n))) / np.sqrt(groups.n)
+    means = effect * groups.doses / (0.2 + groups.doses) + noise
+    return Stage(groups.doses, groups.n, means, rng.chisquare(groups.df, batch or None))
+
+
+def awkward_contrasts(rng, k, count=None):
+    """1 to 10 contrasts, with duplicate, opposite and nearly collinear ones among them."""
+    rows = rng.normal(size=(count or rng.integers(1, 11), k)) + 2 * np.linspace(-1, 1, k)
+    for i in range(1, len(rows)):
+        other = rows[rng.integers(i)]
+        near = other + 10.0 ** rng.uniform(-6, -2) * rng.normal(size=k)
+        rows[i] = [other, -other, near, rows[i], rows[i], rows[i]][rng.integers(6)]
+    rows -= rows.mean(1, keepdims=True)
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
