@@ -52,6 +52,7 @@ def _parser() -> argparse.ArgumentParser:
     reproduce = command("reproduce", "recompute the paper and check it")
     analyse = command("analyse", "report on a trial, at the interim or at its end")
     plan = command("plan", "simulate a design's power and sample size")
+    examples = command("examples", "copy the example files and the two task notebooks")
     refresh = command("refresh", "rewrite the outputs stored in a checkout's notebooks")
     for each in (reproduce, refresh):
         each.add_argument("notebooks", nargs="*", metavar="NOTEBOOK", help="name or number (all)")
@@ -72,7 +73,7 @@ def _parser() -> argparse.ArgumentParser:
         each.add_argument("--design", type=Path, required=True, metavar="FILE", help="TOML file")
     for name, meaning in _ASSUMPTIONS.items():
         plan.add_argument(f"--{name.replace('_', '-')}", help=meaning)
-    for each in (reproduce, analyse, plan):
+    for each in (reproduce, analyse, plan, examples):
         each.add_argument("--out", type=Path, required=True, metavar="DIR", help="output folder")
     return parser
 
@@ -85,6 +86,8 @@ def _run(args: argparse.Namespace) -> int:
         return 0 if jobs.reproduce(args.notebooks, parameters, args.out, args.update) else MISMATCH
     if args.command == "refresh":
         jobs.refresh(args.notebooks)
+    elif args.command == "examples":
+        jobs.copy_examples(args.out)
     elif args.command == "analyse":
         inputs = {"data_file": args.data, "design_file": args.design}
         jobs.report("analyse_trial", inputs, {}, args.out / "report.html", "Trial report")

@@ -1,6 +1,7 @@
-"""Random designs and trials for the property tests and the comparisons with R."""
+"""Random designs and trials for the property tests and comparisons, and a sampled reference."""
 
 import numpy as np
+from scipy import stats
 
 from analysis import Groups, Model, Stage
 
@@ -38,3 +39,19 @@ def awkward_contrasts(rng, k, count=None):
         rows[i] = [other, -other, near, rows[i], rows[i], rows[i]][rng.integers(6)]
     rows -= rows.mean(1, keepdims=True)
     return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+
+def sampled_tail(loadings, df, x, draws=200_000):
+    """P(max T >= x) and its standard error, by importance sampling.
+
+    Draw given that one statistic reaches x, and weight by one over the number that do. The
+    relative error stays small however rare the event is.
+    """
+    rng, single = np.random.default_rng(1), stats.t.sf(x, df)
+    t = stats.t.isf(single * rng.uniform(size=(draws, 1)), df)
+    s = np.sqrt(rng.chisquare(df + 1, t.shape) / (df + t**2))
+    a = loadings[np.arange(draws) % len(loadings)]
+    z = rng.normal(size=a.shape)
+    z += a * (t * s - (a * z).sum(1, keepdims=True))
+    weights = len(loadings) * single / np.maximum((z @ loadings.T >= x * s).sum(1), 1)
+    return weights.mean(), weights.std() / np.sqrt(draws)

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from generators import awkward_contrasts, random_groups
+from generators import awkward_contrasts, random_groups, sampled_tail
 from scipy import integrate, optimize, special, stats
 
 from analysis.contrasts import unit_loadings
@@ -122,6 +122,18 @@ def test_awkward_contrasts(seed):
     assert_accurate(MaxStatistic(shuffled, groups.k - 1), x, p)
     single = special.ndtr(-x)
     assert np.all((p >= single * (1 - 1e-5)) & (p <= len(loadings) * single * (1 + 1e-5)))
+
+
+@pytest.mark.parametrize("seed", range(18))
+def test_awkward_contrasts_against_importance_sampling(seed):
+    rng = np.random.default_rng(seed)
+    groups, df, single = random_groups(rng), [2, 9, 300][seed % 3], [1e-3, 1e-9][seed % 2]
+    loadings = unit_loadings(awkward_contrasts(rng, groups.k), groups)
+    x = stats.t.isf(single, df)
+    expected, error = sampled_tail(loadings, df, x)
+    tail = MaxStatistic(loadings, groups.k - 1, df=df).tail(x)
+    assert tail.accurate
+    assert abs(tail.p - expected) <= 4 * error + 1e-4 * expected < 0.01 * expected
 
 
 def test_a_huge_effect_gives_neither_zero_nor_nan():

@@ -122,6 +122,17 @@ def refresh(requested: Sequence[str]) -> None:
     write_files(files)
 
 
+def copy_examples(out: Path) -> None:
+    """Give the user of an installed package files to start from."""
+    data = [*shipped("data").glob("example_*.csv"), *shipped("data").glob("*.toml")]
+    files = {out / path.name: path.read_bytes() for path in [*data, *map(runner.source, TASKS)]}
+    for path, content in files.items():
+        if path.is_file() and path.read_bytes() != content:
+            raise InputError(f"{str(path)!r} already exists with other content; write elsewhere")
+    write_files(files)
+    print(f"Copied {len(files)} files to {out}")
+
+
 def report(
     name: str, inputs: Mapping[str, Path], parameters: Mapping[str, Any], page: Path, title: str
 ) -> None:

@@ -7,23 +7,21 @@ import pytest
 from analysis.files import shipped
 
 
-def literal(value):
-    array = np.asarray(value)
-    vector = f"c({', '.join(map(repr, array.ravel().tolist()))})"
-    return f"matrix({vector}, nrow = {len(array)}, byrow = TRUE)" if array.ndim == 2 else vector
-
-
-@pytest.fixture(scope="session")
-def r(tmp_path_factory):
+@pytest.fixture
+def r(tmp_path):
     """Run R code after method.R with the given variables, and return the numbers it ends with."""
-    script = tmp_path_factory.mktemp("r") / "script.R"
 
     def run(code, **variables):
-        lines = [f"{name} <- {literal(value)}" for name, value in variables.items()]
-        lines = ['source("tests/reference/method.R")', "set.seed(1)", *lines, f"result <- {{{code}}}"]
-        lines.append('write.table(result, row.names = FALSE, col.names = FALSE, na = "nan")')
-        script.write_text("\n".join(lines).replace(", ", ",\n"))
-        done = subprocess.run(["Rscript", script], cwd=shipped(), capture_output=True, text=True)
+        lines = ['source("tests/reference/method.R")', "set.seed(1)"]
+        for name, value in variables.items():
+            np.savetxt(tmp_path / name, np.ravel(value))
+            read = f'scan("{tmp_path / name}", quiet = TRUE)'
+            shaped = f"matrix({read}, {len(value)}, byrow = TRUE)" if np.ndim(value) == 2 else read
+            lines.append(f"{name} <- {shaped}")
+        lines.append(f'write.table({{{code}}}, row.names = FALSE, col.names = FALSE, na = "nan")')
+        (tmp_path / "script.R").write_text("\n".join(lines))
+        words = ["Rscript", tmp_path / "script.R"]
+        done = subprocess.run(words, cwd=shipped(), capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
         return np.loadtxt(io.StringIO(done.stdout))
 

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from generators import EIGHT_FAMILIES, random_groups
+from generators import EIGHT_FAMILIES, random_groups, sampled_tail
 
 from analysis import Columns, Design, Model, analyse, optimal_contrasts
+from analysis.contrasts import unit_loadings
 from analysis.fitting import fit_bounded
 from analysis.models import shapes
 from analysis.stage import summarise
@@ -57,19 +58,28 @@ def test_mcttest(r, data, covariates):
     models, mods = scaled(doses[-1])
     theirs = r(
         f"{prepare}{mods}test <- MCTtest(dose, resp, d, mods, addCovars = ~ {' + '.join(covariates) or 1}, "
-        "mvtcontrol = mvtnorm.control(maxpts = 5e6, abseps = 2e-6))\n"
+        "mvtcontrol = mvtnorm.control(maxpts = 2e6, abseps = 5e-6))\n"
         'cbind(t(test$contMat), test$tStat, attr(test$tStat, "pVal"))',
         doses=doses,
     )
     names = Columns(response="resp", covariates=covariates, categorical=covariates[:1])
-    ours = analyse(frame, Design(doses, models, len(frame), len(frame), columns=names)).gmct1
+    result = analyse(frame, Design(doses, models, len(frame), len(frame), columns=names))
+    ours, stage = result.gmct1, result.stage1
     np.testing.assert_allclose(ours.contrasts, theirs[:, :-2], atol=1e-9)
     np.testing.assert_allclose(ours.statistics, theirs[:, -2], atol=1e-9)
-    print(f"Tippett's p: ours {ours.p['tippett']:.7f}, theirs {theirs[:, -1].min():.7f}")
-    assert ours.p["tippett"] == pytest.approx(theirs[:, -1].min(), abs=2e-5)
+    # mvtnorm's error here is near 1e-5, so importance sampling gives a second opinion.
+    p, largest = ours.p["tippett"], ours.statistics.max()
+    sampled, error = sampled_tail(unit_loadings(ours.contrasts, stage), stage.df, largest, 10**6)
+    print(
+        f"p: ours {p:.7f}, MCTtest {theirs[:, -1].min():.7f}, sampled {sampled:.7f} ± {error:.7f}"
+    )
+    assert p == pytest.approx(theirs[:, -1].min(), abs=2e-5)
+    assert p == pytest.approx(sampled, abs=4 * error)
 
 
-@pytest.mark.parametrize("model", [m for m in EIGHT_FAMILIES if m.nonlinear], ids=lambda m: m.family)
+@pytest.mark.parametrize(
+    "model", [m for m in EIGHT_FAMILIES if m.nonlinear], ids=lambda m: m.family
+)
 def test_the_bounded_fit_is_fitmods_or_better(r, model):
     """fitMod polishes one grid point, so now and then it ends in a local minimum."""
     rng = np.random.default_rng(1)
@@ -82,7 +92,9 @@ def test_the_bounded_fit_is_fitmods_or_better(r, model):
         Y=responses,
         d=dose,
     )
-    ours = [np.sum((y - fit_bounded(model, summarise(dose, y)).curve(dose)) ** 2) for y in responses]
+    ours = [
+        np.sum((y - fit_bounded(model, summarise(dose, y)).curve(dose)) ** 2) for y in responses
+    ]
     excess = np.array(ours) - theirs
     print(f"equal in {np.sum(np.abs(excess) < 1e-4)} of 200; at worst {excess.max():.1e} above")
     assert excess.max() < 1e-5

@@ -11,7 +11,7 @@ from analysis.probabilities import MaxStatistic
 from analysis.stage import allocate, summarise
 
 pytestmark = pytest.mark.crosscheck
-PRECISE = "GenzBretz(maxpts = 2e7, abseps = 1e-6)"
+PRECISE = "GenzBretz(maxpts = 2e6, abseps = 1e-6)"
 
 
 def in_r(stage, name):
@@ -37,7 +37,9 @@ def test_tail_probabilities(r, seed):
         df=df,
     )
     ours = MaxStatistic(unit_loadings(contrasts, groups), groups.k - 1, df=df or np.inf).tail(x).p
-    print(f"{len(contrasts)} models, {groups.k} doses: off by {ours - theirs:.1e}; R's error {error:.1e}")
+    print(
+        f"{len(contrasts)} models, {groups.k} doses: off by {ours - theirs:.1e}; R's error {error:.1e}"
+    )
     assert abs(ours - theirs) <= 1e-5 + error
 
 

@@ -1,0 +1,171 @@
+"""Speed, memory and agreement, as ratios measured in one run. It needs R with mvtnorm and cubature.
+
+Each time is the best of a few repeats, for R as for Python.
+"""
+
+import os
+import platform
+import resource
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from analysis import AMCT, Procedure, amct, analyse, paper, plan, simulate
+from analysis.files import shipped
+from analysis.files.results import versions
+from analysis.models import Array
+from analysis.procedures import AMCTS, PAPER_TESTS, Trials
+
+SIZES = [60, 120, 180, 240]
+STUDY = paper.scenarios(paper.TRUTHS, SIZES)
+
+
+def best(job: Callable[[], object], clock: Callable[[], float], repeats: int = 3) -> float:
+    def once() -> float:
+        start = clock()
+        job()
+        return clock() - start
+
+    return min(once() for _ in range(repeats))
+
+
+def in_r(job: str, set_up: str = "") -> list[float]:
+    """The CPU seconds of an R expression, and then its value."""
+    code = (
+        f'source("tests/reference/method.R"); set.seed(1); {set_up}\n'
+        f"seconds <- sapply(1:2, function(i) sum(system.time(value <<- {job})[1:2]))\n"
+        "cat(format(c(min(seconds), value), digits = 12))"
+    )
+    single = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    run = subprocess.run(
+        ["Rscript", "-e", code], cwd=shipped(), env=single, check=True, stdout=subprocess.PIPE
+    )
+    return [float(word) for word in run.stdout.split()]
+
+
+def simulation_speed() -> None:
+    count = 100
+    job = f"for (truth in truths[c(1, 2, 6)]) for (N in c{(*SIZES,)}) simulate(truth, N, {count})"
+    theirs = in_r(f"{{{job}; 0}}")[0] / (3 * len(SIZES) * count)
+    ours = best(lambda: simulate(paper.DESIGN, STUDY, workers=1), time.process_time)
+    ours /= len(STUDY) * 10_000
+    print(
+        f"13 tests: R {theirs * 1e3:.0f} ms a trial, ours {ours * 1e6:.1f} µs: {theirs / ours:,.0f}×"
+    )
+
+
+def where_the_time_goes() -> None:
+    spent: dict[str, float] = {}
+    for scenario in STUDY:
+        trials = scenario.trials(paper.DESIGN, 10_000, seed=1)
+        for step in ("stage2", "fixed", "models", "contrasts2", *PAPER_TESTS):
+            start = time.process_time()
+            if isinstance(step, str):
+                getattr(trials, step)
+                name = {"models": "fits", "contrasts2": "contrasts"}.get(step, "data and doses")
+            else:
+                step(trials)
+                name = step.test
+            spent[name] = spent.get(name, 0) + time.process_time() - start
+    print("  of which", ", ".join(f"{k} {v / sum(spent.values()):.0%}" for k, v in spent.items()))
+
+
+def amct_speed() -> None:
+    trial = paper.example(paper.DESIGN, (12345, 54321))
+    assert trial.stage2
+    assert trial.gmct2
+    stage2, c1, c2 = trial.stage2, trial.gmct1.contrasts, trial.gmct2.contrasts
+
+    def run(models: int) -> amct.AMCTResult:
+        amct._critical_value.cache_clear()
+        return AMCT(trial.stage1, c1[:models], plug_in=paper.SIGMA).test(stage2, c2[:models])
+
+    two, five = (best(partial(run, m), time.process_time, 10) for m in (2, 5))
+    print(f"Unknown-variance AMCT: two models {two * 1e3:.0f} ms, five {five * 1e3:.0f} ms")
+    for tolerance in ("1e-5", "1e-8"):
+        job = f"two_model_amct({tolerance})"
+        seconds, error, critical = in_r(job, 'source("tests/reference/cubature.R")')
+        gaps = abs(error - run(2).conditional_error), abs(critical - run(2).critical_value)
+        print(
+            f"  cubature at {tolerance} and bisection: {seconds:.1f} s, {seconds / two:,.0f}×; "
+            f"A differs by {gaps[0]:.0e}, the critical value by {gaps[1]:.0e}"
+        )
+
+
+def _time_and_memory(replications: int) -> tuple[float, float]:
+    scenarios = paper.scenarios(paper.TRUTHS, [120])
+    seconds = best(
+        lambda: simulate(paper.DESIGN, scenarios, replications=replications, workers=1),
+        time.process_time,
+    )
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return seconds, peak / (10**6 if sys.platform == "darwin" else 10**3)
+
+
+def scaling() -> None:
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        (short, small), (long, large) = pool.map(_time_and_memory, [10_000, 100_000])
+    print(
+        f"Ten times the trials: {long / short:.1f}× the time; {small:.0f} MB, then {large:.0f} MB"
+    )
+
+
+def parallel() -> None:
+    def seconds(workers: int) -> float:
+        return best(
+            lambda: simulate(paper.DESIGN, STUDY, replications=20_000, workers=workers),
+            time.perf_counter,
+        )
+
+    one, two = seconds(1), seconds(2)
+    print(f"Two workers: {one:.1f} s becomes {two:.1f} s, {one / two:.2f}×")
+
+
+def fast_against_accurate() -> None:
+    """A trial counts as different if any one of its 16 decisions is."""
+    tests = [*PAPER_TESTS, *(Procedure("adaptive", "unknown", test) for test in AMCTS)]
+
+    def differs(fast: Trials) -> Array:
+        accurate = replace(fast, accurate=True)
+        return np.any([test(fast) != test(accurate) for test in tests], axis=0)
+
+    scenarios = paper.scenarios(paper.TRUTHS, [10, 60, 240])
+    study = simulate(paper.DESIGN, scenarios, {"differs": differs}, replications=2000)
+    print(
+        f"Fast and accurate paths differ in {study.joint.sum()} of {2000 * len(scenarios):,} trials"
+    )
+
+
+def own_trial() -> None:
+    rng, design = np.random.default_rng(1), shipped("data", "example_design.toml")
+    dose = rng.choice(paper.DOSES, 10**6)
+    rows = {"stage": rng.integers(1, 3, 10**6), "dose": dose, "response": rng.normal(dose)}
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "trial.csv")
+        pd.DataFrame(rows).to_csv(path, index=False)
+        reading = best(lambda: analyse(path, design), time.perf_counter, 2)
+    planning = best(lambda: plan(design), time.perf_counter, 2)
+    print(f"A CSV of a million rows: {reading:.1f} s. The example plan: {planning:.1f} s")
+
+
+if __name__ == "__main__":
+    print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, {versions()}")
+    scaling()  # first, because a child's peak memory starts from its parent's
+    with threadpool_limits(1):
+        simulation_speed()
+        where_the_time_goes()
+        amct_speed()
+    parallel()
+    own_trial()
+    fast_against_accurate()
