@@ -180,7 +180,8 @@ def _interim(test: AMCT, planned: Stage2Design | None) -> InterimAMCT:
     return InterimAMCT(test.base_critical_value, float(error.p), critical, bool(error.accurate))
 
 
-def _describe(groups: Groups) -> str:
+def describe(groups: Groups) -> str:
+    """The groups, in words."""
     return ", ".join(f"{n} at dose {d:g}" for d, n in zip(groups.doses, groups.n, strict=True))
 
 
@@ -195,10 +196,10 @@ def _departures(result: TrialResult) -> Iterator[str]:
             "Stage 2 departs from the rule, which was to stop for futility. The stop is not "
             "binding, so Stage 2 is analysed as it was run."
         )
-    elif _describe(result.planned.groups) != _describe(result.stage2):
+    elif describe(result.planned.groups) != describe(result.stage2):
         yield (
-            f"Stage 2 departs from the rule, which gave {_describe(result.planned.groups)}. It is "
-            f"analysed as it was run ({_describe(result.stage2)}), with models fitted to Stage 1."
+            f"Stage 2 departs from the rule, which gave {describe(result.planned.groups)}. It is "
+            f"analysed as it was run ({describe(result.stage2)}), with models fitted to Stage 1."
         )
 
 

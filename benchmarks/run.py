@@ -60,16 +60,15 @@ def simulation_speed() -> None:
     theirs = in_r(f"{{{job}; 0}}")[0] / (3 * len(SIZES) * count)
     ours = best(lambda: simulate(paper.DESIGN, STUDY, workers=1), time.process_time)
     ours /= len(STUDY) * 10_000
-    print(
-        f"13 tests: R {theirs * 1e3:.0f} ms a trial, ours {ours * 1e6:.1f} µs: {theirs / ours:,.0f}×"
-    )
+    print(f"A trial: R {theirs * 1e3:.0f} ms, ours {ours * 1e6:.1f} µs, {theirs / ours:,.0f}×")
 
 
 def where_the_time_goes() -> None:
     spent: dict[str, float] = {}
+    steps: list[str | Procedure] = ["stage2", "fixed", "models", "contrasts2", *PAPER_TESTS]
     for scenario in STUDY:
         trials = scenario.trials(paper.DESIGN, 10_000, seed=1)
-        for step in ("stage2", "fixed", "models", "contrasts2", *PAPER_TESTS):
+        for step in steps:
             start = time.process_time()
             if isinstance(step, str):
                 getattr(trials, step)

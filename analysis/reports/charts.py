@@ -45,7 +45,7 @@ def rate_curves(
                 bars = ax.errorbar(line[x], line.rate, _Z * line.mc_se, elinewidth=0.8, **style)
                 entries[f"{name}, {kind.lower()}" if dashed else name] = bars.lines[0]
         if reference is not None:
-            ax.axhline(reference, color=GREY, linewidth=0.7, zorder=0)
+            ax.axhline(reference, color=GREY, linewidth=0.7, zorder=1)
         ticks = part[x].unique()
         if len(ticks) <= 5:
             ax.set_xticks(ticks)

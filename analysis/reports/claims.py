@@ -1,6 +1,6 @@
 """The qualitative claims of Sections 5 and 6, in our words, each held against the simulations."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -23,12 +23,14 @@ class Claim(NamedTuple):
     section: str
     claim: str
     evidence: str
-    parts: Iterable[bool]
+    parts: dict[str, bool]
 
     @property
     def verdict(self) -> str:
-        met = list(self.parts)
-        return "Holds" if all(met) else "Holds in part" if any(met) else "Not borne out"
+        unmet = [part for part, met in self.parts.items() if not met]
+        if len(unmet) == len(self.parts):
+            return "Not borne out"
+        return f"Holds in part: we do not find {' or '.join(unmet)}" if unmet else "Holds"
 
 
 def _listed(cells: pd.Series) -> str:
@@ -39,8 +41,12 @@ def _differences(frame: pd.DataFrame) -> str:
     return _listed(estimates(frame, 4, "+"))
 
 
-def _positive(frame: pd.DataFrame) -> list[bool]:
-    return list(frame.rate > CLEAR * frame.mc_se)
+def _each(part: str, met: pd.Series) -> dict[str, bool]:
+    return {f"{part} {(LABELS | NAMES)[key]}": value for key, value in met.items()}
+
+
+def _positive(part: str, frame: pd.DataFrame) -> dict[str, bool]:
+    return _each(part, frame.rate > CLEAR * frame.mc_se)
 
 
 def claims(
@@ -53,7 +59,7 @@ def claims(
         "Emax 2 and Double-logistic are highly correlated with the candidates, and the other six "
         "true models are not.",
         f"Best correlation with a candidate: {_listed(best.sort_values()[::-1].map(fixed))}.",
-        [best[truth] > best[other] for truth in close for other in _FAR],
+        _each("a lower correlation for", best[_FAR] < best[close].min()),
     )
 
     null = rates[rates.truth == "no_effect"]
@@ -64,7 +70,7 @@ def claims(
         "Every test controls the Type I error.",
         f"Our {len(null)} levels run from {fixed(level.min(), 4)} to {fixed(level.max(), 4)}, "
         f"against a simultaneous upper limit of {fixed(limit, 4)}.",
-        list(level <= limit),
+        {"control": level.max() <= limit},
     )
     yield from _paired_claims(differences)
     yield from _spread_claims(rates[rates.truth != "no_effect"])
@@ -82,27 +88,28 @@ def _paired_claims(differences: pd.DataFrame) -> Iterator[Claim]:
         "Under Emax 2 and Double-logistic, adapting changes the power only slightly, and for the "
         "worse.",
         f"Mean gain from adapting: {_differences(close)}.",
-        [*(close.rate.abs() < SMALL), *_positive(close.assign(rate=-close.rate))],
+        _each("a small change under", close.rate.abs() < SMALL)
+        | _positive("a loss under", close.assign(rate=-close.rate)),
     )
     yield Claim(
         "5, 6",
         "Under the other six true models, adapting gains power.",
         f"Mean gain from adapting: {_differences(far)}.",
-        _positive(far),
+        _positive("a gain under", far),
     )
     lead = mean("amct lead", "test")
     yield Claim(
         "5",
         "Overall the AMCT is the best of the adaptive tests.",
         f"Its mean lead over the AGMCTs: {_differences(lead)}.",
-        _positive(lead),
+        _positive("a lead over", lead),
     )
     lead = mean("inverse normal lead", "test")
     yield Claim(
         "5",
         "Across stages, the inverse normal combination generally has more power than Fisher's.",
         f"Its mean lead, by the statistic within stages: {_differences(lead)}.",
-        _positive(lead),
+        _positive("a lead with", lead),
     )
 
 
@@ -115,7 +122,7 @@ def _spread_claims(power: pd.DataFrame) -> Iterator[Claim]:
         "The results with an unknown variance are very similar.",
         f"Estimating the variance costs {fixed(cost.mean())} of power on average, and changes it "
         f"by at most {fixed(cost.abs().max())}.",
-        [cost.abs().max() < SMALL],
+        {"small changes": cost.abs().max() < SMALL},
     )
 
     def ranges(design: str, tests: list[str]) -> pd.Series:
@@ -128,7 +135,7 @@ def _spread_claims(power: pd.DataFrame) -> Iterator[Claim]:
         "In general the adaptive tests do not differ much.",
         f"The gap in power between the best and the worst has median {fixed(gaps.median())} over "
         f"the scenarios, and is largest, {fixed(gaps.max())}, under {NAMES[gaps.idxmax()[0]]}.",
-        [gaps.median() < SMALL],
+        {"a small gap": gaps.median() < SMALL},
     )
     adapted, unadapted = (ranges(d, list(WITHIN)).mean() for d in ("adaptive", "non-adaptive"))
     yield Claim(
@@ -136,5 +143,5 @@ def _spread_claims(power: pd.DataFrame) -> Iterator[Claim]:
         "The three statistics differ more in a non-adaptive design.",
         f"The mean gap between the best and the worst is {fixed(unadapted)} without adaptation "
         f"and {fixed(adapted)} with it.",
-        [unadapted > adapted],
+        {"a larger gap": unadapted > adapted},
     )

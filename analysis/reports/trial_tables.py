@@ -10,7 +10,7 @@ from analysis.gmct import ACROSS, WITHIN, GMCTResult
 from analysis.models import FAMILIES, Array
 from analysis.reports.display import LABELS, fixed, p_text
 from analysis.stage import Groups, Stage
-from analysis.trial import TrialResult
+from analysis.trial import TrialResult, describe
 
 SOURCES = {
     Source.FIT: "refitted model",
@@ -22,6 +22,10 @@ SOURCES = {
 
 def dose_labels(groups: Groups) -> list[str]:
     return [f"Dose {dose:g}" for dose in groups.doses]
+
+
+def sizes(groups: Groups) -> str:
+    return ", ".join(map(str, groups.n))
 
 
 def by_model(values: Array, names: list[str], columns: list[str]) -> pd.DataFrame:
@@ -117,9 +121,8 @@ def decision(result: TrialResult) -> tuple[str, str]:
             "Stop the trial for futility.",
             "The pre-specified rule keeps no active dose, so no dose-response signal is shown.",
         )
-    groups = result.planned.groups
-    sizes = ", ".join(f"{n} at dose {d:g}" for d, n in zip(groups.doses, groups.n, strict=True))
-    return "Continue to Stage 2.", f"The pre-specified rule gives these patients: {sizes}."
+    patients = describe(result.planned.groups)
+    return "Continue to Stage 2.", f"The pre-specified rule gives these patients: {patients}."
 
 
 def _test_table(result: TrialResult, columns: dict[str, list]) -> pd.DataFrame:

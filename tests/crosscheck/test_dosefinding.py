@@ -1,4 +1,4 @@
-"""Live comparisons with DoseFinding. Its data sets are read from R at run time, and never stored."""
+"""Live comparisons with DoseFinding. Its data sets are read from R, and never stored."""
 
 import numpy as np
 import pandas as pd
@@ -57,7 +57,8 @@ def test_mcttest(r, data, covariates):
     doses = np.unique(frame.dose)
     models, mods = scaled(doses[-1])
     theirs = r(
-        f"{prepare}{mods}test <- MCTtest(dose, resp, d, mods, addCovars = ~ {' + '.join(covariates) or 1}, "
+        f"{prepare}{mods}test <- MCTtest(dose, resp, d, mods, "
+        f"addCovars = ~ {' + '.join(covariates) or 1}, "
         "mvtcontrol = mvtnorm.control(maxpts = 2e6, abseps = 5e-6))\n"
         'cbind(t(test$contMat), test$tStat, attr(test$tStat, "pVal"))',
         doses=doses,

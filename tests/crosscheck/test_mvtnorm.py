@@ -37,9 +37,7 @@ def test_tail_probabilities(r, seed):
         df=df,
     )
     ours = MaxStatistic(unit_loadings(contrasts, groups), groups.k - 1, df=df or np.inf).tail(x).p
-    print(
-        f"{len(contrasts)} models, {groups.k} doses: off by {ours - theirs:.1e}; R's error {error:.1e}"
-    )
+    print(f"{len(contrasts)} models: off by {ours - theirs:.1e}; R's error {error:.1e}")
     assert abs(ours - theirs) <= 1e-5 + error
 
 
@@ -49,7 +47,7 @@ def test_far_tails_against_the_deterministic_trivariate_method(r, seed):
     groups, x = random_groups(rng, 5), np.array([2, 4.5, 5.7])
     contrasts = awkward_contrasts(rng, 5, 3)
     theirs = r(
-        "sapply(x, function(u) 1 - pmvnorm(upper = rep(u, 3), corr = R, algorithm = TVPACK(1e-14)))",
+        "sapply(x, function(u) max_tail(u, R, precision = TVPACK(1e-14)))",
         R=np.clip(correlation(contrasts, groups), -1, 1),
         x=x,
     )
