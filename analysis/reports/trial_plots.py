@@ -113,9 +113,10 @@ def conditional_error_figure(test: AMCT, laws: Mapping[str, MaxStatistic]) -> Fi
     figure, (left, right) = panels(2, 2, 2.9)
     error, entries = test.conditional_error, {}
     for i, (name, law) in enumerate(laws.items()):
-        critical, style = float(law.critical_value(error.score)), look(i, marker="")
+        # Rounding keeps the last bits, which differ between processors, out of the PDF file.
+        critical, style = round(float(law.critical_value(error.score)), 6), look(i, marker="")
         x = critical + np.arange(-100, 101) / 40
-        density = -np.gradient(law.tail(x).p, x)
+        density = -np.gradient(law.tail(x).p, x).round(4)
         (entries[name],) = left.plot(x, density, **style)
         left.fill_between(x[100:], density[100:], color=COLOURS[i], alpha=0.25, linewidth=0)
         left.vlines(critical, 0, density[100], color=COLOURS[i], linestyle=style["linestyle"])
@@ -125,8 +126,8 @@ def conditional_error_figure(test: AMCT, laws: Mapping[str, MaxStatistic]) -> Fi
 
     stage1, factors = test.stage1, np.linspace(0, 1.6, 33)
     scaled = replace(test, stage1=replace(stage1, means=factors[:, None] * stage1.means))
-    right.plot(factors, scaled.conditional_error.p, color="black")
-    (entries["This trial"],) = right.plot(1, error.p, "o", color="black", markersize=6)
+    right.plot(factors, scaled.conditional_error.p.round(4), color="black")
+    (entries["This trial"],) = right.plot(1, error.p.round(4), "o", color="black", markersize=6)
     right.set(title="A grows with the evidence in Stage 1", ylim=(0, 1))
     right.set(xlabel="Multiple of the observed differences", ylabel="Conditional error A")
     legend(figure, entries, 3)
