@@ -1,8 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
-DATA ?= data/example_trial.csv
+# The example's design is never applied to a user's data by default.
+ifndef DATA
+DATA := data/example_trial.csv
 DESIGN ?= data/example_design.toml
+endif
 # Recipes read these from the environment, so that spaces and quotes in file names are safe.
 export DATA DESIGN OUT
 
@@ -24,7 +27,7 @@ lab: $(READY) ## Open the notebooks in JupyterLab
 	$(BIN)/jupyter lab notebooks
 
 analyse: $(READY) ## Report on a trial: DATA=file DESIGN=file [OUT=folder]
-	@$(BIN)/adaptive-poc analyse "$$DATA" --design "$$DESIGN" --out "$${OUT:-build/analyse}"
+	@$(BIN)/adaptive-poc analyse "$$DATA" --design "$${DESIGN:?name the design file of your trial}" --out "$${OUT:-build/analyse}"
 
 plan: $(READY) ## Power and sample size: DESIGN=file [OUT=folder] [ARGS="--sigma 1.5 --effect 0.6"]
 	@$(BIN)/adaptive-poc plan --design "$$DESIGN" --out "$${OUT:-build/plan}" $(ARGS)

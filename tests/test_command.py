@@ -98,29 +98,30 @@ def test_two_runs_give_the_same_bytes(command, tmp_path):
     assert "figures/section_4_1_example.pdf" in contents(tmp_path / "a")
 
 
+def is_busy_worker(process):
+    try:
+        return "popen_loky" in " ".join(process.cmdline()) and process.cpu_times().user > 2
+    except psutil.Error:
+        return False
+
+
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupt_stops_the_workers_and_keeps_earlier_results(program, tmp_path, stop):
+def test_an_interrupt_stops_the_workers_and_keeps_earlier_results(program, tmp_path, request, stop):
     (tmp_path / "index.html").write_text("earlier")
-    words = ["reproduce", "04", "-p", "replications", "10000000", "-p", "workers", "2"]
-    with subprocess.Popen(
+    words = ["reproduce", "04", "-p", "replications", "1000000", "-p", "workers", "2"]
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell may ignore it
+    run = subprocess.Popen(
         [program, *words, "--out", tmp_path], stderr=subprocess.PIPE, text=True, process_group=0
-    ) as run:
-
-        def descendants():
-            return psutil.Process(run.pid).children(recursive=True)
-
-        while (
-            sum(
-                "popen_loky" in " ".join(p.cmdline()) and p.cpu_times().user > 2
-                for p in descendants()
-            )
-            < 2
-        ):
-            assert run.poll() is None
-            time.sleep(0.2)
-        started = descendants()
-        os.killpg(run.pid, stop)  # as a terminal does on Ctrl-C
-        errors = run.communicate(timeout=300)[1]
+    )
+    signal.signal(signal.SIGINT, inherited)
+    request.addfinalizer(run.kill)
+    started = []
+    while sum(map(is_busy_worker, started)) < 2:
+        assert run.poll() is None
+        time.sleep(0.2)
+        started = psutil.Process(run.pid).children(recursive=True)
+    os.killpg(run.pid, stop)  # as a terminal does on Ctrl-C
+    errors = run.communicate()[1]
     assert run.returncode == 130
     assert errors.splitlines()[1:] == ["adaptive-poc: interrupted; earlier results are unchanged"]
     alive = psutil.wait_procs(started, timeout=10)[1]
