@@ -30,18 +30,6 @@ def analyse(
     return replace(result, warnings=(*data.warnings, *result.warnings))
 
 
-def plan_inputs(design: str | Path | Design, **changes: Any) -> tuple[Design, Assumptions]:
-    """A design and its checked assumptions; changes that are not None replace the file's."""
-    checks.known("assumption", changes, Assumptions.__dataclass_fields__)
-    design, assumptions = (
-        (design, Assumptions()) if isinstance(design, Design) else read_design_and_plan(design)
-    )
-    assumptions = replace(assumptions, **{k: v for k, v in changes.items() if v is not None})
-    assumptions.scenarios(design)
-    assumptions.stage1_sizes(design)
-    return design, assumptions
-
-
 def plan(design: str | Path | Design, *, workers: int = -1, **assumptions: Any) -> Plan:
     """Simulate a design's level, power, interim decisions and sample size.
 
@@ -52,6 +40,11 @@ def plan(design: str | Path | Design, *, workers: int = -1, **assumptions: Any) 
         The number of processes; -1 for one per core.
     **assumptions
         ``sigma``, ``effect``, ``truths``, ``target_power``, ``sizes``, ``replications`` and
-        ``seed``. They replace those in the design file's ``[plan]`` table.
+        ``seed``. Unless ``None``, they replace those in the design file's ``[plan]`` table.
     """
-    return plan_design(*plan_inputs(design, **assumptions), workers)
+    checks.known("assumption", assumptions, Assumptions.__dataclass_fields__)
+    design, stored = (
+        (design, Assumptions()) if isinstance(design, Design) else read_design_and_plan(design)
+    )
+    given = {name: value for name, value in assumptions.items() if value is not None}
+    return plan_design(design, replace(stored, **given), workers)

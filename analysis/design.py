@@ -11,7 +11,7 @@ from analysis.checks import InputError
 from analysis.contrasts import optimal_contrasts
 from analysis.gmct import ACROSS, WITHIN
 from analysis.models import Array, Model, shapes
-from analysis.stage import Groups
+from analysis.stage import Groups, allocate
 
 MAX_DOSES = 25
 MAX_MODELS = 25
@@ -125,6 +125,10 @@ class Design:
         if test == "amct_normal_score" and self.sigma is not None:
             return "it is for an unknown sigma, and the design gives sigma"
         return None
+
+    def equal_groups(self, total: int) -> Groups:
+        """So many patients, shared among all the doses."""
+        return Groups(np.array(self.doses), allocate(total, np.ones(len(self.doses), dtype=bool)))
 
     def contrasts(self, groups: Groups) -> Array:
         """The optimal contrasts of the original models."""

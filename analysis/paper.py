@@ -11,7 +11,7 @@ from analysis.checks import InputError
 from analysis.design import Design
 from analysis.models import Array, Model
 from analysis.simulation import Scenario
-from analysis.stage import allocate, summarise
+from analysis.stage import summarise
 from analysis.trial import TrialResult, analyse_stages
 
 DOSES = (0, 0.05, 0.2, 0.6, 1)
@@ -98,7 +98,7 @@ def example_stage(
 
 def example(design: Design, seeds: tuple[int, int], sigma: float = SIGMA) -> TrialResult:
     """The numerical example from start to finish, as notebook 01 goes through it."""
-    n = allocate(design.n_stage1, np.ones(len(design.doses), dtype=bool))
+    n = design.equal_groups(design.n_stage1).n
     first = example_stage(1, design.doses, n, seeds[0], sigma)
     stage1 = summarise(first.dose, first.response)
     planned = analyse_stages(design, stage1).planned

@@ -80,13 +80,10 @@ class Assumptions:
             curves[name] = (
                 scaled_means(truth, design, self.effect) if isinstance(truth, Model) else truth
             )
-        scenarios = [
+        return [
             Scenario(name, means, sigma, design.n_stage1, design.n_stage2, stream=name)
             for name, means in curves.items()
         ]
-        for scenario in scenarios:
-            scenario.trials(design, 1, self.seed)
-        return scenarios
 
     def stage1_sizes(self, design: Design) -> list[int]:
         """The sizes on the power curves, the design's among them."""

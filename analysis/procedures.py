@@ -113,12 +113,9 @@ class Trials:
         ss = self.sigma**2 * rng.chisquare(n.sum(-1) - (n > 0).sum(-1), self.count)
         return Stage(doses, n, self.means + self.sigma * errors, ss)
 
-    def _all_doses(self, total: int) -> Array:
-        return allocate(total, np.ones(len(self.design.doses), dtype=bool))
-
     @cached_property
     def stage1(self) -> Stage:
-        return self.observed or self.draw(1, self._all_doses(self.design.n_stage1))
+        return self.observed or self.draw(1, self.design.equal_groups(self.design.n_stage1).n)
 
     @cached_property
     def contrasts1(self) -> Array:
@@ -146,7 +143,7 @@ class Trials:
     @cached_property
     def fixed(self) -> Stage:
         """The non-adaptive trial: both stages' patients at all the doses."""
-        return pool(self.stage1, self.draw(2, self._all_doses(self.design.n_stage2)))
+        return pool(self.stage1, self.draw(2, self.design.equal_groups(self.design.n_stage2).n))
 
     def known_sigma(self, variance: str) -> float | None:
         """What a test with ``"known"`` or ``"unknown"`` variance takes sigma to be."""

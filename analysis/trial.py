@@ -8,7 +8,7 @@ import numpy as np
 from analysis.adaptation import AdaptedModels, DoseSelection, Source, adapt_models, select_doses
 from analysis.amct import AMCT, AMCTResult, normal_scores
 from analysis.checks import InputError
-from analysis.design import TESTS, Design
+from analysis.design import TESTS, Design, Primary
 from analysis.gmct import (
     ACROSS,
     FEW_DF,
@@ -89,12 +89,15 @@ class TrialResult:
     @property
     def reject(self) -> bool | None:
         """The primary test's decision; ``None`` while the trial goes on."""
-        primary = self.design.primary
         if self.stage2 is None:
             return False if self.stop else None
-        if primary.test == "agmct":
-            return bool(self.agmct[primary.within, primary.across].reject)
-        return bool(self.amct[primary.test].reject)
+        return bool(self.outcome(self.design.primary).reject)
+
+    def outcome(self, test: Primary) -> Combination | AMCTResult:
+        """One test's final result."""
+        return (
+            self.agmct[test.within, test.across] if test.test == "agmct" else self.amct[test.test]
+        )
 
     def conditional_error(self, within: str, across: str) -> float:
         """The largest Stage 2 p-value with which an AGMCT rejects."""

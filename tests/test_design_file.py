@@ -64,6 +64,13 @@ def test_a_plan_names_what_it_lacks(design):
         plan(design, sigma=1)
 
 
+def test_a_plan_refuses_bad_means_and_sizes(design):
+    with pytest.raises(InputError, match="the means of 'short' must have 5 to 5 entries"):
+        plan(design, sigma=1, truths={"short": [0, 1]})
+    with pytest.raises(InputError, match="each of sizes"):
+        plan(design, sigma=1, effect=1, sizes=[3])
+
+
 def assert_contains(new, old, where="results"):
     if isinstance(old, dict):
         for key in old.keys() - {"versions", "warnings", "left_out"}:

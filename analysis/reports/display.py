@@ -4,7 +4,6 @@ Each has an HTML form for readers and a complete plain-text form for nbval. All 
 so a name from a user's file is never markup or mathematics.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from html import escape
 from typing import Any
@@ -18,7 +17,6 @@ LABELS = {
     "fisher": "Fisher",
     "inverse_normal": "Inverse normal",
     "amct": "AMCT",
-    "amct_true_sigma": "AMCT, true σ",
     "amct_normal_score": "Normal-score AMCT",
     "adaptive": "Adaptive",
     "non-adaptive": "Non-adaptive",
@@ -103,14 +101,13 @@ def _cell(value: Any, digits: int) -> str:
     return fixed(value, digits) if pd.api.types.is_float(value) else str(value)
 
 
-def table(frame: pd.DataFrame, caption: str, digits: int | Mapping[str, int] = 3) -> Shown:
+def table(frame: pd.DataFrame, caption: str, digits: int = 3) -> Shown:
     """A captioned table. A named index becomes its leading columns."""
     labels = frame.index.nlevels if any(frame.index.names) else 0
     frame = frame.reset_index(drop=not labels, allow_duplicates=True)
     columns, sides = [], []
     for i, (name, values) in enumerate(frame.items()):
-        places = digits.get(name, 3) if isinstance(digits, Mapping) else digits
-        cells = [_cell(value, places) for value in values.astype(object)]
+        cells = [_cell(value, digits) for value in values.astype(object)]
         numeric = i >= labels and all(cell[:1] in "0123456789+−<" for cell in cells)
         columns.append([str(name), *cells])
         sides.append("right" if numeric else "left")

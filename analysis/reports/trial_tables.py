@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from analysis.adaptation import AdaptedModels, DoseSelection, Source
+from analysis.amct import AMCTResult
 from analysis.design import Design, Primary
 from analysis.files.results import versions
-from analysis.gmct import ACROSS, WITHIN, GMCTResult
+from analysis.gmct import ACROSS, WITHIN, Combination, GMCTResult
 from analysis.models import FAMILIES, Array
 from analysis.reports.display import LABELS, fixed, p_text
 from analysis.stage import Groups, Stage
@@ -96,12 +97,11 @@ def _tests(result: TrialResult) -> list[Primary]:
     return sorted(tests, key=lambda test: test_name(test) != test_name(result.design.primary))
 
 
-def _evidence(result: TrialResult, test: Primary) -> str:
-    if test.test == "agmct":
-        p = p_text(float(result.agmct[test.within, test.across].p))
+def _evidence(outcome: Combination | AMCTResult) -> str:
+    if isinstance(outcome, Combination):
+        p = p_text(float(outcome.p))
         return f"p {p}" if p.startswith("<") else f"p = {p}"
-    amct = result.amct[test.test]
-    largest, critical = fixed(amct.statistics.max()), fixed(float(amct.critical_value))
+    largest, critical = fixed(outcome.statistics.max()), fixed(float(outcome.critical_value))
     return f"largest statistic {largest} against the critical value {critical}"
 
 
@@ -114,7 +114,7 @@ def decision(result: TrialResult) -> tuple[str, str]:
             f"The trial {'shows' if result.reject else 'does not show'} a dose-response signal.",
             f"The pre-specified primary test, the {test_name(design.primary)}, {verb} the "
             f"hypothesis of no dose response at the one-sided level {design.alpha:g}: "
-            f"{_evidence(result, design.primary)}.",
+            f"{_evidence(result.outcome(design.primary))}.",
         )
     if result.planned is None:
         return (
@@ -133,9 +133,8 @@ def _test_table(result: TrialResult, columns: dict[str, list]) -> pd.DataFrame:
 
 
 def final_tests(result: TrialResult) -> pd.DataFrame:
-    tests = _tests(result)
-    outcomes = [result.amct.get(t.test) or result.agmct[t.within, t.across] for t in tests]
-    evidence = [_evidence(result, test) for test in tests]
+    outcomes = [result.outcome(test) for test in _tests(result)]
+    evidence = [_evidence(outcome) for outcome in outcomes]
     return _test_table(result, {"Result": evidence, "Rejects": [bool(o.reject) for o in outcomes]})
 
 
