@@ -98,6 +98,29 @@ def test_missing_responses_are_counted_by_group(trial, read, clean):
     assert "2 in Stage 1 at dose 0, 1 in Stage 2 at dose 0.6" in data.warnings[0]
 
 
+@pytest.mark.parametrize("code", [-999, -99, 99, 9999])
+def test_a_code_for_a_missing_response_is_kept_and_named(trial, read, design, code):
+    data = read(as_csv(trial) + f"1,0,NA\n2,0.6,{code}\n1,0,{code}\n".encode())
+    assert (data.stage1.n.sum(), data.stage2.n.sum()) == (121, 121)
+    assert data.warnings[1].startswith(f"Check row 243: response '{code}' is over 10 robust")
+    assert "(and 1 more row)" in data.warnings[1]
+    assert data.warnings[1] in analyse(data, design).warnings
+
+
+def test_codes_do_not_hide_each_other(trial, design):
+    coded = trial.assign(response=trial.response.mask(trial.index % 4 == 0, -999))
+    assert "(and 59 more rows)" in read_trial(coded, design).warnings[0]
+
+
+def test_ordinary_responses_raise_no_warning(trial, design):
+    for response in [
+        trial.response * 1e-6 + 999,
+        trial.response + 100 * trial.dose,
+        (trial.response / 4).round(),  # a score on which most patients tie
+    ]:
+        assert read_trial(trial.assign(response=response), design).warnings == ()
+
+
 @pytest.mark.parametrize(
     ("row", "message"),
     [

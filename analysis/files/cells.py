@@ -51,18 +51,19 @@ class Column:
     def missing(self) -> Array:
         return ~self.where(lambda value: True)
 
-    def describe(self, rows: Array) -> str:
-        """The first of these rows, for a message."""
+    def describe(self, rows: Array, problem: str) -> str:
+        """The first of these rows and the number of others, for a message."""
         first = int(rows.argmax())
         cell = self.cells.iloc[first]
         shown = "" if pd.isna(cell) else cell
-        return f"row {self.cells.index[first]}: {self.cells.name} {quoted(shown)}"
+        more = int(rows.sum()) - 1
+        others = f" (and {more:,} more row{'s' * (more > 1)})" if more else ""
+        return f"row {self.cells.index[first]}: {self.cells.name} {quoted(shown)} {problem}{others}"
 
     def refuse(self, rows: Array, problem: str) -> None:
         """Stop at the first of these rows, if there is one."""
         if rows.any():
-            others = f" (and {rows.sum() - 1:,} more rows)" if rows.sum() > 1 else ""
-            raise InputError(f"{self.describe(rows)} {problem}{others}")
+            raise InputError(self.describe(rows, problem))
 
     def is_number(self) -> Array:
         return self.where(lambda v: isinstance(v, float) or _NUMBER.fullmatch(v))

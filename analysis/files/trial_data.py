@@ -1,10 +1,12 @@
 """A trial's data file, reduced to the sufficient statistics of its stages."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from analysis.checks import InputError
 from analysis.design import MAX_DOSES, Columns, Design
@@ -16,6 +18,7 @@ from analysis.stage import Stage, summarise
 
 MAX_COEFFICIENTS = 200
 MAX_COVARIATE_CELLS = 10**8
+FAR = 10  # robust standard deviations: beyond a normal response, but not beyond a code like -999
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,8 @@ class TrialData:
         Whether each covariate was read as ``"numeric"`` or ``"categorical"``.
     name, sha256 : str
         The file's name and checksum.
+    warnings : tuple of str
+        The responses that were left out, and those that may not be responses at all.
     """
 
     stage1: Stage
@@ -42,14 +47,7 @@ class TrialData:
     dose_unit: str | None
     name: str
     sha256: str
-
-    @property
-    def warnings(self) -> list[str]:
-        """What was left out, if anything."""
-        if not self.missing:
-            return []
-        counts = (f"{n} in Stage {stage} at dose {d:g}" for (stage, d), n in self.missing.items())
-        return [f"Patients with missing responses were left out: {', '.join(counts)}."]
+    warnings: tuple[str, ...]
 
 
 def read_trial(source: str | Path | pd.DataFrame, design: Design) -> TrialData:
@@ -83,7 +81,7 @@ def read_trial(source: str | Path | pd.DataFrame, design: Design) -> TrialData:
     value = dict(zip(numeric, cells.numbers(*(column[name] for name in numeric)), strict=True))
     dose = _doses(column[names.dose], value[names.dose], stage, design)
 
-    patients, missing = None, {}
+    patients, missing, warnings = None, {}, []
     if list(column) == by_group:
         stages = _from_groups(column, value, stage, dose, names)
     else:
@@ -99,12 +97,32 @@ def read_trial(source: str | Path | pd.DataFrame, design: Design) -> TrialData:
             for s in (1, 2)
             if (rows := seen & (stage == s)).any()
         }
+        warnings = [*_left_out(missing), *_far_out(column[names.response], patients)]
         patients = patients[seen]
     if 1 not in stages:
         raise InputError("the data have no Stage 1 responses")
     return TrialData(
-        stages[1], stages.get(2), patients, missing, kinds, unit, table.name, table.sha256
-    )
+        stages[1], stages.get(2), patients, missing, kinds, unit,
+        table.name, table.sha256, tuple(warnings),
+    )  # fmt: skip
+
+
+def _left_out(missing: dict[tuple[int, float], int]) -> Iterator[str]:
+    if counts := [f"{n} in Stage {stage} at dose {d:g}" for (stage, d), n in missing.items()]:
+        yield f"Patients with missing responses were left out: {', '.join(counts)}."
+
+
+def _far_out(column: Column, patients: pd.DataFrame) -> Iterator[str]:
+    """Responses far from their group's median, on a scale that they cannot inflate themselves."""
+    medians = patients.groupby(["stage", "dose"]).response.transform("median")
+    distance = (patients.response - medians).abs()
+    robust_sd = distance[distance > 0].median() / ndtri(0.75)  # without zeros: scores have ties
+    if (far := (distance > FAR * robust_sd).to_numpy()).any():
+        where = column.describe(far, f"is over {FAR} robust standard deviations from its group")
+        yield (
+            f"Check {where}. It is analysed as it stands; if it is a code for a missing "
+            "response, empty the cell."
+        )
 
 
 def _doses(column: Column, dose: Array, stage: Array, design: Design) -> Array:
