@@ -5,16 +5,23 @@ from scipy import stats
 
 from analysis import Groups, Model, Stage
 
-EIGHT_FAMILIES = (
-    Model("emax", {"ed50": 0.2}),
-    Model("linear_log", {"offset": 0.2}),
-    Model("linear"),
-    Model("quadratic", {"delta": -0.7}),
-    Model("logistic", {"ed50": 0.4, "delta": 0.1}),
-    Model("exponential", {"delta": 0.4}),
-    Model("sigmoid_emax", {"ed50": 0.4, "hill": 3}),
-    Model("beta", {"delta1": 1.2, "delta2": 0.8, "scale": 1.2}),
-)
+
+def eight_families(top):
+    """One model of each family, for doses up to ``top``."""
+    return (
+        Model("emax", {"ed50": 0.2 * top}),
+        Model("linear_log", {"offset": 0.2 * top}),
+        Model("linear"),
+        Model("quadratic", {"delta": -0.7 / top}),
+        Model("logistic", {"ed50": 0.4 * top, "delta": 0.1 * top}),
+        Model("exponential", {"delta": 0.4 * top}),
+        Model("sigmoid_emax", {"ed50": 0.4 * top, "hill": 3}),
+        Model("beta", {"delta1": 1.2, "delta2": 0.8, "scale": 1.2 * top}),
+    )
+
+
+EIGHT_FAMILIES = eight_families(1)
+NONLINEAR = [model for model in EIGHT_FAMILIES if model.nonlinear]
 
 
 def random_groups(rng, k=None):

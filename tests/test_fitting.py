@@ -4,14 +4,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from generators import EIGHT_FAMILIES, random_groups, random_stage
+from generators import EIGHT_FAMILIES, NONLINEAR, random_groups, random_stage
 from scipy.optimize import isotonic_regression
 
 from analysis import Stage, paper
 from analysis.fitting import fit_bounded, fit_linear, fit_unbounded, isotonic
 from analysis.models import FAMILIES
-
-NONLINEAR = [model for model in EIGHT_FAMILIES if model.nonlinear]
 
 
 @pytest.mark.parametrize(("index", "least"), [(0, 0.99), (4, 0.98)], ids=["emax", "logistic"])

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from generators import EIGHT_FAMILIES
+from generators import EIGHT_FAMILIES, eight_families
 from scipy.stats import norm
 
 from analysis import (
@@ -64,19 +64,8 @@ def test_location_and_scale_of_the_response(trial, design, fit, shift, scale):
 
 @pytest.mark.parametrize("unit", [1e-3, 400])
 def test_units_of_dose(trial, design, unit):
-    powers = {"hill": 0, "delta1": 0, "delta2": 0}
-    models = [
-        replace(
-            m,
-            parameters={
-                k: v * unit ** (-1 if m.family == "quadratic" else powers.get(k, 1))
-                for k, v in m.parameters.items()
-            },
-        )
-        for m in EIGHT_FAMILIES
-    ]
     design = replace(design, models=EIGHT_FAMILIES, fit="bounded")
-    scaled = replace(design, models=models, doses=[unit * d for d in design.doses])
+    scaled = replace(design, models=eight_families(unit), doses=[unit * d for d in design.doses])
     ours = analyse(trial.assign(dose=unit * trial.dose), scaled)
     np.testing.assert_allclose(numbers(ours), numbers(analyse(trial, design)), atol=1e-5)
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from generators import EIGHT_FAMILIES, random_groups, sampled_tail
+from generators import NONLINEAR, eight_families, random_groups, sampled_tail
 
-from analysis import Columns, Design, Model, analyse, optimal_contrasts
+from analysis import Columns, Design, analyse, optimal_contrasts
 from analysis.contrasts import unit_loadings
 from analysis.fitting import fit_bounded
 from analysis.models import shapes
@@ -18,17 +18,7 @@ NAMES = {"linear_log": "linlog", "sigmoid_emax": "sigEmax", "beta": "betaMod"}
 
 def scaled(top):
     """The eight families on doses up to ``top``, here and in R."""
-    models = [
-        Model("emax", {"ed50": 0.2 * top}),
-        Model("linear_log", {"offset": 0.2 * top}),
-        Model("linear"),
-        Model("quadratic", {"delta": -0.7 / top}),
-        Model("logistic", {"ed50": 0.4 * top, "delta": 0.1 * top}),
-        Model("exponential", {"delta": 0.4 * top}),
-        Model("sigmoid_emax", {"ed50": 0.4 * top, "hill": 3}),
-        Model("beta", {"delta1": 1.2, "delta2": 0.8, "scale": 1.2 * top}),
-    ]
-    return models, (
+    return eight_families(top), (
         f"top <- {top}; mods <- Mods(emax = 0.2 * top, linlog = NULL, linear = NULL, "
         "quadratic = -0.7 / top, logistic = c(0.4, 0.1) * top, exponential = 0.4 * top, "
         "sigEmax = c(0.4 * top, 3), betaMod = c(1.2, 0.8), doses = doses, "
@@ -78,9 +68,7 @@ def test_mcttest(r, data, covariates):
     assert p == pytest.approx(sampled, abs=4 * error)
 
 
-@pytest.mark.parametrize(
-    "model", [m for m in EIGHT_FAMILIES if m.nonlinear], ids=lambda m: m.family
-)
+@pytest.mark.parametrize("model", NONLINEAR, ids=lambda m: m.family)
 def test_the_bounded_fit_is_fitmods_or_better(r, model):
     """fitMod polishes one grid point, so now and then it ends in a local minimum."""
     rng = np.random.default_rng(1)
