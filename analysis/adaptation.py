@@ -66,7 +66,7 @@ def select_doses(
     [True, False, True, False]
     """
     means, k, delta = stage1.means, len(stage1.doses), check_delta(delta)
-    v = np.diag(1 / stage1.n) if stage1.covariance is None else stage1.covariance
+    v = stage1.mean_covariance
 
     def margin(i: int, j: Array | int) -> Array | float | str:
         if delta == "se":

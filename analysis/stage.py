@@ -43,6 +43,11 @@ class Groups:
         """The residual degrees of freedom."""
         return self.n.sum(-1) - self.k - self.covariate_df
 
+    @property
+    def mean_covariance(self) -> Array:
+        """The covariance of one design's means in units of sigma^2, with or without covariates."""
+        return np.diag(1 / self.n) if self.covariance is None else self.covariance
+
     def weigh(self, values: Array) -> Array:
         """Each row of values times the inverse covariance of the means."""
         if self.covariance is None:

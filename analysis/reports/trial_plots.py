@@ -22,7 +22,7 @@ MAX_POINTS = 2000  # with more patients than this, only their means are drawn
 
 def _means(ax: Axes, stage: Stage, sign: int, kept: Array | None = None) -> dict[str, Any]:
     """Group means with one standard error; those of dropped doses are open."""
-    variances = 1 / stage.n if stage.covariance is None else np.diag(stage.covariance)
+    variances = np.diag(stage.mean_covariance)
     kinds = {"Mean ± 1 standard error": (np.ones(len(stage.n), dtype=bool), "black")}
     if kept is not None:
         kinds = {"Mean ± SE, dose kept": (kept, "black"), "Mean ± SE, dropped": (~kept, "white")}
