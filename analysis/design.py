@@ -126,9 +126,10 @@ class Design:
             return "it is for an unknown sigma, and the design gives sigma"
         return None
 
-    def equal_groups(self, total: int) -> Groups:
-        """So many patients, shared among all the doses."""
-        return Groups(np.array(self.doses), allocate(total, np.ones(len(self.doses), dtype=bool)))
+    def equal_groups(self, total: int, doses: Array | None = None) -> Groups:
+        """So many patients, shared among the given doses or else all the design's."""
+        doses = np.array(self.doses) if doses is None else doses
+        return Groups(doses, allocate(total, np.ones(len(doses), dtype=bool)))
 
     def contrasts(self, groups: Groups) -> Array:
         """The optimal contrasts of the original models."""

@@ -21,7 +21,7 @@ from analysis.gmct import (
 )
 from analysis.models import Array
 from analysis.scores import p_value
-from analysis.stage import Groups, Stage, allocate
+from analysis.stage import Groups, Stage
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,9 +130,9 @@ def analyse_stages(design: Design, stage1: Stage, stage2: Stage | None = None) -
         contrasts, sources = models.contrasts(groups)
         return Stage2Design(groups, contrasts, tuple(map(Source, sources)))
 
-    planned, kept = None, selection.kept
+    planned = None
     if not selection.stop:
-        planned = stage2_design(Groups(stage1.doses[kept], allocate(design.n_stage2, kept)[kept]))
+        planned = stage2_design(design.equal_groups(design.n_stage2, stage1.doses[selection.kept]))
 
     left_out = {test: reason for test in TESTS if (reason := design.unsupported(test))}
     amcts = {
