@@ -7,12 +7,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from analysis.checks import InputError
-from analysis.design import Design
-from analysis.models import Array, Model
-from analysis.simulation import Scenario
-from analysis.stage import summarise
-from analysis.trial import TrialResult, analyse_stages
+from adaptive_poc.core.checks import InputError
+from adaptive_poc.core.models import Array, Model
+from adaptive_poc.core.stage import summarise
+from adaptive_poc.simulation.engine import Scenario
+from adaptive_poc.trials.design import Design
+from adaptive_poc.trials.result import TrialResult, analyse_stages
 
 DOSES = (0, 0.05, 0.2, 0.6, 1)
 SIGMA = 1.478

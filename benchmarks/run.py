@@ -21,11 +21,13 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from analysis import AMCT, Procedure, amct, analyse, paper, plan, simulate
-from analysis.files import shipped
-from analysis.files.results import versions
-from analysis.models import Array
-from analysis.procedures import AMCTS, PAPER_TESTS, Trials
+from adaptive_poc import AMCT, Procedure, analyse, plan, simulate
+from adaptive_poc.core.models import Array
+from adaptive_poc.files import shipped
+from adaptive_poc.files.results import versions
+from adaptive_poc.methods import amct
+from adaptive_poc.simulation.procedures import AMCTS, PAPER_TESTS, Trials
+from analysis import paper
 
 SIZES = [60, 120, 180, 240]
 STUDY = paper.scenarios(paper.TRUTHS, SIZES)

@@ -5,8 +5,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from analysis import paper, read_design
-from analysis.files import shipped
+from adaptive_poc import read_design
+from adaptive_poc.files import shipped
+from analysis import paper
 
 
 @pytest.fixture(scope="session")

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from analysis import Groups, Model, Stage
+from adaptive_poc import Groups, Model, Stage
 
 
 def eight_families(top):

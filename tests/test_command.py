@@ -12,8 +12,8 @@ import pandas as pd
 import psutil
 import pytest
 
-from analysis.cli import main
-from analysis.files import shipped
+from adaptive_poc.cli import main
+from adaptive_poc.files import shipped
 
 DATA, DESIGN = shipped("data", "example_trial.csv"), shipped("data", "paper_design.toml")
 
@@ -138,7 +138,7 @@ def test_the_wheel_holds_what_it_needs(tmp_path):
         check=True,
     )
     script = (
-        "from analysis import cli, files; print(files.shipped());"
+        "from adaptive_poc import cli, files; print(files.shipped());"
         "raise SystemExit(cli.main(['reproduce', '02', '--out', 'out']))"
     )
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}

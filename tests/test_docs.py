@@ -7,8 +7,8 @@ import sys
 
 import pytest
 
-from analysis import plan, read_design
-from analysis.files import shipped
+from adaptive_poc import plan, read_design
+from adaptive_poc.files import shipped
 
 PAGES = [shipped("README.md"), shipped("data", "README.md"), *sorted(shipped("docs").glob("*.md"))]
 

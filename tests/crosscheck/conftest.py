@@ -4,7 +4,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from analysis.files import shipped
+from adaptive_poc.files import shipped
 
 
 @pytest.fixture

@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 from generators import NONLINEAR, eight_families, random_groups, sampled_tail
 
-from analysis import Columns, Design, analyse, optimal_contrasts
-from analysis.contrasts import unit_loadings
-from analysis.fitting import fit_bounded
-from analysis.models import shapes
-from analysis.stage import summarise
+from adaptive_poc import Columns, Design, analyse, optimal_contrasts
+from adaptive_poc.core.models import shapes
+from adaptive_poc.core.stage import summarise
+from adaptive_poc.methods.contrasts import unit_loadings
+from adaptive_poc.numerics.fitting import fit_bounded
 
 pytestmark = pytest.mark.crosscheck
 LOAD = "suppressMessages(library(DoseFinding)); data(IBScovars); data(biom)\n"

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from generators import awkward_contrasts, random_groups, random_stage
 
-from analysis import AMCT, Groups, adapt_models, gmct_test, paper, select_doses
-from analysis.adaptation import Source
-from analysis.contrasts import correlation, unit_loadings
-from analysis.probabilities import MaxStatistic
-from analysis.stage import allocate, summarise
+from adaptive_poc import AMCT, Groups, adapt_models, gmct_test, select_doses
+from adaptive_poc.core.stage import allocate, summarise
+from adaptive_poc.methods.adaptation import Source
+from adaptive_poc.methods.contrasts import correlation, unit_loadings
+from adaptive_poc.numerics.probabilities import MaxStatistic
+from analysis import paper
 
 pytestmark = pytest.mark.crosscheck
 PRECISE = "GenzBretz(maxpts = 2e6, abseps = 1e-6)"

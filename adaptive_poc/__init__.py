@@ -1,0 +1,48 @@
+"""Two-stage adaptive dose-response tests, after Ma and McDermott (arXiv:2102.10434).
+
+The names in ``__all__`` are the public API, and stay from one release to the next.
+"""
+
+from adaptive_poc.api import analyse, plan
+from adaptive_poc.core.checks import InputError
+from adaptive_poc.core.models import Model
+from adaptive_poc.core.stage import Groups, Stage
+from adaptive_poc.files.design_file import read_design
+from adaptive_poc.files.results import results_record
+from adaptive_poc.files.trial_data import read_trial
+from adaptive_poc.methods.adaptation import adapt_models, select_doses
+from adaptive_poc.methods.amct import AMCT, normal_scores
+from adaptive_poc.methods.contrasts import optimal_contrasts
+from adaptive_poc.methods.gmct import combine, gmct_test
+from adaptive_poc.simulation.engine import Scenario, simulate
+from adaptive_poc.simulation.planning import conditional_power
+from adaptive_poc.simulation.procedures import Procedure
+from adaptive_poc.trials.design import Columns, Design, Primary
+from adaptive_poc.trials.result import analyse_stages
+
+__all__ = [
+    "AMCT",
+    "Columns",
+    "Design",
+    "Groups",
+    "InputError",
+    "Model",
+    "Primary",
+    "Procedure",
+    "Scenario",
+    "Stage",
+    "adapt_models",
+    "analyse",
+    "analyse_stages",
+    "combine",
+    "conditional_power",
+    "gmct_test",
+    "normal_scores",
+    "optimal_contrasts",
+    "plan",
+    "read_design",
+    "read_trial",
+    "results_record",
+    "select_doses",
+    "simulate",
+]

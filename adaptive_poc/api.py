@@ -1,0 +1,50 @@
+"""The two tasks, from files or objects."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from adaptive_poc.core import checks
+from adaptive_poc.files.design_file import read_design, read_design_and_plan
+from adaptive_poc.files.trial_data import TrialData, read_trial
+from adaptive_poc.simulation.planning import Assumptions, Plan, plan_design
+from adaptive_poc.trials.design import Design
+from adaptive_poc.trials.result import TrialResult, analyse_stages
+
+
+def analyse(
+    data: str | Path | pd.DataFrame | TrialData, design: str | Path | Design
+) -> TrialResult:
+    """Analyse a trial: at the interim if the data hold Stage 1 alone, and finally if both stages.
+
+    Parameters
+    ----------
+    data : path, DataFrame, or the result of ``read_trial``
+    design : path or Design
+    """
+    design = design if isinstance(design, Design) else read_design(design)
+    data = data if isinstance(data, TrialData) else read_trial(data, design)
+    result = analyse_stages(design, data.stage1, data.stage2)
+    return replace(result, warnings=(*data.warnings, *result.warnings))
+
+
+def plan(design: str | Path | Design, *, workers: int = -1, **assumptions: Any) -> Plan:
+    """Simulate a design's level, power, interim decisions and sample size.
+
+    Parameters
+    ----------
+    design : path or Design
+    workers : int
+        The number of processes; -1 for one per core.
+    **assumptions
+        ``sigma``, ``effect``, ``truths``, ``target_power``, ``sizes``, ``replications`` and
+        ``seed``. Unless ``None``, they replace those in the design file's ``[plan]`` table.
+    """
+    checks.known("assumption", assumptions, Assumptions.__dataclass_fields__)
+    design, stored = (
+        (design, Assumptions()) if isinstance(design, Design) else read_design_and_plan(design)
+    )
+    given = {name: value for name, value in assumptions.items() if value is not None}
+    return plan_design(design, replace(stored, **given), workers)

@@ -1,0 +1,117 @@
+"""The adaptive-poc command."""
+
+import argparse
+import json
+import logging
+import signal
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NoReturn
+
+from adaptive_poc.core.checks import InputError
+
+MISMATCH, REFUSED, INTERRUPTED = 1, 2, 130
+_ASSUMPTIONS = {
+    "sigma": "the true standard deviation",
+    "effect": "the best dose's benefit over placebo",
+    "target_power": "the power to reach (0.8)",
+    "sizes": "Stage 1 totals for the power curves, such as 60,120,180",
+    "replications": "simulated trials per point (10000)",
+    "seed": "the seed of the simulation (1)",
+    "workers": "processes (one per core)",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see {self.prog} --help")
+
+
+def _value(name: str, text: str) -> Any:
+    """A number, a list of sizes, or the text itself for the checks to judge."""
+    if name.endswith("sizes") and not text.startswith("["):
+        text = f"[{text}]"
+    for parse in (int, float, json.loads):
+        try:
+            return parse(text)
+        except ValueError:
+            pass
+    return text
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="adaptive-poc", description="Two-stage adaptive dose-response trials.")
+    parser.add_argument("--version", action="version", version=version("adaptive-poc"))
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose)
+
+    reproduce = command("reproduce", "recompute the paper and check it")
+    analyse = command("analyse", "report on a trial, at the interim or at its end")
+    plan = command("plan", "simulate a design's power and sample size")
+    examples = command("examples", "copy the example files and the two task notebooks")
+    refresh = command("refresh", "rewrite the outputs stored in a checkout's notebooks")
+    for each in (reproduce, refresh):
+        each.add_argument("notebooks", nargs="*", metavar="NOTEBOOK", help="name or number (all)")
+    reproduce.add_argument(
+        "-p",
+        "--parameter",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "VALUE"),
+        help="set a parameter in each notebook that has it",
+    )
+    reproduce.add_argument(
+        "--update", type=Path, metavar="CHECKOUT", help="also rewrite its figures and results"
+    )
+    analyse.add_argument("data", type=Path, metavar="DATA", help="CSV, TSV, xlsx or xpt file")
+    for each in (analyse, plan):
+        each.add_argument("--design", type=Path, required=True, metavar="FILE", help="TOML file")
+    for name, meaning in _ASSUMPTIONS.items():
+        plan.add_argument(f"--{name.replace('_', '-')}", help=meaning)
+    for each in (reproduce, analyse, plan, examples):
+        each.add_argument("--out", type=Path, required=True, metavar="DIR", help="output folder")
+    return parser
+
+
+def _run(args: argparse.Namespace) -> int:
+    from adaptive_poc.reports import jobs  # slow to import, and not needed for --help
+
+    if args.command == "reproduce":
+        from analysis.reproduce import reproduce
+
+        parameters = {name: _value(name, text) for name, text in args.parameter}
+        return 0 if reproduce(args.notebooks, parameters, args.out, args.update) else MISMATCH
+    if args.command == "refresh":
+        from analysis.reproduce import refresh
+
+        refresh(args.notebooks)
+    elif args.command == "examples":
+        jobs.copy_examples(args.out)
+    elif args.command == "analyse":
+        inputs = {"data_file": args.data, "design_file": args.design}
+        jobs.report("analyse_trial", inputs, {}, args.out / "report.html", "Trial report")
+    else:
+        given = {name: text for name in _ASSUMPTIONS if (text := getattr(args, name)) is not None}
+        changes = {name: _value(name, text) for name, text in given.items()}
+        inputs = {"design_file": args.design}
+        jobs.report("plan_trial", inputs, changes, args.out / "plan.html", "Trial plan")
+    return 0
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. Bad input gives one line on standard error, and nothing is written."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        return _run(_parser().parse_args(argv))
+    except InputError as error:
+        print(f"adaptive-poc: {error}", file=sys.stderr)
+        return REFUSED
+    except KeyboardInterrupt:
+        logging.disable()  # asyncio would list each task that was cut short
+        print("adaptive-poc: interrupted; earlier results are unchanged", file=sys.stderr)
+        return INTERRUPTED

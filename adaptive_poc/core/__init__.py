@@ -1,0 +1,1 @@
+"""The vocabulary: models, stages and input errors."""

@@ -1,0 +1,160 @@
+"""The interim adaptation of the models (Section 2.2) and of the doses (Section 2.3)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from adaptive_poc.core import checks
+from adaptive_poc.core.models import Array, Model, shapes
+from adaptive_poc.core.stage import Groups, Stage
+from adaptive_poc.methods.contrasts import optimal_contrasts
+from adaptive_poc.numerics.fitting import Fit, fit_bounded, fit_linear, fit_unbounded, isotonic
+
+FIT_POLICIES = ("bounded", "paper", "none")
+
+
+class Source(IntEnum):
+    """Where a Stage 2 contrast comes from."""
+
+    FIT = 0
+    ISOTONIC = 1
+    ORIGINAL = 2
+    LINEAR = 3  # the original model is flat or undefined at the Stage 2 doses
+
+
+@dataclass(frozen=True, eq=False)
+class DoseSelection:
+    """Per dose: whether it goes on, and which comparisons it faced.
+
+    ``below_placebo`` is Step 2 of the rule. ``compared_with`` is the index of the last dose kept
+    before it, which Step 3 holds it against.
+    """
+
+    kept: Array
+    below_placebo: Array
+    compared_with: Array
+
+    @property
+    def stop(self) -> Array:
+        """The futility stop: placebo alone is left."""
+        return self.kept.sum(-1) == 1
+
+
+def check_delta(delta: float | str) -> float | str:
+    """A threshold for ``select_doses``."""
+    if delta in ("se", np.inf):
+        return delta
+    if isinstance(delta, bool) or not isinstance(delta, int | float) or not delta >= 0:
+        raise checks.InputError(f'delta must be 0 or more, inf or "se", not {checks.quoted(delta)}')
+    return float(delta)
+
+
+def select_doses(
+    stage1: Stage, delta: float | str = 0, sigma: float | None = None
+) -> DoseSelection:
+    """Drop each dose whose mean is more than delta below placebo's or the last kept dose's.
+
+    ``delta="se"`` is one standard error of the difference in question, from ``sigma`` if given
+    and from Stage 1's estimate if not.
+
+    Examples
+    --------
+    >>> stage1 = Stage(doses=[0, 1, 2, 3], n=[9] * 4, means=[0, -1, 2, 1], ss=32)
+    >>> select_doses(stage1).kept.tolist()
+    [True, False, True, False]
+    """
+    means, k, delta = stage1.means, len(stage1.doses), check_delta(delta)
+    v = stage1.mean_covariance
+
+    def margin(i: int, j: Array | int) -> Array | float | str:
+        if delta == "se":
+            return (sigma or stage1.sd) * np.sqrt(v[i, i] + v[j, j] - 2 * v[i, j])
+        return delta
+
+    kept, below = np.ones_like(means, dtype=bool), np.zeros_like(means, dtype=bool)
+    compared_with = np.zeros_like(means, dtype=int)
+    last, last_mean = np.zeros(means.shape[:-1], dtype=int), means[..., 0]
+    for i in range(1, k):
+        compared_with[..., i] = last
+        below[..., i] = means[..., 0] - means[..., i] > margin(i, 0)
+        kept[..., i] = ~below[..., i] & (last_mean - means[..., i] < margin(i, last))
+        last = np.where(kept[..., i], i, last)
+        last_mean = np.where(kept[..., i], means[..., i], last_mean)
+    return DoseSelection(kept, below, compared_with)
+
+
+@dataclass(frozen=True, eq=False)
+class AdaptedModels:
+    """The candidate models after Stage 1; ``sources`` is (..., M), and ``fits`` may be empty."""
+
+    models: tuple[Model, ...]
+    stage1: Stage
+    fits: tuple[Fit, ...]
+    negative_slope: Array
+    sources: Array
+
+    def contrasts(self, groups2: Groups) -> tuple[Array, Array]:
+        """The optimal contrasts for a Stage 2 design, and the source of each.
+
+        A model that is flat or undefined at the Stage 2 doses gives way to the original model,
+        and that to the linear one.
+        """
+        doses, studied = groups2.doses, (groups2.n > 0)[..., None, :]
+        original = shapes(self.models, doses)
+        means, sources = original, np.asarray(Source.ORIGINAL)
+        usable = _varies(means, studied, np.ptp(shapes(self.models, self.stage1.doses), axis=-1))
+        means = np.where(usable[..., None], means, doses)
+        sources = np.where(usable, sources, Source.LINEAR)
+        if self.fits:
+            adapted = self._adapted_means(doses)
+            spread = np.ptp(self.stage1.means, axis=-1)[..., None]
+            usable = (self.sources != Source.ORIGINAL) & _varies(adapted, studied, spread)
+            means = np.where(usable[..., None], adapted, means)
+            sources = np.where(usable, self.sources, sources)
+        return optimal_contrasts(np.where(studied, means, 0), groups2), sources
+
+    def _adapted_means(self, doses: Array) -> Array:
+        stage1 = self.stage1
+        interpolate = np.array([np.interp(doses, stage1.doses, e) for e in np.eye(len(stage1.n))])
+        monotone = isotonic(stage1)
+        monotone = (interpolate.T @ (monotone - monotone[..., :1]).T).T
+        means = np.empty((*self.sources.shape, len(doses)), order="F")
+        for m, fit in enumerate(self.fits):
+            means[..., m, :] = np.where(fit.converged[..., None], fit.curve(doses), monotone)
+        return means
+
+
+def _varies(means: Array, studied: Array, scale: Array) -> Array:
+    with np.errstate(invalid="ignore"):
+        highest, lowest = np.where(studied, means, -np.inf), np.where(studied, means, np.inf)
+        spread = highest.max(-1) - lowest.min(-1)
+    return np.isfinite(spread) & (spread > 1e-10 * scale) & (scale > 0)
+
+
+def adapt_models(stage1: Stage, models: Sequence[Model], fit: str = "paper") -> AdaptedModels:
+    """Refit the candidates to Stage 1.
+
+    Of the fits that fail, the last gives way to isotonic regression and the others keep their
+    original shape. If the fitted straight line falls, no model is adapted.
+
+    Parameters
+    ----------
+    fit : {"paper", "bounded", "none"}
+        Unbounded Gauss-Newton as in the paper; the global fit within bounds; or no refitting.
+    """
+    checks.choice("fit", fit, FIT_POLICIES)
+    negative_slope = fit_linear(Model("linear"), stage1).coefficients[1] < 0
+    sources = np.full((*negative_slope.shape, len(models)), Source.ORIGINAL, order="F")
+    fits: tuple[Fit, ...] = ()
+    if fit != "none":
+        nonlinear = fit_unbounded if fit == "paper" else fit_bounded
+        fits = tuple((nonlinear if m.nonlinear else fit_linear)(m, stage1) for m in models)
+        later_failure = np.zeros_like(negative_slope)
+        for m in reversed(range(len(models))):
+            fall_back = np.where(later_failure, Source.ORIGINAL, Source.ISOTONIC)
+            sources[..., m] = np.where(fits[m].converged, Source.FIT, fall_back)
+            later_failure = later_failure | ~fits[m].converged
+        sources[negative_slope] = Source.ORIGINAL
+    return AdaptedModels(tuple(models), stage1, fits, negative_slope, sources)

@@ -1,0 +1,161 @@
+"""The adaptive multiple contrast test (Section 3), and our normal-score variant."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.special import chdtri, fdtrc
+
+from adaptive_poc.core import checks
+from adaptive_poc.core.models import Array
+from adaptive_poc.core.stage import Groups, Stage
+from adaptive_poc.methods.contrasts import unit_loadings
+from adaptive_poc.numerics.probabilities import MaxStatistic, Tail, length
+from adaptive_poc.numerics.scores import SMALLEST_P, score_of
+
+
+@dataclass(frozen=True, eq=False)
+class AMCTResult:
+    """The AMCT's steps and decision; ``accurate`` is false where stated accuracy may be missed."""
+
+    base_critical_value: float
+    conditional_error: Array
+    critical_value: Array
+    statistics: Array
+    reject: Array
+    accurate: Array
+
+
+@dataclass(frozen=True, eq=False)
+class AMCT:
+    """The AMCT as it stands after Stage 1.
+
+    Parameters
+    ----------
+    stage1 : Stage
+    contrasts1 : array (M, k1)
+    alpha : float
+        The one-sided level.
+    sigma : float, optional
+        The known standard deviation (Section 3.1). Without it the statistics are studentised
+        (Section 3.2).
+    plug_in : float, optional
+        With an unknown variance the conditional law still depends on sigma, through b and q. This
+        is the value used there; by default the Stage 1 estimate.
+    ratio : float
+        The planned N2 / N1. The base test repeats Stage 1 with groups this many times as large,
+        and Stage 2 contrasts get this weight, which makes the base test that of the pooled data.
+        The paper has 1.
+
+    Examples
+    --------
+    >>> stage1 = Stage(doses=[0, 1], n=[8, 8], means=[0, 1], ss=14)
+    >>> stage2 = Stage(doses=[0, 1], n=[20, 20], means=[0, 0.5], ss=40)
+    >>> contrast = np.array([[-1, 1]])
+    >>> result = AMCT(stage1, contrast, sigma=1).test(stage2, contrast)
+    >>> round(float(result.conditional_error), 3), bool(result.reject)
+    (0.372, True)
+    """
+
+    stage1: Stage
+    contrasts1: Array
+    alpha: float = 0.05
+    sigma: float | None = None
+    plug_in: float | None = None
+    ratio: float = 1.0
+
+    def __post_init__(self) -> None:
+        checks.number("alpha", self.alpha, 0, 0.5)
+        for name in ("sigma", "plug_in", "ratio"):
+            if getattr(self, name) is not None:
+                checks.number(name, getattr(self, name), above=0)
+        if self.stage1.covariance is not None:
+            raise checks.InputError("the AMCT is not defined with covariates")
+
+    @cached_property
+    def base_groups(self) -> Groups:
+        """Stage 2 of the base test: that of Stage 1, with at least one residual df."""
+        n = self.stage1.n
+        return Groups(self.stage1.doses, n * max(self.ratio, (self.stage1.k + 1) / n.sum()))
+
+    @cached_property
+    def base_critical_value(self) -> float:
+        """u* or c*: the critical value had nothing been adapted."""
+        df = np.inf if self.sigma else float(self.stage1.df + self.base_groups.df)
+        loadings = unit_loadings(self.contrasts1, self.stage1)
+        return _critical_value(tuple(map(tuple, loadings)), int(self.stage1.k), df, self.alpha)
+
+    @cached_property
+    def base_law(self) -> MaxStatistic:
+        """The base test's null law given Stage 1."""
+        return self.conditional_law(self.base_groups, self.contrasts1)
+
+    @cached_property
+    def conditional_error(self) -> Tail:
+        """A: the null probability, given Stage 1, that the base test rejects."""
+        return self.base_law.tail(self.base_critical_value)
+
+    def _standard_error(self, groups2: Groups, contrasts2: Array) -> Array:
+        first, second = self.stage1.loadings(self.contrasts1), groups2.loadings(contrasts2)
+        return np.sqrt(length(first) ** 2 + (self.ratio * length(second)) ** 2)
+
+    def conditional_law(self, groups2: Groups, contrasts2: Array) -> MaxStatistic:
+        """The null law of the largest combined statistic, given Stage 1 and a Stage 2 design."""
+        stage1, se = self.stage1, self._standard_error(groups2, contrasts2)
+        sigma = np.asarray(self.sigma or self.plug_in or stage1.sd)
+        b = stage1.estimates(self.contrasts1) / (sigma[..., None] * se)
+        loadings = groups2.loadings(contrasts2) * (self.ratio / se[..., None])
+        if self.sigma:
+            return MaxStatistic(loadings, groups2.k - 1, b)
+        q = stage1.ss / ((stage1.df + groups2.df) * sigma**2)
+        return MaxStatistic(loadings, groups2.k - 1, b, groups2.df, stage1.df, q)
+
+    def critical_value(self, groups2: Groups, contrasts2: Array) -> Array:
+        """The value that an adapted Stage 2 reaches with conditional null probability A."""
+        law = self.conditional_law(groups2, contrasts2)
+        return law.critical_value(self.conditional_error.score)
+
+    def statistics(self, stage2: Stage, contrasts2: Array) -> Array:
+        """The combined statistics Z_m, or T_m with the variance pooled over both stages."""
+        stage1 = self.stage1
+        total = stage1.estimates(self.contrasts1) + self.ratio * stage2.estimates(contrasts2)
+        sd = self.sigma or np.sqrt((stage1.ss + stage2.ss) / (stage1.df + stage2.df))[..., None]
+        return total / (sd * self._standard_error(stage2, contrasts2))
+
+    def test(self, stage2: Stage, contrasts2: Array) -> AMCTResult:
+        """Reject if the largest combined statistic reaches the adaptive critical value."""
+        if not self.sigma and np.any(stage2.df < 1):
+            raise checks.InputError("Stage 2 has no residual degrees of freedom")
+        critical = self.critical_value(stage2, contrasts2)
+        statistics = self.statistics(stage2, contrasts2)
+        error, attained = self.conditional_error, self.conditional_law(stage2, contrasts2).tail
+        return AMCTResult(
+            self.base_critical_value,
+            error.p,
+            critical,
+            statistics,
+            reject=statistics.max(-1) >= critical,
+            accurate=error.accurate & attained(critical).accurate,
+        )
+
+
+@lru_cache(maxsize=256)
+def _critical_value(
+    loadings: tuple[tuple[float, ...], ...], k: int, df: float, alpha: float
+) -> float:
+    return float(MaxStatistic(np.array(loadings), k - 1, df=df).critical_value(score_of(alpha)))
+
+
+def normal_scores(stage: Stage) -> Stage:
+    """Rescale a stage's means so that, under H0, they are exactly those of sigma = 1.
+
+    This is our extension, not the paper's. With e the centred means and Q = sum n_i e_i^2, the
+    ratio F = Q / ((k - 1) s^2) is independent of the direction of e. Q is replaced by the
+    chi-square quantile at F's probability. The normal-score AMCT is ``AMCT`` with ``sigma=1`` on
+    both rescaled stages.
+    """
+    e, r = stage.centre(stage.means[..., None, :])[..., 0, :], stage.k - 1
+    q = (stage.n * e**2).sum(-1)
+    target = chdtri(r, np.maximum(fdtrc(r, stage.df, q / (r * stage.sd**2)), SMALLEST_P))
+    factor = np.sqrt(target / np.where(q > 0, q, 1))
+    return Stage(stage.doses, stage.n, e * factor[..., None], stage.df * np.ones_like(q))

@@ -1,0 +1,1 @@
+"""Tail probabilities and fits. All the tuning is here."""

@@ -1,0 +1,49 @@
+"""Tail probabilities on the normal scale: the score of a p-value is z = Phi^-1(1 - p).
+
+A score holds both p and 1 - p to full relative accuracy, and does not underflow.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import chdtr, chdtrc, ndtr, ndtri, stdtr
+
+from adaptive_poc.core.models import Array
+
+SMALLEST_P = 1e-300
+
+
+def p_value(score: ArrayLike) -> Array:
+    """The upper tail probability, reported as ``SMALLEST_P`` where it is smaller still."""
+    return np.maximum(ndtr(-np.asarray(score)), SMALLEST_P)
+
+
+def score_of(p: ArrayLike) -> Array:
+    """The score of an upper tail probability."""
+    return -ndtri(np.maximum(p, SMALLEST_P))
+
+
+def t_score(t: Array, df: ArrayLike) -> Array:
+    """The score of Student's t; infinite ``df`` stands for a known variance."""
+    nu = np.asarray(df, dtype=float)
+    if np.isinf(nu).all():
+        return t
+    # Hill's normalising expansion is several times quicker than the distribution function.
+    # It serves only where the two agree to 1e-9, or where the latter would underflow.
+    a = nu - 0.5
+    b, y = 48 * a**2, a * np.log1p(t * t / nu)
+    correction = (((0.4 * y + 3.3) * y + 24) * y + 85.5) / (0.8 * y * y + 100 + b)
+    score = np.asarray(np.sqrt(y) * (1 + (y + 3 - correction) / b))
+    exact = ((nu < 40) | (y > nu / 2)) & (y < 1000)
+    if exact.any():
+        nu, size = (np.broadcast_to(v, score.shape)[exact] for v in (nu, np.abs(t)))
+        score[exact] = score_of(stdtr(nu, -size))
+    return np.copysign(score, t)
+
+
+def chi_square_score(x: ArrayLike, df: ArrayLike) -> Array:
+    """The score of a chi-square statistic."""
+    statistic, nu = np.broadcast_arrays(x, df)
+    score = np.asarray(score_of(chdtrc(nu, statistic)))
+    low = score < -3
+    score[low] = -score_of(chdtr(nu[low], statistic[low]))
+    return score

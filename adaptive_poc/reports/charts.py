@@ -1,0 +1,149 @@
+"""General charts of tidy tables. Error bars are 95% Monte Carlo intervals."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.figure import Figure
+
+from adaptive_poc.reports.style import COLOURS, GREY, journal_style, label, legend, look, panels
+
+_Z = 1.96
+
+
+def _groups(frame: pd.DataFrame, by: str | None) -> list[tuple[Any, pd.DataFrame]]:
+    return list(frame.groupby(by, sort=False)) if by else [("", frame)]
+
+
+@journal_style
+def rate_curves(
+    frame: pd.DataFrame,
+    x: str,
+    series: str,
+    *,
+    labels: tuple[str, str],
+    panel: str | None = None,
+    dashed: str | None = None,
+    reference: float | None = None,
+    columns: int = 3,
+    height: float = 2.5,
+    limits: tuple[float, float] | None = (0, 1.03),
+) -> Figure:
+    """``rate`` against x. Rows with the second value of the column ``dashed`` are drawn dashed."""
+    parts, names = _groups(frame, panel), list(frame[series].unique())
+    figure, axes = panels(len(parts), columns, height, sharey=True)
+    entries = {}
+    for ax, (title, part) in zip(axes, parts, strict=True):
+        for name, rows in _groups(part, series):
+            for kind, line in _groups(rows, dashed):
+                style = look(names.index(name))
+                if dashed:
+                    second = kind != frame[dashed].iloc[0]
+                    style |= {"linestyle": "--", "mfc": "white"} if second else {"linestyle": "-"}
+                bars = ax.errorbar(line[x], line.rate, _Z * line.mc_se, elinewidth=0.8, **style)
+                entries[f"{name}, {kind.lower()}" if dashed else name] = bars.lines[0]
+        if reference is not None:
+            ax.axhline(reference, color=GREY, linewidth=0.7, zorder=1)
+        ticks = part[x].unique()
+        if len(ticks) <= 5:
+            ax.set_xticks(ticks)
+        ax.set(title=label(title), ylim=limits)
+        ax.grid(axis="y", color="0.92")
+    figure.supxlabel(labels[0], fontsize="medium")
+    figure.supylabel(labels[1], fontsize="medium")
+    legend(figure, entries, min(len(names), 4))
+    return figure
+
+
+@journal_style
+def intervals(
+    frame: pd.DataFrame,
+    row: str,
+    series: str,
+    *,
+    axis: str,
+    panel: str | None = None,
+    reference: float = 0,
+) -> Figure:
+    """``rate`` with its interval, one line of the chart for each value of ``row``."""
+    parts, rows, names = _groups(frame, panel), frame[row].unique(), frame[series].unique()
+    height = len(rows) * (0.12 + 0.08 * len(names)) + 0.2
+    figure, axes = panels(len(parts), 4, height, sharex=True, sharey=True)
+    entries = {}
+    for ax, (title, part) in zip(axes, parts, strict=True):
+        for i, name in enumerate(names):
+            points = part[part[series] == name]
+            y = pd.Index(rows).get_indexer(points[row]) + 0.7 * ((i + 0.5) / len(names) - 0.5)
+            style = look(i, linestyle="none")
+            entries[name] = ax.errorbar(points.rate, y, xerr=_Z * points.mc_se, **style).lines[0]
+        for shaded in range(0, len(rows), 2):
+            ax.axhspan(shaded - 0.5, shaded + 0.5, color="0.95", linewidth=0, zorder=0)
+        ax.axvline(reference, color=GREY, linewidth=0.7, zorder=1)
+        ax.set_yticks(range(len(rows)), [label(name) for name in rows])
+        ax.set(title=label(title), ylim=(len(rows) - 0.5, -0.5))
+    figure.supxlabel(axis, fontsize="medium")
+    legend(figure, entries, min(len(names), 4))
+    return figure
+
+
+@journal_style
+def labelled_points(frame: pd.DataFrame, x: str, name: str, *, labels: tuple[str, str]) -> Figure:
+    """``rate`` against x, one named point a row."""
+    figure, (ax,) = panels(1, 1, 3.2)
+    entries = {}
+    for i, (_, point) in enumerate(frame.iterrows()):
+        style = look(i, linestyle="none", markersize=7)
+        style |= {"color": "black", "marker": "X"} if i >= len(COLOURS) else {}
+        entries[point[name]] = ax.errorbar(point[x], point.rate, _Z * point.mc_se, **style).lines[0]
+    ax.axhline(0, color=GREY, linewidth=0.7, zorder=0)
+    ax.set(xlabel=labels[0], ylabel=labels[1])
+    legend(figure, entries, 5)
+    return figure
+
+
+@journal_style
+def dose_response(
+    curves: Mapping[str, pd.DataFrame],
+    doses: tuple[float, ...],
+    background: pd.DataFrame | None = None,
+) -> Figure:
+    """A panel for each table of curves, which has doses as its index and a column per curve."""
+    figure, axes = panels(len(curves), 2, 3.7, sharey=True)
+    for ax, (title, frame) in zip(axes, curves.items(), strict=True):
+        marked = list(np.flatnonzero(np.isin(frame.index, doses)))
+        if background is not None:
+            lines = ax.plot(background.index, background, color="black", linewidth=0.6)
+            lines[0].set_label("Candidates")
+        for i, name in enumerate(frame):
+            ax.plot(frame.index, frame[name], label=name, markevery=marked, **look(i))
+        ax.set(title=title, xlabel="Dose")
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2, handlelength=3)
+    axes[0].set_ylabel("Mean response")
+    return figure
+
+
+@journal_style
+def heatmap(frame: pd.DataFrame, scale: str) -> Figure:
+    """A table as shaded cells, each with its value."""
+    figure, (ax,) = panels(1, 1, 0.3 * len(frame) + 0.2, width=6)
+    sns.heatmap(frame, ax=ax, annot=True, fmt=".3f", cmap="Blues", cbar_kws={"label": scale})
+    ax.tick_params(rotation=0, length=0)
+    return figure
+
+
+@journal_style
+def spread_of_runs(runs: pd.DataFrame, marks: Mapping[str, pd.Series]) -> Figure:
+    """A histogram for each column of runs, with a line at each marked value."""
+    figure, axes = panels(runs.shape[1], 2, 1.8)
+    entries = {}
+    for ax, name in zip(axes, runs, strict=True):
+        counts, edges = np.histogram(runs[name], 20)
+        ax.fill_between(edges, [*counts, 0], step="post", color="0.8", linewidth=0)
+        for i, (mark, values) in enumerate(marks.items()):
+            entries[mark] = ax.axvline(values[name], **look(i, marker="", linewidth=1.6))
+        ax.set(title=name, ylabel="Runs in R", ylim=(0, None))
+        ax.locator_params(axis="x", nbins=5)
+    legend(figure, entries, 2)
+    return figure

@@ -1,0 +1,125 @@
+"""Sentences and tables for notebooks.
+
+Each has an HTML form for readers and a complete plain-text form for nbval. All text is escaped,
+so a name from a user's file is never markup or mathematics.
+"""
+
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from adaptive_poc.numerics.scores import SMALLEST_P
+
+LABELS = {
+    "tippett": "Tippett",
+    "fisher": "Fisher",
+    "inverse_normal": "Inverse normal",
+    "amct": "AMCT",
+    "amct_normal_score": "Normal-score AMCT",
+    "adaptive": "Adaptive",
+    "non-adaptive": "Non-adaptive",
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Shown:
+    """Something to display."""
+
+    html: str
+    text: str
+
+    def _repr_html_(self) -> str:
+        return f'<div class="tex2jax_ignore mathjax_ignore">{self.html}</div>'
+
+    def __repr__(self) -> str:
+        return self.text
+
+
+def fixed(value: float, digits: int = 3, sign: str = "") -> str:
+    """A number to so many decimals. Rounding noise decides neither a tie nor the sign of zero."""
+    return f"{round(float(value), 10):{sign}z.{digits}f}".replace("-", "−")
+
+
+def p_text(p: float) -> str:
+    """A probability to four decimals, or to two significant digits if it is smaller."""
+    if p <= SMALLEST_P:
+        return f"< {SMALLEST_P:g}"
+    return fixed(p, 4) if p >= 0.001 else f"{p:.1e}" if p < 0.0001 else fixed(p, 5)
+
+
+def with_error(value: float, error: float, digits: int = 3, sign: str = "") -> str:
+    """An estimate and its Monte Carlo standard error."""
+    return f"{fixed(value, digits, sign)} ± {fixed(error, digits)}"
+
+
+def estimate(row: pd.Series, digits: int = 3, sign: str = "") -> str:
+    """A row's ``rate`` and ``mc_se``."""
+    return with_error(row.rate, row.mc_se, digits, sign)
+
+
+def extremes(frame: pd.DataFrame, digits: int = 3, sign: str = "") -> str:
+    """The range of a table's rates, in words."""
+    low, high = (frame.iloc[i] for i in (frame.rate.argmin(), frame.rate.argmax()))
+    return f"from {estimate(low, digits, sign)} to {estimate(high, digits, sign)}"
+
+
+def estimates(frame: pd.DataFrame, digits: int = 3, sign: str = "") -> pd.Series:
+    """The ``rate`` and ``mc_se`` columns as one column of text."""
+    return frame.apply(estimate, axis=1, args=(digits, sign))
+
+
+def spread(cells: pd.Series, across: str) -> pd.DataFrame:
+    """One index level turned into columns, with everything left in its order."""
+    rows, columns = cells.index.droplevel(across).unique(), cells.index.unique(across)
+    return cells.unstack(across).reindex(index=rows, columns=columns)
+
+
+def heading(text: str, level: int = 2) -> Shown:
+    """A heading that depends on the data."""
+    return Shown(f"<h{level}>{escape(text)}</h{level}>", text)
+
+
+def say(text: str = "", lead: str = "") -> Shown:
+    """A paragraph, with an optional opening in bold."""
+    opening = f"<strong>{escape(lead)}</strong> " if lead else ""
+    return Shown(f"<p>{opening}{escape(text)}</p>", f"{lead} {text}".strip())
+
+
+def bullets(items: list[str] | tuple[str, ...]) -> Shown:
+    """A list of sentences."""
+    html = "".join(f"<li>{escape(item)}</li>" for item in items)
+    return Shown(f"<ul>{html}</ul>", "\n".join(f"- {item}" for item in items))
+
+
+def _cell(value: Any, digits: int) -> str:
+    if pd.isna(value):
+        return ""
+    if pd.api.types.is_bool(value):
+        return "yes" if value else "no"
+    return fixed(value, digits) if pd.api.types.is_float(value) else str(value)
+
+
+def table(frame: pd.DataFrame, caption: str, digits: int = 3) -> Shown:
+    """A captioned table. A named index becomes its leading columns."""
+    labels = frame.index.nlevels if any(frame.index.names) else 0
+    frame = frame.reset_index(drop=not labels, allow_duplicates=True)
+    columns, sides = [], []
+    for i, (name, values) in enumerate(frame.items()):
+        cells = [_cell(value, digits) for value in values.astype(object)]
+        numeric = i >= labels and all(cell[:1] in "0123456789+−<" for cell in cells)
+        columns.append([str(name), *cells])
+        sides.append("right" if numeric else "left")
+    head, *body = zip(*columns, strict=True)
+
+    def row(cells: tuple[str, ...], tag: str) -> str:
+        pairs = zip(cells, sides, strict=True)
+        inner = "".join(f'<{tag} style="text-align:{s}">{escape(c)}</{tag}>' for c, s in pairs)
+        return f"<tr>{inner}</tr>\n"
+
+    html = (
+        f'<p class="caption"><em>{escape(caption)}</em></p>\n<table><thead>{row(head, "th")}'
+        f"</thead><tbody>{''.join(row(cells, 'td') for cells in body)}</tbody></table>"
+    )
+    return Shown(html, "\n".join([caption, *(" | ".join(cells) for cells in [head, *body])]))

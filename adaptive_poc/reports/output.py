@@ -1,0 +1,94 @@
+"""Where a notebook's tables and figures go."""
+
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.collections import LineCollection, QuadMesh
+from matplotlib.figure import Figure
+
+from adaptive_poc.files import shipped
+from adaptive_poc.files.writing import csv_bytes, write_files
+from adaptive_poc.reports.style import journal_style
+
+DPI = 200
+
+
+def fingerprint(figure: Figure) -> str:
+    """A weighted sum of every plotted number, which lets nbval see a change in a figure."""
+    parts: list[Any] = []
+    for axes in figure.axes:
+        parts += [line.get_xydata() for line in axes.lines]
+        for drawn in axes.collections:
+            if isinstance(drawn, QuadMesh):
+                parts.append(drawn.get_array())
+            elif isinstance(drawn, LineCollection):
+                parts += drawn.get_segments()
+            else:
+                parts += [drawn.get_offsets(), *(path.vertices for path in drawn.get_paths())]
+    numbers = np.concatenate([np.ravel(np.ma.filled(part, np.nan)) for part in parts])
+    numbers = numbers[np.isfinite(numbers)]
+    weights = 1 + np.arange(1, len(numbers) + 1) * np.sqrt(2) % 1
+    return f"{len(numbers)} plotted numbers, weighted sum {weights @ numbers:z.4f}"
+
+
+@journal_style
+def _render(figure: Figure, kind: str) -> bytes:
+    unstamped = {"png": ["Software"], "pdf": ["Creator", "Producer", "CreationDate"]}[kind]
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, dpi=DPI, metadata=dict.fromkeys(unstamped))
+    return buffer.getvalue()
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A figure as a notebook shows it."""
+
+    png: bytes
+    width: int
+    alt: str
+    fingerprint: str
+
+    def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        data = {"image/png": self.png, "text/plain": f"{self.alt} [{self.fingerprint}]"}
+        return data, {"image/png": {"width": self.width, "alt": self.alt}}
+
+
+def picture(figure: Figure, alt: str) -> Picture:
+    """Show a figure, with a description for those who cannot see it."""
+    png = _render(figure, "png")
+    return Picture(png, round(110 * figure.get_figwidth()), alt, fingerprint(figure))
+
+
+@dataclass(frozen=True)
+class Output:
+    """A notebook's ``output_dir``. With ``None`` nothing is saved."""
+
+    folder: str | None
+
+    def write(self, files: dict[str, bytes], inputs: Sequence[str | None] = ()) -> None:
+        """Save files together, never over one of the inputs."""
+        if self.folder is not None:
+            paths = {Path(self.folder, name): content for name, content in files.items()}
+            write_files(paths, filter(None, inputs))
+
+    def table(self, name: str, frame: pd.DataFrame) -> None:
+        """Save a table under data/results."""
+        self.write({f"data/results/{name}.csv": csv_bytes(frame)})
+
+    def read(self, name: str) -> pd.DataFrame:
+        """A table that an earlier notebook saved; without a folder, the committed one."""
+        root = shipped() if self.folder is None else Path(self.folder)
+        return pd.read_csv(root / "data" / "results" / f"{name}.csv")
+
+    def figure(self, name: str, figure: Figure, alt: str) -> Picture:
+        """Show a figure, and save it under figures as PNG and PDF."""
+        shown = picture(figure, alt)
+        if self.folder is not None:
+            pdf = _render(figure, "pdf")
+            self.write({f"figures/{name}.png": shown.png, f"figures/{name}.pdf": pdf})
+        return shown

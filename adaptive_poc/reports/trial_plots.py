@@ -1,0 +1,134 @@
+"""Figures of one trial."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from adaptive_poc.core.models import Array
+from adaptive_poc.core.stage import Stage
+from adaptive_poc.methods.adaptation import AdaptedModels, DoseSelection
+from adaptive_poc.methods.amct import AMCT
+from adaptive_poc.numerics.fitting import isotonic
+from adaptive_poc.numerics.probabilities import MaxStatistic
+from adaptive_poc.reports.style import COLOURS, GREY, journal_style, label, legend, look, panels
+
+MAX_POINTS = 2000  # with more patients than this, only their means are drawn
+
+
+def _means(ax: Axes, stage: Stage, sign: int, kept: Array | None = None) -> dict[str, Any]:
+    """Group means with one standard error; those of dropped doses are open."""
+    variances = np.diag(stage.mean_covariance)
+    kinds = {"Mean ± 1 standard error": (np.ones(len(stage.n), dtype=bool), "black")}
+    if kept is not None:
+        kinds = {"Mean ± SE, dose kept": (kept, "black"), "Mean ± SE, dropped": (~kept, "white")}
+    return {
+        name: ax.errorbar(
+            stage.doses[which],
+            sign * stage.means[which],
+            stage.sd * np.sqrt(variances[which]),
+            fmt="o",
+            color="black",
+            mfc=fill,
+            markersize=6,
+            zorder=5,
+        ).lines[0]
+        for name, (which, fill) in kinds.items()
+        if which.any()
+    }
+
+
+def _patients(ax: Axes, patients: pd.DataFrame | None, stage: int) -> dict[str, Any]:
+    rows = None if patients is None else patients[patients.stage == stage]
+    if rows is None or len(rows) > MAX_POINTS:
+        return {}
+    rows = rows.sort_values(["dose", "response"])
+    jitter = (np.arange(len(rows)) * 0.618 % 1 - 0.5) * 0.03 * rows.dose.max()
+    (points,) = ax.plot(rows.dose + jitter, rows.response, ".", color="0.65", markersize=3)
+    return {"Patient": points}
+
+
+@journal_style
+def stage1_figure(
+    models: AdaptedModels,
+    selection: DoseSelection,
+    patients: pd.DataFrame | None,
+    sign: int = 1,
+    labels: tuple[str, str] = ("Dose", "Response"),
+) -> Figure:
+    """The Stage 1 data with the doses that go on, and beside it the fitted models."""
+    stage, top = models.stage1, models.stage1.doses[-1]
+    figure, (left, right) = panels(2, 2, 3)
+    entries = _patients(left, patients, 1) | _means(left, stage, sign, selection.kept)
+    _means(right, stage, sign, selection.kept)
+    low, high = right.get_ylim()
+    low, high = low - 0.25 * (high - low), high + 0.25 * (high - low)
+    doses = np.linspace(0, top, 801)
+    for i, fit in enumerate(models.fits):
+        style = look(i, marker="")
+        if not fit.converged:
+            continue
+        curve = sign * fit.curve(doses)
+        if fit.has_pole(top):
+            pole = -float(fit.estimates[0])
+            curve[np.abs(doses - pole).argmin()] = np.nan
+            entries[f"Pole of {fit.model.name}"] = right.axvline(pole, color=GREY, linewidth=0.7)
+        curve[np.abs(curve - (low + high) / 2) > 3 * (high - low)] = np.nan
+        (entries[f"{fit.model.name} fit"],) = right.plot(doses, curve, **style)
+    if not all(fit.converged for fit in models.fits):
+        monotone = sign * isotonic(stage)
+        (entries["Isotonic regression"],) = right.plot(stage.doses, monotone, color="black", lw=0.8)
+    left.set(title="Stage 1 data", xlabel=label(labels[0]), ylabel=label(labels[1]))
+    title = "Fitted models" if models.fits else "Group means"
+    right.set(title=title, xlabel=label(labels[0]), ylim=(low, high))
+    legend(figure, entries)
+    return figure
+
+
+@journal_style
+def stages_figure(
+    stages: tuple[Stage, Stage],
+    patients: pd.DataFrame | None,
+    sign: int = 1,
+    labels: tuple[str, str] = ("Dose", "Response"),
+) -> Figure:
+    """Both stages' data on the same scales."""
+    figure, axes = panels(2, 2, 2.6, sharex=True, sharey=True)
+    entries: dict[str, Any] = {}
+    for number, (ax, stage) in enumerate(zip(axes, stages, strict=True), 1):
+        entries |= _patients(ax, patients, number) | _means(ax, stage, sign)
+        ax.set(title=f"Stage {number}", xlabel=label(labels[0]))
+    axes[0].set_ylabel(label(labels[1]))
+    legend(figure, entries)
+    return figure
+
+
+@journal_style
+def conditional_error_figure(test: AMCT, laws: Mapping[str, MaxStatistic]) -> Figure:
+    """Conditional densities of the maximum with area A shaded, and A against Stage 1's signal."""
+    figure, (left, right) = panels(2, 2, 2.9)
+    error, entries = test.conditional_error, {}
+    for i, (name, law) in enumerate(laws.items()):
+        # Rounding keeps the last bits, which differ between processors, out of the PDF file.
+        critical, style = round(float(law.critical_value(error.score)), 6), look(i, marker="")
+        x = critical + np.arange(-100, 101) / 40
+        density = -np.gradient(law.tail(x).p, x).round(4)
+        (entries[name],) = left.plot(x, density, **style)
+        left.fill_between(x[100:], density[100:], color=COLOURS[i], alpha=0.25, linewidth=0)
+        left.vlines(critical, 0, density[100], color=COLOURS[i], linestyle=style["linestyle"])
+        left.annotate(f"{critical:.3f}", (critical, 0.02), ha="right" if i == 0 else "left")
+    left.set(title=f"Each shaded area is A = {error.p:.3f}", ylim=(0, None))
+    left.set(xlabel="Largest combined statistic", ylabel="Null density given Stage 1")
+
+    stage1, factors = test.stage1, np.linspace(0, 1.6, 33)
+    scaled = replace(test, stage1=replace(stage1, means=factors[:, None] * stage1.means))
+    right.plot(factors, scaled.conditional_error.p.round(4), color="black")
+    (entries["This trial"],) = right.plot(1, error.p.round(4), "o", color="black", markersize=6)
+    right.set(title="A grows with the evidence in Stage 1", ylim=(0, 1))
+    right.set(xlabel="Multiple of the observed differences", ylabel="Conditional error A")
+    legend(figure, entries, 3)
+    return figure

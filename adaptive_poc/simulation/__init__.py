@@ -1,0 +1,1 @@
+"""The simulation engine, and what is computed with it."""

@@ -1,0 +1,182 @@
+"""The simulation engine: scenarios in, rates with Monte Carlo errors out (Section 5)."""
+
+import hashlib
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from adaptive_poc.core import checks
+from adaptive_poc.core.models import Array
+from adaptive_poc.simulation.procedures import PAPER_TESTS, Procedure, Trials
+from adaptive_poc.trials.design import Design
+
+CHUNK = 10_000  # trials per task; part of the definition of the random streams
+Outcome = Callable[[Trials], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A truth and a trial size.
+
+    Parameters
+    ----------
+    truth : str
+        A label.
+    means : sequence of float
+        The true means at the design's doses.
+    sigma : float
+        The true standard deviation.
+    n_stage1, n_stage2 : int
+        The stage totals, in place of the design's.
+    stream : str, optional
+        Scenarios that name the same stream share their random numbers. By default each has its
+        own, named after its label and sizes.
+    """
+
+    truth: str
+    means: Sequence[float] | Array
+    sigma: float
+    n_stage1: int
+    n_stage2: int
+    stream: str | None = None
+
+    def trials(self, design: Design, count: int, seed: int, chunk: int = 0) -> Trials:
+        """One chunk of this scenario's trials."""
+        k = len(design.doses)
+        listed = checks.sequence(f"the means of {self.truth!r}", self.means, k, k)
+        means = np.array([checks.number(f"each mean of {self.truth!r}", m) for m in listed])
+        name = self.stream or f"{self.truth}/{self.n_stage1}/{self.n_stage2}"
+        stream = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8], "big")
+        sized = replace(design, n_stage1=self.n_stage1, n_stage2=self.n_stage2)
+        sigma = checks.number("sigma", self.sigma, above=0)
+        return Trials(sized, design.sign * means, sigma, count, (seed, stream, chunk))
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """``joint[s, i, j]`` counts the trials of scenario s in which outcomes i and j both occur."""
+
+    scenarios: tuple[Scenario, ...]
+    outcomes: tuple[Any, ...]
+    replications: int
+    joint: Array
+
+    def estimate(self, weights: Mapping[Any, float]) -> pd.DataFrame:
+        """Per scenario, a weighted sum of rates with its paired Monte Carlo error."""
+        w = np.zeros(len(self.outcomes))
+        for outcome, weight in weights.items():
+            w[self.outcomes.index(outcome)] = weight
+        mean = self.joint.diagonal(0, 1, 2) @ w / self.replications
+        variance = np.maximum(w @ self.joint @ w / self.replications - mean**2, 0)
+        index = pd.MultiIndex.from_tuples(
+            [(s.truth, s.n_stage1) for s in self.scenarios], names=["truth", "n_per_stage"]
+        )
+        return pd.DataFrame({"rate": mean, "mc_se": np.sqrt(variance / self.replications)}, index)
+
+    def rate(self, outcome: Hashable) -> pd.DataFrame:
+        """Per scenario, how often an outcome occurs."""
+        return self.estimate({outcome: 1})
+
+    def difference(self, first: Hashable, second: Hashable) -> pd.DataFrame:
+        """Per scenario, the first outcome's rate minus the second's."""
+        return self.estimate({first: 1, second: -1})
+
+    def estimates(self, wanted: Iterable[Any], name: str | list[str]) -> pd.DataFrame:
+        """Several outcomes, or a mapping of labels to weights, under an index level ``name``."""
+        sums = wanted if isinstance(wanted, Mapping) else {each: {each: 1} for each in wanted}
+        parts = {label: self.estimate(weights) for label, weights in sums.items()}
+        return pd.concat(parts, names=[name] if isinstance(name, str) else name)
+
+    def table(self) -> pd.DataFrame:
+        """One row per scenario and outcome. ``n_per_stage`` is the size of Stage 1."""
+        parts = []
+        for outcome in self.outcomes:
+            labels = outcome._asdict() if isinstance(outcome, Procedure) else {"outcome": outcome}
+            rates = self.rate(outcome).reset_index().rename(columns={"rate": "rejection_rate"})
+            labelled = rates.iloc[:, :2].assign(**labels, replications=self.replications)
+            parts.append(labelled.join(rates.iloc[:, 2:]))
+        return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
+
+
+def average(estimates: pd.DataFrame, by: str | list[str]) -> pd.DataFrame:
+    """The mean ``rate`` of independent scenarios, with its Monte Carlo error."""
+    groups = estimates.assign(mc_se=estimates.mc_se**2).groupby(by, sort=False)
+    error = np.sqrt(groups.mc_se.sum()) / groups.size()
+    return pd.DataFrame({"rate": groups.rate.mean(), "mc_se": error})
+
+
+def _count(index: int, trials: Trials, outcomes: Sequence[Outcome]) -> tuple[int, int, Array]:
+    np.empty(30_000_000, np.uint8)  # once it has freed a large block, glibc reuses its memory
+    occurred = np.array([outcome(trials) for outcome in outcomes], dtype=float)
+    return index, trials.count, np.rint(occurred @ occurred.T).astype(np.int64)
+
+
+def simulate(
+    design: Design,
+    scenarios: Sequence[Scenario],
+    outcomes: Sequence[Procedure] | Mapping[Any, Outcome] = PAPER_TESTS,
+    *,
+    replications: int = 10_000,
+    seed: int = 1,
+    workers: int = -1,
+    progress: bool = False,
+) -> Simulation:
+    """Simulate trials and count their outcomes.
+
+    Each scenario and chunk has its own random stream, so the result depends neither on the number
+    of workers nor on the other scenarios. Tasks go to joblib's current backend.
+
+    Parameters
+    ----------
+    outcomes : sequence of Procedure, or mapping
+        The tests; by default the paper's 13. A mapping gives labels to any functions that take
+        ``Trials`` and return true or false for each trial.
+    workers : int
+        The number of processes; -1 for one per core.
+    progress : bool
+        Show a progress bar on standard error.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Model
+    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=30, n_stage2=30)
+    >>> null = Scenario("flat", [0, 0, 0], sigma=1, n_stage1=30, n_stage2=30)
+    >>> table = simulate(design, [null], workers=1).table()
+    >>> bool(table.rejection_rate.between(0.04, 0.06).all())
+    True
+    """
+    replications = checks.whole("replications", replications, 1)
+    seed, workers = checks.whole("seed", seed, 0, 2**32 - 1), check_workers(workers)
+    named = dict(outcomes) if isinstance(outcomes, Mapping) else {test: test for test in outcomes}
+    if not (named and scenarios):
+        raise checks.InputError("a simulation needs at least one scenario and one outcome")
+
+    def tasks() -> Iterator[Any]:
+        for chunk, done in enumerate(range(0, replications, CHUNK)):
+            for index, scenario in enumerate(scenarios):
+                trials = scenario.trials(design, min(CHUNK, replications - done), seed, chunk)
+                yield delayed(_count)(index, trials, list(named.values()))
+
+    for scenario in scenarios:
+        scenario.trials(design, 1, seed)  # bad input stops here, not in a worker
+    joint = np.zeros((len(scenarios), len(named), len(named)), dtype=np.int64)
+    quiet = {} if progress else {"disable": True}  # left unset, TQDM_DISABLE can still apply
+    bar = tqdm(total=replications * len(scenarios), unit=" trials", leave=False, **quiet)
+    with bar, threadpool_limits(1):  # the matrices are so small that more threads only wait
+        for index, count, counts in Parallel(workers, return_as="generator_unordered")(tasks()):
+            joint[index] += counts
+            bar.update(count)
+    return Simulation(tuple(scenarios), tuple(named), replications, joint)
+
+
+def check_workers(workers: int) -> int:
+    """A number of processes, or -1 for one per core."""
+    if workers == -1:
+        return -1
+    return checks.whole("workers (or -1 for one per core)", workers, 1, 1024)

@@ -1,0 +1,1 @@
+"""The design, the interim rule, the final analysis and the warnings."""

@@ -1,0 +1,45 @@
+"""The parameters of notebooks 01 to 06, checked alike in a notebook and on the command line."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from adaptive_poc.core import checks
+from adaptive_poc.methods.adaptation import check_delta
+from adaptive_poc.simulation.engine import check_workers
+
+_size = partial(checks.whole, least=6, most=100_000)
+_seed = partial(checks.whole, least=0, most=2**31 - 1)
+_replications = partial(checks.whole, least=10)
+
+
+def _sizes(name: str, value: Any) -> list[int]:
+    sizes = [_size(f"each of {name}", size) for size in checks.sequence(name, value, 1, 20)]
+    if len(set(sizes)) < len(sizes):
+        raise checks.InputError(f"{name} must not repeat a size")
+    return sizes
+
+
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    "alpha": partial(checks.number, above=0, below=0.5),
+    "sigma": partial(checks.number, above=0.001, below=1000),
+    "n_stage1": _size,
+    "n_stage2": _size,
+    "sample_sizes": _sizes,
+    "small_sizes": _sizes,
+    "seed": _seed,
+    "seed_stage1": _seed,
+    "seed_stage2": _seed,
+    "replications": _replications,
+    "null_replications": _replications,
+    "stress_replications": _replications,
+    "delta": lambda _, value: check_delta(value),
+    "workers": lambda _, value: check_workers(value),
+}
+
+
+def check_parameters(values: Mapping[str, Any]) -> None:
+    """Refuse the first parameter that makes no sense. Other names are passed over."""
+    for name, check in _CHECKS.items():
+        if name in values:
+            check(name, values[name])

@@ -1,0 +1,114 @@
+"""The job that reproduces the paper. It works in a scratch folder, and publishes at the end."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pandas as pd
+from nbformat import v4
+
+from adaptive_poc.core import checks
+from adaptive_poc.core.checks import InputError
+from adaptive_poc.files import shipped
+from adaptive_poc.files.writing import check_destinations, write_files
+from adaptive_poc.reports import html, runner
+from adaptive_poc.reports.jobs import TASKS, files_in, under
+from analysis.paper_check import verdict
+from analysis.parameters import check_parameters
+
+NOTEBOOKS = {
+    "01_numerical_example": ("Example", "Sections 2 and 4.1, Tables 1 and 2: the AGMCTs"),
+    "02_amct_known_variance": ("Known variance", "Sections 3.1 and 4.2.1: the AMCT"),
+    "03_amct_unknown_variance": ("Unknown variance", "Sections 3.2 and 4.2.2: the AMCT"),
+    "04_simulations": ("Simulations", "Section 5, Figures 1 to 4, Tables 3, A1 and A2"),
+    "05_paper_check": ("Paper check", "Every printed value and claim, beside ours"),
+    "06_beyond_the_paper": ("Beyond the paper", "Our own experiments, not peer reviewed"),
+}
+CHECK = "05_paper_check"
+
+
+def _chosen(requested: Sequence[str], names: Sequence[str]) -> list[str]:
+    """Notebooks by name, path or number, in their order; all of them if none is named."""
+    numbered = {key: name for name in names for key in (name[:2], name[1]) if key.isdigit()}
+    wanted = [numbered.get(word, Path(word).name.removesuffix(".ipynb")) for word in requested]
+    checks.known("notebook", wanted, names)
+    return [name for name in names if name in wanted or not wanted]
+
+
+def _is_checkout(folder: Path) -> bool:
+    return (folder / "notebooks" / f"{CHECK}.ipynb").exists()
+
+
+def _index(pages: Sequence[str], ran: Sequence[str], outcome: str, settings: str) -> Any:
+    rows = [
+        f"| [{name[:2]} {NOTEBOOKS[name][0]}]({name}.ipynb) | {NOTEBOOKS[name][1]}"
+        f"{'' if name in ran else ' (from an earlier run)'} |"
+        for name in pages
+    ]
+    paragraphs = [
+        "# Two-stage adaptive dose-response trials, reproduced",
+        "A recomputation of Ma and McDermott, *Adaptive dose-response studies to establish "
+        "proof-of-concept in learning-phase clinical trials* (arXiv:2102.10434).",
+        outcome and f"**{outcome}**",
+        settings and f"This run changed the parameters `{settings}`.",
+        "\n".join(["| Page | What it covers |", "|---|---|", *rows]),
+    ]
+    return v4.new_notebook(cells=[v4.new_markdown_cell("\n\n".join(filter(None, paragraphs)))])
+
+
+def reproduce(
+    requested: Sequence[str], parameters: Mapping[str, Any], out: Path, update: Path | None = None
+) -> bool:
+    """Run the paper's notebooks, and say whether no value mismatches.
+
+    ``update`` is a checkout whose figures and results are rewritten too.
+    """
+    names = _chosen(requested, list(NOTEBOOKS))
+    if CHECK in names:  # it judges what this run computes, never what an earlier one left
+        names = [name for name in NOTEBOOKS if name <= CHECK or name in names]
+    takes = {name: runner.parameter_names(name) for name in names}
+    options = sorted({key for keys in takes.values() for key in keys} - {"output_dir"})
+    checks.known("parameter", parameters, options)
+    check_parameters(parameters)
+    if set(parameters) - {"workers"} and (update or _is_checkout(out)):
+        raise InputError("a run with other parameters never rewrites a checkout's results")
+    sources = [runner.source(name) for name in NOTEBOOKS]
+    check_destinations([out / f"{name}.ipynb" for name in names], sources)
+
+    with TemporaryDirectory() as scratch:
+        executed = {}
+        for name in names:
+            print(f"Running {name}", file=sys.stderr, flush=True)
+            own = {key: value for key, value in parameters.items() if key in takes[name]}
+            executed[name] = runner.execute(name, {**own, "output_dir": "."}, Path(scratch))
+        results = files_in(Path(scratch))
+        check = pd.read_csv(f"{scratch}/data/results/paper_check.csv") if CHECK in names else None
+
+    present = [name for name in NOTEBOOKS if name in names or (out / f"{name}.html").exists()]
+    menu = {"index": "Index"} | {name: f"{name[:2]} {NOTEBOOKS[name][0]}" for name in present}
+    outcome = "" if check is None else verdict(check)
+    settings = ", ".join(f"{key} = {value}" for key, value in parameters.items())
+    index = _index(present, names, outcome, settings)
+    files = under(out, results) | (under(update, results) if update else {})
+    files[out / "index.html"] = html.page(index, "Adaptive dose-response trials", menu)
+    for name, notebook in executed.items():
+        files[out / f"{name}.ipynb"] = runner.notebook_bytes(notebook)
+        files[out / f"{name}.html"] = html.page(notebook, menu[name], menu)
+    write_files(files, sources)
+    print(f"{outcome}\nRead {out / 'index.html'}".strip())
+    return check is None or not (check.status == "mismatch").any()
+
+
+def refresh(requested: Sequence[str]) -> None:
+    """Rewrite the outputs stored in the checkout's notebooks."""
+    if not (shipped() / "pyproject.toml").exists():
+        raise InputError("refresh works only in a checkout of the project")
+    files = {}
+    with TemporaryDirectory() as scratch:
+        for name in _chosen(requested, [*NOTEBOOKS, *TASKS]):
+            print(f"Running {name}", file=sys.stderr, flush=True)
+            notebook = runner.execute(name, {}, Path(scratch))
+            files[runner.source(name)] = runner.notebook_bytes(notebook)
+    write_files(files)

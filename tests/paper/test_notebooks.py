@@ -1,0 +1,51 @@
+"""What nbval itself cannot say: that it would fail, and that the stored notebooks are clean."""
+
+import re
+import subprocess
+import sys
+
+import nbformat
+import pytest
+
+from adaptive_poc.files import shipped
+from adaptive_poc.reports.jobs import TASKS
+from adaptive_poc.reports.runner import source
+from analysis.reproduce import NOTEBOOKS
+
+
+@pytest.mark.parametrize("name", [*NOTEBOOKS, *TASKS])
+def test_a_stored_notebook_is_executed_and_clean(name):
+    notebook = nbformat.read(source(name), 4)
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert code[0].metadata.tags == ["parameters"]
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    assert {o.output_type for c in code for o in c.outputs} <= {"display_data", "execute_result"}
+    text = re.sub(r'"image/png": "[^"]*"', "", source(name).read_text(encoding="utf-8"))
+    assert not re.search(r"/home/|/tmp/|/Users/|\d\d:\d\d:\d\d|0x[0-9a-f]{6}|NBVAL|nbval-", text)
+    assert str(shipped()) not in text
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "failures"),
+    [
+        ("fixed(emax.estimates[0])", "fixed(emax.estimates[0] + 0.001)", 1),
+        ("selection, data1)", "selection, data1.assign(response=data1.response + 1e-5))", 1),
+    ],
+    ids=["a number", "a figure alone"],
+)
+def test_nbval_fails_on_a_changed_result(tmp_path, old, new, failures):
+    text = source("01_numerical_example").read_text(encoding="utf-8")
+    assert text.count(old) == 1
+    (tmp_path / "changed.ipynb").write_text(text.replace(old, new), encoding="utf-8")
+    words = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "--nbval",
+        "--nbval-current-env",
+        "-q",
+        "changed.ipynb",
+    ]
+    run = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
+    assert f"{failures} failed" in run.stdout
+    assert "Cell outputs differ" in run.stdout

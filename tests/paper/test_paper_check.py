@@ -1,0 +1,99 @@
+"""The check must be able to fail, and the prose must say what the stored results say."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from adaptive_poc.files import shipped
+from adaptive_poc.reports.output import Output
+from analysis import paper
+from analysis.claims import claims
+from analysis.paper_check import check_paper, monte_carlo_tolerance, verdict
+
+read = Output(None).read
+
+
+@pytest.fixture
+def computed():
+    return pd.concat(read(f"values_0{i}") for i in range(1, 5)).set_index("id").computed
+
+
+def test_the_readme_gives_the_verdict(computed):
+    check = check_paper(computed, 10_000)
+    assert list(check) == ["id", "location", "printed", "computed", "status", "note"]
+    assert len(check) == 183
+    assert verdict(check) in " ".join(shipped("README.md").read_text().replace("*", "").split())
+
+
+@pytest.mark.parametrize(
+    ("key", "change"),
+    [
+        ("stage1.mean.1", 0.006),
+        ("stage2.dose.1", 0.05),
+        ("unknown.conditional_error", 0.001),
+        ("known.base_critical_value", 0.01),
+        ("across_fisher.statistic.tippett", -0.3),
+        ("type1.known.adaptive.amct.120", 0.012),
+        ("stage2.sd", np.nan),
+    ],
+)
+def test_a_wrong_or_absent_value_is_a_mismatch(computed, key, change):
+    computed[key] += change
+    check = check_paper(computed, 10_000)
+    assert check.id[check.status == "mismatch"].tolist() == [key]
+    assert verdict(check).startswith("Not reproduced")
+
+
+def test_the_tolerance_allows_for_both_runs():
+    assert monte_carlo_tolerance(10_000, 1) == pytest.approx(
+        2.5758 * np.sqrt(0.095 / 10_000), rel=1e-4
+    )
+
+
+def test_the_verdicts_on_claims_follow_the_evidence():
+    rates, gaps = read("operating_characteristics"), read("paired_differences")
+    correlations = read("contrast_correlations")
+    real = [claim.verdict for claim in claims(rates, gaps, correlations, 0.05)]
+    inflated, mirrored = (
+        rates.assign(rejection_rate=rates.rejection_rate + 0.02),
+        gaps.assign(rate=-gaps.rate),
+    )
+    altered = [claim.verdict for claim in claims(inflated, mirrored, correlations, 0.05)]
+    assert (real[1], real[5]) == ("Holds", "Holds")
+    assert (altered[1], altered[5]) == ("Not borne out", "Not borne out")
+
+
+def test_the_answers_that_open_notebook_6():
+    level = read("beyond_1_level").set_index(["test", "n_per_stage"])
+    assert np.all(level.rate < 0.05 + 3 * level.mc_se)
+    assert level.rate["AMCT, estimated σ in b and q", 10] < 0.045
+    power = read("beyond_1_power").query("n_per_stage >= 60").groupby("test").rate.mean()
+    assert np.ptp(power) < 0.005
+
+    stress = read("beyond_2_stress")
+    exact = stress.test.str.startswith("Normal-score")
+    assert np.all((stress.rate - 0.05).abs()[exact] < 3 * stress.mc_se[exact])
+    assert stress.rate[~exact].max() > 0.07
+
+    gain = read("beyond_3_gain").groupby("part").rate.mean()
+    assert abs(gain["bounded"]) < 0.005
+    assert gain["Adapting the doses"] > gain["Adapting the models"]
+
+    pooling = read("beyond_4_pooling")
+    assert (pooling.rate > 0.05 + 3 * pooling.mc_se).sum() == 3
+    change = read("beyond_4_power").groupby("change").rate.agg(["min", "mean", "max"])
+    assert change["mean"]["One contrast, dose rule"] < 0 < change["max"]["One contrast, dose rule"]
+    assert change["max"]["Fisher across stages"] < 0
+    assert change["min"]["δ = one standard error"] < 0 < change["max"]["δ = one standard error"]
+
+    found = read("beyond_5_approximations")
+    liberal = found[found.rate - 3 * found.mc_se > 1.1 * found.nominal]
+    assert len(liberal)
+    assert liberal.warned.all()
+    assert set(liberal.nominal) == {0.005}
+
+    step = read("beyond_6_step").set_index("truth")
+    assert step.rate["Step, d ≥ 0.6"] < 0 < step.rate["Step, d > 0.6"]
+    assert step.correlation["Step, d ≥ 0.6"] == pytest.approx(
+        paper.closeness(paper.true_means("step")).max()
+    )

@@ -1,0 +1,104 @@
+"""The pages as headless Chromium shows them. Without Chromium these are skipped, except in CI."""
+
+import json
+import os
+import shutil
+import subprocess
+
+import pandas as pd
+import pytest
+from bs4 import BeautifulSoup
+
+from adaptive_poc.files import shipped
+
+CHROMIUM = next(
+    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+)
+pytestmark = pytest.mark.skipif(not (CHROMIUM or os.getenv("CI")), reason="needs Chromium")
+
+NAME = "<img src=x onerror=\"document.title='run'\"> $\\frac$ {{7*7}} [a](b)"
+PROBE = """<script>addEventListener("load", () => {
+  const all = selector => [...document.querySelectorAll(selector)];
+  const seen = {
+    title: document.title,
+    text: document.body.innerText,
+    images: all("img").map(image => image.naturalWidth > 0 && image.alt != ""),
+    formulas: all("[role=math] svg").map(svg => svg.getBBox().width > 0),
+    links: all("a").map(link => link.getAttribute("href")),
+    sources: all("[src], link").map(e => (e.src || e.href).slice(0, 5)),
+    scripts: document.scripts.length - 1,
+    code: all("pre").length,
+    fits: document.documentElement.scrollWidth <= innerWidth,
+  };
+  document.body.textContent = JSON.stringify(seen);
+})</script>"""
+
+
+def view(page):
+    """Load a page with a probe added, and check what holds for every page."""
+    probed = page.with_name("probed.html")
+    probed.write_bytes(page.read_bytes().replace(b"</head>", PROBE.encode() + b"</head>"))
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync"
+    flags += " --disable-background-networking --disable-component-update --window-size=1000,800"
+    flags += " --no-sandbox" if os.geteuid() == 0 else ""
+    words = [CHROMIUM, *flags.split(), f"--user-data-dir={page.parent / 'profile'}", "--dump-dom"]
+    dom = subprocess.run([*words, probed.as_uri()], capture_output=True, check=True).stdout
+    seen = json.loads(BeautifulSoup(dom, "html.parser").body.text)
+    assert all(seen["images"])
+    assert set(seen["sources"]) == {"data:"}
+    assert seen["scripts"] == 0
+    assert seen["fits"]
+    assert all((page.parent / link).exists() for link in seen["links"])
+    return seen
+
+
+def test_notebook_pages_read_offline(command, tmp_path):
+    assert command("reproduce", "02", "03", "--out", tmp_path).returncode == 0
+    assert "03_amct_unknown_variance.html" in view(tmp_path / "index.html")["links"]
+    seen = view(tmp_path / "02_amct_known_variance.html")
+    assert len(seen["formulas"]) > 20
+    assert all(seen["formulas"])
+    assert "$" not in seen["text"]
+
+
+@pytest.fixture
+def design_file(tmp_path):
+    text = shipped("data", "example_design.toml").read_text()
+    text = text.replace("ed50 = 0.2", f"ed50 = 0.2\nname = {json.dumps(NAME)}")
+    text = text.replace('"Umbrella"', json.dumps("=" + NAME))
+    (tmp_path / "design.toml").write_text(f"{text}\n[columns]\nresponse = {json.dumps(NAME)}\n")
+    return tmp_path / "design.toml"
+
+
+@pytest.mark.parametrize(
+    ("rows", "sign", "opening", "figures"),
+    [
+        (240, 1, "Final report The trial shows a dose-response signal.", 2),
+        (120, 1, "Interim report Continue to Stage 2.", 2),
+        (120, -1, "Interim report Stop the trial for futility.", 1),
+    ],
+)
+def test_a_report_opens_with_the_decision_and_keeps_names_as_text(
+    command, tmp_path, trial, design_file, rows, sign, opening, figures
+):
+    data = tmp_path / 'it\'s "{a}" <b>.csv'
+    trial["response"] = sign * (trial.response + trial.dose.gt(0) * (sign < 0))
+    trial.head(rows).rename(columns={"response": NAME}).to_csv(data, index=False)
+    assert command("analyse", data, "--design", design_file, "--out", tmp_path).stderr == ""
+    seen = view(tmp_path / "report.html")
+    assert " ".join(seen["text"].split()).startswith(opening)
+    assert (seen["title"], seen["code"], len(seen["images"])) == ("Trial report", 0, figures)
+    assert NAME in seen["text"]
+    assert data.name in seen["text"]
+
+
+def test_a_plan(command, tmp_path, design_file):
+    options = ["--replications", 500, "--sizes", "60,120", "--target-power", 0.7]
+    assert command("plan", "--design", design_file, *options, "--out", tmp_path).stderr == ""
+    seen = view(tmp_path / "plan.html")
+    assert (seen["title"], seen["code"], len(seen["images"])) == ("Trial plan", 0, 1)
+    assert "The target is a power of 0.7." in seen["text"]
+    assert NAME in seen["text"]
+    power = pd.read_csv(tmp_path / "power.csv")
+    assert set(power.n_stage1) == {60, 120}
+    assert "'=" + NAME in set(power.truth)

@@ -1,0 +1,167 @@
+from dataclasses import replace
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from generators import EIGHT_FAMILIES
+from scipy import stats
+
+from adaptive_poc import (
+    Design,
+    InputError,
+    Model,
+    Procedure,
+    Scenario,
+    Stage,
+    analyse_stages,
+    plan,
+    simulate,
+)
+from adaptive_poc.files import shipped
+from adaptive_poc.simulation.engine import CHUNK, average
+from adaptive_poc.simulation.procedures import AMCTS, PAPER_TESTS
+from analysis import paper
+
+SCENARIOS = paper.scenarios(["no_effect", "emax_3"], [60])
+UNKNOWN_AMCTS = [Procedure("adaptive", "unknown", test) for test in AMCTS]
+TWO_GROUPS = Design([0, 1], [Model("linear")], 40, 40, sigma=1, delta=np.inf)
+
+
+def small_study(scenarios=SCENARIOS, **options):
+    return simulate(paper.DESIGN, scenarios, replications=CHUNK + 500, **options)
+
+
+@pytest.fixture(scope="module")
+def serial():
+    return small_study(workers=1)
+
+
+@pytest.mark.parametrize("workers", [2, 3])
+def test_the_workers_do_not_matter(serial, workers):
+    np.testing.assert_array_equal(small_study(workers=workers).joint, serial.joint)
+
+
+def test_a_dask_cluster_gives_the_same(serial):
+    from dask.distributed import Client, LocalCluster
+
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+        joblib.parallel_config(backend="dask"),
+    ):
+        np.testing.assert_array_equal(small_study().joint, serial.joint)
+        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
+
+
+def test_a_scenario_does_not_depend_on_the_others_but_on_the_seed(serial):
+    np.testing.assert_array_equal(small_study(SCENARIOS[1:], workers=1).joint[0], serial.joint[1])
+    assert np.any(small_study(SCENARIOS[1:], workers=1, seed=2).joint[0] != serial.joint[1])
+
+
+def test_paired_errors_are_those_of_the_differences():
+    first, second = PAPER_TESTS[0], PAPER_TESTS[7]
+    trials = SCENARIOS[1].trials(paper.DESIGN, 2000, seed=1)
+    each = first(trials).astype(int) - second(trials)
+    found = simulate(paper.DESIGN, SCENARIOS[1:], replications=2000, workers=1).difference(
+        first, second
+    )
+    np.testing.assert_allclose(found.iloc[0], [each.mean(), each.std() / np.sqrt(2000)])
+    twice = average(pd.concat([found, found]), "truth")
+    np.testing.assert_allclose(twice.iloc[0], found.iloc[0] / [1, np.sqrt(2)])
+
+
+def test_power_is_that_of_the_z_and_t_tests():
+    study = simulate(
+        TWO_GROUPS, [Scenario("shift", [0, 0.5], 1, 40, 40)], replications=100_000, workers=1
+    )
+    shift = 0.5 * np.sqrt(20)
+    expected = {
+        Procedure("adaptive", "known", "tippett"): stats.norm.sf(stats.norm.isf(0.05) - shift),
+        Procedure("adaptive", "known", "amct"): stats.norm.sf(stats.norm.isf(0.05) - shift),
+        Procedure("non-adaptive", "unknown", "fisher"): stats.nct.sf(
+            stats.t.isf(0.05, 78), 78, shift
+        ),
+    }
+    for test, power in expected.items():
+        rate, error = study.rate(test).iloc[0]
+        assert abs(rate - power) < 4 * error
+
+
+def test_the_committed_study_agrees_with_r():
+    theirs = pd.read_csv(shipped("data", "power_n120.csv"))
+    ours = pd.read_csv(shipped("data", "results", "operating_characteristics.csv"))
+    assert list(ours) == [*theirs, "mc_se"]
+    both = ours.merge(theirs, on=list(theirs)[:5])
+    error = both.mc_se * np.sqrt(1 + both.replications_x / both.replications_y)
+    assert len(both) == len(theirs)
+    assert np.all(np.abs(both.rejection_rate_x - both.rejection_rate_y) < 4 * error)
+
+
+@pytest.mark.parametrize(("truth", "size"), [("step", 20), ("emax_2", 60), ("quadratic_2", 120)])
+def test_fast_decisions_are_the_accurate_ones(truth, size):
+    """The benchmark measures this on more trials."""
+    fast = paper.scenarios([truth], [size])[0].trials(paper.DESIGN, 2000, seed=1)
+    accurate = replace(fast, accurate=True)
+    tests = [*PAPER_TESTS, UNKNOWN_AMCTS[0], UNKNOWN_AMCTS[2]]
+    assert sum(np.sum(test(fast) != test(accurate)) for test in tests) == 0
+
+
+@pytest.mark.parametrize(
+    "design",
+    [paper.DESIGN, Design(paper.DOSES, EIGHT_FAMILIES, 43, 70, delta="se")],
+    ids=["paper", "eight families"],
+)
+def test_a_simulated_trial_gets_the_decisions_of_a_real_one(design):
+    scenario = Scenario(
+        "emax", 1.5 * paper.true_means("emax_2"), 1.478, design.n_stage1, design.n_stage2
+    )
+    trials = scenario.trials(design, 25, seed=3)
+    tests = [*PAPER_TESTS[3:6], UNKNOWN_AMCTS[0], UNKNOWN_AMCTS[2]]
+    simulated = np.array([test(trials) for test in tests]).T
+    assert 0 < simulated.mean() < 1
+    for i in np.flatnonzero(~trials.selection.stop):
+        first, second, kept = trials.stage1, trials.stage2, trials.selection.kept[i]
+        result = analyse_stages(
+            design,
+            replace(first, means=first.means[i], ss=first.ss[i]),
+            Stage(second.doses[kept], second.n[i, kept], second.means[i, kept], second.ss[i]),
+        )
+        assert result.planned.groups.n.tolist() == result.stage2.n.tolist()
+        real = [result.amct.get(t.test) or result.agmct[t.test, t.across] for t in tests]
+        assert [outcome.reject for outcome in real] == simulated[i].tolist()
+
+
+def test_a_plan_finds_the_textbook_sample_size():
+    result = plan(TWO_GROUPS, effect=0.25, replications=20_000, workers=1)
+    expected = 4 * ((stats.norm.isf(0.05) + stats.norm.isf(0.2)) / 0.25) ** 2
+    sizes = result.sample_size
+    assert len(sizes) == 2
+    assert np.all(np.abs(sizes.n_total - expected) < 4 * sizes.n_total_se + 4)
+    assert np.all(sizes.power >= 0.8)
+
+
+def test_a_plan_with_unequal_stages_and_a_decreasing_benefit():
+    design = replace(TWO_GROUPS, n_stage2=120, direction="decreasing", delta=0)
+    result = plan(design, truths={"good": [0, -0.4], "harmful": [0, 0.4]}, sizes=[40], workers=1)
+    stop = result.interim.query("event == 'stop'").set_index("truth")
+    expected = stats.norm.cdf(np.array([0, -0.4, 0.4]) * np.sqrt(10))
+    assert np.all(np.abs(stop.probability - expected) < 4 * stop.mc_se)
+    null = result.power.query("truth == 'No effect'")
+    assert np.all(null.rejection_rate < 0.05 + 4 * null.mc_se)
+    sizes = result.sample_size.set_index("truth")
+    assert np.all(sizes.n_stage2["good"] == 3 * sizes.n_stage1["good"])
+    assert sizes.n_total["harmful"].isna().all()
+
+
+@pytest.mark.parametrize(
+    "bad", [{"replications": -5}, {"replications": 2.5}, {"seed": -1}, {"workers": 0}]
+)
+def test_bad_options_are_named(bad):
+    with pytest.raises(InputError, match=next(iter(bad))):
+        simulate(paper.DESIGN, SCENARIOS, **bad)
