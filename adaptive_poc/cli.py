@@ -1,18 +1,26 @@
 """The adaptive-poc command."""
 
 import argparse
+import codecs
+import io
 import json
 import logging
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
+from importlib import import_module
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
+from types import ModuleType
 from typing import Any, NoReturn
 
-from adaptive_poc.core.checks import InputError
+from adaptive_poc.core.checks import InputError, RunError
+from adaptive_poc.files.writing import STOPS, check_folder
 
-MISMATCH, REFUSED, INTERRUPTED = 1, 2, 130
+MISMATCH, FAILED, REFUSED, INTERRUPTED = 1, 1, 2, 130
+_PLAIN = {"−": "-", "±": "+/-", "σ": "sigma", "δ": "delta", "μ": "u", "≥": ">=", "≤": "<="}
 _ASSUMPTIONS = {
     "sigma": "the true standard deviation",
     "effect": "the best dose's benefit over placebo",
@@ -78,19 +86,30 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _paper_jobs() -> ModuleType:
+    """The only import of ``analysis``, a name that many research folders use themselves."""
+    found = find_spec("analysis")
+    if not (found and found.origin and Path(found.origin).with_name("moved.py").exists()):
+        raise InputError(
+            "a module of your own named 'analysis' hides this project's; run the command from "
+            "another folder, or take that one off PYTHONPATH"
+        )
+    return import_module("analysis.reproduce")
+
+
 def _run(args: argparse.Namespace) -> int:
+    if args.command == "refresh":
+        _paper_jobs().refresh(args.notebooks)
+        return 0
+    check_folder(args.out)
+    if args.command == "reproduce":
+        parameters = {name: _value(name, text) for name, text in args.parameter}
+        agrees = _paper_jobs().reproduce(args.notebooks, parameters, args.out, args.update)
+        return 0 if agrees else MISMATCH
+
     from adaptive_poc.reports import jobs  # slow to import, and not needed for --help
 
-    if args.command == "reproduce":
-        from analysis.reproduce import reproduce
-
-        parameters = {name: _value(name, text) for name, text in args.parameter}
-        return 0 if reproduce(args.notebooks, parameters, args.out, args.update) else MISMATCH
-    if args.command == "refresh":
-        from analysis.reproduce import refresh
-
-        refresh(args.notebooks)
-    elif args.command == "examples":
+    if args.command == "examples":
         jobs.copy_examples(args.out)
     elif args.command == "analyse":
         inputs = {"data_file": args.data, "design_file": args.design}
@@ -103,15 +122,34 @@ def _run(args: argparse.Namespace) -> int:
     return 0
 
 
+def _spelled_out(error: UnicodeError) -> tuple[str, int]:
+    """What to print for a character that the output's code page lacks."""
+    assert isinstance(error, UnicodeEncodeError)
+    character = error.object[error.start]
+    return _PLAIN.get(character, ascii(character)[1:-1]), error.start + 1
+
+
+def _complain(message: object, status: int) -> int:
+    with suppress(OSError):  # the terminal may be gone
+        print(f"adaptive-poc: {message}", file=sys.stderr)
+    return status
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Bad input gives one line on standard error, and nothing is written."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stop in STOPS:
+        if signal.getsignal(stop) != signal.SIG_IGN:  # nohup ignores a closed terminal
+            signal.signal(stop, signal.default_int_handler)
+    codecs.register_error("spelled_out", _spelled_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="spelled_out")
     try:
         return _run(_parser().parse_args(argv))
     except InputError as error:
-        print(f"adaptive-poc: {error}", file=sys.stderr)
-        return REFUSED
+        return _complain(error, REFUSED)
+    except RunError as error:
+        return _complain(f"{error} Earlier results are unchanged", FAILED)
     except KeyboardInterrupt:
         logging.disable()  # asyncio would list each task that was cut short
-        print("adaptive-poc: interrupted; earlier results are unchanged", file=sys.stderr)
-        return INTERRUPTED
+        return _complain("interrupted; earlier results are unchanged", INTERRUPTED)

@@ -16,6 +16,10 @@ class InputError(ValueError):
     """A design, data file or parameter that cannot be used. The message names the cause."""
 
 
+class RunError(RuntimeError):
+    """A run that could not finish, through no fault of its input."""
+
+
 def quoted(value: object) -> str:
     """A user's value as it appears in a message: on one line, and short."""
     text = repr(value.item() if isinstance(value, np.generic) else value)

@@ -44,14 +44,23 @@ class Groups:
         return self.n.sum(-1) - self.k - self.covariate_df
 
     @property
+    def weights(self) -> Array:
+        """The inverse variances of independent means, in units of sigma^2."""
+        return self.n
+
+    @property
     def mean_covariance(self) -> Array:
         """The covariance of one design's means in units of sigma^2, with or without covariates."""
         return np.diag(1 / self.n) if self.covariance is None else self.covariance
 
+    def studied(self) -> "Groups":
+        """One trial's independent groups, without the doses that have no patients."""
+        return Groups(self.doses[self.n > 0], self.n[self.n > 0])
+
     def weigh(self, values: Array) -> Array:
         """Each row of values times the inverse covariance of the means."""
         if self.covariance is None:
-            return values * self.n[..., None, :]
+            return values * self.weights[..., None, :]
         return values @ np.linalg.inv(self.covariance)
 
     def centre(self, values: Array) -> Array:

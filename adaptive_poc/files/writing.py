@@ -4,12 +4,16 @@ import os
 import signal
 import threading
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryFile
 
 import pandas as pd
 
 from adaptive_poc.core.checks import InputError
+
+# Ctrl-C, a request to end, and a closed terminal. Windows lacks the last.
+STOPS = [getattr(signal, s) for s in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, s)]
 
 
 def check_destinations(paths: Iterable[Path], inputs: Iterable[str | Path] = ()) -> None:
@@ -27,11 +31,26 @@ def check_destinations(paths: Iterable[Path], inputs: Iterable[str | Path] = ())
                 raise InputError(f"cannot write in {str(parent)!r}: it is not a folder")
 
 
+def check_folder(folder: Path) -> None:
+    """Refuse an output folder that cannot be made or written in, before any work is done."""
+    try:
+        check_destinations([folder / "output"])
+        missing = [path for path in (folder, *folder.parents) if not path.exists()]
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            TemporaryFile(dir=folder).close()
+        finally:
+            for path in missing:
+                with suppress(OSError):
+                    path.rmdir()
+    except OSError as error:
+        raise InputError(f"cannot write in {str(folder)!r}: {error.strerror}") from None
+
+
 @contextmanager
 def _uninterrupted() -> Iterator[None]:
     on_main = threading.current_thread() is threading.main_thread()
-    stops = (signal.SIGINT, signal.SIGTERM) if on_main else ()
-    handlers = {stop: signal.signal(stop, signal.SIG_IGN) for stop in stops}
+    handlers = {stop: signal.signal(stop, signal.SIG_IGN) for stop in STOPS if on_main}
     try:
         yield
     finally:
@@ -39,17 +58,41 @@ def _uninterrupted() -> Iterator[None]:
             signal.signal(stop, handler)
 
 
+def _beside(path: Path, ending: str) -> Path:
+    return path.with_name(f".{path.name}.{os.getpid()}.{ending}")
+
+
+def _swap_in(drafts: Mapping[Path, Path]) -> None:
+    """Rename each draft to its destination. If one fails, put back what was there before."""
+    earlier = {path: _beside(path, "old") for path in drafts if os.path.lexists(path)}
+    renames = [*earlier.items(), *((draft, path) for path, draft in drafts.items())]
+    for done, (source, target) in enumerate(renames):
+        try:
+            source.replace(target)
+        except OSError as error:
+            for back, moved in reversed(renames[:done]):
+                moved.replace(back)
+            path = source if source in drafts else target
+            raise InputError(
+                f"cannot replace {str(path)!r}: {error.strerror}; close it if it is open in "
+                "another program. Earlier results are unchanged"
+            ) from None
+    for path in earlier.values():
+        with suppress(OSError):
+            path.unlink()
+
+
 def write_files(files: Mapping[Path, bytes], inputs: Iterable[str | Path] = ()) -> None:
     """Write every file beside its destination first, then rename them all."""
     check_destinations(files, inputs)
-    drafts = {path: path.with_name(f".{path.name}.{os.getpid()}.tmp") for path in files}
+    files = {Path(os.path.abspath(path)): content for path, content in files.items()}
+    drafts = {path: _beside(path, "tmp") for path in files}
     try:
         for path, draft in drafts.items():
             path.parent.mkdir(parents=True, exist_ok=True)
             draft.write_bytes(files[path])
         with _uninterrupted():
-            for path, draft in drafts.items():
-                draft.replace(path)
+            _swap_in(drafts)
     except OSError as error:
         raise InputError(f"cannot write {str(path)!r}: {error.strerror}") from None
     finally:

@@ -9,8 +9,11 @@ import numpy as np
 from adaptive_poc.core import checks
 from adaptive_poc.core.models import Array, Model, shapes
 from adaptive_poc.core.stage import Groups, Stage
+from adaptive_poc.core.summary import Summarised, listed
 from adaptive_poc.methods.contrasts import optimal_contrasts
-from adaptive_poc.numerics.fitting import Fit, fit_bounded, fit_linear, fit_unbounded, isotonic
+from adaptive_poc.numerics.bounded_fit import fit_bounded
+from adaptive_poc.numerics.fitting import Fit, fit_linear, isotonic
+from adaptive_poc.numerics.unbounded_fit import fit_unbounded
 
 FIT_POLICIES = ("bounded", "paper", "none")
 
@@ -24,8 +27,16 @@ class Source(IntEnum):
     LINEAR = 3  # the original model is flat or undefined at the Stage 2 doses
 
 
-@dataclass(frozen=True, eq=False)
-class DoseSelection:
+SOURCES = {
+    Source.FIT: "refitted model",
+    Source.ISOTONIC: "isotonic regression",
+    Source.ORIGINAL: "original model",
+    Source.LINEAR: "straight line",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DoseSelection(Summarised):
     """Per dose: whether it goes on, and which comparisons it faced.
 
     ``below_placebo`` is Step 2 of the rule. ``compared_with`` is the index of the last dose kept
@@ -35,6 +46,12 @@ class DoseSelection:
     kept: Array
     below_placebo: Array
     compared_with: Array
+
+    def summary(self) -> str:
+        if self.kept.ndim > 1:
+            return f"Share of trials that keep each dose: {listed(self.kept.mean(0))}"
+        places = np.flatnonzero(self.kept[1:]) + 1
+        return f"Active doses kept, counted from the lowest: {listed(places) or 'none'}"
 
     @property
     def stop(self) -> Array:
@@ -85,8 +102,8 @@ def select_doses(
     return DoseSelection(kept, below, compared_with)
 
 
-@dataclass(frozen=True, eq=False)
-class AdaptedModels:
+@dataclass(frozen=True, eq=False, repr=False)
+class AdaptedModels(Summarised):
     """The candidate models after Stage 1; ``sources`` is (..., M), and ``fits`` may be empty."""
 
     models: tuple[Model, ...]
@@ -94,6 +111,12 @@ class AdaptedModels:
     fits: tuple[Fit, ...]
     negative_slope: Array
     sources: Array
+
+    def summary(self) -> str:
+        if self.sources.ndim > 1:
+            return f"{len(self.models)} models adapted in {len(self.sources):,} trials"
+        pairs = zip(self.models, self.sources, strict=True)
+        return "\n".join(f"{model.name}: {SOURCES[source]}" for model, source in pairs)
 
     def contrasts(self, groups2: Groups) -> tuple[Array, Array]:
         """The optimal contrasts for a Stage 2 design, and the source of each.

@@ -9,13 +9,14 @@ from scipy.special import chdtri, fdtrc
 from adaptive_poc.core import checks
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Groups, Stage
+from adaptive_poc.core.summary import Summarised, listed, rejects
 from adaptive_poc.methods.contrasts import unit_loadings
 from adaptive_poc.numerics.probabilities import MaxStatistic, Tail, length
 from adaptive_poc.numerics.scores import SMALLEST_P, score_of
 
 
-@dataclass(frozen=True, eq=False)
-class AMCTResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class AMCTResult(Summarised):
     """The AMCT's steps and decision; ``accurate`` is false where stated accuracy may be missed."""
 
     base_critical_value: float
@@ -24,6 +25,14 @@ class AMCTResult:
     statistics: Array
     reject: Array
     accurate: Array
+
+    def summary(self) -> str:
+        return (
+            f"The AMCT {rejects(self.reject)}: largest statistic {listed(self.statistics.max(-1))}"
+            f", critical value {listed(self.critical_value)}\n"
+            f"Base critical value {listed(self.base_critical_value)}, "
+            f"conditional error {listed(self.conditional_error)}"
+        )
 
 
 @dataclass(frozen=True, eq=False)

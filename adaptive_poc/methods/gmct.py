@@ -8,6 +8,7 @@ from scipy.special import chdtri, log_ndtr, ndtri, ndtri_exp
 from adaptive_poc.core import checks
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Groups, Stage
+from adaptive_poc.core.summary import Summarised, listed, rejects
 from adaptive_poc.methods.contrasts import contrast_statistics, correlation, unit_loadings
 from adaptive_poc.numerics.probabilities import MaxStatistic
 from adaptive_poc.numerics.scores import SMALLEST_P, chi_square_score, p_value, score_of, t_score
@@ -18,8 +19,8 @@ FEW_DF = 30  # below it the two approximations are liberal in the tail: see note
 _CANCELLED = 1e-12  # a variance that is zero but for rounding
 
 
-@dataclass(frozen=True, eq=False)
-class GMCTResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class GMCTResult(Summarised):
     """The tests of one stage.
 
     ``scores`` and ``p`` map each name in ``WITHIN`` to Phi^-1(1 - p) and to p. ``accurate`` is
@@ -32,6 +33,10 @@ class GMCTResult:
     df: Array
     scores: dict[str, Array]
     accurate: Array
+
+    def summary(self) -> str:
+        lines = [f"Contrast statistics: {listed(self.statistics)}"]
+        return "\n".join(lines + [f"p ({name}): {listed(p)}" for name, p in self.p.items()])
 
     @property
     def p(self) -> dict[str, Array]:
@@ -110,13 +115,17 @@ def inverse_normal_score(single: Array, correlation: Array) -> Array:
     return np.where(variance > _CANCELLED, score, -score_of(SMALLEST_P))
 
 
-@dataclass(frozen=True, eq=False)
-class Combination:
+@dataclass(frozen=True, eq=False, repr=False)
+class Combination(Summarised):
     """The overall test of an AGMCT."""
 
     statistic: Array
     p: Array
     reject: Array
+
+    def summary(self) -> str:
+        evidence = f"statistic {listed(self.statistic)}, p = {listed(self.p)}"
+        return f"The combination test {rejects(self.reject)}: {evidence}"
 
 
 def combine(

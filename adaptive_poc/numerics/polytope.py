@@ -23,10 +23,18 @@ from numpy.polynomial import legendre
 from scipy.special import log_ndtr, logsumexp, ndtr, ndtri, ndtri_exp
 
 from adaptive_poc.core.models import Array
+from adaptive_poc.numerics.scores import TINY, score_of_log
 
 MAX_FACES = 4096  # any 12 models; beyond it the recursion is too slow, and sampling takes over
 FAR = 1e6  # in standard deviations: as good as infinity, and safe to square
 _BLOCK = 2**17  # array elements worked on at once, to stay in the processor's cache
+_TIE_BREAK = 1e-9  # a relative shift of the heights: above rounding, and far below the accuracy
+_NO_LENGTH = 1e-100  # the length of a normal that vanishes on a face; its square is still a float
+_NEGLIGIBLE = -100  # the least exponent of a density: smaller ones give slow, subnormal products
+_REACH = 40  # the integrals end where the slowest density has fallen by exp(-_REACH / 2)
+_LOWEST_HEIGHT = 1e-15  # a facet closer than this to its face's foot is as good as on it
+_NODES, _QUICK_NODES = 5, 2.2  # per unit of the range of integration
+_NODE_STEP = 12  # node counts are multiples of this, so that trials can share a rule
 
 
 def face_count(models: int, rank: int) -> int:
@@ -59,7 +67,7 @@ def polytope_score(normals: Array, heights: Array, rank: Array, quick: bool = Fa
 
 @cache
 def _tie_breakers(models: int) -> Array:
-    return np.random.default_rng(0).uniform(-1e-9, 1e-9, models)
+    return np.random.default_rng(0).uniform(-_TIE_BREAK, _TIE_BREAK, models)
 
 
 def _blocks(rows: Array, size_of_one: int) -> list[Array]:
@@ -104,7 +112,7 @@ def _geometry(a: Array, h: Array, levels: list[_Level]) -> tuple[list[Array], li
     a, h, distance = a[None], h[None], np.zeros((1, h.shape[-1]))
     heights, feet = [], []
     for parent, pivot, rest, _ in levels:
-        size = np.sqrt(np.einsum("fmkb,fmkb->fmb", a, a)) + 1e-100
+        size = np.sqrt(np.einsum("fmkb,fmkb->fmb", a, a)) + _NO_LENGTH
         heights.append(np.clip(h / size, -(FAR**2), FAR**2))
         unit, step = a[parent, pivot] / size[parent, pivot][:, None], heights[-1][parent, pivot]
         a = a[parent[:, None], rest]
@@ -131,14 +139,18 @@ def _recursion(a: Array, h: Array, rank: int, quick: bool) -> Array:
     heights, feet = _geometry(a, h, levels)
     # The density at the nearest boundary point is factored out, so that nothing underflows.
     nearest = np.minimum(np.min([foot.min(0) for foot in feet], 0), 4 * FAR**2)
-    limits = [np.exp(np.maximum(nearest - foot, -200) / 2) * (foot < np.inf) for foot in feet]
+    limits = [
+        np.exp(np.maximum(nearest - foot, 2 * _NEGLIGIBLE) / 2) * (foot < np.inf) for foot in feet
+    ]
     # With t^2 = 1 + unit * (e^u - 1) every height, however small, gives a smooth bump in u.
     unit = 1 / (1 + nearest)
     lowest = np.ones_like(unit)
     for level, height, limit in zip(levels, heights, limits, strict=True):
         lowest = np.minimum(lowest, np.where(limit[level.child] > 0, height**2, 1).min((0, 1)))
-    span = np.log1p(40 / (unit * np.maximum(lowest, 1e-30)))
-    counts = 12 * np.ceil(span * (2.2 if quick else 5) / 12).astype(int)
+    span = np.log1p(_REACH / (unit * np.maximum(lowest, _LOWEST_HEIGHT**2)))
+    counts = _NODE_STEP * np.ceil(span * (_QUICK_NODES if quick else _NODES) / _NODE_STEP).astype(
+        int
+    )
 
     flux = np.empty_like(unit)
     edges = max(level.child.size for level in levels)
@@ -153,15 +165,15 @@ def _recursion(a: Array, h: Array, rank: int, quick: bool) -> Array:
                 if rate is not None:
                     faces = faces - (rate.reshape(-1, count) @ remainder).reshape(rate.shape)
                 kernel = height[..., b, None] ** 2 * (-y / 2)
-                np.exp(np.maximum(kernel, -100, out=kernel), out=kernel)
+                np.exp(np.maximum(kernel, _NEGLIGIBLE, out=kernel), out=kernel)
                 kernel *= faces[level.child]
                 rate = np.einsum("fmbn,fmb->fbn", kernel, height[..., b]) * dt
             flux[b] = (rate @ weights)[0]
 
     # The flux is the mass outside if the origin is inside, and minus the mass inside if not.
     sign = np.where((h > 0).all(0), 1, -1)
-    log_mass = np.log(np.maximum(sign * flux, 1e-300)) - nearest / 2
-    return -sign * ndtri_exp(np.minimum(log_mass, -1e-300))
+    log_mass = np.log(np.maximum(sign * flux, TINY)) - nearest / 2
+    return sign * score_of_log(log_mass)
 
 
 @cache

@@ -15,14 +15,21 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import elementwise
-from scipy.special import gammaln, log_ndtr, logsumexp, ndtri_exp
+from scipy.special import gammaln, log_ndtr, logsumexp
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.numerics.polytope import MAX_FACES, face_count, polytope_score
-from adaptive_poc.numerics.scores import p_value
+from adaptive_poc.numerics.scores import p_value, score_of_log
 
 _TOLERANCE = 2e-7  # on a score, between one trapezoid rule and the next
-_MAX_INTERVALS = 2**13
+_FIRST_INTERVALS, _MAX_INTERVALS = 16, 2**13
+_WIDEST = (-150, 30)  # the range of log(W / df) in which the integrand is looked for
+_ZOOMS, _ZOOM_POINTS = 5, 49  # each zoom narrows that range to where the integrand matters
+_MATTERS = 22  # it matters down to exp(-22) = 3e-10 of its peak
+_COVERED = 14  # the range was wide enough if its ends hold under exp(-14) = 1e-6 of the sum
+_CERTAIN = -5.5  # the score of a probability that is 1 to seven decimals
+_FIRST_BRACKET = (-0.1, 0.7)  # about one statistic's critical value; multiplicity adds to it
+_ROOT_TOLERANCES = {"xatol": 1e-8, "fatol": 1e-10}
 
 
 def length(rows: Array) -> Array:
@@ -99,10 +106,9 @@ class MaxStatistic:
 
         guess = (flat.mean + flat.sd * target[:, None]).max(-1)
         rows = (np.arange(len(target)),)
-        bracket = elementwise.bracket_root(excess, guess - 0.1, guess + 0.7, args=rows).bracket
-        root = elementwise.find_root(
-            excess, bracket, args=rows, tolerances={"xatol": 1e-8, "fatol": 1e-10}
-        )
+        low, high = (guess + offset for offset in _FIRST_BRACKET)
+        bracket = elementwise.bracket_root(excess, low, high, args=rows).bracket
+        root = elementwise.find_root(excess, bracket, args=rows, tolerances=_ROOT_TOLERANCES)
         if not root.success.all():
             raise ArithmeticError("the search for a critical value did not converge")
         return root.x.reshape(shape)[()]
@@ -160,13 +166,14 @@ class MaxStatistic:
             return self.heights(x, self.denominator(self.df * np.exp(u))).min(-1)
 
         side = np.where(single(np.zeros_like(x)) > 0, 1, -1)
-        low, high, columns = np.full_like(x, -150), np.full_like(x, 30), np.arange(len(x))
-        for _ in range(5):
-            u = np.linspace(low, high, 49)
+        low, high = (np.full_like(x, end) for end in _WIDEST)
+        columns = np.arange(len(x))
+        for _ in range(_ZOOMS):
+            u = np.linspace(low, high, _ZOOM_POINTS)
             height = self._log_density(u) + log_ndtr(-side * single(u))
-            matters = height >= height.max(0) - 22
+            matters = height >= height.max(0) - _MATTERS
             low = u[np.maximum(matters.argmax(0) - 1, 0), columns]
-            high = u[np.minimum(49 - matters[::-1].argmax(0), 48), columns]
+            high = u[np.minimum(len(u) - matters[::-1].argmax(0), len(u) - 1), columns]
         return side, low, high
 
     def _mixture(self, x: Array, refine: Array) -> tuple[Array, Array]:
@@ -180,12 +187,12 @@ class MaxStatistic:
 
         def score_from(log_sum: Array, intervals: int) -> Array:
             log_mass = log_sum + np.log((high - low) / intervals)
-            return -side * ndtri_exp(np.minimum(log_mass, -1e-300))
+            return side * score_of_log(log_mass)
 
-        intervals, rows = 16, np.arange(len(x))
+        intervals, rows = _FIRST_INTERVALS, np.arange(len(x))
         values = log_integrand(rows, np.linspace(0, 1, intervals + 1))
         log_sum = logsumexp(values, 0)
-        covered = np.maximum(values[0], values[-1]) < log_sum - 14
+        covered = np.maximum(values[0], values[-1]) < log_sum - _COVERED
         score, change = score_from(log_sum, intervals), np.full_like(x, np.inf)
         while len(rows) and intervals < _MAX_INTERVALS:
             midpoints = log_integrand(rows, (np.arange(intervals) + 0.5) / intervals)
@@ -193,7 +200,6 @@ class MaxStatistic:
             intervals *= 2
             finer = score_from(log_sum, intervals)[rows]
             change[rows], score[rows] = np.abs(finer - score[rows]), finer
-            # A score far below 0 on the upper side is a probability of 1 to rounding.
-            change[side * score < -5.5] = 0
+            change[side * score < _CERTAIN] = 0
             rows = rows[(change[rows] > _TOLERANCE) & refine[rows]]
         return score, covered & (change < 10 * _TOLERANCE)

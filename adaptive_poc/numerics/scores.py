@@ -5,11 +5,17 @@ A score holds both p and 1 - p to full relative accuracy, and does not underflow
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import chdtr, chdtrc, ndtr, ndtri, stdtr
+from scipy.special import chdtr, chdtrc, ndtr, ndtri, ndtri_exp, stdtr
 
 from adaptive_poc.core.models import Array
 
-SMALLEST_P = 1e-300
+TINY = 1e-300  # near the smallest float: it keeps a logarithm or a quotient finite
+SMALLEST_P = TINY
+# Hill's expansion agrees with the t distribution to 1e-9 from this many degrees of freedom, for
+# squared scores up to half as many.
+_HILL_DF = 40
+_UNDERFLOW = 1000  # a squared score beyond which the distribution function would underflow
+_LOWER_TAIL = -3  # below this score, 1 - p has lost digits
 
 
 def p_value(score: ArrayLike) -> Array:
@@ -22,18 +28,23 @@ def score_of(p: ArrayLike) -> Array:
     return -ndtri(np.maximum(p, SMALLEST_P))
 
 
+def score_of_log(log_p: ArrayLike) -> Array:
+    """The score of an upper tail probability that is given as its logarithm."""
+    return -ndtri_exp(np.minimum(log_p, -TINY))
+
+
 def t_score(t: Array, df: ArrayLike) -> Array:
     """The score of Student's t; infinite ``df`` stands for a known variance."""
     nu = np.asarray(df, dtype=float)
     if np.isinf(nu).all():
         return t
     # Hill's normalising expansion is several times quicker than the distribution function.
-    # It serves only where the two agree to 1e-9, or where the latter would underflow.
+    # The numbers are its coefficients (Communications of the ACM, Algorithm 395).
     a = nu - 0.5
     b, y = 48 * a**2, a * np.log1p(t * t / nu)
     correction = (((0.4 * y + 3.3) * y + 24) * y + 85.5) / (0.8 * y * y + 100 + b)
     score = np.asarray(np.sqrt(y) * (1 + (y + 3 - correction) / b))
-    exact = ((nu < 40) | (y > nu / 2)) & (y < 1000)
+    exact = ((nu < _HILL_DF) | (y > nu / 2)) & (y < _UNDERFLOW)
     if exact.any():
         nu, size = (np.broadcast_to(v, score.shape)[exact] for v in (nu, np.abs(t)))
         score[exact] = score_of(stdtr(nu, -size))
@@ -44,6 +55,6 @@ def chi_square_score(x: ArrayLike, df: ArrayLike) -> Array:
     """The score of a chi-square statistic."""
     statistic, nu = np.broadcast_arrays(x, df)
     score = np.asarray(score_of(chdtrc(nu, statistic)))
-    low = score < -3
+    low = score < _LOWER_TAIL
     score[low] = -score_of(chdtr(nu[low], statistic[low]))
     return score

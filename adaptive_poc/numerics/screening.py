@@ -11,13 +11,22 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
-from scipy.special import chdtri, log_ndtr, logsumexp, ndtr, ndtri_exp, stdtrit
+from scipy.special import chdtri, log_ndtr, logsumexp, ndtr, stdtrit
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.numerics.probabilities import MaxStatistic, covariance
-from adaptive_poc.numerics.scores import t_score
+from adaptive_poc.numerics.scores import TINY, score_of_log, t_score
 
 Event = tuple[MaxStatistic, Array]  # the maximum with this law reaches this value
+# The Gauss rule for W has this many nodes, and one more for each time that its degrees of freedom
+# go into _SKEWED_DF, since fewer make W more skewed. Under three they count as three.
+_LEAST_NODES, _SKEWED_DF, _FEWEST_DF = 3, 70, 3
+_TIE_BREAK = 1e-12  # puts statistics of equal height in an order
+_NO_ANGLE = 1e-100  # keeps tan(a) / a defined at a = 0
+_LEAST_EXPONENT = -600  # smaller ones give slow, subnormal numbers
+# The single scores at which a law is tabulated: closest where decisions are made.
+_TABULATED = np.concatenate([np.arange(-5, -1, 0.5), np.arange(-1, 4, 0.125), np.arange(4, 9)])
+_LOWEST_SCORE = -40  # stands for a probability of exactly 1, which opposite contrasts can give
 
 
 def rarer(event: Event, other: Event | Array) -> Array:
@@ -50,7 +59,7 @@ def _denominators(law: MaxStatistic) -> tuple[Array, Array]:
     if law.known_variance:
         return np.ones((1, 1)), np.ones(1)
     df, which = np.unique(law.df, return_inverse=True)
-    tails, weights = _hermite(3 + int(70 // max(df[0], 3)))
+    tails, weights = _hermite(_LEAST_NODES + int(_SKEWED_DF // max(df[0], _FEWEST_DF)))
     return law.denominator(chdtri(df, tails[:, None])[:, which.ravel()]), weights
 
 
@@ -62,7 +71,7 @@ def quick_score(law: MaxStatistic, x: Array) -> Array:
         return scores[0]
     side = np.where(weights @ scores > 0, 1, -1)
     log_mass = logsumexp(log_ndtr(-side * scores), 0, weights[:, None])
-    return -side * ndtri_exp(np.minimum(log_mass, -1e-300))
+    return side * score_of_log(log_mass)
 
 
 def bounds(law: MaxStatistic, x: ArrayLike) -> tuple[Array, Array]:
@@ -76,13 +85,13 @@ def bounds(law: MaxStatistic, x: ArrayLike) -> tuple[Array, Array]:
     low = high = np.zeros(())
     for denominator, weight in zip(*_denominators(law), strict=True):
         h = np.asfortranarray(law.heights(x, denominator))
-        order = h + 1e-12 * np.arange(h.shape[-1])
+        order = h + _TIE_BREAK * np.arange(h.shape[-1])
         earlier = np.less(order[..., None, :], order[..., None], order="F")
-        nearest = np.maximum(angle, 1e300 * ~earlier, order="F").min(-1)
-        half = np.multiply(angle, earlier, order="F").max(-1) / 2 + 1e-100
-        single, exponent = ndtr(-h), np.maximum(h * h / -2, -600)
+        nearest = np.maximum(angle, ~earlier / TINY, order="F").min(-1)
+        half = np.multiply(angle, earlier, order="F").max(-1) / 2 + _NO_ANGLE
+        single, exponent = ndtr(-h), np.maximum(h * h / -2, _LEAST_EXPONENT)
         added = np.minimum(single, nearest / (2 * np.pi) * np.exp(exponent))
-        wedge = half / np.pi * np.exp(np.maximum(exponent * np.tan(half) / half, -600))
+        wedge = half / np.pi * np.exp(np.maximum(exponent * np.tan(half) / half, _LEAST_EXPONENT))
         low, high = low + weight * (single + wedge).max(-1), high + weight * added.sum(-1)
     return low, high
 
@@ -92,13 +101,13 @@ def tabulated_score(law: MaxStatistic, x: Array) -> Array:
     df = float(np.asarray(law.df))
     single = t_score(x, df)
     penalty = _penalty(law.loadings.tobytes(), len(law.loadings), int(np.asarray(law.rank)), df)
-    return single - penalty(np.clip(single, -5, 8))
+    return single - penalty(np.clip(single, _TABULATED[0], _TABULATED[-1]))
 
 
 @lru_cache(maxsize=256)
 def _penalty(loadings: bytes, models: int, rank: int, df: float) -> Callable[[Array], Array]:
     """What multiplicity takes off a single statistic's score, as a function of that score."""
-    single = np.concatenate([np.arange(-5, -1, 0.5), np.arange(-1, 4, 0.125), np.arange(4, 9)])
+    single = _TABULATED
     x = single if np.isinf(df) else -np.sign(single) * stdtrit(df, ndtr(-np.abs(single)))
     law = MaxStatistic(np.frombuffer(loadings).reshape(models, -1), rank, df=df)
-    return PchipInterpolator(single, single - np.maximum(law.tail(x).score, -40))
+    return PchipInterpolator(single, single - np.maximum(law.tail(x).score, _LOWEST_SCORE))

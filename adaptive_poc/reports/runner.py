@@ -1,19 +1,30 @@
-"""Run a shipped notebook with papermill."""
+"""Run a shipped notebook with papermill, out of reach of the user's own Jupyter settings."""
 
+import os
 import subprocess
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import nbformat
 import papermill
+import psutil
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
+from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 
-from adaptive_poc.core.checks import InputError
+from adaptive_poc.core.checks import InputError, RunError
 from adaptive_poc.files import shipped
+
+_JOB = "ADAPTIVE_POC_JOB"  # in the environment of a kernel, and so of every worker that it starts
+_SETTINGS = [
+    "--HistoryManager.enabled=False",
+    "--InteractiveShellApp.exec_PYTHONSTARTUP=False",
+]
 
 
 class _ThisPython(AsyncKernelManager):
@@ -22,41 +33,69 @@ class _ThisPython(AsyncKernelManager):
     def _kernel_spec_manager_default(self) -> KernelSpecManager:
         return KernelSpecManager(kernel_dirs=[])
 
-    async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-        # A cell's output and errors come by message. The process's own stream has only remarks
-        # about shutting down, and joblib's idle workers would draw that out by seconds.
-        self.shutdown_wait_time = 1.5
-        await super().start_kernel(**options, stderr=subprocess.DEVNULL)
-
 
 def source(name: str) -> Path:
     return shipped("notebooks", f"{name}.ipynb")
 
 
+def _read(name: str) -> NotebookNode:
+    """Papermill is given the notebook itself, because it takes braces in a path for fields."""
+    return nbformat.read(source(name), as_version=4)
+
+
 def parameter_names(name: str) -> list[str]:
     """The names in a notebook's ``parameters`` cell."""
-    return list(papermill.inspect_notebook(source(name)))
+    return list(papermill.inspect_notebook(_read(name)))
+
+
+def _kernel_in(profile: str) -> type[AsyncKernelManager]:
+    """A kernel with an empty IPython profile, so that no start-up file of the user's runs."""
+
+    class Kernel(_ThisPython):
+        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+            self.connection_file = os.path.join(profile, "kernel.json")
+            options["env"] = os.environ | {"IPYTHONDIR": profile, _JOB: profile}
+            # A cell's output and errors come by message. The process's own stream has only
+            # remarks about shutting down.
+            await super().start_kernel(**options, stderr=subprocess.DEVNULL)
+
+        async def shutdown_kernel(self, now: bool = False, restart: bool = False) -> None:  # type: ignore[override]
+            await super().shutdown_kernel(now=True)  # idle workers would draw it out by seconds
+
+    return Kernel
+
+
+def _stop_processes(job: str) -> None:
+    """End the workers that a kernel left, even if it died and they are no longer its children."""
+    for process in psutil.process_iter():
+        with suppress(psutil.Error):
+            if process.environ().get(_JOB) == job:
+                process.kill()
 
 
 def execute(name: str, parameters: Mapping[str, Any], folder: Path) -> NotebookNode:
     """Run a notebook in a folder. The result has no timestamps, and no trace of this machine."""
-    try:
-        notebook = papermill.execute_notebook(
-            str(source(name)),
-            None,
-            dict(parameters),
-            cwd=str(folder),
-            progress_bar=False,
-            stderr_file=sys.stderr if sys.stderr.isatty() else None,  # for the progress bars
-            kernel_manager_class=_ThisPython,
-            extra_arguments=["--HistoryManager.enabled=False"],
-        )
-    except papermill.PapermillExecutionError as error:
-        if error.ename == "InputError":
-            raise InputError(error.evalue) from None
-        if error.ename == "KeyboardInterrupt":
-            raise KeyboardInterrupt from None
-        raise
+    with TemporaryDirectory(ignore_cleanup_errors=True) as profile:
+        try:
+            notebook = papermill.execute_notebook(
+                _read(name),
+                None,
+                dict(parameters),
+                progress_bar=False,
+                stderr_file=sys.stderr if sys.stderr.isatty() else None,  # for the progress bars
+                resources={"metadata": {"path": str(folder)}},
+                kernel_manager_class=_kernel_in(profile),
+                extra_arguments=_SETTINGS,
+            )
+        except DeadKernelError:
+            raise RunError(f"the process running {name} died; is memory short?") from None
+        except papermill.PapermillExecutionError as error:
+            for kind in (InputError, RunError, KeyboardInterrupt):
+                if error.ename == kind.__name__:
+                    raise kind(error.evalue) from None
+            raise
+        finally:
+            _stop_processes(profile)
     return _plain(notebook)
 
 

@@ -6,19 +6,12 @@ import pandas as pd
 from adaptive_poc.core.models import FAMILIES, Array
 from adaptive_poc.core.stage import Groups, Stage
 from adaptive_poc.files.results import versions
-from adaptive_poc.methods.adaptation import AdaptedModels, DoseSelection, Source
+from adaptive_poc.methods.adaptation import AdaptedModels, DoseSelection
 from adaptive_poc.methods.amct import AMCTResult
 from adaptive_poc.methods.gmct import ACROSS, WITHIN, Combination, GMCTResult
 from adaptive_poc.reports.display import LABELS, fixed, p_text
 from adaptive_poc.trials.design import Design, Primary
 from adaptive_poc.trials.result import TrialResult, describe
-
-SOURCES = {
-    Source.FIT: "refitted model",
-    Source.ISOTONIC: "isotonic regression",
-    Source.ORIGINAL: "original model",
-    Source.LINEAR: "straight line",
-}
 
 
 def dose_labels(groups: Groups) -> list[str]:

@@ -13,6 +13,7 @@ from tqdm import tqdm
 
 from adaptive_poc.core import checks
 from adaptive_poc.core.models import Array
+from adaptive_poc.core.summary import Summarised
 from adaptive_poc.simulation.procedures import PAPER_TESTS, Procedure, Trials
 from adaptive_poc.trials.design import Design
 
@@ -58,14 +59,18 @@ class Scenario:
         return Trials(sized, design.sign * means, sigma, count, (seed, stream, chunk))
 
 
-@dataclass(frozen=True, eq=False)
-class Simulation:
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation(Summarised):
     """``joint[s, i, j]`` counts the trials of scenario s in which outcomes i and j both occur."""
 
     scenarios: tuple[Scenario, ...]
     outcomes: tuple[Any, ...]
     replications: int
     joint: Array
+
+    def summary(self) -> str:
+        table = self.table().drop(columns="replications").to_string(index=False, max_rows=60)
+        return f"{self.replications:,} simulated trials of each scenario\n{table}"
 
     def estimate(self, weights: Mapping[Any, float]) -> pd.DataFrame:
         """Per scenario, a weighted sum of rates with its paired Monte Carlo error."""

@@ -151,7 +151,7 @@ def _resized(scenario: Scenario, design: Design, n_stage1: int) -> Scenario:
 
 
 def _stops(trials: Trials) -> Array:
-    return trials.selection.stop
+    return trials.interim.stop
 
 
 def _keeps(index: int, trials: Trials) -> Array:

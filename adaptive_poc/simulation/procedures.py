@@ -9,14 +9,15 @@ import numpy as np
 
 from adaptive_poc.core import checks
 from adaptive_poc.core.models import Array
-from adaptive_poc.core.stage import Stage, allocate, pool
+from adaptive_poc.core.stage import Stage, pool
 from adaptive_poc.methods import gmct
-from adaptive_poc.methods.adaptation import AdaptedModels, DoseSelection, adapt_models, select_doses
+from adaptive_poc.methods.adaptation import AdaptedModels, DoseSelection
 from adaptive_poc.methods.amct import AMCT, normal_scores
 from adaptive_poc.methods.contrasts import contrast_statistics, correlation
 from adaptive_poc.numerics import screening
 from adaptive_poc.numerics.scores import score_of, t_score
 from adaptive_poc.trials.design import Design
+from adaptive_poc.trials.interim import Interim
 
 AMCTS = ("amct", "amct_true_sigma", "amct_normal_score")
 
@@ -120,27 +121,29 @@ class Trials:
         return self.observed or self.draw(1, self.design.equal_groups(self.design.n_stage1).n)
 
     @cached_property
+    def interim(self) -> Interim:
+        return Interim(self.design, self.stage1)
+
+    @property
     def contrasts1(self) -> Array:
-        return self.design.contrasts(self.stage1)
+        return self.interim.contrasts1
 
-    @cached_property
+    @property
     def selection(self) -> DoseSelection:
-        return select_doses(self.stage1, self.design.delta, self.design.sigma)
+        return self.interim.selection
 
-    @cached_property
+    @property
     def models(self) -> AdaptedModels:
-        return adapt_models(self.stage1, self.design.oriented_models, self.design.fit)
+        return self.interim.models
 
     @cached_property
     def stage2(self) -> Stage:
-        """Stage 2; a trial that stops is drawn at every dose, and never counted as a rejection."""
-        total = self.design.n_stage2 if self.stage2_total is None else self.stage2_total
-        studied = self.selection.kept | self.selection.stop[..., None]
-        return self.draw(2, np.asfortranarray(allocate(total, studied)))
+        """Stage 2. It is drawn for a trial that stops too, which never counts as a rejection."""
+        return self.draw(2, self.interim.groups(self.stage2_total).n)
 
     @cached_property
     def contrasts2(self) -> Array:
-        return self.models.contrasts(self.stage2)[0]
+        return self.interim.contrasts(self.stage2)[0]
 
     @cached_property
     def fixed(self) -> Stage:
@@ -189,7 +192,7 @@ class Procedure(NamedTuple):
                 within, score_of(trials.design.alpha)
             )
         if checks.choice("test", self.test, gmct.WITHIN + AMCTS) in AMCTS:
-            return self.amct(trials) & ~trials.selection.stop
+            return self.amct(trials) & ~trials.interim.stop
         return self.agmct(trials, trials.tests("stage2", self.variance))
 
     def agmct(self, trials: Trials, second: StageTests) -> Array:
@@ -197,7 +200,7 @@ class Procedure(NamedTuple):
         design, across = trials.design, checks.choice("across", self.across, gmct.ACROSS)
         first = trials.tests("stage1", self.variance).score(self.test)
         needed = gmct.required_score(first, across, design.alpha, design.fraction)
-        return second.reaches(self.test, needed) & ~trials.selection.stop
+        return second.reaches(self.test, needed) & ~trials.interim.stop
 
     def amct(self, trials: Trials) -> Array:
         """The AMCT's decisions, were no trial to stop.

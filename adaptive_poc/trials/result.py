@@ -12,8 +12,6 @@ from adaptive_poc.methods.adaptation import (
     AdaptedModels,
     DoseSelection,
     Source,
-    adapt_models,
-    select_doses,
 )
 from adaptive_poc.methods.amct import AMCT, AMCTResult, normal_scores
 from adaptive_poc.methods.gmct import (
@@ -28,6 +26,7 @@ from adaptive_poc.methods.gmct import (
 )
 from adaptive_poc.numerics.scores import p_value
 from adaptive_poc.trials.design import TESTS, Design, Primary
+from adaptive_poc.trials.interim import Interim
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,17 +127,14 @@ def analyse_stages(design: Design, stage1: Stage, stage2: Stage | None = None) -
     stage1 = _oriented(design, stage1, "Stage 1")
     if stage1.doses[0] != 0 or not np.isin(stage1.doses, design.doses).all():
         raise InputError("Stage 1 needs a placebo group (dose 0), and only doses of the design")
-    gmct1 = gmct_test(stage1, design.contrasts(stage1), design.sigma)
-    selection = select_doses(stage1, design.delta, design.sigma)
-    models = adapt_models(stage1, design.oriented_models, design.fit)
+    rule = Interim(design, stage1)
+    gmct1 = gmct_test(stage1, rule.contrasts1, design.sigma)
 
     def stage2_design(groups: Groups) -> Stage2Design:
-        contrasts, sources = models.contrasts(groups)
+        contrasts, sources = rule.contrasts(groups)
         return Stage2Design(groups, contrasts, tuple(map(Source, sources)))
 
-    planned = None
-    if not selection.stop:
-        planned = stage2_design(design.equal_groups(design.n_stage2, stage1.doses[selection.kept]))
+    planned = None if rule.stop else stage2_design(rule.groups().studied())
 
     left_out = {test: reason for test in TESTS if (reason := design.unsupported(test))}
     amcts = {
@@ -165,7 +161,7 @@ def analyse_stages(design: Design, stage1: Stage, stage2: Stage | None = None) -
             amct[name] = test.test(data, actual.contrasts)
 
     result = TrialResult(
-        design, stage1, gmct1, selection, models, planned, interim, left_out,
+        design, stage1, gmct1, rule.selection, rule.models, planned, interim, left_out,
         stage2, actual, gmct2, agmct, amct,
     )  # fmt: skip
     return replace(result, warnings=(*_departures(result), *_doubts(result)))

@@ -9,7 +9,7 @@ from adaptive_poc import Columns, Design, analyse, optimal_contrasts
 from adaptive_poc.core.models import shapes
 from adaptive_poc.core.stage import summarise
 from adaptive_poc.methods.contrasts import unit_loadings
-from adaptive_poc.numerics.fitting import fit_bounded
+from adaptive_poc.numerics.bounded_fit import fit_bounded
 
 pytestmark = pytest.mark.crosscheck
 LOAD = "suppressMessages(library(DoseFinding)); data(IBScovars); data(biom)\n"

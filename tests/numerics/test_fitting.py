@@ -9,14 +9,16 @@ from scipy.optimize import isotonic_regression
 
 from adaptive_poc import Stage
 from adaptive_poc.core.models import FAMILIES
-from adaptive_poc.numerics.fitting import fit_bounded, fit_linear, fit_unbounded, isotonic
+from adaptive_poc.numerics.bounded_fit import fit_bounded
+from adaptive_poc.numerics.fitting import fit_linear, isotonic
+from adaptive_poc.numerics.unbounded_fit import fit_unbounded
 from analysis import paper
 
 
 @pytest.mark.parametrize(("index", "least"), [(0, 0.99), (4, 0.98)], ids=["emax", "logistic"])
 def test_the_unbounded_fit_is_that_of_nls(index, least):
     model, agree = paper.CANDIDATES[index], []
-    for n, rows in pd.read_csv(Path(__file__).parent / "reference/nls_fits.csv").groupby("n"):
+    for n, rows in pd.read_csv(Path(__file__).parents[1] / "reference/nls_fits.csv").groupby("n"):
         means = rows.filter(like="mean_").to_numpy()
         fit = fit_unbounded(model, Stage(paper.DOSES, [n] * 5, means, rows.ss_within))
         e0, emax, *shape = rows.filter(regex=f"^{model.family}_").to_numpy().T[..., None]
