@@ -14,6 +14,8 @@ from adaptive_poc.methods.adaptation import adapt_models, select_doses
 from adaptive_poc.methods.amct import AMCT, normal_scores
 from adaptive_poc.methods.contrasts import optimal_contrasts
 from adaptive_poc.methods.gmct import combine, gmct_test
+from adaptive_poc.numerics.probabilities import max_tail
+from adaptive_poc.numerics.unbounded_fit import fit_unbounded
 from adaptive_poc.simulation.engine import Scenario, simulate
 from adaptive_poc.simulation.planning import conditional_power
 from adaptive_poc.simulation.procedures import Procedure
@@ -36,7 +38,9 @@ __all__ = [
     "analyse_stages",
     "combine",
     "conditional_power",
+    "fit_unbounded",
     "gmct_test",
+    "max_tail",
     "normal_scores",
     "optimal_contrasts",
     "plan",

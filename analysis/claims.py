@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from adaptive_poc.methods.gmct import WITHIN
-from adaptive_poc.reports.display import LABELS, estimates, fixed
+from adaptive_poc.reports.display import LABELS, and_list, estimates, fixed
 from adaptive_poc.simulation.engine import average
-from analysis.paper import ALTERNATIVES, CALLED_CLOSE, NAMES
+from analysis.paper import ALTERNATIVES, CALLED_CLOSE, NAMES, STEP_ABOVE, closeness
 from analysis.paper_check import simultaneous_z
 
 SMALL = 0.05  # a difference in power below this is not called major
@@ -18,19 +18,20 @@ _FAR = [truth for truth in ALTERNATIVES if truth not in CALLED_CLOSE]
 
 
 class Claim(NamedTuple):
-    """A claim, and whether each of its parts is met."""
+    """A claim, and whether each of its parts is met. ``shortfall`` has {} for the unmet ones."""
 
     section: str
     claim: str
     evidence: str
     parts: dict[str, bool]
+    shortfall: str = ""
 
     @property
     def verdict(self) -> str:
-        unmet = [part for part, met in self.parts.items() if not met]
+        unmet = [(LABELS | NAMES).get(part, part) for part, met in self.parts.items() if not met]
         if len(unmet) == len(self.parts):
             return "Not borne out"
-        return f"Holds in part: we do not find {' or '.join(unmet)}" if unmet else "Holds"
+        return f"Holds in part: {self.shortfall.format(and_list(unmet))}" if unmet else "Holds"
 
 
 def _listed(cells: pd.Series) -> str:
@@ -41,27 +42,42 @@ def _differences(frame: pd.DataFrame) -> str:
     return _listed(estimates(frame, 4, "+"))
 
 
-def _each(part: str, met: pd.Series) -> dict[str, bool]:
-    return {f"{part} {(LABELS | NAMES)[key]}": value for key, value in met.items()}
+def _positive(frame: pd.DataFrame) -> dict[str, bool]:
+    return dict(frame.rate > CLEAR * frame.mc_se)
 
 
-def _positive(part: str, frame: pd.DataFrame) -> dict[str, bool]:
-    return _each(part, frame.rate > CLEAR * frame.mc_se)
+def _grouping(correlations: pd.DataFrame) -> Claim:
+    """The paper does not say how it sums up five correlations, so we try two ways."""
+    table, above = correlations.set_index("truth"), closeness(STEP_ABOVE)
+    largest, mean = table.max(axis=1), table.mean(axis=1)
 
+    def misplaced(values: pd.Series) -> list[str]:
+        return [NAMES[t] for t in _FAR if values[t] >= values[list(CALLED_CLOSE)].min()]
 
-def claims(
-    rates: pd.DataFrame, differences: pd.DataFrame, correlations: pd.DataFrame, alpha: float
-) -> Iterator[Claim]:
-    """Judge the claims from the tables that notebook 04 saves."""
-    best, close = correlations.set_index("truth").max(axis=1), list(CALLED_CLOSE)
-    yield Claim(
+    reread = mean.where(mean.index != "step", above.mean())
+    return Claim(
         "5",
         "Emax 2 and Double-logistic are highly correlated with the candidates, and the other six "
         "true models are not.",
-        f"Best correlation with a candidate: {_listed(best.sort_values()[::-1].map(fixed))}.",
-        _each("a lower correlation for", best[_FAR] < best[close].min()),
+        f"Largest correlation with a candidate: {_listed(largest.sort_values()[::-1].map(fixed))}. "
+        f"Mean correlation: {_listed(mean.sort_values()[::-1].map(fixed))}. With Step read as "
+        f"d > 0.6, its largest is {fixed(above.max())} and its mean {fixed(above.mean())}.",
+        {"largest": not misplaced(largest), "mean": not misplaced(reread)},
+        "it depends on the measure. The mean correlation, with Step read as d > 0.6, gives the "
+        f"authors' grouping in full. By the largest, {and_list(misplaced(largest) or ['none'])} as "
+        "printed would join the first group",
     )
 
+
+def claims(
+    rates: pd.DataFrame,
+    differences: pd.DataFrame,
+    correlations: pd.DataFrame,
+    alpha: float,
+    step_above: float | None = None,
+) -> Iterator[Claim]:
+    """Judge the claims from notebook 04's tables, and its gain under Step read as d > 0.6."""
+    yield _grouping(correlations)
     null = rates[rates.truth == "no_effect"]
     level, error = null.rejection_rate, np.sqrt(alpha * (1 - alpha) / null.replications.iloc[0])
     limit = alpha + simultaneous_z(len(null)) * error
@@ -72,44 +88,51 @@ def claims(
         f"against a simultaneous upper limit of {fixed(limit, 4)}.",
         {"control": level.max() <= limit},
     )
-    yield from _paired_claims(differences)
+    yield from _paired_claims(differences, step_above)
     yield from _spread_claims(rates[rates.truth != "no_effect"])
 
 
-def _paired_claims(differences: pd.DataFrame) -> Iterator[Claim]:
+def _paired_claims(differences: pd.DataFrame, step_above: float | None) -> Iterator[Claim]:
     def mean(comparison: str, by: str) -> pd.DataFrame:
         rows = differences[differences.comparison == comparison]
         return average(rows[rows.test == "all"] if by == "truth" else rows, by)
 
     gain = mean("gain", "truth")
     close, far = gain.loc[list(CALLED_CLOSE)], gain.loc[_FAR]
+    each = differences.query("comparison == 'gain' and test != 'all' and truth in @CALLED_CLOSE")
     yield Claim(
         "5, 6",
-        "Under Emax 2 and Double-logistic, adapting changes the power only slightly, and for the "
-        "worse.",
-        f"Mean gain from adapting: {_differences(close)}.",
-        _each("a small change under", close.rate.abs() < SMALL)
-        | _positive("a loss under", close.assign(rate=-close.rate)),
+        "Under Emax 2 and Double-logistic, adapting in general costs a little power.",
+        f"Mean gain from adapting: {_differences(close)}. It is negative for "
+        f"{(each.rate < 0).sum()} of the {len(each)} combinations of model, test and size.",
+        {"small": close.rate.abs().max() < SMALL} | _positive(close.assign(rate=-close.rate)),
+        "the differences are slight, but averaged over the tests we see no clear loss under {}",
     )
+    reread = ". Reading Step as d > 0.6 reverses its loss"
+    if step_above is not None:
+        reread = f"{reread}, to a gain of {fixed(step_above)}" if step_above > 0 else ""
     yield Claim(
         "5, 6",
-        "Under the other six true models, adapting gains power.",
+        "Under the other six true models the adaptive tests generally have more power.",
         f"Mean gain from adapting: {_differences(far)}.",
-        _positive("a gain under", far),
+        _positive(far),
+        "they do, except under {} as printed" + reread,
     )
     lead = mean("amct lead", "test")
     yield Claim(
         "5",
         "Overall the AMCT is the best of the adaptive tests.",
         f"Its mean lead over the AGMCTs: {_differences(lead)}.",
-        _positive("a lead over", lead),
+        _positive(lead),
+        "it has no clear lead over the {} AGMCT, and is ahead of the others",
     )
     lead = mean("inverse normal lead", "test")
     yield Claim(
         "5",
-        "Across stages, the inverse normal combination generally has more power than Fisher's.",
+        "Across stages, the inverse normal combination has in general more power than Fisher's.",
         f"Its mean lead, by the statistic within stages: {_differences(lead)}.",
-        _positive("a lead with", lead),
+        _positive(lead),
+        "it has no clear lead with the {} statistic within stages",
     )
 
 
@@ -140,7 +163,7 @@ def _spread_claims(power: pd.DataFrame) -> Iterator[Claim]:
     adapted, unadapted = (ranges(d, list(WITHIN)).mean() for d in ("adaptive", "non-adaptive"))
     yield Claim(
         "6",
-        "The three statistics differ more in a non-adaptive design.",
+        "The three statistics tend to differ more in a non-adaptive design.",
         f"The mean gap between the best and the worst is {fixed(unadapted)} without adaptation "
         f"and {fixed(adapted)} with it.",
         {"a larger gap": unadapted > adapted},

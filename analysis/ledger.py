@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from adaptive_poc.reports.display import Shown, fixed, say, table
@@ -24,7 +25,7 @@ class Ledger:
     def cell(self, key: str, value: float, digits: int) -> str:
         """Keep a value, and write it with the paper's in brackets if there is one."""
         if key not in self.printed:
-            return fixed(value, digits)
+            return "" if np.isnan(value) else fixed(value, digits)
         self.computed[key], printed = float(value), self.printed[key]
         mark = "" if is_simulated(key) or rounds_to(value, printed) else " ≠"
         return f"{fixed(value, max(digits, decimals(printed)))} [{printed.replace('-', '−')}{mark}]"

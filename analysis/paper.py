@@ -15,6 +15,7 @@ from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.result import TrialResult, analyse_stages
 
 DOSES = (0, 0.05, 0.2, 0.6, 1)
+STAGE2_DOSES = (0, 0.2, 0.6)  # as printed: they label the paper check's columns, and no more
 SIGMA = 1.478
 REPLICATIONS = 10_000
 
@@ -49,6 +50,7 @@ TRUTHS: dict[str, Callable[[Array], Array]] = {
     "truncated_logistic": lambda d: 0.2 + 0.682 / (1 + np.exp(10 * (0.8 - d))),
 }
 ALTERNATIVES = tuple(TRUTHS)[1:]
+STEP_ABOVE = 0.2 + 0.6 * (np.array(DOSES) > 0.6)  # our other reading of Step: d > 0.6, not d >= 0.6
 CALLED_CLOSE = ("emax_2", "double_logistic")  # highly correlated with a candidate, says Section 5
 NAMES = {truth: truth.replace("_l", "-l").replace("_", " ").capitalize() for truth in TRUTHS}
 

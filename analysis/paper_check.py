@@ -76,10 +76,16 @@ def check_paper(computed: pd.Series, replications: int) -> pd.DataFrame:
 
 
 def verdict(check: pd.DataFrame) -> str:
-    """The outcome in one sentence."""
-    count = check.status.value_counts()
-    match, explained, mismatch = (count.get(s, 0) for s in ("match", "explained", "mismatch"))
+    """The outcome in one sentence, which keeps the two kinds of agreement apart."""
+    count, simulated = check.status.value_counts(), check.id.map(is_simulated)
+    explained, mismatch = (count.get(status, 0) for status in ("explained", "mismatch"))
+    match, tolerance = check.status == "match", check.note[simulated].str.extract(r"(0\.\d+)")[0]
+    by_construction = match & check.id.str.fullmatch(r"stage.\.(mean\..|sd)")
+    limit = f" ({tolerance.max()})" if (tolerance := tolerance.dropna()).size else ""
     return (
         f"{'Not reproduced' if mismatch else 'Reproduced'}: of {len(check)} printed values, "
-        f"{match} match, {explained} differ for an explained cause, and {mismatch} do not match."
+        f"{(match & ~simulated).sum()} equal ours to the printed digit ({by_construction.sum()} "
+        "of them, the example's means and standard deviations, by construction), "
+        f"{(match & simulated).sum()} simulated levels agree within Monte Carlo error{limit}, "
+        f"{explained} differ for an explained cause, and {mismatch} do not match."
     )

@@ -6,15 +6,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import pandas as pd
-from nbformat import v4
-
 from adaptive_poc.core import checks
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.files import shipped
 from adaptive_poc.files.writing import check_destinations, write_files
 from adaptive_poc.reports import html, runner
+from adaptive_poc.reports.display import bullets, heading, image, link, say, table, together
 from adaptive_poc.reports.jobs import TASKS, files_in, under
+from adaptive_poc.reports.output import Output
+from adaptive_poc.reports.page import document
 from analysis.paper_check import verdict
 from analysis.parameters import check_parameters
 
@@ -41,21 +41,33 @@ def _is_checkout(folder: Path) -> bool:
     return (folder / "notebooks" / f"{CHECK}.ipynb").exists()
 
 
-def _index(pages: Sequence[str], ran: Sequence[str], outcome: str, settings: str) -> Any:
-    rows = [
-        f"| [{name[:2]} {NOTEBOOKS[name][0]}]({name}.ipynb) | {NOTEBOOKS[name][1]}"
-        f"{'' if name in ran else ' (from an earlier run)'} |"
-        for name in pages
+def _index(pages: Sequence[str], ran: Sequence[str], scratch: Path, settings: str) -> str:
+    parts = [
+        heading("Two-stage adaptive dose-response trials, reproduced", 1),
+        say(
+            "A recomputation of Ma and McDermott, Adaptive dose-response studies to establish "
+            "proof-of-concept in learning-phase clinical trials (arXiv:2102.10434)."
+        ),
+        say(f"This run changed the parameters: {settings}.") if settings else None,
     ]
-    paragraphs = [
-        "# Two-stage adaptive dose-response trials, reproduced",
-        "A recomputation of Ma and McDermott, *Adaptive dose-response studies to establish "
-        "proof-of-concept in learning-phase clinical trials* (arXiv:2102.10434).",
-        outcome and f"**{outcome}**",
-        settings and f"This run changed the parameters `{settings}`.",
-        "\n".join(["| Page | What it covers |", "|---|---|", *rows]),
-    ]
-    return v4.new_notebook(cells=[v4.new_markdown_cell("\n\n".join(filter(None, paragraphs)))])
+    if CHECK in ran:
+        read, gain = Output(str(scratch)).read, scratch / "figures" / "figure_3_gain.png"
+        claims = read("claims")
+        doubted = claims[claims.Verdict != "Holds"]
+        parts += [
+            say(lead=verdict(read("paper_check"))),
+            heading("Main findings"),
+            say(f"Of {len(claims)} claims, {len(claims) - len(doubted)} hold in full. The others:"),
+            bullets(list(doubted.Claim + " " + doubted.Verdict + ".")),
+            image(gain.read_bytes(), 720, "The power gained by adapting, by true model and test"),
+            table(read("findings"), "Our own observations."),
+        ]
+    parts.append(heading("The pages"))
+    for name in pages:
+        label, about = NOTEBOOKS[name]
+        earlier = "" if name in ran else " (from an earlier run)"
+        parts.append(link(f"{label}: {about}{earlier}", f"{name}.html", name[:2]))
+    return together(*parts).html
 
 
 def reproduce(
@@ -77,28 +89,29 @@ def reproduce(
     sources = [runner.source(name) for name in NOTEBOOKS]
     check_destinations([out / f"{name}.ipynb" for name in names], sources)
 
+    present = [name for name in NOTEBOOKS if name in names or (out / f"{name}.html").exists()]
+    menu = {"index": "Index"} | {name: f"{name[:2]} {NOTEBOOKS[name][0]}" for name in present}
+    settings = ", ".join(f"{key} = {value}" for key, value in parameters.items())
+    executed, agrees = {}, True
     with TemporaryDirectory() as scratch:
-        executed = {}
         for name in names:
             print(f"Running {name}", file=sys.stderr, flush=True)
             own = {key: value for key, value in parameters.items() if key in takes[name]}
             executed[name] = runner.execute(name, {**own, "output_dir": "."}, Path(scratch))
-        results = files_in(Path(scratch))
-        check = pd.read_csv(f"{scratch}/data/results/paper_check.csv") if CHECK in names else None
+            if name == CHECK:
+                check = Output(scratch).read("paper_check")
+                agrees = not (check.status == "mismatch").any()
+                print(verdict(check), flush=True)
+        results, index = files_in(Path(scratch)), _index(present, names, Path(scratch), settings)
 
-    present = [name for name in NOTEBOOKS if name in names or (out / f"{name}.html").exists()]
-    menu = {"index": "Index"} | {name: f"{name[:2]} {NOTEBOOKS[name][0]}" for name in present}
-    outcome = "" if check is None else verdict(check)
-    settings = ", ".join(f"{key} = {value}" for key, value in parameters.items())
-    index = _index(present, names, outcome, settings)
     files = under(out, results) | (under(update, results) if update else {})
-    files[out / "index.html"] = html.page(index, "Adaptive dose-response trials", menu)
+    files[out / "index.html"] = document(index, "Adaptive dose-response trials", menu)
     for name, notebook in executed.items():
         files[out / f"{name}.ipynb"] = runner.notebook_bytes(notebook)
         files[out / f"{name}.html"] = html.page(notebook, menu[name], menu)
     write_files(files, sources)
-    print(f"{outcome}\nRead {out / 'index.html'}".strip())
-    return check is None or not (check.status == "mismatch").any()
+    print(f"Read {out / 'index.html'}")
+    return agrees
 
 
 def refresh(requested: Sequence[str]) -> None:

@@ -29,6 +29,7 @@ _MATTERS = 22  # it matters down to exp(-22) = 3e-10 of its peak
 _COVERED = 14  # the range was wide enough if its ends hold under exp(-14) = 1e-6 of the sum
 _CERTAIN = -5.5  # the score of a probability that is 1 to seven decimals
 _FIRST_BRACKET = (-0.1, 0.7)  # about one statistic's critical value; multiplicity adds to it
+_NO_VARIANCE = 1e-14  # an eigenvalue that is this share of the largest is rounding error
 _ROOT_TOLERANCES = {"xatol": 1e-8, "fatol": 1e-10}
 
 
@@ -203,3 +204,21 @@ class MaxStatistic:
             change[side * score < _CERTAIN] = 0
             rows = rows[(change[rows] > _TOLERANCE) & refine[rows]]
         return score, covered & (change < 10 * _TOLERANCE)
+
+
+def max_tail(
+    x: ArrayLike, covariance: Array, mean: Array | float = 0.0, df: float = np.inf
+) -> Array:
+    """P(max >= x) for a multivariate normal or t vector: one minus R's pmvnorm or pmvt.
+
+    The covariance matrix may be singular.
+
+    Examples
+    --------
+    >>> round(float(max_tail(0, np.eye(2))), 6)
+    0.75
+    """
+    variances, directions = np.linalg.eigh(covariance)
+    spanned = variances > _NO_VARIANCE * variances[-1]
+    loadings = directions[:, spanned] * np.sqrt(variances[spanned])
+    return MaxStatistic(loadings, int(spanned.sum()), mean, df).tail(x).p

@@ -143,7 +143,7 @@ def spread_of_runs(runs: pd.DataFrame, marks: Mapping[str, pd.Series]) -> Figure
         ax.fill_between(edges, [*counts, 0], step="post", color="0.8", linewidth=0)
         for i, (mark, values) in enumerate(marks.items()):
             entries[mark] = ax.axvline(values[name], **look(i, marker="", linewidth=1.6))
-        ax.set(title=name, ylabel="Runs in R", ylim=(0, None))
+        ax.set(title=label(name, 45), ylabel="Runs in R", ylim=(0, None))
         ax.locator_params(axis="x", nbins=5)
     legend(figure, entries, 2)
     return figure

@@ -4,6 +4,8 @@ Each has an HTML form for readers and a complete plain-text form for nbval. All 
 so a name from a user's file is never markup or mathematics.
 """
 
+from base64 import b64encode
+from collections.abc import Iterable
 from dataclasses import dataclass
 from html import escape
 from typing import Any
@@ -87,10 +89,34 @@ def say(text: str = "", lead: str = "") -> Shown:
     return Shown(f"<p>{opening}{escape(text)}</p>", f"{lead} {text}".strip())
 
 
+def link(text: str, target: str, lead: str = "") -> Shown:
+    """A paragraph that ends in a link."""
+    html = f'<p class="caption">{escape(lead)} <a href="{escape(target)}">{escape(text)}</a></p>'
+    return Shown(html, f"{lead} {text}".strip())
+
+
+def together(*parts: "Shown | None") -> Shown:
+    """Several things to display as one. ``None`` stands for nothing."""
+    present = [part for part in parts if part]
+    return Shown("\n".join(p.html for p in present), "\n".join(p.text for p in present))
+
+
+def image(png: bytes, width: int, alt: str) -> Shown:
+    """A PNG file, for a page."""
+    source = f"data:image/png;base64,{b64encode(png).decode()}"
+    return Shown(f'<img src="{source}" width="{width}" alt="{escape(alt)}">', alt)
+
+
 def bullets(items: list[str] | tuple[str, ...]) -> Shown:
     """A list of sentences."""
     html = "".join(f"<li>{escape(item)}</li>" for item in items)
     return Shown(f"<ul>{html}</ul>", "\n".join(f"- {item}" for item in items))
+
+
+def and_list(words: Iterable[str]) -> str:
+    """Words as a sentence lists them: a, b and c."""
+    *first, last = words
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def _cell(value: Any, digits: int) -> str:

@@ -1,8 +1,9 @@
 """Notebooks as self-contained HTML pages. Formulas are drawn as SVG, so no script is needed."""
 
+import re
 from collections.abc import Iterator, Mapping
 from functools import cache
-from html import escape
+from html import escape, unescape
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,8 @@ from nbconvert import HTMLExporter
 from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 from nbformat import NotebookNode
 from pygments.formatters import HtmlFormatter
+
+from adaptive_poc.reports.page import document
 
 _TEXT_SIZE = 17  # pixels; page.css has the same for the text around a formula
 
@@ -25,11 +28,7 @@ def _formula(tex: str, inline: bool) -> str:
 
 
 class _Renderer(IPythonRenderer):
-    """Markdown with drawn formulas, and with links to notebooks turned into links to pages."""
-
-    def __init__(self, pages: Mapping[str, str]) -> None:
-        super().__init__(escape=False, exclude_anchor_links=True)
-        self.pages = pages
+    """Markdown with drawn formulas."""
 
     def inline_math(self, body: str) -> str:
         return _formula(body.strip(), inline=True)
@@ -37,30 +36,37 @@ class _Renderer(IPythonRenderer):
     def block_math(self, body: str) -> str:
         return f'<span class="formula">{_formula(body.strip(), inline=False)}</span>'
 
-    def link(self, text: str, url: str, title: str | None = None) -> str:
-        if not url.endswith(".ipynb"):
-            return super().link(text, url, title)
-        name = url.removesuffix(".ipynb")
-        return super().link(text, f"{name}.html", title) if name in self.pages else text
+    def heading(self, text: str, level: int, **_: Any) -> str:
+        """A heading with the anchor that Jupyter gives it."""
+        anchor = escape(unescape(re.sub("<[^>]*>", "", text)).replace(" ", "-"))
+        return f'<h{level} id="{anchor}">{text}</h{level}>\n'
 
 
 class _Exporter(HTMLExporter):
     def default_filters(self) -> Iterator[tuple[str, Any]]:
         yield from super().default_filters()
-        yield "prose", lambda source, pages: MarkdownWithMath(_Renderer(pages)).render(source)
+        yield "prose", MarkdownWithMath(_Renderer(escape=False)).render
+
+
+def _relink(body: str, pages: Mapping[str, str]) -> str:
+    """Point links to notebooks at their pages. One to a page that is absent becomes text."""
+
+    def relink(link: re.Match[str]) -> str:
+        name, anchor, text = link.groups()
+        return f'<a href="{name}.html{anchor}">{text}</a>' if name in pages else text
+
+    return re.sub(r'(?s)<a href="(\w+)\.ipynb([^"]*)">(.*?)</a>', relink, body)
 
 
 def page(
     notebook: NotebookNode, title: str, pages: Mapping[str, str] | None = None, code: bool = True
 ) -> bytes:
     """One page. ``pages`` maps the names of those beside it to their labels in the menu."""
-    folder = Path(__file__).parent
     exporter = _Exporter(
-        raw_template=(folder / "page.html.j2").read_text(encoding="utf-8"),
+        raw_template=Path(__file__).with_name("page.html.j2").read_text(encoding="utf-8"),
         template_name="base",
         exclude_input=not code,
     )
-    style = (folder / "page.css").read_text(encoding="utf-8")
-    style += HtmlFormatter().get_style_defs(".highlight") if code else ""
-    about = {"title": title, "pages": pages or {}, "style": style}
-    return exporter.from_notebook_node(notebook, {"about": about})[0].encode()
+    body = _relink(exporter.from_notebook_node(notebook)[0], pages or {})
+    css = HtmlFormatter().get_style_defs(".highlight") if code else ""
+    return document(body, title, pages, css)

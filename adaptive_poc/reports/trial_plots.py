@@ -1,6 +1,6 @@
 """Figures of one trial."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -131,4 +131,32 @@ def conditional_error_figure(test: AMCT, laws: Mapping[str, MaxStatistic]) -> Fi
     right.set(title="A grows with the evidence in Stage 1", ylim=(0, 1))
     right.set(xlabel="Multiple of the observed differences", ylabel="Conditional error A")
     legend(figure, entries, 3)
+    return figure
+
+
+@journal_style
+def design_figure(doses: Sequence[float], kept: Sequence[float], sizes: tuple[int, int]) -> Figure:
+    """A sketch of a two-stage trial: an arm for each dose, and what happens between the stages."""
+    figure, (ax,) = panels(1, 1, 1.9)
+    top, centred = len(doses) - 1, {"ha": "center", "va": "center"}
+    for y, dose in enumerate(doses):
+        ax.text(-0.1, y, f"Dose {dose:g}" if dose else "Placebo", ha="right", va="center")
+        ax.plot([0, 3], [y, y], color=COLOURS[0], linewidth=7, solid_capstyle="butt")
+        if dose in kept:
+            ax.plot([5.2, 8.2], [y, y], color=COLOURS[2], linewidth=7, solid_capstyle="butt")
+        else:
+            ax.text(6.7, y, "dropped", color=GREY, style="italic", **centred)
+    titles = {
+        1.5: f"Stage 1\n{sizes[0]} patients give p₁",
+        4.1: "Interim\nanalysis",
+        6.7: f"Stage 2\n{sizes[1]} new patients give p₂",
+        9.3: "Final\nanalysis",
+    }
+    for x, title in titles.items():
+        ax.text(x, top + 1.1, title, weight="bold", **centred)
+    box = {"boxstyle": "round,pad=0.7", "facecolor": "0.94", "edgecolor": GREY}
+    ax.text(4.1, top / 2, "Drop doses\n\nRefit models\n\nOr stop", bbox=box, **centred)
+    ax.text(9.3, top / 2, "Combine\np₁ and p₂\ninto one test", bbox=box, **centred)
+    ax.set(xlim=(-1.3, 10.3), ylim=(-0.5, top + 1.7))
+    ax.axis("off")
     return figure

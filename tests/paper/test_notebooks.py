@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from urllib.parse import unquote
 
 import nbformat
 import pytest
@@ -10,6 +11,7 @@ import pytest
 from adaptive_poc.files import shipped
 from adaptive_poc.reports.jobs import TASKS
 from adaptive_poc.reports.runner import source
+from analysis.pages import Page
 from analysis.reproduce import NOTEBOOKS
 
 
@@ -17,7 +19,7 @@ from analysis.reproduce import NOTEBOOKS
 def test_a_stored_notebook_is_executed_and_clean(name):
     notebook = nbformat.read(source(name), 4)
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    assert code[0].metadata.tags == ["parameters"]
+    assert "parameters" in code[0].metadata.tags
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
     assert {o.output_type for c in code for o in c.outputs} <= {"display_data", "execute_result"}
     text = re.sub(r'"image/png": "[^"]*"', "", source(name).read_text(encoding="utf-8"))
@@ -28,8 +30,8 @@ def test_a_stored_notebook_is_executed_and_clean(name):
 @pytest.mark.parametrize(
     ("old", "new", "failures"),
     [
-        ("fixed(emax.estimates[0])", "fixed(emax.estimates[0] + 0.001)", 1),
-        ("selection, data1)", "selection, data1.assign(response=data1.response + 1e-5))", 1),
+        ("<= alpha)", "<= alpha / 50)", 1),
+        ("show_fits(data1)", "show_fits(data1.assign(response=data1.response + 1e-5))", 1),
     ],
     ids=["a number", "a figure alone"],
 )
@@ -49,3 +51,20 @@ def test_nbval_fails_on_a_changed_result(tmp_path, old, new, failures):
     run = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
     assert f"{failures} failed" in run.stdout
     assert "Cell outputs differ" in run.stdout
+
+
+def test_a_formula_that_disagrees_with_the_library_stops_its_notebook():
+    seeds = {"seed_stage1": 12345, "seed_stage2": 54321}
+    page = Page({"sigma": 1.478, "output_dir": None, **seeds})
+    page.beside_paper("u*", 1.970177)
+    with pytest.raises(AssertionError, match=r"u\*"):
+        page.beside_paper("u*", 1.9703)
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_every_link_finds_its_heading(name):
+    text = source(name).read_text(encoding="utf-8")
+    for target, anchor in re.findall(r'(?:\]\(|href=\\")(?:(\w+)\.ipynb)?#([^)\\]+)', text):
+        prose = "\n".join(cell.source for cell in nbformat.read(source(target or name), 4).cells)
+        headings = re.findall(r"(?m)^#+ (.*)", prose)
+        assert unquote(anchor) in [heading.replace(" ", "-") for heading in headings]

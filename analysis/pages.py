@@ -1,0 +1,113 @@
+"""The bookkeeping of notebooks 01 to 05, kept out of the reader's way."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+import pandas as pd
+from IPython.display import display
+from numpy.typing import ArrayLike
+
+from adaptive_poc.core.models import Array
+from adaptive_poc.reports.display import Shown, heading, link, table, together
+from adaptive_poc.reports.output import Output
+from adaptive_poc.reports.trial_plots import design_figure, stage1_figure
+from adaptive_poc.reports.trial_tables import fit_table
+from analysis import paper
+from analysis.items import ITEMS, NOTEBOOK_OF, Example, axes
+from analysis.ledger import Ledger
+from analysis.parameters import check_parameters
+
+AGREEMENT = 1e-5  # between a notebook and the library: the accuracy that the library promises
+
+
+def _shown(ledger: Ledger, name: str, ids: pd.DataFrame, values: ArrayLike) -> Shown:
+    item, values = ITEMS[name], np.reshape(values, ids.shape)
+    title = f"{name}, {item.where}" if item.pattern else name
+    if not item.axes:
+        return ledger.value(ids.iloc[0, 0], title, values.item(), item.digits)
+    cells = np.vectorize(ledger.cell, otypes=[object])(ids, values, item.digits)
+    return table(pd.DataFrame(cells, ids.index, ids.columns), f"{title}.")
+
+
+class Page:
+    """A notebook's parameters, checked, and the values that it computes from them."""
+
+    def __init__(self, parameters: Mapping[str, Any]) -> None:
+        check_parameters(parameters)
+        self.parameters = parameters
+        names = {"alpha", "n_stage1", "n_stage2", "delta"} & set(parameters)
+        self.design = replace(paper.DESIGN, **{name: parameters[name] for name in names})
+        self.output, self.ledger = Output(parameters["output_dir"]), Ledger()
+
+    @cached_property
+    def library(self) -> Example:
+        given = self.parameters
+        return Example(self.design, (given["seed_stage1"], given["seed_stage2"]), given["sigma"])
+
+    def stage(self, number: int) -> tuple[Array, Array, Array, Array]:
+        """A stage of notebook 01: its group sizes, means, sum of squares and contrasts."""
+        found = self.library
+        stage, tests = (found.one, found.tests1) if number == 1 else (found.two, found.tests2)
+        return stage.n, stage.means, stage.ss, tests.contrasts
+
+    def sketch(self) -> None:
+        """The picture of the example's design."""
+        sizes = self.design.n_stage1, self.design.n_stage2
+        figure = design_figure(paper.DOSES, list(self.library.two.doses), sizes)
+        display(self.output.figure("two_stage_design", figure, "The two-stage design"))
+
+    def show_fits(self, patients: pd.DataFrame) -> None:
+        """The example's fitted models, as a table and a figure."""
+        trial, alt = self.library.trial, "Stage 1 data, the doses kept, and the fitted models"
+        figure = stage1_figure(trial.models, trial.selection, patients)
+        display(table(fit_table(trial.models), "The fits to Stage 1."))
+        display(self.output.figure("section_4_1_example", figure, alt))
+
+    def beside_paper(self, name: str, values: ArrayLike) -> None:
+        """Show one of ``ITEMS`` beside the printed values, once it agrees with the library."""
+        item = ITEMS[name]
+        if item.library:
+            expected = item.library(self.library)
+            np.testing.assert_allclose(values, expected, AGREEMENT, AGREEMENT, err_msg=name)
+        doses2 = self.library.two.doses if item.library else ()
+        layout = axes(doses2, self.parameters.get("sample_sizes", ()))
+        display(_shown(self.ledger, name, item.ids(layout), values))
+
+    def save(self, notebook: str, **notes: float) -> None:
+        """Keep the values for the paper check, with any that the paper does not print."""
+        self.ledger.note(**notes)
+        self.ledger.save(self.output, notebook)
+
+
+def _printed_items(printed: pd.Index) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each item that the paper prints, with its ids in the paper's layout."""
+    sizes = sorted({int(key.split(".")[-1]) for key in printed if key.startswith("type1.")})
+    for name, item in ITEMS.items():
+        if item.pattern:
+            yield name, item.ids(axes(paper.STAGE2_DOSES, sizes))
+
+
+def paper_names(printed: pd.Index) -> dict[str, str]:
+    """What the paper calls the value with each id."""
+    names = {}
+    for name, ids in _printed_items(printed):
+        for (i, j), key in np.ndenumerate(ids.to_numpy()):
+            labels = [str(label) for label in (ids.index[i], ids.columns[j]) if label]
+            names[key] = ", ".join([name, *labels, ITEMS[name].where])
+    return names
+
+
+def every_item(computed: pd.Series) -> Shown:
+    """All the printed values beside ours, in the paper's order, with links to their formulas."""
+    ledger, parts = Ledger(), {where: [heading(where, 3)] for where in NOTEBOOK_OF}
+    for name, ids in _printed_items(ledger.printed.index):
+        item, notebook = ITEMS[name], NOTEBOOK_OF[ITEMS[name].where]
+        values = computed.reindex(ids.to_numpy().ravel()).to_numpy()
+        target = f"{notebook}.ipynb#{quote(item.heading.replace(' ', '-'))}"
+        source = link(f"notebook {notebook[1]}: {item.heading}", target, "Computed in")
+        parts[item.where] += [_shown(ledger, name, ids, values), source]
+    return together(*(part for section in parts.values() for part in section))
