@@ -1,6 +1,7 @@
 """The one error that bad input raises, and the checks that raise it."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from math import inf, isfinite
@@ -38,6 +39,12 @@ def number(name: str, value: Any, above: float = -inf, below: float = inf) -> fl
     return float(value)
 
 
+def optional_positive(name: str, value: Any) -> None:
+    """A number above 0, or ``None``."""
+    if value is not None:
+        number(name, value, above=0)
+
+
 def whole(name: str, value: Any, least: int, most: int = 10**9) -> int:
     """A whole number between two limits, both included."""
     if not (_is_number(value) and value == int(value) and least <= value <= most):
@@ -63,9 +70,9 @@ def sequence(name: str, value: Any, least: int, most: int) -> tuple[Any, ...]:
     return tuple(value)
 
 
-def suggestion(word: object, options: Collection[str]) -> str:
+def suggestion(word: object, options: Collection[str], likeness: float = 0.6) -> str:
     """The likely intended option, or all of them."""
-    close = get_close_matches(str(word)[:100].lower(), options, n=1)
+    close = get_close_matches(str(word)[:100].lower(), options, n=1, cutoff=likeness)
     if close:
         return f"did you mean {close[0]!r}?"
     return f"choose from {', '.join(options)}" if options else "none is expected"
@@ -78,8 +85,15 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     return value
 
 
-def known(what: str, names: Iterable[str], options: Collection[str]) -> None:
-    """Refuse the first name that is not an option."""
+def known(what: str, names: Iterable[str], options: Collection[str], likeness: float = 0.6) -> None:
+    """Refuse the first name that is not an option. A ``likeness`` of 1 never hints."""
     for name in names:
         if name not in options:
-            raise InputError(f"unknown {what} {quoted(name)}; {suggestion(name, options)}")
+            hint = suggestion(name, options, likeness)
+            raise InputError(f"unknown {what} {quoted(name)}; {hint}")
+
+
+def key(name: object) -> str:
+    """A column name without its case, spacing or stray marks."""
+    folded = unicodedata.normalize("NFKC", "" if name is None else str(name)).casefold()
+    return "".join(c for c in folded if not c.isspace() and c not in "_.-\"'\ufeff\u200b")

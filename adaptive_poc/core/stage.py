@@ -4,7 +4,7 @@ Arrays may have a leading batch axis. A group of size 0 is a dose that is not st
 that keep different doses fit in one batch.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 
 import numpy as np
@@ -13,19 +13,42 @@ from numpy.typing import ArrayLike
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
 
+_TIE = 1e-9  # of the spread: far below a measurement's last digit
+_ROUNDING = 1e-13  # of a mean's size: what a long sum can lose
+_COLLINEAR = 1e-10  # the least eigenvalue of a correlation matrix that counts as full rank
+_ASYMMETRY = 1e-6  # of a correlation
+_DETERMINED = 1e-6  # the least share of the response's variance that covariates must leave
+
 
 @dataclass(frozen=True, eq=False)
 class Groups:
-    """What is known of a stage without its responses.
+    """What is known of a stage without its estimates.
 
-    ``covariance`` is that of covariate-adjusted means in units of sigma^2; without it the means
-    are independent with variances 1 / n. ``covariate_df`` counts the covariates' coefficients.
+    Variances are in units of sigma^2. By default the means are independent with variances 1 / n.
+
+    Parameters
+    ----------
+    covariance : array, optional
+        That of means that are correlated, as after adjusting for covariates.
+    covariate_df : int
+        The number of the covariates' coefficients.
+    information : array, optional
+        The inverse variances of the estimates, where they are not n.
+    estimates_df : float, optional
+        For estimates that bring their own variances, so that sigma is 1: their degrees of
+        freedom, infinite if they are asymptotic.
+    counted : bool
+        False where estimates came without group sizes, and ``n`` holds the planned ones.
     """
 
     doses: Array
     n: Array
-    covariance: Array | None = field(default=None, kw_only=True)
-    covariate_df: int = field(default=0, kw_only=True)
+    _: KW_ONLY
+    covariance: Array | None = None
+    covariate_df: int = 0
+    information: Array | None = None
+    estimates_df: float | None = None
+    counted: bool = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "doses", np.asarray(self.doses, dtype=float))
@@ -41,27 +64,38 @@ class Groups:
     @cached_property
     def df(self) -> Array:
         """The residual degrees of freedom."""
+        if self.estimates_df is not None:
+            return np.asarray(self.estimates_df)
         return self.n.sum(-1) - self.k - self.covariate_df
 
     @property
     def weights(self) -> Array:
-        """The inverse variances of independent means, in units of sigma^2."""
-        return self.n
+        """The inverse variances of the means, were they independent."""
+        return self.n if self.information is None else self.information
 
     @property
     def mean_covariance(self) -> Array:
-        """The covariance of one design's means in units of sigma^2, with or without covariates."""
-        return np.diag(1 / self.n) if self.covariance is None else self.covariance
+        """The covariance matrix of one trial's means."""
+        return np.diag(1 / self.weights) if self.covariance is None else self.covariance
+
+    @cached_property
+    def precision(self) -> Array:
+        """The inverse of the covariance matrix; 0 for a dose that is not studied."""
+        if self.covariance is None:
+            return np.eye(len(self.doses)) * self.weights[..., None, :]
+        return np.linalg.inv(self.covariance)
 
     def studied(self) -> "Groups":
         """One trial's independent groups, without the doses that have no patients."""
-        return Groups(self.doses[self.n > 0], self.n[self.n > 0])
+        kept = self.n > 0
+        information = None if self.information is None else self.information[kept]
+        return Groups(self.doses[kept], self.n[kept], information=information)
 
     def weigh(self, values: Array) -> Array:
         """Each row of values times the inverse covariance of the means."""
         if self.covariance is None:
             return values * self.weights[..., None, :]
-        return values @ np.linalg.inv(self.covariance)
+        return values @ self.precision
 
     def centre(self, values: Array) -> Array:
         """Each row of values minus its weighted average."""
@@ -71,13 +105,21 @@ class Groups:
     def loadings(self, contrasts: Array) -> Array:
         """L such that contrasts @ means = sigma * L @ Z under H0, with Z standard normal."""
         if self.covariance is None:
-            return contrasts / np.sqrt(np.where(self.n > 0, self.n, np.inf))[..., None, :]
+            return contrasts / np.sqrt(np.where(self.n > 0, self.weights, np.inf))[..., None, :]
         return contrasts @ np.linalg.cholesky(self.covariance)
+
+    def difference_error(self, i: int, j: Array | int = 0) -> Array:
+        """The standard error of mean i minus mean j, in units of sigma."""
+        unit = np.eye(len(self.doses))
+        return np.linalg.norm(self.loadings((unit[i] - unit[j])[..., None, :])[..., 0, :], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
 class Stage(Groups):
     """Doses, group sizes, group means and the within-group sum of squares ``ss``.
+
+    For other endpoints the means are estimates on the scale of the analysis, such as logits: see
+    ``from_estimates``. ``dispersion`` and ``exposure``, a patient's average, are those of counts.
 
     Examples
     --------
@@ -88,6 +130,9 @@ class Stage(Groups):
 
     means: Array
     ss: Array
+    _: KW_ONLY
+    dispersion: Array | float = 0.0
+    exposure: float = 1.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -98,9 +143,50 @@ class Stage(Groups):
         if not np.all((self.ss >= 0) & np.isfinite(self.ss)):
             raise InputError("ss must be a finite sum of squares")
 
+    @classmethod
+    def from_estimates(
+        cls,
+        doses: ArrayLike,
+        n: ArrayLike,
+        estimates: ArrayLike,
+        *,
+        se: ArrayLike | None = None,
+        covariance: ArrayLike | None = None,
+        df: float = np.inf,
+    ) -> "Stage":
+        """A stage of estimates with their standard errors or their covariance matrix.
+
+        This is how every endpoint but the normal one reaches the methods (Pinheiro, Bornkamp,
+        Glimm and Bretz, 2014).
+
+        Examples
+        --------
+        >>> Stage.from_estimates([0, 1], [50, 50], [-1.2, -0.4], se=[0.5, 0.25]).weights.tolist()
+        [4.0, 16.0]
+        """
+        matrix = None if covariance is None else checked_covariance(covariance)
+        errors = np.asarray(se if matrix is None else np.sqrt(np.diag(matrix)), dtype=float)
+        if errors.shape[-1:] != np.shape(doses) or not np.all(errors > 0) or not df >= 1:
+            raise InputError("estimates need one positive standard error each, and df of 1 or more")
+        sizes = np.asarray(n)
+        # What ss would be for patients' data on this scale; only the unbounded fit reads it.
+        ss = np.maximum(sizes.sum(-1) - (sizes > 0).sum(-1), 1)
+        return cls(
+            np.asarray(doses), sizes, np.asarray(estimates), ss,
+            covariance=matrix, information=(sizes > 0) / errors**2, estimates_df=df,
+        )  # fmt: skip
+
+    @cached_property
+    def rounding(self) -> Array:
+        """A difference of means below this is rounding error, and so a tie."""
+        spread = np.sqrt(self.ss / self.weights.sum(-1))
+        return _TIE * spread + _ROUNDING * np.abs(self.means).max(-1)
+
     @cached_property
     def sd(self) -> Array:
-        """The pooled standard deviation."""
+        """The pooled standard deviation; 1 for estimates that bring their own variances."""
+        if self.estimates_df is not None:
+            return np.ones(self.means.shape[:-1])
         if np.any(self.df < 1) or np.any(self.ss == 0):
             raise InputError("sigma cannot be estimated: no residual degrees of freedom or spread")
         return np.sqrt(self.ss / self.df)
@@ -110,6 +196,34 @@ class Stage(Groups):
         return np.einsum("...mk,...k->...m", contrasts, self.means, order="F")
 
 
+def checked_covariance(covariance: ArrayLike) -> Array:
+    """A covariance matrix that is symmetric, to the digits of an export, and positive definite."""
+    matrix = np.asarray(covariance, dtype=float)
+    if matrix.ndim != 2 or matrix.shape != matrix.T.shape or not np.isfinite(matrix).all():
+        raise InputError("the covariance matrix must be square, and hold only numbers")
+    scale = np.sqrt(np.abs(np.outer(np.diag(matrix), np.diag(matrix))))
+    if np.any(np.abs(matrix - matrix.T) > _ASYMMETRY * scale):
+        raise InputError("the covariance matrix is not symmetric")
+    if np.diag(matrix).min() <= 0 or np.linalg.eigvalsh(matrix / scale)[0] < _COLLINEAR:
+        raise InputError("the covariance matrix is not positive definite")
+    return (matrix + matrix.T) / 2
+
+
+def standardised(covariates: Array, group: Array) -> tuple[Array, Array]:
+    """Covariates of unit variance, split into their group means and the rest."""
+    x = (covariates - covariates.mean(0)) / covariates.std(0)
+    imbalance = np.column_stack([_group_means(column, group) for column in x.T])
+    x -= imbalance[group]
+    if np.linalg.eigvalsh(x.T @ x)[0] < _COLLINEAR * len(x):
+        raise InputError("the covariates are collinear with each other or with the dose groups")
+    return imbalance, x
+
+
+def _group_means(values: Array, group: Array) -> Array:
+    origin = values[0]  # so that a large common offset costs no digits
+    return origin + np.bincount(group, values - origin) / np.bincount(group)
+
+
 def summarise(dose: ArrayLike, response: ArrayLike, covariates: Array | None = None) -> Stage:
     """Reduce patients' data to a Stage.
 
@@ -117,24 +231,21 @@ def summarise(dose: ArrayLike, response: ArrayLike, covariates: Array | None = N
     those of an analysis of covariance, at the covariates' averages.
     """
     doses, group, n = np.unique(dose, return_inverse=True, return_counts=True)
-
-    def group_means(values: Array) -> Array:
-        origin = values[0]  # so that a large common offset costs no digits
-        return origin + np.bincount(group, values - origin) / n
-
     y = np.asarray(response, dtype=float)
-    means = group_means(y)
+    means = _group_means(y, group)
     residuals = y - means[group]
+    unadjusted = residuals @ residuals
     if covariates is None or not covariates.shape[1]:
-        return Stage(doses, n, means, residuals @ residuals)
-    x = (covariates - covariates.mean(0)) / covariates.std(0)
-    imbalance = np.column_stack([group_means(column) for column in x.T])
-    x -= imbalance[group]
-    if np.linalg.eigvalsh(x.T @ x)[0] < 1e-10 * len(x):
-        raise InputError("the covariates are collinear with each other or with the dose groups")
+        return Stage(doses, n, means, unadjusted)
+    imbalance, x = standardised(covariates, group)
     inverse = np.linalg.inv(x.T @ x)
     slopes = inverse @ (x.T @ residuals)
     residuals -= x @ slopes
+    if len(y) > len(n) + len(slopes) and residuals @ residuals < _DETERMINED * unadjusted:
+        raise InputError(
+            "the covariates determine the response, so only rounding error is left to test; "
+            "adjust only for what was measured at baseline"
+        )
     return Stage(
         doses,
         n,
@@ -153,7 +264,16 @@ def pool(first: Stage, second: Stage) -> Stage:
     return Stage(first.doses, n, means, first.ss + second.ss + between.sum(-1))
 
 
-def allocate(total: ArrayLike, studied: Array) -> Array:
-    """Equal groups at the studied doses; a remainder goes one each from the lowest dose upwards."""
-    share, remainder = np.divmod(np.asarray(total)[..., None], studied.sum(-1, keepdims=True))
-    return studied * (share + (studied.cumsum(-1) <= remainder))
+def allocate(total: ArrayLike, studied: Array, ratios: Array | None = None) -> Array:
+    """Groups at the studied doses, equal or in the given ratios.
+
+    A remainder goes one each to the groups that rounding down cost most, the lowest dose first.
+    """
+    patients = np.asarray(total)[..., None]
+    if ratios is None:
+        share, remainder = np.divmod(patients, studied.sum(-1, keepdims=True))
+        return studied * (share + (studied.cumsum(-1) <= remainder))
+    exact = np.round(patients * studied * ratios / (studied * ratios).sum(-1, keepdims=True), 6)
+    n = np.floor(exact).astype(int)
+    turn = np.round(n - exact, 6).argsort(-1, kind="stable").argsort(-1)
+    return n + (turn < patients - n.sum(-1, keepdims=True))

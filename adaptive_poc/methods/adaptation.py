@@ -10,12 +10,13 @@ from adaptive_poc.core import checks
 from adaptive_poc.core.models import Array, Model, shapes
 from adaptive_poc.core.stage import Groups, Stage
 from adaptive_poc.core.summary import Summarised, listed
-from adaptive_poc.methods.contrasts import optimal_contrasts
+from adaptive_poc.methods.contrasts import constrained_contrasts, optimal_contrasts, rises
 from adaptive_poc.numerics.bounded_fit import fit_bounded
 from adaptive_poc.numerics.fitting import Fit, fit_linear, isotonic
 from adaptive_poc.numerics.unbounded_fit import fit_unbounded
 
 FIT_POLICIES = ("bounded", "paper", "none")
+_FLAT = 1e-10  # a model that varies by less than this share of its range at Stage 1 has no contrast
 
 
 class Source(IntEnum):
@@ -40,12 +41,14 @@ class DoseSelection(Summarised):
     """Per dose: whether it goes on, and which comparisons it faced.
 
     ``below_placebo`` is Step 2 of the rule. ``compared_with`` is the index of the last dose kept
-    before it, which Step 3 holds it against.
+    before it, which Step 3 holds it against. ``capped`` doses passed both steps, and fell to
+    the limit on their number.
     """
 
     kept: Array
     below_placebo: Array
     compared_with: Array
+    capped: Array | None = None
 
     def summary(self) -> str:
         if self.kept.ndim > 1:
@@ -69,12 +72,13 @@ def check_delta(delta: float | str) -> float | str:
 
 
 def select_doses(
-    stage1: Stage, delta: float | str = 0, sigma: float | None = None
+    stage1: Stage, delta: float | str = 0, sigma: float | None = None, max_doses: int | None = None
 ) -> DoseSelection:
     """Drop each dose whose mean is more than delta below placebo's or the last kept dose's.
 
     ``delta="se"`` is one standard error of the difference in question, from ``sigma`` if given
-    and from Stage 1's estimate if not.
+    and from Stage 1's estimate if not. Means that differ only by rounding error are tied. Of more
+    than ``max_doses`` active doses, those with the best means go on, the lower dose in a tie.
 
     Examples
     --------
@@ -82,24 +86,35 @@ def select_doses(
     >>> select_doses(stage1).kept.tolist()
     [True, False, True, False]
     """
-    means, k, delta = stage1.means, len(stage1.doses), check_delta(delta)
-    v = stage1.mean_covariance
+    means, tie, delta = stage1.means, stage1.rounding, check_delta(delta)
+    checks.optional_positive("sigma", sigma)
 
-    def margin(i: int, j: Array | int) -> Array | float | str:
-        if delta == "se":
-            return (sigma or stage1.sd) * np.sqrt(v[i, i] + v[j, j] - 2 * v[i, j])
+    def margin(i: int, j: Array | int) -> Array | float:
+        if isinstance(delta, str):
+            return (sigma or stage1.sd) * stage1.difference_error(i, j)
         return delta
 
     kept, below = np.ones_like(means, dtype=bool), np.zeros_like(means, dtype=bool)
     compared_with = np.zeros_like(means, dtype=int)
     last, last_mean = np.zeros(means.shape[:-1], dtype=int), means[..., 0]
-    for i in range(1, k):
+    for i in range(1, len(stage1.doses)):
         compared_with[..., i] = last
-        below[..., i] = means[..., 0] - means[..., i] > margin(i, 0)
-        kept[..., i] = ~below[..., i] & (last_mean - means[..., i] < margin(i, last))
+        below[..., i] = means[..., 0] - means[..., i] > margin(i, 0) + tie
+        kept[..., i] = ~below[..., i] & (last_mean - means[..., i] < margin(i, last) - tie)
         last = np.where(kept[..., i], i, last)
         last_mean = np.where(kept[..., i], means[..., i], last_mean)
-    return DoseSelection(kept, below, compared_with)
+    if max_doses is None:
+        return DoseSelection(kept, below, compared_with)
+    capped = kept & (_doses_ahead(stage1, kept) >= checks.whole("max_doses", max_doses, 1))
+    capped[..., 0] = False
+    return DoseSelection(kept & ~capped, below, compared_with, capped)
+
+
+def _doses_ahead(stage1: Stage, kept: Array) -> Array:
+    """For each dose, how many kept active doses have a better mean, or an equal one lower down."""
+    lead = stage1.means[..., None, 1:] - stage1.means[..., None]
+    tie, is_lower = stage1.rounding[..., None, None], stage1.doses[1:] < stage1.doses[:, None]
+    return (kept[..., None, 1:] & np.where(is_lower, lead >= -tie, lead > tie)).sum(-1)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -118,29 +133,36 @@ class AdaptedModels(Summarised):
         pairs = zip(self.models, self.sources, strict=True)
         return "\n".join(f"{model.name}: {SOURCES[source]}" for model, source in pairs)
 
-    def contrasts(self, groups2: Groups) -> tuple[Array, Array]:
-        """The optimal contrasts for a Stage 2 design, and the source of each.
+    def contrasts(self, groups2: Groups, constrained: bool = False) -> tuple[Array, Array]:
+        """The optimal, or the constrained, contrasts for a Stage 2 design, and the source of each.
 
-        A model that is flat or undefined at the Stage 2 doses gives way to the original model,
+        A model that has no such contrast at the Stage 2 doses gives way to the original model,
         and that to the linear one.
         """
         doses, studied = groups2.doses, (groups2.n > 0)[..., None, :]
-        original = shapes(self.models, doses)
-        means, sources = original, np.asarray(Source.ORIGINAL)
-        usable = _varies(means, studied, np.ptp(shapes(self.models, self.stage1.doses), axis=-1))
+
+        def has_contrast(means: Array, least: Array) -> Array:
+            varies = _varies(means, studied, least)
+            return varies & rises(means, groups2, least) if constrained else varies
+
+        means = shapes(self.models, doses)
+        usable = has_contrast(means, _FLAT * np.ptp(shapes(self.models, self.stage1.doses), -1))
         means = np.where(usable[..., None], means, doses)
-        sources = np.where(usable, sources, Source.LINEAR)
+        sources = np.where(usable, Source.ORIGINAL, Source.LINEAR)
         if self.fits:
             adapted = self._adapted_means(doses)
-            spread = np.ptp(self.stage1.means, axis=-1)[..., None]
-            usable = (self.sources != Source.ORIGINAL) & _varies(adapted, studied, spread)
+            least = np.maximum(_FLAT * np.ptp(self.stage1.means, -1), self.stage1.rounding)
+            usable = (self.sources != Source.ORIGINAL) & has_contrast(adapted, least[..., None])
             means = np.where(usable[..., None], adapted, means)
             sources = np.where(usable, self.sources, sources)
-        return optimal_contrasts(np.where(studied, means, 0), groups2), sources
+        best = constrained_contrasts if constrained else optimal_contrasts
+        return best(np.where(studied, means, 0), groups2), sources
 
     def _adapted_means(self, doses: Array) -> Array:
         stage1 = self.stage1
-        interpolate = np.array([np.interp(doses, stage1.doses, e) for e in np.eye(len(stage1.n))])
+        interpolate = np.array(
+            [np.interp(doses, stage1.doses, e) for e in np.eye(len(stage1.doses))]
+        )
         monotone = isotonic(stage1)
         monotone = (interpolate.T @ (monotone - monotone[..., :1]).T).T
         means = np.empty((*self.sources.shape, len(doses)), order="F")
@@ -149,11 +171,11 @@ class AdaptedModels(Summarised):
         return means
 
 
-def _varies(means: Array, studied: Array, scale: Array) -> Array:
+def _varies(means: Array, studied: Array, least: Array) -> Array:
     with np.errstate(invalid="ignore"):
         highest, lowest = np.where(studied, means, -np.inf), np.where(studied, means, np.inf)
         spread = highest.max(-1) - lowest.min(-1)
-    return np.isfinite(spread) & (spread > 1e-10 * scale) & (scale > 0)
+    return np.isfinite(spread) & (spread > least)
 
 
 def adapt_models(stage1: Stage, models: Sequence[Model], fit: str = "paper") -> AdaptedModels:
@@ -165,10 +187,12 @@ def adapt_models(stage1: Stage, models: Sequence[Model], fit: str = "paper") -> 
     Parameters
     ----------
     fit : {"paper", "bounded", "none"}
-        Unbounded Gauss-Newton as in the paper; the global fit within bounds; or no refitting.
+        Unbounded Gauss-Newton, which gives the paper's values; the global fit within bounds; or
+        no refitting.
     """
     checks.choice("fit", fit, FIT_POLICIES)
-    negative_slope = fit_linear(Model("linear"), stage1).coefficients[1] < 0
+    slope = fit_linear(Model("linear"), stage1).coefficients[1]
+    negative_slope = slope * np.ptp(stage1.doses) < -stage1.rounding
     sources = np.full((*negative_slope.shape, len(models)), Source.ORIGINAL, order="F")
     fits: tuple[Fit, ...] = ()
     if fit != "none":

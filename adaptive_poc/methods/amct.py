@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtri, fdtrc
@@ -10,14 +11,18 @@ from adaptive_poc.core import checks
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Groups, Stage
 from adaptive_poc.core.summary import Summarised, listed, rejects
-from adaptive_poc.methods.contrasts import unit_loadings
+from adaptive_poc.methods.contrasts import check_contrasts, unit_loadings
+from adaptive_poc.numerics import screening
 from adaptive_poc.numerics.probabilities import MaxStatistic, Tail, length
 from adaptive_poc.numerics.scores import SMALLEST_P, score_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AMCTResult(Summarised):
-    """The AMCT's steps and decision; ``accurate`` is false where stated accuracy may be missed."""
+    """The AMCT's steps and decision; ``accurate`` is false where stated accuracy may be missed.
+
+    ``p`` is the smallest alpha at which the test rejects.
+    """
 
     base_critical_value: float
     conditional_error: Array
@@ -25,11 +30,13 @@ class AMCTResult(Summarised):
     statistics: Array
     reject: Array
     accurate: Array
+    p: Array | None = None
 
     def summary(self) -> str:
         return (
             f"The AMCT {rejects(self.reject)}: largest statistic {listed(self.statistics.max(-1))}"
-            f", critical value {listed(self.critical_value)}\n"
+            f", critical value {listed(self.critical_value)}"
+            f"{'' if self.p is None else ', p = ' + listed(self.p)}\n"
             f"Base critical value {listed(self.base_critical_value)}, "
             f"conditional error {listed(self.conditional_error)}"
         )
@@ -76,23 +83,34 @@ class AMCT:
     def __post_init__(self) -> None:
         checks.number("alpha", self.alpha, 0, 0.5)
         for name in ("sigma", "plug_in", "ratio"):
-            if getattr(self, name) is not None:
-                checks.number(name, getattr(self, name), above=0)
-        if self.stage1.covariance is not None:
-            raise checks.InputError("the AMCT is not defined with covariates")
+            checks.optional_positive(name, getattr(self, name))
+        _check_plain(self.stage1)
+        object.__setattr__(self, "contrasts1", check_contrasts(self.contrasts1, self.stage1))
 
     @cached_property
     def base_groups(self) -> Groups:
         """Stage 2 of the base test: that of Stage 1, with at least one residual df."""
-        n = self.stage1.n
-        return Groups(self.stage1.doses, n * max(self.ratio, (self.stage1.k + 1) / n.sum()))
+        n, k = self.stage1.n, self.stage1.k[..., None]
+        factor = np.maximum(self.ratio, (k + 1) / n.sum(-1, keepdims=True))
+        return Groups(self.stage1.doses, n * factor)
 
     @cached_property
-    def base_critical_value(self) -> float:
-        """u* or c*: the critical value had nothing been adapted."""
-        df = np.inf if self.sigma else float(self.stage1.df + self.base_groups.df)
-        loadings = unit_loadings(self.contrasts1, self.stage1)
-        return _critical_value(tuple(map(tuple, loadings)), int(self.stage1.k), df, self.alpha)
+    def _null_law(self) -> MaxStatistic:
+        """The base test's null law before Stage 1."""
+        df = np.inf if self.sigma else self.stage1.df + self.base_groups.df
+        return MaxStatistic(unit_loadings(self.contrasts1, self.stage1), self.stage1.k - 1, df=df)
+
+    @cached_property
+    def base_critical_value(self) -> Any:
+        """u* or c*: the critical value had nothing been adapted.
+
+        It is one number, unless the trials of a batch differ in their group sizes.
+        """
+        law = self._null_law
+        if law.batch_shape():
+            return screening.quick_critical_value(law, score_of(self.alpha))
+        loadings, df = tuple(map(tuple, law.loadings)), float(np.asarray(law.df))
+        return _critical_value(loadings, int(self.stage1.k), df, self.alpha)
 
     @cached_property
     def base_law(self) -> MaxStatistic:
@@ -110,6 +128,10 @@ class AMCT:
 
     def conditional_law(self, groups2: Groups, contrasts2: Array) -> MaxStatistic:
         """The null law of the largest combined statistic, given Stage 1 and a Stage 2 design."""
+        _check_plain(groups2)
+        contrasts2 = check_contrasts(contrasts2, groups2)
+        if contrasts2.shape[-2] != self.contrasts1.shape[-2]:
+            raise checks.InputError("the AMCT needs as many contrasts in Stage 2 as in Stage 1")
         stage1, se = self.stage1, self._standard_error(groups2, contrasts2)
         sigma = np.asarray(self.sigma or self.plug_in or stage1.sd)
         b = stage1.estimates(self.contrasts1) / (sigma[..., None] * se)
@@ -131,6 +153,15 @@ class AMCT:
         sd = self.sigma or np.sqrt((stage1.ss + stage2.ss) / (stage1.df + stage2.df))[..., None]
         return total / (sd * self._standard_error(stage2, contrasts2))
 
+    def p_value(self, stage2: Stage, contrasts2: Array) -> Array:
+        """The smallest alpha at which the test rejects.
+
+        It is the level of the base test whose conditional error the observed maximum just spends.
+        """
+        observed = self.statistics(stage2, contrasts2).max(-1)
+        spent = self.conditional_law(stage2, contrasts2).tail(observed).score
+        return self._null_law.tail(self.base_law.critical_value(spent)).p
+
     def test(self, stage2: Stage, contrasts2: Array) -> AMCTResult:
         """Reject if the largest combined statistic reaches the adaptive critical value."""
         if not self.sigma and np.any(stage2.df < 1):
@@ -145,6 +176,15 @@ class AMCT:
             statistics,
             reject=statistics.max(-1) >= critical,
             accurate=error.accurate & attained(critical).accurate,
+            p=self.p_value(stage2, contrasts2),
+        )
+
+
+def _check_plain(groups: Groups) -> None:
+    if groups.covariance is not None or groups.information is not None:
+        raise checks.InputError(
+            "the AMCT and normal scores are for plain means of normal responses: they are not "
+            "defined with covariates, or for other estimates"
         )
 
 
@@ -163,6 +203,7 @@ def normal_scores(stage: Stage) -> Stage:
     chi-square quantile at F's probability. The normal-score AMCT is ``AMCT`` with ``sigma=1`` on
     both rescaled stages.
     """
+    _check_plain(stage)
     e, r = stage.centre(stage.means[..., None, :])[..., 0, :], stage.k - 1
     q = (stage.n * e**2).sum(-1)
     target = chdtri(r, np.maximum(fdtrc(r, stage.df, q / (r * stage.sd**2)), SMALLEST_P))

@@ -2,11 +2,14 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import nnls
 
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Groups, Stage
 from adaptive_poc.numerics.probabilities import covariance, length
+
+_NOT_ZERO = 1e-8  # of the sum of a contrast's absolute coefficients
 
 
 def optimal_contrasts(means: ArrayLike, groups: Groups) -> Array:
@@ -27,6 +30,63 @@ def optimal_contrasts(means: ArrayLike, groups: Groups) -> Array:
     if not np.all(size > 0):
         raise InputError("a model that is flat on the doses has no optimal contrast")
     return contrasts / size[..., None]
+
+
+def rises(means: Array, groups: Groups, least: Array | float = 0.0) -> Array:
+    """Whether each row of means has a studied dose above the lowest, by more than ``least``."""
+    benefit = np.where((groups.n > 0)[..., None, :], means - means[..., :1], 0)
+    return benefit.max(-1) > least
+
+
+def constrained_contrasts(means: ArrayLike, groups: Groups) -> Array:
+    """The most powerful contrasts that have no negative coefficient on an active dose.
+
+    Such a contrast is a weighted sum of differences from placebo, so harm can only lower it.
+
+    Examples
+    --------
+    >>> constrained_contrasts([[0, 0.1, 2]], Groups([0, 1, 2], [10, 10, 10])).round(3).tolist()
+    [[-0.707, 0.0, 0.707]]
+    """
+    mu = np.atleast_2d(np.asarray(means, dtype=float))
+    mu = mu - mu[..., :1]
+    if not np.all(rises(mu, groups)):
+        raise InputError("a model with no dose above placebo has no constrained contrast")
+    contrasts = (_independent if groups.covariance is None else _correlated)(mu, groups)
+    return contrasts / length(contrasts)[..., None]
+
+
+def _independent(mu: Array, groups: Groups) -> Array:
+    """Leave out the active doses below the weighted average, which raises it, until none is."""
+    weights = groups.weights[..., None, :] * np.ones_like(mu)
+    for _ in groups.doses:
+        centred = mu - (weights * mu).sum(-1, keepdims=True) / weights.sum(-1, keepdims=True)
+        weights[..., 1:] *= centred[..., 1:] > 0
+    return np.where(weights > 0, weights * centred, 0)
+
+
+def _correlated(mu: Array, groups: Groups) -> Array:
+    """The weights of the differences from placebo, by non-negative least squares."""
+    differences = np.eye(len(groups.doses))[1:] - np.eye(len(groups.doses))[0]
+    lower = np.linalg.cholesky(covariance(groups.loadings(differences)))
+    targets = np.linalg.solve(lower, differences @ mu.T).T
+    weights = [nnls(lower.T / lower[0, 0], target / length(target))[0] for target in targets]
+    return np.array(weights) @ differences
+
+
+def check_contrasts(contrasts: ArrayLike, groups: Groups) -> Array:
+    """Refuse what is not a contrast of these groups: it would find a signal in equal means."""
+    rows = np.atleast_2d(np.asarray(contrasts, dtype=float))
+    if rows.shape[-1] != len(groups.doses) or not rows.size or not np.isfinite(rows).all():
+        raise InputError("each contrast must have one finite coefficient for each dose")
+    size = np.abs(rows).sum(-1)
+    total = np.where((groups.n > 0)[..., None, :], rows, 0).sum(-1)
+    if not np.all((size > 0) & (np.abs(total) <= _NOT_ZERO * size)):
+        raise InputError(
+            "each contrast must sum to zero over the doses studied, and not be all zeros; "
+            "if its coefficients are rounded, subtract their mean"
+        )
+    return rows
 
 
 def unit_loadings(contrasts: Array, groups: Groups) -> Array:

@@ -1,21 +1,26 @@
-"""Generalised multiple contrast tests within a stage, and their combination across stages."""
+"""Generalised multiple contrast tests within a stage (Section 2.1)."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtri, log_ndtr, ndtri, ndtri_exp
+from scipy.special import log_ndtr
 
 from adaptive_poc.core import checks
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Groups, Stage
-from adaptive_poc.core.summary import Summarised, listed, rejects
-from adaptive_poc.methods.contrasts import contrast_statistics, correlation, unit_loadings
+from adaptive_poc.core.summary import Summarised, listed
+from adaptive_poc.methods.contrasts import (
+    check_contrasts,
+    contrast_statistics,
+    correlation,
+    unit_loadings,
+)
 from adaptive_poc.numerics.probabilities import MaxStatistic
 from adaptive_poc.numerics.scores import SMALLEST_P, chi_square_score, p_value, score_of, t_score
 
 WITHIN = ("tippett", "fisher", "inverse_normal")
-ACROSS = ("fisher", "inverse_normal")
 FEW_DF = 30  # below it the two approximations are liberal in the tail: see notebook 06
+_UNCORRELATED = 1e-9  # a correlation that is zero but for rounding
 _CANCELLED = 1e-12  # a variance that is zero but for rounding
 
 
@@ -51,7 +56,7 @@ class GMCTResult(Summarised):
                 self.statistics.shape[-1] > 1 and np.any(self.df < FEW_DF)
             ),
             "some contrasts are negatively correlated, so the Fisher p-value is an approximation "
-            "that can be too small; Tippett's is exact": np.any(self.correlation < -1e-9),
+            "that can be too small; Tippett's is exact": np.any(self.correlation < -_UNCORRELATED),
             "the contrasts cancel each other, so the inverse normal p-value is set to 1": np.any(
                 self.correlation.sum((-2, -1)) <= _CANCELLED
             ),
@@ -79,8 +84,8 @@ def gmct_test(stage: Stage, contrasts: Array, sigma: float | None = None) -> GMC
     >>> round(float(gmct_test(stage, np.array([[-1, 1]])).p["tippett"]), 4)
     0.0326
     """
-    if sigma is not None:
-        checks.number("sigma", sigma, above=0)
+    checks.optional_positive("sigma", sigma)
+    contrasts = check_contrasts(contrasts, stage)
     df = stage.df if sigma is None else np.array(np.inf)
     statistics = contrast_statistics(contrasts, stage, sigma)
     r, single = correlation(contrasts, stage), t_score(statistics, df[..., None])
@@ -113,41 +118,3 @@ def inverse_normal_score(single: Array, correlation: Array) -> Array:
     variance = correlation.sum((-2, -1))
     score = single.sum(-1) / np.sqrt(np.maximum(variance, _CANCELLED))
     return np.where(variance > _CANCELLED, score, -score_of(SMALLEST_P))
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Combination(Summarised):
-    """The overall test of an AGMCT."""
-
-    statistic: Array
-    p: Array
-    reject: Array
-
-    def summary(self) -> str:
-        evidence = f"statistic {listed(self.statistic)}, p = {listed(self.p)}"
-        return f"The combination test {rejects(self.reject)}: {evidence}"
-
-
-def combine(
-    score1: Array, score2: Array, across: str, alpha: float = 0.05, fraction: float = 0.5
-) -> Combination:
-    """Combine two stage-wise p-values, given as scores.
-
-    Fisher's statistic -2 log(p1 p2) is chi-square on 4 degrees of freedom. The inverse normal
-    statistic sqrt(2 f) z1 + sqrt(2 - 2 f) z2 has variance 2, where the ``fraction`` f of patients
-    in Stage 1 is the planned one. For f = 1/2 it is the paper's z1 + z2.
-    """
-    if checks.choice("across", across, ACROSS) == "fisher":
-        statistic = -2 * (log_ndtr(-score1) + log_ndtr(-score2))
-        p = p_value(chi_square_score(statistic, 4))
-    else:
-        statistic = np.sqrt(2 * fraction) * score1 + np.sqrt(2 - 2 * fraction) * score2
-        p = p_value(statistic / np.sqrt(2))
-    return Combination(statistic, p, p <= alpha)
-
-
-def required_score(score1: Array, across: str, alpha: float, fraction: float) -> Array:
-    """The least Stage 2 score with which ``combine`` rejects. Its p is the conditional error."""
-    if across == "fisher":
-        return -ndtri_exp(np.minimum(-chdtri(4, alpha) / 2 - log_ndtr(-score1), 0))
-    return (-ndtri(alpha) - np.sqrt(fraction) * score1) / np.sqrt(1 - fraction)

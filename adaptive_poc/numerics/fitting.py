@@ -30,11 +30,14 @@ class Fit:
 
     def curve(self, doses: ArrayLike) -> Array:
         """The fitted mean responses, (..., doses)."""
-        d = np.reshape(doses, (-1,) + (1,) * self.converged.ndim)
+        return np.moveaxis(self.at(np.reshape(doses, (-1,) + (1,) * self.converged.ndim)), 0, -1)
+
+    def at(self, d: Array) -> Array:
+        """Each trial's fitted mean at its own dose; further axes of d come first."""
         e0, *slopes = self.coefficients
         terms = zip(slopes, _basis(self.model, d, self.estimates), strict=True)
         with np.errstate(all="ignore"):
-            return np.moveaxis(e0 + sum(slope * term for slope, term in terms), 0, -1)
+            return e0 + sum(slope * term for slope, term in terms)
 
     def has_pole(self, top_dose: float) -> Array:
         """Whether an Emax fit is infinite at a dose between 0 and the top one."""
@@ -64,7 +67,7 @@ class Linear:
 
 def whitener(stage: Stage) -> Linear:
     """W with W'W the inverse covariance of the means, so that the fit is to the patients' data."""
-    lower = np.linalg.cholesky(stage.weigh(np.eye(len(stage.doses))))
+    lower = np.linalg.cholesky(stage.precision)
     return Linear(np.ascontiguousarray(lower.T) if lower.ndim > 2 else lower.T)
 
 

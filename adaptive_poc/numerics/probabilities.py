@@ -14,11 +14,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import elementwise
 from scipy.special import gammaln, log_ndtr, logsumexp
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.numerics.polytope import MAX_FACES, face_count, polytope_score
+from adaptive_poc.numerics.roots import increasing_root
 from adaptive_poc.numerics.scores import p_value, score_of_log
 
 _TOLERANCE = 2e-7  # on a score, between one trapezoid rule and the next
@@ -30,7 +30,6 @@ _COVERED = 14  # the range was wide enough if its ends hold under exp(-14) = 1e-
 _CERTAIN = -5.5  # the score of a probability that is 1 to seven decimals
 _FIRST_BRACKET = (-0.1, 0.7)  # about one statistic's critical value; multiplicity adds to it
 _NO_VARIANCE = 1e-14  # an eigenvalue that is this share of the largest is rounding error
-_ROOT_TOLERANCES = {"xatol": 1e-8, "fatol": 1e-10}
 
 
 def length(rows: Array) -> Array:
@@ -102,17 +101,11 @@ class MaxStatistic:
         flat, target = self.flatten(shape), np.broadcast_to(score, shape).ravel()
 
         def excess(x: Array, rows: Array) -> Array:
-            rows = rows.astype(int)
-            return flat.take(rows.ravel()).tail(x.ravel()).score.reshape(x.shape) - target[rows]
+            return flat.take(rows).tail(x).score - target[rows]
 
         guess = (flat.mean + flat.sd * target[:, None]).max(-1)
-        rows = (np.arange(len(target)),)
         low, high = (guess + offset for offset in _FIRST_BRACKET)
-        bracket = elementwise.bracket_root(excess, low, high, args=rows).bracket
-        root = elementwise.find_root(excess, bracket, args=rows, tolerances=_ROOT_TOLERANCES)
-        if not root.success.all():
-            raise ArithmeticError("the search for a critical value did not converge")
-        return root.x.reshape(shape)[()]
+        return increasing_root(excess, low, high).reshape(shape)[()]
 
     def batch_shape(self, *others: ArrayLike) -> tuple[int, ...]:
         """The shape of the batch, together with other per-trial values."""

@@ -14,19 +14,22 @@ from scipy.interpolate import PchipInterpolator
 from scipy.special import chdtri, log_ndtr, logsumexp, ndtr, stdtrit
 
 from adaptive_poc.core.models import Array
+from adaptive_poc.numerics.central import central_score
 from adaptive_poc.numerics.probabilities import MaxStatistic, covariance
-from adaptive_poc.numerics.scores import TINY, score_of_log, t_score
+from adaptive_poc.numerics.scores import TINY, score_of, score_of_log, t_score
 
 Event = tuple[MaxStatistic, Array]  # the maximum with this law reaches this value
 # The Gauss rule for W has this many nodes, and one more for each time that its degrees of freedom
 # go into _SKEWED_DF, since fewer make W more skewed. Under three they count as three.
 _LEAST_NODES, _SKEWED_DF, _FEWEST_DF = 3, 70, 3
+_SECANT_STEPS = 1  # after a first step of unit slope: the laws differ only by a few dropouts
+_PLACEBO_NODES = 24
 _TIE_BREAK = 1e-12  # puts statistics of equal height in an order
 _NO_ANGLE = 1e-100  # keeps tan(a) / a defined at a = 0
 _LEAST_EXPONENT = -600  # smaller ones give slow, subnormal numbers
 # The single scores at which a law is tabulated: closest where decisions are made.
 _TABULATED = np.concatenate([np.arange(-5, -1, 0.5), np.arange(-1, 4, 0.125), np.arange(4, 9)])
-_LOWEST_SCORE = -40  # stands for a probability of exactly 1, which opposite contrasts can give
+_LOWEST_SCORE = -6  # stands for any probability that the table cannot tell from 1
 
 
 def rarer(event: Event, other: Event | Array) -> Array:
@@ -36,16 +39,30 @@ def rarer(event: Event, other: Event | Array) -> Array:
     result = high < other_low
     rows = np.flatnonzero(~result & (low <= other_high))
     if len(rows):
-
-        def score(of: Event | Array) -> Array:
-            if not isinstance(of, tuple):
-                return np.broadcast_to(of, result.shape)[rows]
-            law, x = of
-            x = np.broadcast_to(x, result.shape)
-            return quick_score(law.flatten(result.shape).take(rows), x[rows])
-
-        result[rows] = score(event) >= score(other)
+        result[rows] = _score_of_rows(event, result.shape, rows) >= (
+            _score_of_rows(other, result.shape, rows)
+        )
     return result
+
+
+def both_reach(first: Event, second: Event, required: Callable[[Array], Array]) -> Array:
+    """Per trial, whether the second event's score is what the first one's requires."""
+    (best1, worst1), (best2, worst2) = (
+        [score_of(np.minimum(p, 1)) for p in bounds(*event)] for event in (first, second)
+    )
+    result = worst2 > required(worst1)
+    rows = np.flatnonzero(~result & (best2 >= required(best1)))
+    if len(rows):
+        needed = required(_score_of_rows(first, result.shape, rows))
+        result[rows] = _score_of_rows(second, result.shape, rows) >= needed
+    return result
+
+
+def _score_of_rows(event: Event | Array, shape: tuple[int, ...], rows: Array) -> Array:
+    if not isinstance(event, tuple):
+        return np.broadcast_to(event, shape)[rows]
+    law, x = event
+    return quick_score(law.flatten(shape).take(rows), np.broadcast_to(x, shape)[rows])
 
 
 @cache
@@ -54,13 +71,18 @@ def _hermite(nodes: int) -> tuple[Array, Array]:
     return ndtr(-x), w / w.sum()
 
 
+def _scales(df: Array | float) -> tuple[Array, Array]:
+    """A Gauss-Hermite rule in the normal score of W: its values (nodes, trials), and weights."""
+    distinct, which = np.unique(df, return_inverse=True)
+    tails, weights = _hermite(_LEAST_NODES + int(_SKEWED_DF // max(distinct[0], _FEWEST_DF)))
+    return chdtri(distinct, tails[:, None])[:, which.ravel()], weights
+
+
 def _denominators(law: MaxStatistic) -> tuple[Array, Array]:
-    """A Gauss-Hermite rule in the normal score of W, longer for fewer degrees of freedom."""
     if law.known_variance:
         return np.ones((1, 1)), np.ones(1)
-    df, which = np.unique(law.df, return_inverse=True)
-    tails, weights = _hermite(_LEAST_NODES + int(_SKEWED_DF // max(df[0], _FEWEST_DF)))
-    return law.denominator(chdtri(df, tails[:, None])[:, which.ravel()]), weights
+    w, weights = _scales(law.df)
+    return law.denominator(w), weights
 
 
 def quick_score(law: MaxStatistic, x: Array) -> Array:
@@ -72,6 +94,36 @@ def quick_score(law: MaxStatistic, x: Array) -> Array:
     side = np.where(weights @ scores > 0, 1, -1)
     log_mass = logsumexp(log_ndtr(-side * scores), 0, weights[:, None])
     return side * score_of_log(log_mass)
+
+
+def quick_critical_value(law: MaxStatistic, score: Array) -> Array:
+    """The critical values of a batch of similar laws, by the secant method from the first one's."""
+    flat = law.flatten(law.batch_shape())
+    x = np.full(len(flat.loadings), flat.take(np.array([0])).critical_value(score))
+    excess = quick_score(flat, x) - score
+    step = -excess  # a score rises about as fast as the statistic
+    for _ in range(_SECANT_STEPS):
+        x, before = x + step, excess
+        excess = quick_score(flat, x) - score
+        step = np.divide(step * excess, before - excess, where=before != excess, out=0 * x)
+    return x + step
+
+
+def quick_dunnett(largest: Array, shared: Array, members: Array, df: Array) -> Array:
+    """The score of Dunnett's test for a batch of independent groups.
+
+    ``shared`` is each comparison's loading on placebo's mean, given which they are independent.
+    """
+    z, z_weights = hermegauss(_PLACEBO_NODES)
+    w, weights = (np.ones((1, 1)), np.ones(1)) if np.isinf(df).all() else _scales(df)
+    y = largest * (w if np.isinf(df).all() else np.sqrt(w / df))
+    log_below = np.zeros((len(z), *y.shape))
+    for loading, member in zip(shared.T, members.T, strict=True):
+        a = loading[member]
+        heights = (y[:, member] - a * z[:, None, None]) / np.sqrt(1 - a * a)
+        log_below[..., member] += log_ndtr(heights)
+    p = np.einsum("z,w,zwb->b", z_weights / z_weights.sum(), weights, -np.expm1(log_below))
+    return score_of(np.minimum(p, 1))
 
 
 def bounds(law: MaxStatistic, x: ArrayLike) -> tuple[Array, Array]:
@@ -110,4 +162,4 @@ def _penalty(loadings: bytes, models: int, rank: int, df: float) -> Callable[[Ar
     single = _TABULATED
     x = single if np.isinf(df) else -np.sign(single) * stdtrit(df, ndtr(-np.abs(single)))
     law = MaxStatistic(np.frombuffer(loadings).reshape(models, -1), rank, df=df)
-    return PchipInterpolator(single, single - np.maximum(law.tail(x).score, _LOWEST_SCORE))
+    return PchipInterpolator(single, single - np.maximum(central_score(law, x), _LOWEST_SCORE))

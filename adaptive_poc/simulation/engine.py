@@ -2,7 +2,8 @@
 
 import hashlib
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from concurrent.futures import BrokenExecutor
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,14 @@ from tqdm import tqdm
 from adaptive_poc.core import checks
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.summary import Summarised
-from adaptive_poc.simulation.procedures import PAPER_TESTS, Procedure, Trials
+from adaptive_poc.simulation.batch import Trials
+from adaptive_poc.simulation.drawing import can_draw
+from adaptive_poc.simulation.procedures import PAPER_TESTS, Procedure
 from adaptive_poc.trials.design import Design
 
 CHUNK = 10_000  # trials per task; part of the definition of the random streams
+_POSSIBLE_MEANS = {"binary": (0, 1), "count": (0,)}
+_LARGE_BLOCK = 30_000_000  # bytes; once it has freed one, glibc keeps smaller blocks for reuse
 Outcome = Callable[[Trials], Array]
 
 
@@ -30,14 +35,16 @@ class Scenario:
     truth : str
         A label.
     means : sequence of float
-        The true means at the design's doses.
+        The true means at the design's doses; for binary and count endpoints, the event rates.
     sigma : float
-        The true standard deviation.
+        The true standard deviation. Binary and count endpoints do not use it.
     n_stage1, n_stage2 : int
         The stage totals, in place of the design's.
     stream : str, optional
         Scenarios that name the same stream share their random numbers. By default each has its
         own, named after its label and sizes.
+    dropout, dispersion, exposure : float
+        As in ``Trials``.
     """
 
     truth: str
@@ -46,27 +53,46 @@ class Scenario:
     n_stage1: int
     n_stage2: int
     stream: str | None = None
+    dropout: float = 0.0
+    dispersion: float = 0.0
+    exposure: float = 1.0
 
     def trials(self, design: Design, count: int, seed: int, chunk: int = 0) -> Trials:
         """One chunk of this scenario's trials."""
         k = len(design.doses)
         listed = checks.sequence(f"the means of {self.truth!r}", self.means, k, k)
-        means = np.array([checks.number(f"each mean of {self.truth!r}", m) for m in listed])
+        limits = _POSSIBLE_MEANS.get(design.endpoint, ())
+        means = np.array(
+            [checks.number(f"each mean of {self.truth!r}", m, *limits) for m in listed]
+        )
+        if design.endpoint == "count" and not can_draw(means * self.exposure, self.dispersion):
+            raise checks.InputError(
+                "counts this large are not simulated; plan with a normal endpoint"
+            )
         name = self.stream or f"{self.truth}/{self.n_stage1}/{self.n_stage2}"
         stream = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8], "big")
-        sized = replace(design, n_stage1=self.n_stage1, n_stage2=self.n_stage2)
+        sized = design.resized(self.n_stage1, self.n_stage2)
         sigma = checks.number("sigma", self.sigma, above=0)
-        return Trials(sized, design.sign * means, sigma, count, (seed, stream, chunk))
+        return Trials(
+            sized, design.sign * design.scale.link(means), sigma, count, (seed, stream, chunk),
+            dropout=self.dropout and checks.number("dropout", self.dropout, 0, 1),
+            dispersion=self.dispersion and checks.number("dispersion", self.dispersion, above=0),
+            exposure=checks.number("exposure", self.exposure, above=0),
+        )  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation(Summarised):
-    """``joint[s, i, j]`` counts the trials of scenario s in which outcomes i and j both occur."""
+    """``joint[s, i, j]`` counts the trials of scenario s in which outcomes i and j both occur.
+
+    For outcomes that are numbers it is the sum of their products, and ``totals[s, i]`` their sum.
+    """
 
     scenarios: tuple[Scenario, ...]
     outcomes: tuple[Any, ...]
     replications: int
     joint: Array
+    totals: Array | None = None
 
     def summary(self) -> str:
         table = self.table().drop(columns="replications").to_string(index=False, max_rows=60)
@@ -77,7 +103,8 @@ class Simulation(Summarised):
         w = np.zeros(len(self.outcomes))
         for outcome, weight in weights.items():
             w[self.outcomes.index(outcome)] = weight
-        mean = self.joint.diagonal(0, 1, 2) @ w / self.replications
+        totals = self.joint.diagonal(0, 1, 2) if self.totals is None else self.totals
+        mean = totals @ w / self.replications
         variance = np.maximum(w @ self.joint @ w / self.replications - mean**2, 0)
         index = pd.MultiIndex.from_tuples(
             [(s.truth, s.n_stage1) for s in self.scenarios], names=["truth", "n_per_stage"]
@@ -116,10 +143,12 @@ def average(estimates: pd.DataFrame, by: str | list[str]) -> pd.DataFrame:
     return pd.DataFrame({"rate": groups.rate.mean(), "mc_se": error})
 
 
-def _count(index: int, trials: Trials, outcomes: Sequence[Outcome]) -> tuple[int, int, Array]:
-    np.empty(30_000_000, np.uint8)  # once it has freed a large block, glibc reuses its memory
-    occurred = np.array([outcome(trials) for outcome in outcomes], dtype=float)
-    return index, trials.count, np.rint(occurred @ occurred.T).astype(np.int64)
+def _count(
+    index: int, trials: Trials, outcomes: Sequence[Outcome]
+) -> tuple[int, int, Array, Array]:
+    np.empty(_LARGE_BLOCK, np.uint8)
+    values = np.array([outcome(trials) for outcome in outcomes], dtype=float)
+    return index, trials.count, values.sum(1), values @ values.T
 
 
 def simulate(
@@ -141,7 +170,7 @@ def simulate(
     ----------
     outcomes : sequence of Procedure, or mapping
         The tests; by default the paper's 13. A mapping gives labels to any functions that take
-        ``Trials`` and return true or false for each trial.
+        ``Trials`` and return true or false for each trial, or a number to be averaged.
     workers : int
         The number of processes; -1 for one per core.
     progress : bool
@@ -170,14 +199,20 @@ def simulate(
 
     for scenario in scenarios:
         scenario.trials(design, 1, seed)  # bad input stops here, not in a worker
-    joint = np.zeros((len(scenarios), len(named), len(named)), dtype=np.int64)
+    totals = np.zeros((len(scenarios), len(named)))
+    joint = np.zeros((*totals.shape, len(named)))
     quiet = {} if progress else {"disable": True}  # left unset, TQDM_DISABLE can still apply
     bar = tqdm(total=replications * len(scenarios), unit=" trials", leave=False, **quiet)
     with bar, threadpool_limits(1):  # the matrices are so small that more threads only wait
-        for index, count, counts in Parallel(workers, return_as="generator_unordered")(tasks()):
-            joint[index] += counts
-            bar.update(count)
-    return Simulation(tuple(scenarios), tuple(named), replications, joint)
+        try:
+            for index, count, sums, products in Parallel(workers, return_as="generator")(tasks()):
+                totals[index] += sums
+                joint[index] += products
+                bar.update(count)
+        except BrokenExecutor:
+            raise checks.RunError("a worker process died; is memory short?") from None
+    counted = joint.astype(np.int64) if np.all(joint % 1 == 0) else joint
+    return Simulation(tuple(scenarios), tuple(named), replications, counted, totals)
 
 
 def check_workers(workers: int) -> int:

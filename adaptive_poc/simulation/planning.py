@@ -1,114 +1,33 @@
-"""Power, sample size and conditional power, all by the one simulation engine."""
+"""A design's operating characteristics, all by the one simulation engine."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
-from adaptive_poc.core import checks
-from adaptive_poc.core.checks import InputError
-from adaptive_poc.core.models import Array, Model
+from adaptive_poc.core.models import Array
+from adaptive_poc.core.summary import Summarised
+from adaptive_poc.methods.dose_claims import MAX_ACTIVE_DOSES
+from adaptive_poc.methods.dose_response import fittable
 from adaptive_poc.methods.gmct import WITHIN
-from adaptive_poc.simulation.engine import Scenario, simulate
-from adaptive_poc.simulation.procedures import Procedure, Trials
-from adaptive_poc.trials.design import Design, check_shape
-from adaptive_poc.trials.result import TrialResult
+from adaptive_poc.simulation.assumptions import NO_EFFECT, Assumptions
+from adaptive_poc.simulation.batch import Trials
+from adaptive_poc.simulation.engine import Scenario, Simulation, simulate
+from adaptive_poc.simulation.procedures import primary_procedures
+from adaptive_poc.simulation.sample_size import LARGEST_GROUP, resized, sample_sizes
+from adaptive_poc.trials.design import TESTS, Design
+from adaptive_poc.trials.warnings import FEW_EVENTS, has_few_events
+from adaptive_poc.trials.words import fixed, test_name
 
-NO_EFFECT = "No effect"
-MAX_TRUTHS = 30
-LARGEST_GROUP = 10_000  # where the search for a sample size gives up
-_MULTIPLES = (0.5, 0.75, 1, 1.5, 2)
-
-
-@dataclass(frozen=True)
-class Assumptions:
-    """What a plan assumes; the ``[plan]`` table of a design file.
-
-    Parameters
-    ----------
-    sigma : float, optional
-        The true standard deviation; by default the design's.
-    effect : float, optional
-        The benefit of the best dose over placebo. It scales the design's candidates into true
-        curves where ``truths`` is empty.
-    truths : mapping, optional
-        By name, the true means at the design's doses, or a ``Model`` to be scaled to ``effect``.
-    sizes : sequence of int, optional
-        The Stage 1 totals on the power curves; by default half to twice the design's.
-    """
-
-    sigma: float | None = None
-    effect: float | None = None
-    truths: Mapping[str, Sequence[float] | Model] = field(default_factory=dict)
-    target_power: float = 0.8
-    sizes: Sequence[int] = ()
-    replications: int = 10_000
-    seed: int = 1
-
-    def __post_init__(self) -> None:
-        for name in ("sigma", "effect"):
-            if getattr(self, name) is not None:
-                checks.number(name, getattr(self, name), above=0)
-        checks.number("target_power", self.target_power, 0, 1)
-        object.__setattr__(
-            self, "replications", checks.whole("replications", self.replications, 10)
-        )
-        object.__setattr__(self, "seed", checks.whole("seed", self.seed, 0, 2**32 - 1))
-        checks.sequence("sizes", self.sizes, 0, 30)
-        if not isinstance(self.truths, Mapping):
-            raise InputError("truths must map each true curve's name to its means or its model")
-        for name in checks.sequence("truths", list(self.truths), 0, MAX_TRUTHS):
-            if checks.text("a true curve's name", name) == NO_EFFECT:
-                raise InputError(f"the name {NO_EFFECT!r} is taken: every plan has that curve")
-
-    def scenarios(self, design: Design) -> list[Scenario]:
-        """No effect and each true curve, at the design's sizes.
-
-        All sizes of one curve share their random numbers, which keeps its power curve smooth.
-        """
-        sigma = self.sigma or design.sigma
-        if sigma is None:
-            raise InputError("a plan needs sigma: give --sigma, or sigma in the [plan] table")
-        if self.target_power <= design.alpha:
-            raise InputError(f"target_power must be above alpha, not {self.target_power:g}")
-        curves: dict[str, Sequence[float] | Array] = {NO_EFFECT: np.zeros(len(design.doses))}
-        for name, truth in (self.truths or {m.name: m for m in design.models}).items():
-            curves[name] = (
-                scaled_means(truth, design, self.effect) if isinstance(truth, Model) else truth
-            )
-        return [
-            Scenario(name, means, sigma, design.n_stage1, design.n_stage2, stream=name)
-            for name, means in curves.items()
-        ]
-
-    def stage1_sizes(self, design: Design) -> list[int]:
-        """The sizes on the power curves, the design's among them."""
-        k, least = len(design.doses), _smallest_group(design)
-        sizes = [checks.whole("each of sizes", size, k * least) for size in self.sizes] or [
-            k * max(least, round(design.n_stage1 * m / k)) for m in _MULTIPLES if m != 1
-        ]
-        return sorted({design.n_stage1, *sizes})
+_CLEAR = 3  # standard errors by which a simulated level must exceed alpha for a warning
+_TARGET_COLUMNS = ["truth", "true_dose", "found", "found_se", "mean", "mean_se", "rmse"]
 
 
-def scaled_means(model: Model, design: Design, effect: float | None) -> Array:
-    """The model's means at the doses, with the best dose ``effect`` better than placebo's 0."""
-    if effect is None:
-        raise InputError(
-            "a plan needs the best dose's benefit: give --effect, or effect in the [plan] table"
-        )
-    check_shape(model, design.doses)
-    benefit = model.shape(design.doses) - model.shape(0)
-    if benefit.max() <= 0:
-        raise InputError(f"under model {model.name!r} no dose is better than placebo")
-    return design.sign * checks.number("effect", effect, above=0) * benefit / benefit.max()
-
-
-@dataclass(frozen=True, eq=False)
-class Plan:
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan(Summarised):
     """A design's operating characteristics. Every table has Monte Carlo errors.
 
     Attributes
@@ -120,6 +39,14 @@ class Plan:
     sample_size : DataFrame
         The smallest trial that reaches the target, for the primary test and its non-adaptive
         counterpart. The sizes are missing where no trial up to ``LARGEST_GROUP`` does.
+    expected_size : DataFrame
+        The mean number of patients enrolled, by true curve and size.
+    doses : DataFrame
+        At the planned size, the chance of showing that any dose, and each, beats placebo.
+    target_dose : DataFrame
+        At the planned size: the true target dose, the chance that the trial goes on and finds
+        one, and the mean and root mean squared error of those found. Empty without a relevant
+        effect.
     """
 
     design: Design
@@ -128,26 +55,64 @@ class Plan:
     power: pd.DataFrame
     interim: pd.DataFrame
     sample_size: pd.DataFrame
+    expected_size: pd.DataFrame = field(default_factory=pd.DataFrame)
+    doses: pd.DataFrame = field(default_factory=pd.DataFrame)
+    target_dose: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def primary_power(self) -> pd.DataFrame:
+        """The primary test's rows of ``power`` at the planned size, by true curve."""
+        power, test = self.power, primary_procedures(self.design)[0].test
+        rows = (power.design == "adaptive") & (power.test == test)
+        return power[rows & (power.n_stage1 == self.design.n_stage1)].set_index("truth")
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What to reconsider in the design."""
+        return tuple(_advice(self))
+
+    def sentences(self) -> list[str]:
+        """The target, the design, and then a sentence for each true curve."""
+        design, needed = self.design, self.sample_size.query("design == 'adaptive'")
+        lines = [
+            f"The target is a power of {self.assumptions.target_power:g}.",
+            f"The design has {design.n_stage1} + {design.n_stage2} patients, and its primary test "
+            f"is the {test_name(design.primary)}.",
+        ]
+        for row in needed.itertuples():
+            size = f"{row.n_stage1} + {row.n_stage2} patients"
+            size = f"over {LARGEST_GROUP:,} a group, if any" if pd.isna(row.n_stage1) else size
+            power = fixed(self.primary_power.rejection_rate[row.truth], 2)
+            lines.append(f"{row.truth}: power {power} as planned; the target needs {size}.")
+        return lines
+
+    def summary(self) -> str:
+        return "\n".join([*self.sentences(), *(f"Note: {text}" for text in self.warnings)])
 
 
-def primary_procedures(design: Design) -> tuple[Procedure, Procedure]:
-    """The design's primary test, and its counterpart in a non-adaptive trial."""
-    primary, variance = design.primary, "known" if design.sigma else "unknown"
-    within = primary.within if primary.test == "agmct" else "tippett"
-    test = within if primary.test == "agmct" else primary.test
-    return (
-        Procedure("adaptive", variance, test, primary.across),
-        Procedure("non-adaptive", variance, within, primary.across),
-    )
-
-
-def _smallest_group(design: Design) -> int:
-    k = len(design.doses)
-    return max(2, int(np.ceil((k + 1) / (k * design.ratio))))
-
-
-def _resized(scenario: Scenario, design: Design, n_stage1: int) -> Scenario:
-    return replace(scenario, n_stage1=n_stage1, n_stage2=round(n_stage1 * design.ratio))
+def _advice(plan: Plan) -> Iterator[str]:
+    design, null = plan.design, plan.primary_power.loc[NO_EFFECT]
+    if design.delta != 0 and design.contrast_kind == "optimal":
+        yield (
+            "With this lenient threshold, doses that do worse than placebo can go on, and a "
+            "refitted contrast can turn their harm into a signal. We recommend contrasts = "
+            '"constrained_stage2", or "constrained".'
+        )
+    if design.resize_power and design.primary.test == "amct" and not design.sigma:
+        yield (
+            "With an estimated sigma the AMCT's level can exceed alpha when Stage 2 is resized. "
+            'An AGMCT, or test = "amct_normal_score", keeps it.'
+        )
+    scenario, n = plan.scenarios[0], design.groups(design.n_stage1).n
+    if has_few_events(
+        design, scenario.means[0], n.min() * (1 - scenario.dropout), scenario.exposure
+    ):
+        yield (
+            f"At placebo's rate, a Stage 1 group can expect under {FEW_EVENTS} patients with an "
+            "event, or without one. The tests are asymptotic: see their simulated level below."
+        )
+    if null.rejection_rate > design.alpha + _CLEAR * null.mc_se:
+        yield f"The primary test's simulated level is {fixed(null.rejection_rate)}, above alpha."
 
 
 def _stops(trials: Trials) -> Array:
@@ -155,10 +120,56 @@ def _stops(trials: Trials) -> Array:
 
 
 def _keeps(index: int, trials: Trials) -> Array:
-    return trials.selection.kept[:, index]
+    return trials.selection.kept[:, index] & ~trials.interim.stop
 
 
-def plan_design(design: Design, assumptions: Assumptions, workers: int = -1) -> Plan:
+def _patients(trials: Trials) -> Array:
+    return trials.design.n_stage1 + trials.interim.n_stage2 * ~trials.interim.stop
+
+
+def _shows(doses: slice, trials: Trials) -> Array:
+    return trials.doses_shown[:, doses].max(-1)
+
+
+def _target(power: int, trials: Trials) -> Array:
+    """A power of the estimated target dose; 0 where the trial stops or finds none."""
+    effect = trials.design.relevant_benefit or np.inf
+    dose = trials.once(("target",), lambda: trials.dose_response.target_dose(effect))
+    return np.where(np.isnan(dose) | trials.interim.stop, 0, dose**power)
+
+
+def _dose_table(design: Design, scenarios: list[Scenario], run: Callable[..., Any]) -> pd.DataFrame:
+    columns = ["truth", "dose", "probability", "mc_se"]
+    if len(design.doses) - 1 > MAX_ACTIVE_DOSES:
+        return pd.DataFrame(columns=columns)
+    events = {"any": partial(_shows, slice(None))}
+    events |= {f"{d:g}": partial(_shows, slice(i, i + 1)) for i, d in enumerate(design.doses[1:])}
+    table = run(scenarios, events).table()
+    return table.rename(columns={"outcome": "dose", "rejection_rate": "probability"})[columns]
+
+
+def _target_table(
+    design: Design, assumptions: Assumptions, scenarios: list[Scenario], run: Callable[..., Any]
+) -> pd.DataFrame:
+    if not (design.relevant_benefit and fittable(design.models, np.array(design.doses))):
+        return pd.DataFrame(columns=_TARGET_COLUMNS)
+    study: Simulation = run(scenarios, {power: partial(_target, power) for power in (0, 1, 2)})
+    found = study.rate(0).reset_index()
+    share = found.rate.where(found.rate > 0)
+    mean, square = (study.rate(power).rate.to_numpy() / share for power in (1, 2))
+    variance = (square - mean**2).clip(lower=0)
+    true = np.array([assumptions.target_dose(scenario, design) for scenario in scenarios])
+    error, rmse = (
+        np.sqrt(variance / share / study.replications),
+        np.sqrt(variance + (mean - true) ** 2),
+    )
+    values = found.truth, true, found.rate, found.mc_se, mean, error, rmse
+    return pd.DataFrame(dict(zip(_TARGET_COLUMNS, values, strict=True)))
+
+
+def plan_design(
+    design: Design, assumptions: Assumptions, workers: int = -1, progress: bool = False
+) -> Plan:
     """Simulate a design under its assumptions. Covariates enter only through a smaller sigma."""
     scenarios = assumptions.scenarios(design)
     run = partial(
@@ -167,103 +178,42 @@ def plan_design(design: Design, assumptions: Assumptions, workers: int = -1) -> 
         replications=assumptions.replications,
         seed=assumptions.seed,
         workers=workers,
+        progress=progress,
     )
-    adaptive, fixed = primary_procedures(design)
-    names = [*WITHIN, *(t for t in ("amct", "amct_normal_score") if not design.unsupported(t))]
-    tests = [adaptive._replace(test=t) for t in names] + [fixed._replace(test=t) for t in WITHIN]
-    events = {f"keep {d:g}": partial(_keeps, i) for i, d in enumerate(design.doses) if i}
-    grid = [_resized(s, design, n) for s in scenarios for n in assumptions.stage1_sizes(design)]
-    outcomes: dict[Any, Any] = {test: test for test in tests}
-    table = run(grid, outcomes | {"stop": _stops} | events).table()
-    table = table.rename(columns={"n_per_stage": "n_stage1"})
+    adaptive, one_stage = primary_procedures(design)
+    names = [*WITHIN, *(test for test in TESTS[1:] if not design.unsupported(test))]
+    tests = [adaptive._replace(test=t) for t in names] + [
+        one_stage._replace(test=t) for t in WITHIN
+    ]
+    outcomes: dict[Any, Any] = {test: test for test in tests} | {"stop": _stops}
+    outcomes |= {f"keep {d:g}": partial(_keeps, i) for i, d in enumerate(design.doses) if i}
+    grid = [resized(s, design, n) for s in scenarios for n in assumptions.stage1_sizes(design)]
+    study = run(grid, outcomes | {"patients": _patients})
+    table = study.table().rename(columns={"n_per_stage": "n_stage1"})
     table.insert(2, "n_stage2", (table.n_stage1 * design.ratio).round().astype(int))
 
-    is_test = table.outcome.isna()
-    interim = table[~is_test].drop(columns=list(Procedure._fields))
-    interim = interim.rename(columns={"outcome": "event", "rejection_rate": "probability"})
+    where, is_test, is_size = (
+        list(table.columns[:3]),
+        table.outcome.isna(),
+        table.outcome == "patients",
+    )
+    power = table[is_test].drop(columns=["outcome", "across"])
+    interim = table[~is_test & ~is_size].rename(
+        columns={"outcome": "event", "rejection_rate": "probability"}
+    )
+    expected = table[is_size].rename(columns={"rejection_rate": "patients"})
     sizes = [
-        _sample_sizes(design, scenarios[1:], test, assumptions.target_power, run)
-        for test in (adaptive, fixed)
+        sample_sizes(design, assumptions, scenarios[1:], test, run, study.rate(test).rate.to_dict())
+        for test in (adaptive, one_stage)
     ]
     return Plan(
         design,
         assumptions,
         tuple(scenarios),
-        table[is_test].drop(columns=["outcome", "across"]).reset_index(drop=True),
-        interim[[*table.columns[:3], "event", "replications", "probability", "mc_se"]],
+        power.reset_index(drop=True),
+        interim[[*where, "event", "replications", "probability", "mc_se"]],
         pd.concat(sizes).sort_index(kind="stable").reset_index(drop=True),
+        expected[[*where, "patients", "mc_se"]].reset_index(drop=True),
+        _dose_table(design, scenarios, run),
+        _target_table(design, assumptions, scenarios, run),
     )
-
-
-def _next_group(seen: dict[int, float], design: Design, target: float) -> int | None:
-    """The next Stage 1 group size to try, or None once the smallest sufficient one is known.
-
-    The normal score of the power is nearly linear in the square root of the size. The least
-    step grows as guesses fail, so that the search is never much slower than bisection.
-    """
-    least = _smallest_group(design)
-    if not seen:
-        return int(np.clip(design.n_stage1 // len(design.doses), least, LARGEST_GROUP))
-    high = min((m for m, power in seen.items() if power >= target), default=LARGEST_GROUP + 1)
-    low = max((m for m in seen if m < high), default=least - 1)
-    if high - low == 1:
-        return None
-    closest = min(seen, key=lambda m: (abs(seen[m] - target), -m))
-    signal = ndtri(np.clip(seen[closest], design.alpha * 1.01, 1 - 1e-6)) - ndtri(design.alpha)
-    guess = np.ceil(closest * ((ndtri(target) - ndtri(design.alpha)) / signal) ** 2)
-    step = min(2 ** max(len(seen) - 4, 0), (high - low) // 2)
-    return int(np.clip(guess, low + step, high - step))
-
-
-def _sample_sizes(
-    design: Design, scenarios: list[Scenario], test: Procedure, target: float, run: Any
-) -> pd.DataFrame:
-    k = len(design.doses)
-    seen: dict[Scenario, dict[int, float]] = {scenario: {} for scenario in scenarios}
-    while todo := {s: m for s in scenarios if (m := _next_group(seen[s], design, target))}:
-        simulation = run([_resized(s, design, k * m) for s, m in todo.items()], [test])
-        for (scenario, m), power in zip(todo.items(), simulation.rate(test).rate, strict=True):
-            seen[scenario][m] = power
-
-    # The delta method on the same straight line turns the error of a power into that of a size.
-    z = ndtri(target)
-    power_se = np.sqrt(target * (1 - target) / simulation.replications)
-    relative_se = 2 * power_se * np.sqrt(2 * np.pi) * np.exp(z**2 / 2) / (z - ndtri(design.alpha))
-    rows = []
-    for scenario, powers in seen.items():
-        row: dict[str, Any] = {"truth": scenario.truth, "design": test.design, "test": test.test}
-        if m := min((m for m, power in powers.items() if power >= target), default=None):
-            sized, power = _resized(scenario, design, k * m), powers[m]
-            total = sized.n_stage1 + sized.n_stage2
-            row |= {"n_stage1": sized.n_stage1, "n_stage2": sized.n_stage2, "n_total": total}
-            row |= {"n_total_se": total * relative_se, "power": power}
-            row["mc_se"] = np.sqrt(power * (1 - power) / simulation.replications)
-        rows.append(row)
-    sizes = ["n_stage1", "n_stage2", "n_total"]
-    columns = ["truth", "design", "test", *sizes, "n_total_se", "power", "mc_se"]
-    return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(sizes, "Int64"))
-
-
-def conditional_power(
-    result: TrialResult, sizes: Sequence[int] = (), replications: int = 10_000, seed: int = 1
-) -> pd.DataFrame:
-    """The primary test's chance of rejecting given Stage 1, against the size of Stage 2.
-
-    The true means are taken to be Stage 1's, or to be half as far from placebo's. The first is
-    optimistic, because the doses were kept for looking good. The stages keep their planned weights.
-    """
-    stage1, design = result.stage1, replace(result.design, doses=tuple(result.stage1.doses))
-    if result.stop:
-        raise InputError("the rule stops this trial, so it has no conditional power")
-    least, count = len(design.doses) + 1, checks.whole("replications", replications, 10, 10**6)
-    totals = [checks.whole("each of sizes", size, least) for size in sizes] or sorted(
-        {max(least, round(design.n_stage2 * multiple)) for multiple in _MULTIPLES}
-    )
-    test, sigma = primary_procedures(design)[0], design.sigma or float(stage1.sd)
-    rows = []
-    for label, share in {"As in Stage 1": 1, "Half of that": 0.5}.items():
-        trials = Trials(design, share * stage1.means, sigma, count, (seed,), observed=stage1)
-        for total in totals:
-            power = test(replace(trials, stage2_total=total)).mean()
-            rows.append((label, total, power, np.sqrt(power * (1 - power) / count)))
-    return pd.DataFrame(rows, columns=["effect", "n_stage2", "conditional_power", "mc_se"])

@@ -1,7 +1,8 @@
 """Everything about a trial that is fixed before Stage 1 is unblinded."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +11,15 @@ from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array, Model, shapes
 from adaptive_poc.core.stage import Groups, allocate
 from adaptive_poc.methods.adaptation import FIT_POLICIES, check_delta
-from adaptive_poc.methods.contrasts import optimal_contrasts
-from adaptive_poc.methods.gmct import ACROSS, WITHIN
+from adaptive_poc.methods.combination import ACROSS
+from adaptive_poc.methods.contrasts import constrained_contrasts, optimal_contrasts, rises
+from adaptive_poc.methods.endpoints import ENDPOINTS, Scale
+from adaptive_poc.methods.gmct import WITHIN
+from adaptive_poc.trials.columns import Columns, checked_arms, checked_rows
 
 MAX_DOSES = 25
 MAX_MODELS = 25
-MAX_COVARIATES = 50
+CONTRAST_KINDS = ("optimal", "constrained_stage2", "constrained")
 TESTS = ("agmct", "amct", "amct_normal_score")
 
 
@@ -31,31 +35,6 @@ class Primary:
         checks.choice("primary test", self.test, TESTS)
         checks.choice("within", self.within, WITHIN)
         checks.choice("across", self.across, ACROSS)
-
-
-@dataclass(frozen=True)
-class Columns:
-    """The data's column names. ``n``, ``mean`` and ``sd`` are for one row per group.
-
-    ``categorical`` lists the covariates that are categories although they are written as numbers.
-    """
-
-    stage: str = "stage"
-    dose: str = "dose"
-    response: str = "response"
-    covariates: Sequence[str] = ()
-    categorical: Sequence[str] = ()
-    n: str = "n"
-    mean: str = "mean"
-    sd: str = "sd"
-
-    def __post_init__(self) -> None:
-        for role in ("stage", "dose", "response", "n", "mean", "sd"):
-            checks.text(f"the {role} column", getattr(self, role))
-        for role in ("covariates", "categorical"):
-            names = checks.sequence(role, getattr(self, role), 0, MAX_COVARIATES)
-            object.__setattr__(self, role, tuple(checks.text(role, name) for name in names))
-        checks.known("categorical covariate", self.categorical, self.covariates)
 
 
 @dataclass(frozen=True)
@@ -83,6 +62,22 @@ class Design:
     columns : Columns
     dose_unit : str, optional
         If given, a unit written in the data must be this one.
+    endpoint : {"normal", "binary", "count", "estimates"}
+    contrast_kind : {"optimal", "constrained_stage2", "constrained"}
+        The design file's ``contrasts``: in which stages no active dose has a negative coefficient.
+    allocation : sequence of float, optional
+        The ratios of the Stage 1 groups. The doses that go on keep theirs.
+    relevant_effect, relevant_ratio : float, optional
+        What the target dose must reach: a benefit, or for binary and count endpoints an odds
+        ratio or a rate ratio.
+    max_doses : int, optional
+        The most active doses in Stage 2.
+    futility_power : float, optional
+        The trial stops if its conditional power is below this.
+    resize_power, n_stage2_limits : float and two ints, optional
+        Stage 2 has the smallest size within the limits that gives this conditional power.
+    rows, arms : mapping
+        The values that a row must have in some columns; the dose, or "exclude", for some labels.
     """
 
     doses: Sequence[float]
@@ -97,6 +92,17 @@ class Design:
     delta: float | str = 0.0
     columns: Columns = field(default_factory=Columns)
     dose_unit: str | None = None
+    endpoint: str = "normal"
+    contrast_kind: str = "optimal"
+    allocation: Sequence[float] | None = None
+    relevant_effect: float | None = None
+    relevant_ratio: float | None = None
+    max_doses: int | None = None
+    futility_power: float | None = None
+    resize_power: float | None = None
+    n_stage2_limits: Sequence[int] | None = None
+    rows: Mapping[str, Any] = field(default_factory=dict)
+    arms: Mapping[str, float | str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         listed = checks.sequence("doses", self.doses, 2, MAX_DOSES)
@@ -106,20 +112,70 @@ class Design:
         object.__setattr__(self, "doses", doses)
         object.__setattr__(self, "models", _checked_models(self.models, doses))
         object.__setattr__(self, "delta", check_delta(self.delta))
-        for name in ("n_stage1", "n_stage2"):
-            object.__setattr__(self, name, checks.whole(name, getattr(self, name), len(doses) + 1))
+        object.__setattr__(self, "rows", checked_rows(self.rows))
+        object.__setattr__(self, "arms", checked_arms(self.arms))
+        self._check_sizes()
         checks.number("alpha", self.alpha, 0, 0.5)
         checks.choice("direction", self.direction, ("increasing", "decreasing"))
         checks.choice("fit", self.fit, FIT_POLICIES)
-        if self.sigma is not None:
-            checks.number("sigma", self.sigma, above=0)
+        checks.choice("contrasts", self.contrast_kind, CONTRAST_KINDS)
+        self._check_endpoint()
         if self.dose_unit is not None:
             checks.text("dose_unit", self.dose_unit)
         if reason := self.unsupported(self.primary.test):
             raise InputError(f"the primary test cannot be {self.primary.test}: {reason}")
 
+    def _check_sizes(self) -> None:
+        k = len(self.doses)
+        if self.allocation is not None:
+            listed = checks.sequence("allocation (one ratio for each dose)", self.allocation, k, k)
+            ratios = tuple(checks.number("each ratio of allocation", r, above=0) for r in listed)
+            object.__setattr__(self, "allocation", ratios)
+        least = self.smallest_stage
+        for name in ("n_stage1", "n_stage2"):
+            object.__setattr__(self, name, checks.whole(name, getattr(self, name), least))
+        if self.max_doses is not None:
+            object.__setattr__(self, "max_doses", checks.whole("max_doses", self.max_doses, 1))
+        for name in ("futility_power", "resize_power"):
+            if getattr(self, name) is not None:
+                checks.number(name, getattr(self, name), 0, 1)
+        if (self.resize_power is None) != (self.n_stage2_limits is None):
+            raise InputError("resizing Stage 2 needs both resize_power and n_stage2_limits")
+        if self.n_stage2_limits is not None:
+            low, high = checks.sequence("n_stage2_limits", self.n_stage2_limits, 2, 2)
+            low = checks.whole("the first of n_stage2_limits", low, least)
+            high = checks.whole("the second of n_stage2_limits", high, low)
+            object.__setattr__(self, "n_stage2_limits", (low, high))
+        if self.resize_power and (self.futility_power or 0) >= self.resize_power:
+            raise InputError("futility_power must be below resize_power")
+
+    def _check_endpoint(self) -> None:
+        checks.choice("endpoint", self.endpoint, ENDPOINTS)
+        for name in ("sigma", "relevant_effect", "relevant_ratio"):
+            checks.optional_positive(name, getattr(self, name))
+        misplaced = {
+            "sigma": self.sigma and self.endpoint != "normal",
+            "relevant_effect (give relevant_ratio)": self.relevant_effect and self.scale.is_ratio,
+            "relevant_ratio (give relevant_effect)": self.relevant_ratio
+            and not self.scale.is_ratio,
+            "[columns] covariates": self.columns.covariates and self.endpoint == "estimates",
+            "[columns] covariance": self.columns.covariance and self.endpoint != "estimates",
+            "[columns] df": self.columns.df and self.endpoint != "estimates",
+            "[columns] exposure": self.columns.exposure and self.endpoint != "count",
+        }
+        for name, wrong in misplaced.items():
+            if wrong:
+                raise InputError(f"{name} does not apply to endpoint = {self.endpoint!r}")
+        if self.relevant_ratio and self.sign * np.log(self.relevant_ratio) <= 0:
+            side = "above" if self.sign > 0 else "below"
+            raise InputError(
+                f"with direction = {self.direction!r}, relevant_ratio must be {side} 1"
+            )
+
     def unsupported(self, test: str) -> str | None:
         """Why one of ``TESTS`` does not apply to this design, if it does not."""
+        if test != "agmct" and self.endpoint != "normal":
+            return "it is for a normal endpoint only"
         if test != "agmct" and self.columns.covariates:
             return "it does not support covariates"
         if test == "amct_normal_score" and self.sigma is not None:
@@ -131,9 +187,53 @@ class Design:
         doses = np.array(self.doses) if doses is None else doses
         return Groups(doses, allocate(total, np.ones(len(doses), dtype=bool)))
 
+    def ratios(self, doses: Sequence[float] | Array) -> Array | None:
+        """The allocation ratios at some of the design's doses; ``None`` for equal groups."""
+        if self.allocation is None:
+            return None
+        return np.array(self.allocation)[np.searchsorted(self.doses, doses)]
+
+    def groups(self, total: int) -> Groups:
+        """So many patients at all the doses, in the design's allocation."""
+        every = np.ones(len(self.doses), dtype=bool)
+        return Groups(np.array(self.doses), allocate(total, every, self.ratios(self.doses)))
+
+    def resized(self, n_stage1: int, n_stage2: int) -> "Design":
+        """The design at other planned sizes. The limits of resizing move in proportion."""
+        limits = self.n_stage2_limits and [
+            max(self.smallest_stage, round(limit * n_stage2 / self.n_stage2))
+            for limit in self.n_stage2_limits
+        ]
+        return replace(self, n_stage1=n_stage1, n_stage2=n_stage2, n_stage2_limits=limits)
+
     def contrasts(self, groups: Groups) -> Array:
-        """The optimal contrasts of the original models."""
-        return optimal_contrasts(shapes(self.models, groups.doses), groups)
+        """Stage 1's contrasts: those of the original models.
+
+        A model that has no constrained contrast gives way to the linear one.
+        """
+        means = shapes(self.models, groups.doses)
+        if self.contrast_kind != "constrained":
+            return optimal_contrasts(means, groups)
+        means = np.where(rises(means, groups)[..., None], means, groups.doses)
+        return constrained_contrasts(means, groups)
+
+    @property
+    def smallest_stage(self) -> int:
+        """The fewest patients that give every dose one, and the stage a degree of freedom."""
+        ratios = self.allocation or [1.0] * len(self.doses)
+        return max(len(self.doses) + 1, int(np.ceil(sum(ratios) / min(ratios))))
+
+    @property
+    def scale(self) -> Scale:
+        """The endpoint's scale."""
+        return ENDPOINTS[self.endpoint]
+
+    @property
+    def relevant_benefit(self) -> float | None:
+        """The relevant effect, on the scale of the analysis."""
+        return (
+            abs(float(np.log(self.relevant_ratio))) if self.relevant_ratio else self.relevant_effect
+        )
 
     @property
     def sign(self) -> int:

@@ -4,22 +4,33 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Groups, Stage, allocate
 from adaptive_poc.methods.adaptation import AdaptedModels, DoseSelection, adapt_models, select_doses
+from adaptive_poc.methods.amct import AMCT, normal_scores
+from adaptive_poc.methods.combination import required_score
+from adaptive_poc.methods.dose_claims import ClosedTest, Comparisons
+from adaptive_poc.methods.stage_tests import StageTests
+from adaptive_poc.numerics.probabilities import length
+from adaptive_poc.numerics.screening import quick_score
 from adaptive_poc.trials.design import Design
+
+_NO_DRIFT = 1e-6  # where Stage 1 shows no benefit, no size is enough: this gives the upper limit
 
 
 @dataclass(frozen=True, eq=False)
 class Interim:
     """What a design makes of Stage 1, worked out only as far as it is looked at.
 
-    ``stage1`` is one trial or a batch, oriented so that larger is better.
+    ``stage1`` is one trial or a batch, oriented so that larger is better. Unless ``accurate``, a
+    batch's probabilities are computed by ``screening``.
     """
 
     design: Design
     stage1: Stage
+    accurate: bool = True
 
     @cached_property
     def contrasts1(self) -> Array:
@@ -28,7 +39,8 @@ class Interim:
     @cached_property
     def selection(self) -> DoseSelection:
         """Which doses go on."""
-        return select_doses(self.stage1, self.design.delta, self.design.sigma)
+        design = self.design
+        return select_doses(self.stage1, design.delta, design.sigma, design.max_doses)
 
     @cached_property
     def models(self) -> AdaptedModels:
@@ -36,19 +48,83 @@ class Interim:
         return adapt_models(self.stage1, self.design.oriented_models, self.design.fit)
 
     @cached_property
+    def n_stage2(self) -> Array | int:
+        """The planned size of Stage 2, or the smallest within the limits that has the power."""
+        design = self.design
+        if design.resize_power is None or design.n_stage2_limits is None:
+            return design.n_stage2
+        shortfall = np.maximum(self._required_score + ndtri(design.resize_power), 0)
+        factor = np.minimum(shortfall / np.maximum(self._drift, _NO_DRIFT), 1 / _NO_DRIFT) ** 2
+        fewest, most = design.n_stage2_limits
+        return np.clip(np.ceil(design.n_stage2 * factor), fewest, most).astype(int)
+
+    @cached_property
+    def conditional_power(self) -> Array:
+        """The rule's conditional power, at the size that it gives Stage 2.
+
+        It is that of one z test, with the primary test's conditional error as its level, and the
+        best Stage 2 contrast of Stage 1's estimates as its effect. For several contrasts this is
+        an approximation; the level does not depend on it.
+        """
+        drift = self._drift * np.sqrt(self.n_stage2 / self.design.n_stage2)
+        return ndtr(drift - self._required_score)
+
+    @cached_property
     def stop(self) -> Array:
         """Whether the trial stops for futility."""
-        return self.selection.stop
+        if self.design.futility_power is None:
+            return self.selection.stop
+        return self.selection.stop | (self.conditional_power < self.design.futility_power)
 
     def groups(self, total: int | Array | None = None) -> Groups:
         """Stage 2, of the rule's size or of another. A dose that is dropped has no patients.
 
         A trial that keeps no dose is given them all, so that it can stay in its batch.
         """
-        studied = self.selection.kept | self.selection.stop[..., None]
-        n = allocate(self.design.n_stage2 if total is None else total, studied)
-        return Groups(self.stage1.doses, np.asfortranarray(n))
+        stage1, studied = self.stage1, self.selection.kept | self.selection.stop[..., None]
+        size = self.n_stage2 if total is None else total
+        n = np.asfortranarray(allocate(size, studied, self.design.ratios(stage1.doses)))
+        if stage1.information is None:
+            return Groups(stage1.doses, n)
+        return Groups(stage1.doses, n, information=n * stage1.information / stage1.n)
 
     def contrasts(self, groups2: Groups) -> tuple[Array, Array]:
         """The contrasts of a Stage 2, as the rule gives it or as it was run, and their sources."""
-        return self.models.contrasts(groups2)
+        return self.models.contrasts(groups2, constrained=self.design.contrast_kind != "optimal")
+
+    def amct(self, name: str, sigma: float | None, plug_in: float | None = None) -> AMCT:
+        """One of the AMCTs. ``amct_data`` gives the Stage 2 that it takes."""
+        sigma = 1.0 if name == "amct_normal_score" else sigma
+        stage1, design = amct_data(name, self.stage1), self.design
+        return AMCT(stage1, self.contrasts1, design.alpha, sigma, plug_in, design.ratio)
+
+    def closed_test(self, stage2: Stage) -> ClosedTest:
+        """The test of each of the design's active doses against placebo."""
+        design, active = self.design, np.array(self.design.doses[1:])
+        first, second = (Comparisons(s, active, design.sigma) for s in (self.stage1, stage2))
+        return ClosedTest(first, second, design.primary.across, design.alpha, design.fraction)
+
+    @cached_property
+    def _required_score(self) -> Array:
+        """The primary test's conditional error, as a score."""
+        design, primary = self.design, self.design.primary
+        if primary.test == "agmct":
+            tests = StageTests(self.stage1, self.contrasts1, design.sigma, self.accurate)
+            score = tests.score(primary.within)
+            return required_score(score, primary.across, design.alpha, design.fraction)
+        test, shape = self.amct(primary.test, design.sigma), self.stage1.means.shape[:-1]
+        if self.accurate or not shape:
+            return test.conditional_error.score
+        return quick_score(test.base_law.flatten(shape), test.base_critical_value * np.ones(shape))
+
+    @cached_property
+    def _drift(self) -> Array:
+        """The largest Stage 2 statistic to be expected at the planned size, were Stage 1 true."""
+        groups = self.groups(self.design.n_stage2)
+        contrasts, sd = self.contrasts(groups)[0], self.design.sigma or self.stage1.sd
+        return (self.stage1.estimates(contrasts) / length(groups.loadings(contrasts))).max(-1) / sd
+
+
+def amct_data(name: str, stage: Stage) -> Stage:
+    """A stage as one of the AMCTs takes it."""
+    return normal_scores(stage) if name == "amct_normal_score" else stage

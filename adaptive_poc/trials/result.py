@@ -1,32 +1,35 @@
-"""The interim and final analysis of one trial, under its design."""
+"""What the analysis of one trial finds, and how that is said in words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Groups, Stage
+from adaptive_poc.core.summary import Summarised
 from adaptive_poc.methods.adaptation import (
     AdaptedModels,
     DoseSelection,
     Source,
 )
-from adaptive_poc.methods.amct import AMCT, AMCTResult, normal_scores
-from adaptive_poc.methods.gmct import (
-    ACROSS,
-    FEW_DF,
-    WITHIN,
-    Combination,
-    GMCTResult,
-    combine,
-    gmct_test,
-    required_score,
-)
+from adaptive_poc.methods.amct import AMCTResult
+from adaptive_poc.methods.combination import Combination, required_score
+from adaptive_poc.methods.dose_claims import DoseClaims
+from adaptive_poc.methods.dose_response import DoseResponse
+from adaptive_poc.methods.gmct import GMCTResult
 from adaptive_poc.numerics.scores import p_value
-from adaptive_poc.trials.design import TESTS, Design, Primary
+from adaptive_poc.trials.design import Design, Primary
 from adaptive_poc.trials.interim import Interim
+from adaptive_poc.trials.words import and_list, describe, fixed, p_is, test_name
+
+
+class Concern(NamedTuple):
+    """A warning. A serious one puts the result itself in doubt."""
+
+    text: str
+    serious: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +51,8 @@ class InterimAMCT:
     accurate: bool
 
 
-@dataclass(frozen=True, eq=False)
-class TrialResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class TrialResult(Summarised):
     """Everything that the analysis of a trial finds.
 
     Stages, fits and contrasts here are for responses multiplied by ``design.sign``, so larger is
@@ -69,6 +72,16 @@ class TrialResult:
         By test name: ``"amct"`` and ``"amct_normal_score"``.
     left_out : dict
         The reason for each test that was not computed.
+    warnings, serious_warnings : tuple of str
+        All the warnings, and those among them that put the result itself in doubt.
+    rule : Interim
+        The interim rule, applied to this Stage 1.
+    dose_claims : DoseClaims
+        Which doses beat placebo.
+    dose_response : DoseResponse
+        The candidates fitted to both stages, and their average.
+    rests_on_harm : bool
+        Whether the primary test rejects only because some doses did worse than placebo.
     """
 
     design: Design
@@ -85,6 +98,11 @@ class TrialResult:
     agmct: dict[tuple[str, str], Combination]
     amct: dict[str, AMCTResult]
     warnings: tuple[str, ...] = ()
+    serious_warnings: tuple[str, ...] = ()
+    rule: Interim | None = None
+    dose_claims: DoseClaims | None = None
+    dose_response: DoseResponse | None = None
+    rests_on_harm: bool = False
 
     @property
     def stop(self) -> bool:
@@ -109,138 +127,92 @@ class TrialResult:
         design, score = self.design, self.gmct1.scores[within]
         return float(p_value(required_score(score, across, design.alpha, design.fraction)))
 
+    @property
+    def target_dose(self) -> float | None:
+        """The smallest dose that reaches the design's relevant effect, if one in the range does."""
+        effect = self.design.relevant_benefit
+        if self.dose_response is None or effect is None:
+            return None
+        dose = float(self.dose_response.target_dose(effect))
+        return None if np.isnan(dose) else dose
 
-def analyse_stages(design: Design, stage1: Stage, stage2: Stage | None = None) -> TrialResult:
-    """Analyse one trial from its sufficient statistics: at the interim, or with both stages.
+    def warned(self, concerns: Iterable[Concern]) -> "TrialResult":
+        """The result with further warnings. The serious ones come first."""
+        new = list(concerns)
+        serious = (*self.serious_warnings, *(text for text, grave in new if grave))
+        warnings = dict.fromkeys((*serious, *self.warnings, *(text for text, _ in new)))
+        return replace(self, warnings=tuple(warnings), serious_warnings=serious)
 
-    Stage 2 is analysed as it was run, whatever the rule gave. Its contrasts come from its doses,
-    sizes and covariates and from models fitted to Stage 1, never from its responses.
-
-    Examples
-    --------
-    >>> from adaptive_poc import Model
-    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=30, n_stage2=31)
-    >>> result = analyse_stages(design, Stage([0, 1, 2], [10, 10, 10], [0, -0.2, 0.8], ss=27))
-    >>> result.planned.groups.doses.tolist(), result.planned.groups.n.tolist()
-    ([0.0, 2.0], [16, 15])
-    """
-    stage1 = _oriented(design, stage1, "Stage 1")
-    if stage1.doses[0] != 0 or not np.isin(stage1.doses, design.doses).all():
-        raise InputError("Stage 1 needs a placebo group (dose 0), and only doses of the design")
-    rule = Interim(design, stage1)
-    gmct1 = gmct_test(stage1, rule.contrasts1, design.sigma)
-
-    def stage2_design(groups: Groups) -> Stage2Design:
-        contrasts, sources = rule.contrasts(groups)
-        return Stage2Design(groups, contrasts, tuple(map(Source, sources)))
-
-    planned = None if rule.stop else stage2_design(rule.groups().studied())
-
-    left_out = {test: reason for test in TESTS if (reason := design.unsupported(test))}
-    amcts = {
-        name: AMCT(stage, gmct1.contrasts, design.alpha, sigma, ratio=design.ratio)
-        for name, stage, sigma in [
-            ("amct", stage1, design.sigma),
-            ("amct_normal_score", normal_scores(stage1), 1.0),
-        ]
-        if name not in left_out
-    }
-    interim = {name: _interim(test, planned) for name, test in amcts.items()}
-
-    actual, gmct2, agmct, amct = None, None, {}, {}
-    if stage2 is not None:
-        stage2 = _oriented(design, stage2, "Stage 2")
-        actual = stage2_design(stage2)
-        gmct2 = gmct_test(stage2, actual.contrasts, design.sigma)
-        for within in WITHIN:
-            scores = gmct1.scores[within], gmct2.scores[within]
-            for across in ACROSS:
-                agmct[within, across] = combine(*scores, across, design.alpha, design.fraction)
-        for name, test in amcts.items():
-            data = stage2 if name == "amct" else normal_scores(stage2)
-            amct[name] = test.test(data, actual.contrasts)
-
-    result = TrialResult(
-        design, stage1, gmct1, rule.selection, rule.models, planned, interim, left_out,
-        stage2, actual, gmct2, agmct, amct,
-    )  # fmt: skip
-    return replace(result, warnings=(*_departures(result), *_doubts(result)))
+    def summary(self) -> str:
+        lines = [f"Serious warning: {warning}" for warning in self.serious_warnings]
+        lines += [" ".join(decision(self)), *dose_sentences(self)]
+        lines += [f"Note: {text}" for text in self.warnings if text not in self.serious_warnings]
+        return "\n".join(lines).replace("−", "-")
 
 
-def _oriented(design: Design, stage: Stage, name: str) -> Stage:
-    if stage.means.ndim != 1 or np.any(np.diff(stage.doses) <= 0) or np.any(stage.n < 1):
-        raise InputError(f"{name} must be one trial, with increasing doses and no empty group")
-    if stage.k < 2:
-        raise InputError(f"{name} has responses at only one dose, and a contrast needs two")
-    if stage.df < 1:
-        raise InputError(f"{name} has no residual degrees of freedom: it needs more patients")
-    if np.sqrt(stage.ss / stage.df) <= 1e-13 * np.abs(stage.means).max():
-        raise InputError(f"{name} has zero variance: within each group all responses are equal")
-    return replace(stage, means=design.sign * stage.means)
+def evidence(outcome: Combination | AMCTResult) -> str:
+    """A test's result in a phrase."""
+    p = "" if outcome.p is None else p_is(float(outcome.p))
+    if isinstance(outcome, Combination):
+        return p
+    largest, critical = fixed(outcome.statistics.max()), fixed(float(outcome.critical_value))
+    return f"{p} (largest statistic {largest} against the critical value {critical})".strip()
 
 
-def _interim(test: AMCT, planned: Stage2Design | None) -> InterimAMCT:
-    critical = float(test.critical_value(planned.groups, planned.contrasts)) if planned else None
-    error = test.conditional_error
-    return InterimAMCT(test.base_critical_value, float(error.p), critical, bool(error.accurate))
+def decision(result: TrialResult) -> tuple[str, str]:
+    """The outcome in plain words, and what it rests on."""
+    outcome, grounds = _final_decision(result) if result.stage2 else _interim_decision(result)
+    if result.rests_on_harm:
+        outcome = "The signal rests on a worse outcome, and is no evidence of benefit."
+    elif result.serious_warnings:
+        outcome = f"As the data stand: {outcome[0].lower()}{outcome[1:]}"
+    return ("This result needs checking. " if result.serious_warnings else "") + outcome, grounds
 
 
-def describe(groups: Groups) -> str:
-    """The groups, in words."""
-    return ", ".join(f"{n} at dose {d:g}" for d, n in zip(groups.doses, groups.n, strict=True))
+def _final_decision(result: TrialResult) -> tuple[str, str]:
+    design, verb = result.design, "rejects" if result.reject else "does not reject"
+    return (
+        f"The trial {'shows' if result.reject else 'does not show'} a dose-response signal.",
+        f"The pre-specified primary test, the {test_name(design.primary)}, {verb} the "
+        f"hypothesis of no dose response at the one-sided level {design.alpha:g}: "
+        f"{evidence(result.outcome(design.primary))}.",
+    )
 
 
-def _departures(result: TrialResult) -> Iterator[str]:
-    """Where the trial differs from its design."""
-    for dose in sorted(set(result.design.doses) - set(result.stage1.doses)):
-        yield f"Stage 1 has no responses at the design's dose {dose:g}; it is analysed without it."
-    if result.stage2 is None:
-        return
-    if result.planned is None:
-        yield (
-            "Stage 2 departs from the rule, which was to stop for futility. The stop is not "
-            "binding, so Stage 2 is analysed as it was run."
+def _interim_decision(result: TrialResult) -> tuple[str, str]:
+    design, rule, power = result.design, result.rule, ""
+    if rule and (design.futility_power or design.resize_power) and not rule.selection.stop:
+        power = f" Its conditional power is {fixed(float(rule.conditional_power), 2)}."
+    if result.planned is not None:
+        patients = describe(result.planned.groups)
+        return (
+            "Continue to Stage 2.",
+            f"The pre-specified rule gives these patients: {patients}.{power}",
         )
-    elif describe(result.planned.groups) != describe(result.stage2):
-        yield (
-            f"Stage 2 departs from the rule, which gave {describe(result.planned.groups)}. It is "
-            f"analysed as it was run ({describe(result.stage2)}), with models fitted to Stage 1."
-        )
+    why = "keeps no active dose"
+    if not result.selection.stop:
+        why = f"asks for a conditional power of {design.futility_power:g}"
+    grounds = f"The pre-specified rule {why}, so no dose-response signal is shown.{power}"
+    return "Stop the trial for futility.", grounds
 
 
-def _doubts(result: TrialResult) -> Iterator[str]:
-    """What a reader should know before trusting a contrast or a probability."""
-    for fit, source in zip(result.models.fits, result.models.sources, strict=False):
-        if source == Source.FIT and fit.has_pole(result.stage1.doses[-1]):
-            yield (
-                f"The fit of model {fit.model.name!r} has a pole inside the dose range, at "
-                f"{-fit.estimates[0]:.3g}. The level is unaffected, but the curve is not a "
-                'plausible dose response; fit = "bounded" avoids this.'
-            )
-    if second := result.actual or result.planned:
-        doses = second.groups.doses
-        for name, c, source in zip(
-            result.design.names, second.contrasts, second.sources, strict=True
-        ):
-            if source == Source.LINEAR:
-                yield (
-                    f"Model {name!r} is flat or undefined at the Stage 2 doses, so the linear "
-                    "contrast takes its place."
-                )
-            if c[0] > 1e-9 or c @ doses < -1e-9 * doses[-1]:
-                harm = "equally worse than the lowest" if c[0] > 1e-9 else "steadily worse"
-                yield (
-                    f"The Stage 2 contrast of model {name!r} rewards a worse outcome: it counts "
-                    f"higher doses that are {harm} as a signal. Check the group means."
-                )
-    for number, tests in enumerate([result.gmct1, result.gmct2], 1):
-        yield from (f"Stage {number}: {doubt}." for doubt in (tests.warnings if tests else []))
-    if "amct" in result.interim_amct and not result.design.sigma and result.stage1.df < FEW_DF:
-        yield (
-            f"The AMCT relies on Stage 1's estimate of sigma, which has fewer than {FEW_DF} "
-            "degrees of freedom. Its level can exceed alpha if Stage 2's size was chosen from "
-            "Stage 1; that of the normal-score AMCT cannot."
-        )
-    amcts: list[InterimAMCT | AMCTResult] = [*result.interim_amct.values(), *result.amct.values()]
-    if not all(test.accurate for test in amcts):
-        yield "The AMCT's conditional error and critical values may miss their stated accuracy."
+def dose_sentences(result: TrialResult) -> list[str]:
+    """Which doses are shown to work, and the target dose."""
+    design, claims, sentences = result.design, result.dose_claims, []
+    unit = f" {design.dose_unit}" if design.dose_unit else ""
+    if claims is not None:
+        shown = [f"{dose:g}" for dose in claims.doses[claims.reject]]
+        subject = f"Dose {shown[0]}{unit} is" if shown else "No single dose is"
+        subject = f"Doses {and_list(shown)}{unit} are" if len(shown) > 1 else subject
+        sentences.append(f"{subject} shown to work better than placebo.")
+        if shown and not result.reject:
+            sentences[0] += " This is a secondary finding: the primary test decides the trial."
+    if result.dose_response is not None and design.relevant_benefit:
+        goal = f"a benefit of {design.relevant_effect or 0:g}"
+        if design.relevant_ratio:
+            goal = f"{design.scale.effect.lower()} {design.relevant_ratio:g}"
+        dose = result.target_dose
+        found = "not reached in the range" if dose is None else f"estimated as {dose:.3g}{unit}"
+        caveat = "" if result.reject or dose is None else " Without a signal, do not rely on it."
+        sentences.append(f"The target dose, the smallest with {goal}, is {found}.{caveat}")
+    return sentences

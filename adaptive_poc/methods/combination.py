@@ -1,0 +1,62 @@
+"""The combination of two stage-wise p-values (Section 2.1)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri, log_ndtr, ndtri, ndtri_exp
+
+from adaptive_poc.core import checks
+from adaptive_poc.core.models import Array
+from adaptive_poc.core.summary import Summarised, listed, rejects
+from adaptive_poc.numerics.scores import chi_square_score, p_value, score_of
+
+ACROSS = ("fisher", "inverse_normal", "tippett")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Combination(Summarised):
+    """The overall test of an AGMCT."""
+
+    statistic: Array
+    p: Array
+    reject: Array
+
+    def summary(self) -> str:
+        evidence = f"statistic {listed(self.statistic)}, p = {listed(self.p)}"
+        return f"The combination test {rejects(self.reject)}: {evidence}"
+
+
+def combine(
+    score1: Array, score2: Array, across: str, alpha: float = 0.05, fraction: float = 0.5
+) -> Combination:
+    """Combine two stage-wise p-values, given as scores.
+
+    Fisher's statistic -2 log(p1 p2) is chi-square on 4 degrees of freedom. The inverse normal
+    statistic sqrt(2 f) z1 + sqrt(2 - 2 f) z2 has variance 2, where the ``fraction`` f of patients
+    in Stage 1 is the planned one. For f = 1/2 it is the paper's z1 + z2. Tippett's statistic is
+    the smaller p-value m, and its p-value is 1 - (1 - m)^2.
+    """
+    checks.number("alpha", alpha, 0, 1)
+    checks.number("fraction", fraction, 0, 1)
+    if np.isnan(score1).any() or np.isnan(score2).any():
+        raise checks.InputError("a stage's score is not a number")
+    if checks.choice("across", across, ACROSS) == "fisher":
+        statistic = -2 * (log_ndtr(-score1) + log_ndtr(-score2))
+        p = p_value(chi_square_score(statistic, 4))
+    elif across == "tippett":
+        statistic = p_value(np.maximum(score1, score2))
+        p = statistic * (2 - statistic)
+    else:
+        statistic = np.sqrt(2 * fraction) * score1 + np.sqrt(2 - 2 * fraction) * score2
+        p = p_value(statistic / np.sqrt(2))
+    return Combination(statistic, p, p <= alpha)
+
+
+def required_score(score1: Array, across: str, alpha: float, fraction: float) -> Array:
+    """The least Stage 2 score with which ``combine`` rejects. Its p is the conditional error."""
+    if checks.choice("across", across, ACROSS) == "fisher":
+        return -ndtri_exp(np.minimum(-chdtri(4, alpha) / 2 - log_ndtr(-score1), 0))
+    if across == "tippett":
+        alone = score_of(1 - np.sqrt(1 - alpha))
+        return np.where(score1 >= alone, -np.inf, alone)
+    return (-ndtri(alpha) - np.sqrt(fraction) * score1) / np.sqrt(1 - fraction)

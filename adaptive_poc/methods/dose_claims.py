@@ -1,0 +1,202 @@
+"""Which doses beat placebo. This is our addition to the paper.
+
+The closed combination test (Bauer and Kieser, 1999) rejects a dose's hypothesis if, for every set
+of doses that holds it, the stages' Dunnett p-values combine to at most alpha. The lower bounds are
+those of Posch et al. (2005).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from adaptive_poc.core.models import Array
+from adaptive_poc.core.stage import Stage
+from adaptive_poc.core.summary import Summarised
+from adaptive_poc.methods.combination import combine, required_score
+from adaptive_poc.numerics import screening
+from adaptive_poc.numerics.central import central_score
+from adaptive_poc.numerics.probabilities import MaxStatistic, length
+from adaptive_poc.numerics.roots import increasing_root
+from adaptive_poc.numerics.scores import p_value, score_of, t_score
+
+MAX_ACTIVE_DOSES = 10  # beyond it, Dunnett's probabilities are too slow to compute exactly
+_NO_EVIDENCE = -1e6  # the score of a p-value of 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DoseClaims(Summarised):
+    """For each active dose: its adjusted p-value, the decision, and the benefit's lower bound.
+
+    The bound is NaN for a dose that was not studied in both stages.
+    """
+
+    doses: Array
+    p: Array
+    reject: Array
+    lower_bound: Array
+
+    def summary(self) -> str:
+        return "\n".join(
+            f"Dose {dose:g}: {'shown' if reject else 'not shown'} to beat placebo, p = {p:.3g}"
+            + ("" if np.isnan(bound) else f", benefit at least {bound:.3g}")
+            for dose, p, reject, bound in zip(*vars(self).values(), strict=True)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Comparisons:
+    """One stage's comparisons of the given active doses with placebo, in one trial or a batch."""
+
+    stage: Stage
+    doses: Array
+    sigma: float | None = None
+
+    @cached_property
+    def _contrasts(self) -> Array:
+        return 1.0 * (self.doses[:, None] == self.stage.doses) - (self.stage.doses == 0)
+
+    @cached_property
+    def studied(self) -> Array:
+        present = self.stage.n @ np.maximum(self._contrasts, 0).T > 0
+        return np.broadcast_to(present, self.benefit.shape)
+
+    @cached_property
+    def benefit(self) -> Array:
+        return self.stage.estimates(self._contrasts)
+
+    @cached_property
+    def error(self) -> Array:
+        sd = self.sigma or self.stage.sd[..., None]
+        return sd * length(self.stage.loadings(self._contrasts))
+
+    @cached_property
+    def loadings(self) -> Array:
+        loadings = self.stage.loadings(self._contrasts)
+        return loadings / length(loadings)[..., None]
+
+    @cached_property
+    def df(self) -> Array:
+        return np.array(np.inf) if self.sigma else self.stage.df
+
+    def statistics(self, shift: Array | float = 0.0) -> Array:
+        """The t statistics for a benefit above ``shift``; -inf for a dose that was not studied."""
+        return np.where(self.studied, (self.benefit - shift) / self.error, -np.inf)
+
+    def scores(self, sets: Array) -> Array:
+        """One trial's Dunnett test of each set of doses, given as a row of true and false."""
+        sets, t = sets & self.studied, self.statistics()
+        scores, sizes = np.full(len(sets), _NO_EVIDENCE), sets.sum(-1)
+        for size in np.unique(sizes[sizes > 0]):
+            distinct, which = np.unique(sets[sizes == size], axis=0, return_inverse=True)
+            members = np.nonzero(distinct)[1].reshape(-1, size)
+            law = MaxStatistic(self.loadings[members], size, df=self.df)
+            scores[sizes == size] = law.tail(t[members].max(-1)).score[which.ravel()]
+        return scores
+
+    def score_among_all(self, t: Array) -> Array:
+        """One trial's Dunnett test of all the doses studied, were the largest statistic t."""
+        law = MaxStatistic(self.loadings[self.studied], self.studied.sum(), df=self.df)
+        return central_score(law, t)
+
+    def score_range(self, largest: Array, members: Array) -> tuple[Array, Array]:
+        """For a batch, the scores of Bonferroni's test and of no adjustment."""
+        count = (members & self.studied).sum(-1)
+        best = np.where(count > 0, t_score(np.maximum(largest, _NO_EVIDENCE), self.df), -np.inf)
+        worst = score_of(np.minimum(np.maximum(count, 1) * p_value(best), 1))
+        return np.maximum(worst, _NO_EVIDENCE), np.maximum(best, _NO_EVIDENCE)
+
+    def quick_scores(self, largest: Array, members: Array, rows: Array) -> Array:
+        """Dunnett's test in some trials of a batch, whose groups are independent."""
+        shared = np.broadcast_to(-self.loadings[..., 0], self.benefit.shape)[rows]
+        df = np.broadcast_to(self.df, largest.shape)[rows]
+        scores = screening.quick_dunnett(largest[rows], shared, (members & self.studied)[rows], df)
+        return np.maximum(scores, _NO_EVIDENCE)
+
+
+@dataclass(frozen=True, eq=False)
+class ClosedTest:
+    """The closed combination test of two stages' comparisons with placebo."""
+
+    first: Comparisons
+    second: Comparisons
+    across: str
+    alpha: float
+    fraction: float
+
+    def _hardest_sets(self) -> Iterator[tuple[Array, Array]]:
+        """The sets that can decide a dose's p-value, and whether each trial needs that set.
+
+        Adding a dose that raises neither stage's largest statistic makes both p-values larger.
+        So of all the sets in which dose i leads Stage 1 and dose j leads Stage 2, only the largest
+        matters: k^2 sets at most, in place of 2^k.
+        """
+        t1, t2 = self.first.statistics(), self.second.statistics()
+        for i, j in product(range(t1.shape[-1]), repeat=2):
+            members = (t1 <= t1[..., i, None]) & (t2 <= t2[..., j, None])
+            yield members, members[..., i] & members[..., j]
+
+    def _p(self, score1: Array, score2: Array) -> Array:
+        return combine(score1, score2, self.across, self.alpha, self.fraction).p
+
+    def claims(self) -> DoseClaims:
+        """One trial's adjusted p-values and bounds."""
+        sets = np.array([members for members, needed in self._hardest_sets() if needed])
+        p = self._p(self.first.scores(sets), self.second.scores(sets))
+        adjusted = np.where(sets, p[:, None], 0).max(0)
+        return DoseClaims(self.first.doses, adjusted, adjusted <= self.alpha, self._lower_bounds())
+
+    def _lower_bounds(self) -> Array:
+        """The benefit that each dose just exceeds, when it is adjusted as the largest of all."""
+        stages, bounds = (self.first, self.second), np.full(len(self.first.doses), np.nan)
+        both = np.flatnonzero(self.first.studied & self.second.studied)
+        if not len(both):
+            return bounds
+        origin, unit = self.second.benefit[both], self.second.error[both]
+
+        def excess(steps: Array, i: Array) -> Array:
+            shift = origin[i] + unit[i] * steps
+            t = [(s.benefit[both[i]] - shift) / s.error[both[i]] for s in stages]
+            return (
+                self._p(*(s.score_among_all(x) for s, x in zip(stages, t, strict=True)))
+                - self.alpha
+            )
+
+        start = np.ones(len(both))  # in standard errors from Stage 2's estimate
+        bounds[both] = origin + unit * increasing_root(excess, -3 * start, start)
+        return bounds
+
+    def _rejects(self, t1: Array, t2: Array, members: Array, wanted: Array) -> Array:
+        """A batch's decisions on one set; bounds settle most, and only the wanted are refined."""
+
+        def required(score1: Array) -> Array:
+            return required_score(score1, self.across, self.alpha, self.fraction)
+
+        worst1, best1 = self.first.score_range(t1, members)
+        worst2, best2 = self.second.score_range(t2, members)
+        rejects = worst2 >= required(worst1)
+        rows = np.flatnonzero(wanted & ~rejects & (best2 >= required(best1)))
+        if len(rows):
+            needed = required(self.first.quick_scores(t1, members, rows))
+            rejects[rows] = self.second.quick_scores(t2, members, rows) >= needed
+        return rejects
+
+    def shown(self) -> Array:
+        """For a batch, whether each dose is shown to beat placebo."""
+        statistics = self.first.statistics(), self.second.statistics()
+        shown = np.ones(statistics[1].shape, dtype=bool)
+        for members, needed in self._hardest_sets():
+            t1, t2 = (np.where(members, t, -np.inf).max(-1) for t in statistics)
+            wanted = needed & (members & shown).any(-1)
+            shown &= ~(members & (wanted & ~self._rejects(t1, t2, members, wanted))[:, None])
+        return shown
+
+    def bounds_exceed(self, benefit: Array) -> Array:
+        """For a batch, whether each dose has a lower bound above the given benefit."""
+        t1, t2 = self.first.statistics(benefit), self.second.statistics(benefit)
+        studied, every = self.second.studied, np.ones(t2.shape, dtype=bool)
+        doses = range(len(benefit))
+        exceeds = [self._rejects(t1[:, i], t2[:, i], every, studied[:, i]) for i in doses]
+        return np.column_stack(exceeds) & studied

@@ -1,0 +1,141 @@
+"""The dose-response curve and the target dose: MCP-Mod's Mod step, after two stages.
+
+This is our addition to the paper. Everything works for one trial or a batch.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import softmax
+
+from adaptive_poc.core.models import FAMILIES, Array, Model
+from adaptive_poc.core.stage import Stage
+from adaptive_poc.core.summary import Summarised, listed
+from adaptive_poc.numerics.bounded_fit import fit_bounded
+from adaptive_poc.numerics.fitting import Fit
+
+_GRID = 50  # intervals of the dose range, in the first of which a target is reached...
+_HALVINGS = 20  # ...and how often that interval is halved
+
+
+def _form(matrix: Array, vector: Array) -> Array:
+    return np.einsum("...i,...ij,...j->...", vector, matrix, vector)
+
+
+def joined(stages: Sequence[Stage]) -> Stage:
+    """The stages as one, by least squares with a term for each dose and each stage.
+
+    So a shift between the stages does not count as an effect of dose. The means are at the stages'
+    average level, and ``ss`` gains what the stages disagree by.
+    """
+    doses = np.unique(np.concatenate([stage.doses for stage in stages]))
+    zero = np.zeros(())
+    within = evidence = weights = level = total = n = zero
+    origin = stages[0].means[..., :1]  # so that a large common offset costs no digits
+    for stage in stages:
+        place, y = 1.0 * (stage.doses[:, None] == doses), stage.means - origin
+        w = stage.precision.sum(-1)
+        centred = stage.precision - w[..., None] * (w / w.sum(-1, keepdims=True))[..., None, :]
+        within = within + place.T @ centred @ place
+        evidence = evidence + np.einsum("...ij,...j->...i", centred, y) @ place
+        weights, level = weights + w @ place, level + (w * y).sum(-1, keepdims=True)
+        total, n = total + stage.ss + _form(centred, y), n + stage.n @ place
+    shares = weights / weights.sum(-1, keepdims=True)
+    covariance = np.linalg.inv(within + weights[..., None] * shares[..., None, :])
+    means = np.einsum("...ij,...j->...i", covariance, evidence + shares * level)
+    return Stage(
+        doses, n, origin + means, np.maximum(total - _form(within, means), 0),
+        covariance=covariance,
+        covariate_df=sum(stage.covariate_df + 1 for stage in stages) - 1,
+        estimates_df=stages[0].estimates_df,
+    )  # fmt: skip
+
+
+def _parameter_count(model: Model) -> int:
+    return 2 + (model.family == "quadratic") + len(FAMILIES[model.family].bounds(1))
+
+
+def fittable(models: Sequence[Model], doses: Array) -> list[Model]:
+    """The candidates that the doses can determine. Those that differ only in a guess count once."""
+    distinct: dict[tuple[object, ...], Model] = {}
+    for model in models:
+        fixed = model.arguments()[_parameter_count(model) - 2 :]
+        if _parameter_count(model) <= len(doses) and np.isfinite(model.shape(doses)).all():
+            distinct.setdefault((model.family, *fixed), model)
+    return list(distinct.values())
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DoseResponse(Summarised):
+    """The fits to the ``stage`` that joins both, and their AIC weights (..., models)."""
+
+    stage: Stage
+    fits: tuple[Fit, ...]
+    weights: Array
+
+    def summary(self) -> str:
+        lines = [f"Averaged benefit at the doses: {listed(self.benefit(self.stage.doses))}"]
+        for fit, weight in zip(self.fits, self.weights.T, strict=True):
+            lines.append(f"{fit.model.name}: weight {listed(weight, '.3f')}")
+        return "\n".join(lines)
+
+    def _mean(self, d: Array) -> Array:
+        return sum(w * fit.at(d) for w, fit in zip(self.weights.T, self.fits, strict=True))  # type: ignore[return-value]
+
+    def curve(self, doses: ArrayLike) -> Array:
+        """The weighted average of the fitted means, (..., doses)."""
+        return self._mean(np.reshape(doses, (-1,) + (1,) * (self.weights.ndim - 1))).T
+
+    def benefit(self, doses: ArrayLike) -> Array:
+        """The averaged curve's rise from placebo, (..., doses)."""
+        return self.curve(doses) - self.curve([0.0])
+
+    def alone(self, index: int) -> "DoseResponse":
+        """One model, without averaging."""
+        return DoseResponse(self.stage, (self.fits[index],), np.ones_like(self.weights[..., :1]))
+
+    @property
+    def grid(self) -> Array:
+        """Doses that span the range, the studied ones among them."""
+        return np.union1d(
+            np.linspace(0, self.stage.doses[-1], _GRID + 1).round(12), self.stage.doses
+        )
+
+    def target_dose(self, effect: float) -> Array:
+        """The smallest dose whose benefit reaches ``effect``; NaN if none in the range does."""
+        reached = self.benefit(self.grid) >= effect
+        first, level = reached.argmax(-1), self.curve([0.0])[..., 0] + effect
+        low, high = self.grid[first - 1], self.grid[first]
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            enough = self._mean(middle) >= level
+            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+        return np.where(reached.any(-1), (low + high) / 2, np.nan)
+
+
+def dose_response(
+    stages: Sequence[Stage], models: Sequence[Model], sigma: float | None = None
+) -> DoseResponse:
+    """Fit each candidate within bounds to one stage or both, and weight it by exp(-AIC / 2)."""
+    stage = joined(stages)
+    fits = tuple(fit_bounded(model, stage) for model in fittable(models, stage.doses))
+    aic = []
+    for fit in fits:
+        misfit = _form(stage.precision, stage.means - fit.curve(stage.doses))
+        if sigma or stage.estimates_df is not None:
+            deviance = misfit / (sigma or 1) ** 2
+        else:
+            deviance = stage.n.sum(-1) * np.log(stage.ss + misfit)
+        aic.append(deviance + 2 * _parameter_count(fit.model))
+    return DoseResponse(stage, fits, softmax(-np.array(aic).T / 2, axis=-1))
+
+
+def first_reach(doses: Array, benefit: Array, effect: float) -> Array:
+    """Where a curve, straight between the doses, first reaches an effect; NaN if it does not."""
+    reached = benefit >= effect
+    after = np.maximum(reached.argmax(-1), 1)
+    low, high = (np.take_along_axis(benefit, i[..., None], -1)[..., 0] for i in (after - 1, after))
+    share = (effect - low) / np.where(high > low, high - low, np.nan)
+    return np.where(reached.any(-1), doses[after - 1] + share * np.diff(doses)[after - 1], np.nan)

@@ -1,0 +1,97 @@
+"""Binary and count responses as stages: an estimate for each dose, with its variance.
+
+These are the closed forms for data without covariates, for one trial or a batch.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit
+
+from adaptive_poc.core.models import Array
+from adaptive_poc.core.stage import Stage
+from adaptive_poc.numerics.roots import increasing_root
+
+# A dispersion below the first is taken for Poisson's 0. None above the second is looked for.
+DISPERSIONS = (1e-6, 1e4)
+HALF_EVENT = 0.5
+
+
+class Scale(NamedTuple):
+    """How an endpoint's means relate to the scale of the analysis, and what they are called."""
+
+    link: Callable[[Array], Array]
+    inverse: Callable[[Array], Array]
+    mean: str
+    effect: str
+    is_ratio: bool
+
+    def as_effect(self, difference: Array) -> Array:
+        """A difference on the scale of the analysis, as it is reported."""
+        return np.exp(difference) if self.is_ratio else difference
+
+
+ENDPOINTS = {
+    "normal": Scale(np.asarray, np.asarray, "Mean", "Difference", False),
+    "estimates": Scale(np.asarray, np.asarray, "Estimate", "Difference", False),
+    "binary": Scale(logit, expit, "Event rate", "Odds ratio", True),
+    "count": Scale(np.log, np.exp, "Event rate", "Rate ratio", True),
+}
+
+
+def binary_stage(doses: Array, n: Array, events: Array) -> Stage:
+    """The logits of the event rates, by maximum likelihood.
+
+    If a group has no events, or only events, that estimate is infinite. Firth's is then used for
+    the whole stage: half an event and half a non-event are added to every group.
+
+    Examples
+    --------
+    >>> binary_stage(np.array([0, 1]), np.array([9, 9]), np.array([0, 4])).means.round(2).tolist()
+    [-2.94, -0.2]
+    """
+    extreme = ((n > 0) & ((events == 0) | (events == n))).any(-1, keepdims=True)
+    added = np.where(extreme | (n == 0), HALF_EVENT, 0)
+    yes, no = events + added, n - events + added
+    return Stage.from_estimates(doses, n, np.log(yes / no), se=np.sqrt(1 / yes + 1 / no))
+
+
+def count_stage(doses: Array, n: Array, events: Array, exceeding: Array, exposure: float) -> Stage:
+    """The log event rates of a batch whose patients have equal exposure, by maximum likelihood.
+
+    ``exceeding[:, j]`` is the number of the stage's patients with more than j events. If a group
+    has no events, half an event is added to every group, which is Firth's estimate for Poisson.
+    """
+    patients = np.broadcast_to(np.maximum(n, 1), events.shape)
+    dispersion = _dispersion(patients, events / patients, exceeding)
+    empty = ((n > 0) & (events == 0)).any(-1, keepdims=True)
+    mean = (events + np.where(empty | (n == 0), HALF_EVENT, 0)) / patients
+    se = np.sqrt((1 / mean + dispersion[:, None]) / patients)
+    stage = Stage.from_estimates(doses, n, np.log(mean / exposure), se=se)
+    return replace(stage, dispersion=dispersion, exposure=exposure)
+
+
+def _dispersion(n: Array, mean: Array, exceeding: Array) -> Array:
+    """The k of the variance mean + k mean^2 that makes the negative binomial likelihood largest."""
+    j = np.arange(exceeding.shape[-1])
+
+    def slope(log_k: Array, rows: Array) -> Array:
+        k, m = np.exp(log_k)[:, None], mean[rows]
+        expected = n[rows] * (m / k - np.log1p(k * m) / k**2)
+        return (exceeding[rows] * j / (1 + j * k)).sum(-1) - expected.sum(-1)
+
+    return most_likely_dispersion(slope, len(mean))
+
+
+def most_likely_dispersion(slope: Callable[[Array, Array], Array], count: int) -> Array:
+    """Where the slope of each trial's log likelihood, given log k and the trials, falls to 0."""
+    trials = np.arange(count)
+    low, high = (np.full(count, np.log(limit)) for limit in DISPERSIONS)
+    dispersion = np.where(slope(low, trials) > 0, DISPERSIONS[1], 0.0)
+    inside = np.flatnonzero((dispersion > 0) & (slope(high, trials) < 0))
+    if len(inside):
+        root = increasing_root(lambda x, i: -slope(x, inside[i]), low[inside], high[inside])
+        dispersion[inside] = np.exp(root)
+    return dispersion

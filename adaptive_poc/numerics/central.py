@@ -1,0 +1,57 @@
+"""Tables of one central law, for when it is needed at many values or degrees of freedom.
+
+With a known variance, the tail of the maximum is a smooth multiple of one statistic's tail. That
+multiple is interpolated once. The integral over the estimated variance then costs almost nothing.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import Chebyshev
+from scipy.special import chdtri, gammaincinv, log_ndtr, logsumexp, ndtr
+
+from adaptive_poc.core.models import Array
+from adaptive_poc.numerics.probabilities import MaxStatistic
+from adaptive_poc.numerics.scores import score_of_log
+
+# Each side of 0 has its own polynomial, since the law need not be smooth there. It is one in
+# log(1 + |y| / _NEAR), which puts most nodes where opposite contrasts make the law bend.
+_SIDES = {1: (40, 39), -1: (8, 23)}  # by sign: the largest |y|, and the degree
+_NEAR = 0.5
+_SCORES_OF_W = np.linspace(-12, 12, 161)  # the nodes of the trapezoid rule over the variance
+
+
+@lru_cache(maxsize=256)
+def _multiplicity(loadings: bytes, models: int, rank: int) -> Callable[[Array], Array]:
+    """log P(max Z >= y) - log P(Z >= y), as a function of y."""
+    law = MaxStatistic(np.frombuffer(loadings).reshape(models, -1), rank)
+
+    def exact(u: Array, sign: int) -> Array:
+        y = sign * _NEAR * np.expm1(u)
+        return log_ndtr(-law.tail(y).score) - log_ndtr(-y)
+
+    sides = {
+        sign: Chebyshev.interpolate(exact, degree, [0, np.log1p(reach / _NEAR)], (sign,))
+        for sign, (reach, degree) in _SIDES.items()
+    }
+
+    def interpolated(y: Array) -> Array:
+        u = np.log1p(np.abs(y) / _NEAR)
+        above, below = (side(np.minimum(u, side.domain[1])) for side in sides.values())
+        return np.where(y > 0, above, below)
+
+    return interpolated
+
+
+def central_score(law: MaxStatistic, x: Array) -> Array:
+    """The score of P(max >= x) under one central law. It has few digits where that is near 1."""
+    multiplicity = _multiplicity(
+        law.loadings.tobytes(), len(law.loadings), int(np.asarray(law.rank))
+    )
+    if law.known_variance:
+        return score_of_log(log_ndtr(-x) + multiplicity(x))
+    z, df = _SCORES_OF_W, float(np.asarray(law.df))
+    w = np.where(z > 0, chdtri(df, ndtr(-np.abs(z))), 2 * gammaincinv(df / 2, ndtr(-np.abs(z))))
+    y, log_weights = x[..., None] * np.sqrt(w / df), -z * z / 2 - logsumexp(-z * z / 2)
+    return score_of_log(logsumexp(log_weights + log_ndtr(-y) + multiplicity(y), -1))

@@ -1,0 +1,182 @@
+"""What a plan assumes: the true curves, the noise, and the sizes to try."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from math import gcd
+
+import numpy as np
+
+from adaptive_poc.core import checks
+from adaptive_poc.core.checks import InputError
+from adaptive_poc.core.models import Array, Model
+from adaptive_poc.methods.dose_response import first_reach
+from adaptive_poc.simulation.engine import Scenario
+from adaptive_poc.trials.design import Design, check_shape
+
+NO_EFFECT = "No effect"
+MAX_TRUTHS = 30
+MULTIPLES = (0.5, 0.75, 1, 1.5, 2)  # of a planned size: the others that are tried by default
+_LARGEST_BLOCK = 50  # patients; an allocation that needs more is met by rounding
+_FINE_GRID = 2001  # doses at which a true curve is searched for its target
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """What a plan assumes; the ``[plan]`` table of a design file.
+
+    Parameters
+    ----------
+    sigma : float, optional
+        The true standard deviation; by default the design's.
+    effect : float, optional
+        The benefit of the best dose over placebo. It scales the design's candidates into true
+        curves where ``truths`` is empty.
+    truths : mapping, optional
+        By name, the true means at the design's doses, or a ``Model`` to be scaled to ``effect``.
+    sizes : sequence of int, optional
+        The Stage 1 totals on the power curves; by default half to twice the design's.
+    dropout : float
+        Each patient's chance of giving no response, whatever the dose and the response.
+    placebo_rate : float, optional
+        For binary and count endpoints. ``effect`` is then a difference of rates.
+    dispersion, exposure : float, optional
+        For counts: the k of the variance mean + k mean^2, and each patient's exposure (1).
+    effects : mapping, optional
+        By name, the effect of a true model that has its own.
+    """
+
+    sigma: float | None = None
+    effect: float | None = None
+    truths: Mapping[str, Sequence[float] | Model] = field(default_factory=dict)
+    target_power: float = 0.8
+    sizes: Sequence[int] = ()
+    replications: int = 10_000
+    seed: int = 1
+    dropout: float = 0.0
+    placebo_rate: float | None = None
+    dispersion: float | None = None
+    exposure: float | None = None
+    effects: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name in ("sigma", "effect", "placebo_rate", "exposure"):
+            checks.optional_positive(name, getattr(self, name))
+        checks.optional_positive("dispersion", self.dispersion or None)
+        if self.dropout != 0:
+            checks.number("dropout", self.dropout, 0, 1)
+        checks.number("target_power", self.target_power, 0, 1)
+        object.__setattr__(
+            self, "replications", checks.whole("replications", self.replications, 10)
+        )
+        object.__setattr__(self, "seed", checks.whole("seed", self.seed, 0, 2**32 - 1))
+        checks.sequence("sizes", self.sizes, 0, 30)
+        if not isinstance(self.truths, Mapping):
+            raise InputError("truths must map each true curve's name to its means or its model")
+        for name in checks.sequence("truths", list(self.truths), 0, MAX_TRUTHS):
+            if checks.text("a true curve's name", name) == NO_EFFECT:
+                raise InputError(f"the name {NO_EFFECT!r} is taken: every plan has that curve")
+
+    def scenarios(self, design: Design) -> list[Scenario]:
+        """No effect and each true curve, at the design's sizes.
+
+        All sizes of one curve share their random numbers, which keeps its power curve smooth.
+        """
+        self._check_fit(design)
+        sigma, placebo = self.sigma or design.sigma or 1.0, self.placebo_rate or 0.0
+        curves: dict[str, Sequence[float] | Array] = {
+            NO_EFFECT: np.full(len(design.doses), placebo)
+        }
+        for name, truth in self._truths(design).items():
+            curves[name] = self._means(name, design) if isinstance(truth, Model) else truth
+        noise = self.dropout, self.dispersion or 0.0, self.exposure or 1.0
+        return [
+            Scenario(name, means, sigma, design.n_stage1, design.n_stage2, name, *noise)
+            for name, means in curves.items()
+        ]
+
+    def _check_fit(self, design: Design) -> None:
+        """Refuse an assumption that the endpoint needs and lacks, or has no use for."""
+        needed = {"binary": ["placebo_rate"], "count": ["placebo_rate", "dispersion"]}
+        needs = needed.get(design.endpoint, ["sigma"])
+        allowed = needs + ["exposure"] * (design.endpoint == "count")
+        for name in ("sigma", "placebo_rate", "dispersion", "exposure"):
+            given = getattr(self, name) is not None
+            if name in needs and not given and not design.sigma:
+                option = name.replace("_", "-")
+                raise InputError(
+                    f"a plan needs {name}: give --{option}, or {name} in the [plan] table"
+                )
+            if given and name not in allowed:
+                raise InputError(f"{name} does not apply to endpoint = {design.endpoint!r}")
+        if design.endpoint == "binary":
+            checks.number("placebo_rate", self.placebo_rate, 0, 1)
+        if self.target_power <= design.alpha:
+            raise InputError(f"target_power must be above alpha, not {self.target_power:g}")
+
+    def _truths(self, design: Design) -> Mapping[str, Sequence[float] | Model]:
+        return self.truths or {model.name: model for model in design.models}
+
+    def _means(self, name: str, design: Design, doses: Array | None = None) -> Array:
+        model, effect = self._truths(design)[name], self.effects.get(name, self.effect)
+        assert isinstance(model, Model)
+        return scaled_means(model, design, effect, self.placebo_rate or 0.0, doses)
+
+    def target_dose(self, scenario: Scenario, design: Design) -> float:
+        """A true curve's target dose, or NaN. Listed means are joined by straight lines."""
+        doses, means = np.array(design.doses), np.array(scenario.means, dtype=float)
+        if isinstance(self._truths(design).get(scenario.truth), Model):
+            doses = np.linspace(0, doses[-1], _FINE_GRID)
+            means = self._means(scenario.truth, design, doses)
+        curve = design.sign * design.scale.link(means)
+        return float(first_reach(doses, curve - curve[0], design.relevant_benefit or np.inf))
+
+    def stage1_sizes(self, design: Design) -> list[int]:
+        """The sizes on the power curves, the design's among them."""
+        step, least = block(design), fewest_blocks(design)
+        sizes = [checks.whole("each of sizes", size, step * least) for size in self.sizes] or [
+            step * max(least, round(design.n_stage1 * m / step)) for m in MULTIPLES if m != 1
+        ]
+        return sorted({design.n_stage1, *sizes})
+
+
+def block(design: Design) -> int:
+    """The fewest patients that Stage 1's allocation shares out exactly."""
+    ratios = design.allocation or ()
+    if ratios and all(ratio == int(ratio) for ratio in ratios):
+        patients = int(sum(ratios)) // gcd(*map(int, ratios))
+        if patients <= _LARGEST_BLOCK:
+            return patients
+    return len(design.doses)
+
+
+def fewest_blocks(design: Design) -> int:
+    """The smallest Stage 1, in blocks, with which both stages can be analysed."""
+    return int(np.ceil(design.smallest_stage / (block(design) * min(design.ratio, 1))))
+
+
+def scaled_means(
+    model: Model,
+    design: Design,
+    effect: float | None,
+    placebo: float = 0.0,
+    doses: Array | None = None,
+) -> Array:
+    """The model's means, with the design's best dose ``effect`` better than placebo.
+
+    The effect is on the response's own scale, and the shape on that of the analysis.
+    """
+    if effect is None:
+        raise InputError(
+            "a plan needs the best dose's benefit: give --effect, or effect in the [plan] table"
+        )
+    check_shape(model, design.doses)
+    peak = np.max(model.shape(design.doses) - model.shape(0))
+    if peak <= 0:
+        raise InputError(f"under model {model.name!r} no dose is better than placebo")
+    best = placebo + design.sign * checks.number("effect", effect, above=0)
+    with np.errstate(all="ignore"):
+        low, high = design.scale.link(np.array([placebo, best]))
+    if not np.isfinite(high):
+        raise InputError(f"placebo_rate and effect give the best dose the impossible rate {best:g}")
+    benefit = model.shape(design.doses if doses is None else doses) - model.shape(0)
+    return design.scale.inverse(low + (high - low) * benefit / peak)

@@ -1,0 +1,149 @@
+"""A batch of simulated trials."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from adaptive_poc.core.models import Array
+from adaptive_poc.core.stage import Stage, pool
+from adaptive_poc.methods.adaptation import AdaptedModels, DoseSelection
+from adaptive_poc.methods.dose_response import DoseResponse, dose_response
+from adaptive_poc.methods.stage_tests import StageTests
+from adaptive_poc.simulation import drawing
+from adaptive_poc.trials.design import Design
+from adaptive_poc.trials.interim import Interim
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    """Trials under one design and one truth, worked out only as far as they are looked at.
+
+    Responses are on the scale of the analysis, oriented so that larger is better. Estimates from
+    a user's own model are simulated as normal means.
+
+    Parameters
+    ----------
+    means, sigma
+        The true means at the design's doses and the true standard deviation, for all or for each.
+    count, seed
+        The number of trials, and the entropy of their random numbers.
+    accurate : bool
+        Compute every probability as for a single analysis, without ``screening``.
+    stage2_total : int or array, optional
+        A size of Stage 2 in place of the rule's, for all trials or each. The planned weights stay.
+    observed : Stage, optional
+        A given Stage 1: one that all the trials share, for conditional power, or a batch.
+    dropout, dispersion, exposure
+        A patient's chance of giving no response, and for counts the k of the variance
+        mean + k mean^2 and each patient's exposure.
+    """
+
+    design: Design
+    means: Array
+    sigma: float | Array
+    count: int
+    seed: Sequence[int]
+    accurate: bool = False
+    stage2_total: int | Array | None = None
+    observed: Stage | None = None
+    dropout: float = 0.0
+    dispersion: float | Array = 0.0
+    exposure: float = 1.0
+    _cache: dict[Any, Any] = field(default_factory=dict, init=False)
+
+    def once(self, key: tuple[Any, ...], make: Callable[[], Any]) -> Any:
+        """Something that several outcomes share."""
+        if key not in self._cache:
+            self._cache[key] = make()
+        return self._cache[key]
+
+    def under(self, **changes: Any) -> "Trials":
+        """The same random numbers under a changed design, for paired comparisons."""
+        if all(getattr(self.design, key) == value for key, value in changes.items()):
+            return self
+        return self.once(
+            tuple(changes.items()), lambda: replace(self, design=replace(self.design, **changes))
+        )
+
+    def draw(self, number: int, n: Array) -> Stage:
+        """Stage 1 or 2, with so many patients enrolled in each group."""
+        rng, design = np.random.default_rng([*self.seed, number]), self.design
+        doses, count = np.array(design.doses), self.count
+        if self.dropout:
+            n = drawing.after_dropout(rng.spawn(1)[0], n, self.dropout, count)
+        if not design.scale.is_ratio:
+            return drawing.normal(rng, doses, n, self.means, np.asarray(self.sigma), count)
+        rates = design.scale.inverse(design.sign * self.means)
+        if design.endpoint == "binary":
+            stage = drawing.binary(rng, doses, n, rates, count)
+        else:
+            spread, time = np.asarray(self.dispersion), self.exposure
+            stage = drawing.counts(rng, doses, n, rates * time, spread, time, count)
+        return replace(stage, means=design.sign * stage.means)
+
+    @cached_property
+    def stage1(self) -> Stage:
+        return self.observed or self.draw(1, self.design.groups(self.design.n_stage1).n)
+
+    @cached_property
+    def interim(self) -> Interim:
+        return Interim(self.design, self.stage1, self.accurate)
+
+    @property
+    def contrasts1(self) -> Array:
+        return self.interim.contrasts1
+
+    @property
+    def selection(self) -> DoseSelection:
+        return self.interim.selection
+
+    @property
+    def models(self) -> AdaptedModels:
+        return self.interim.models
+
+    @cached_property
+    def stage2(self) -> Stage:
+        """Stage 2. It is drawn for a trial that stops too, which never counts as a rejection."""
+        return self.draw(2, self.interim.groups(self.stage2_total).n)
+
+    @cached_property
+    def contrasts2(self) -> Array:
+        return self.interim.contrasts(self.stage2)[0]
+
+    @cached_property
+    def fixed(self) -> Stage:
+        """The non-adaptive trial: both stages' patients at all the doses."""
+        design = self.design
+        first, second = design.groups(design.n_stage1).n, design.groups(design.n_stage2).n
+        if design.scale.is_ratio:  # such estimates cannot be pooled, so this trial is drawn anew
+            return self.draw(3, first + second)
+        return pool(self.stage1, self.draw(2, second))
+
+    @cached_property
+    def doses_shown(self) -> Array:
+        """Whether each active dose is shown to beat placebo."""
+        return self.interim.closed_test(self.stage2).shown() & ~self.interim.stop[..., None]
+
+    @cached_property
+    def dose_response(self) -> DoseResponse:
+        """The curve from both stages."""
+        return dose_response([self.stage1, self.stage2], self.design.models, self.design.sigma)
+
+    def known_sigma(self, variance: str) -> float | None:
+        """What a test with ``"known"`` or ``"unknown"`` variance takes sigma to be."""
+        if variance == "unknown" or self.design.scale.is_ratio:
+            return None
+        return self.design.sigma or float(self.sigma)
+
+    def tests(self, stage: str, variance: str) -> StageTests:
+        """The GMCTs of ``"stage1"``, ``"stage2"`` or the ``"fixed"`` trial."""
+
+        def make() -> StageTests:
+            data = getattr(self, stage)
+            contrasts = self.contrasts2 if stage == "stage2" else self.design.contrasts(data)
+            return StageTests(data, contrasts, self.known_sigma(variance), self.accurate)
+
+        return self.once((stage, variance), make)

@@ -1,0 +1,119 @@
+"""Approximate intervals for the curve and the target dose, by a bootstrap of the whole trial.
+
+Trials are drawn from the fitted curve and put through the interim rule, so their errors hold the
+bias of selection. Notebook 07 measures the coverage.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from adaptive_poc.core import checks
+from adaptive_poc.core.models import Array
+from adaptive_poc.core.stage import Stage
+from adaptive_poc.core.summary import Summarised
+from adaptive_poc.methods.dose_response import DoseResponse, first_reach
+from adaptive_poc.simulation.batch import Trials
+from adaptive_poc.simulation.outlook import as_run, can_simulate
+from adaptive_poc.trials.design import Design
+from adaptive_poc.trials.result import TrialResult
+from adaptive_poc.trials.warnings import patient_sd
+
+REPLICATIONS = 1000
+_FEW_GO_ON = 0.1  # if a smaller share of the replays passes the interim, the stop is ignored
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DoseIntervals(Summarised):
+    """Pointwise limits of the benefit at ``doses``, on the scale of the analysis.
+
+    ``target_dose`` holds where the upper and the lower limit first reach the relevant effect: NaN
+    where one does not, or without such an effect. ``level`` is two-sided, 1 - 2 alpha.
+    """
+
+    doses: Array
+    lower: Array
+    upper: Array
+    target_dose: tuple[Array, Array]
+    level: float
+    replications: int
+    seed: int
+
+    def summary(self) -> str:
+        if self.lower.ndim > 1:
+            return f"Approximate {self.level:.0%} intervals of {len(self.lower):,} trials"
+        low, high = ("beyond the range" if np.isnan(d) else f"{d:.3g}" for d in self.target_dose)
+        return (
+            f"Approximate {self.level:.0%} intervals from {self.replications:,} replays\n"
+            f"Benefit at the top dose: {self.lower[-1]:.3g} to {self.upper[-1]:.3g}\n"
+            f"Target dose: {low} to {high}"
+        )
+
+
+def _quantile(errors: Array, used: Array, share: float) -> Array:
+    """Of each trial's used replays. ``errors`` is (..., replays, doses)."""
+    ordered = np.sort(np.where(used[..., None], errors, np.inf), axis=-2)
+    count = used.sum(-1)[..., None, None]
+    place = np.clip(np.rint(share * (count + 1)).astype(int), 1, count) - 1
+    return np.take_along_axis(ordered, place, -2)[..., 0, :]
+
+
+def replay(
+    design: Design, stage1: Stage, curve: DoseResponse, sigma: Array, replications: int, seed: int
+) -> DoseIntervals:
+    """The basic bootstrap intervals of one trial or a batch: the estimate minus its errors."""
+    batch, doses = curve.weights.shape[:-1], curve.grid
+
+    def each(values: Array | float, *own: int) -> Array:
+        return np.repeat(np.broadcast_to(values, batch + own).reshape(-1, *own), replications, 0)
+
+    truth = each(curve.curve(design.doses), len(design.doses))
+    trials = Trials(
+        design, truth, each(sigma), len(truth), (seed,),
+        dispersion=each(stage1.dispersion), exposure=stage1.exposure,
+    )  # fmt: skip
+    trials = replace(trials, observed=trials.draw(1, stage1.n))
+    estimate = curve.benefit(doses)
+    errors = (
+        trials.dose_response.benefit(doses).reshape(*batch, replications, -1)
+        - estimate[..., None, :]
+    )
+    goes_on = ~trials.interim.stop.reshape(*batch, replications)
+    used = goes_on | (goes_on.mean(-1, keepdims=True) < _FEW_GO_ON)
+    lower, upper = (estimate - _quantile(errors, used, q) for q in (1 - design.alpha, design.alpha))
+    effect = design.relevant_benefit or np.inf
+    target = first_reach(doses, upper, effect), first_reach(doses, lower, effect)
+    return DoseIntervals(doses, lower, upper, target, 1 - 2 * design.alpha, replications, seed)
+
+
+def why_no_intervals(result: TrialResult) -> str | None:
+    """The reason, if the trial cannot be replayed."""
+    curve, stage1 = result.dose_response, result.stage1
+    if curve is None:
+        return "the trial has no dose-response curve"
+    if len(curve.stage.doses) > len(stage1.doses):
+        return "Stage 2 added a dose, which the interim rule cannot replay"
+    if not can_simulate(result):
+        return "the counts are too large to simulate"
+    return None
+
+
+def dose_intervals(
+    result: TrialResult, replications: int = REPLICATIONS, seed: int = 1
+) -> DoseIntervals:
+    """Approximate intervals for a finished trial's curve and target dose.
+
+    Covariates are not simulated: the replays have plain means with the residual variance.
+    """
+    if reason := why_no_intervals(result):
+        raise checks.InputError(f"there are no intervals: {reason}")
+    assert result.dose_response
+    assert result.stage2
+    stages = result.stage1, result.stage2
+    variances, weights = [patient_sd(s) ** 2 for s in stages], [s.n.sum() - s.k for s in stages]
+    sigma = np.asarray(result.design.sigma or np.sqrt(np.average(variances, weights=weights)))
+    count, seed = (
+        checks.whole("replications", replications, 100, 10**5),
+        checks.whole("seed", seed, 0),
+    )
+    return replay(as_run(result), result.stage1, result.dose_response, sigma, count, seed)

@@ -1,0 +1,89 @@
+"""The chance that a trial at its interim will end with a signal."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from adaptive_poc.core import checks
+from adaptive_poc.core.models import Array
+from adaptive_poc.simulation.assumptions import MULTIPLES
+from adaptive_poc.simulation.batch import Trials
+from adaptive_poc.simulation.drawing import can_draw
+from adaptive_poc.simulation.procedures import primary_procedures
+from adaptive_poc.trials.design import Design
+from adaptive_poc.trials.result import TrialResult
+from adaptive_poc.trials.warnings import patient_sd
+
+_FAR_DRAW = 5  # standard errors: as far from an estimate as a simulated truth will lie
+_MOST_TRIALS = 10**6  # they are simulated as one batch
+
+
+def as_run(result: TrialResult) -> Design:
+    """The design at the doses that Stage 1 has."""
+    design, doses = result.design, tuple(result.stage1.doses)
+    ratios = design.ratios(doses)
+    return replace(design, doses=doses, allocation=None if ratios is None else tuple(ratios))
+
+
+def can_simulate(result: TrialResult) -> bool:
+    """Whether trials like this one can be drawn. Very large counts cannot."""
+    design, stage1 = result.design, result.stage1
+    if design.endpoint != "count":
+        return True
+    highest = design.sign * stage1.means + _FAR_DRAW * np.sqrt(np.diag(stage1.mean_covariance))
+    return can_draw(np.exp(highest) * stage1.exposure, stage1.dispersion)
+
+
+def _power(
+    result: TrialResult, truth: Array, sizes: Sequence[int], count: int, seed: int
+) -> list[tuple[int, float, float]]:
+    """For each size of Stage 2: that size, the power under the true means, and its error."""
+    stage1, design = result.stage1, as_run(result)
+    if result.planned is None:
+        raise checks.InputError("the rule stops this trial, so it has no conditional power")
+    least, given = design.smallest_stage, int(result.planned.groups.n.sum())
+    totals = [checks.whole("each of sizes", size, least) for size in sizes] or sorted(
+        {given, *(max(least, round(design.n_stage2 * multiple)) for multiple in MULTIPLES)}
+    )
+    trials = Trials(
+        design, truth, design.sigma or patient_sd(stage1), count, (seed,),
+        observed=stage1, dispersion=stage1.dispersion, exposure=stage1.exposure,
+    )  # fmt: skip
+    test = primary_procedures(design)[0]
+    powers = {total: test(replace(trials, stage2_total=total)).mean() for total in totals}
+    return [(total, p, np.sqrt(p * (1 - p) / count)) for total, p in powers.items()]
+
+
+def conditional_power(
+    result: TrialResult, sizes: Sequence[int] = (), replications: int = 10_000, seed: int = 1
+) -> pd.DataFrame:
+    """The primary test's chance of rejecting given Stage 1, against the size of Stage 2.
+
+    The true means are taken to be Stage 1's, or to be half as far from placebo's. The first is
+    optimistic, because the doses were kept for looking good. The stages keep their planned weights.
+    """
+    count, means = checks.whole("replications", replications, 10, _MOST_TRIALS), result.stage1.means
+    truths = {"As in Stage 1": means, "Half of that": (means + means[0]) / 2}
+    rows = [
+        (label, *row)
+        for label, truth in truths.items()
+        for row in _power(result, truth, sizes, count, seed)
+    ]
+    return pd.DataFrame(rows, columns=["effect", "n_stage2", "conditional_power", "mc_se"])
+
+
+def predictive_power(
+    result: TrialResult, sizes: Sequence[int] = (), replications: int = 10_000, seed: int = 1
+) -> pd.DataFrame:
+    """The conditional power, averaged over what Stage 1 leaves uncertain about the true means.
+
+    They are drawn from a normal law about its estimates, which is their posterior under a flat
+    prior. The standard deviation, or the dispersion, stays at its estimate.
+    """
+    count, stage1 = checks.whole("replications", replications, 10, _MOST_TRIALS), result.stage1
+    noise = np.random.default_rng([seed, 0]).standard_normal((count, len(stage1.doses)))
+    spread = (result.design.sigma or stage1.sd) * np.linalg.cholesky(stage1.mean_covariance)
+    rows = _power(result, stage1.means + noise @ spread.T, sizes, count, seed)
+    return pd.DataFrame(rows, columns=["n_stage2", "predictive_power", "mc_se"])

@@ -1,0 +1,116 @@
+"""Where a design says that its data are: the columns, the rows to keep, and the arms."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Any
+
+from adaptive_poc.core import checks
+from adaptive_poc.core.checks import InputError, key, quoted
+
+MAX_COVARIATES = 50
+MAX_ENTRIES = 200  # of [rows], [arms] or a list in them
+EXCLUDE = "exclude"
+_SD_NAMES = {"sd", "std", "stddev", "stdev", "standarddeviation"}
+_SE_NAMES = {"se", "sem", "stderr", "stderror", "standarderror", "semean"}
+_VARIANCE_NAMES = {"var", "variance"}
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The data's column names.
+
+    Parameters
+    ----------
+    categorical : sequence of str
+        The covariates that are categories although they are written as numbers.
+    n, mean, sd, se, events, covariance, df : str
+        For one row per group. ``covariance`` is the stem of numbered columns.
+    subject, se, covariance, df, exposure : str, optional
+        If named, the column must be there. If not, one of the usual name is used where present.
+    missing : sequence
+        Further codes for a missing response.
+    stage_cutoff : date or float, optional
+        The ``stage`` column holds dates or numbers, and this is the last one of Stage 1.
+    stage_file : str, optional
+        The ``stage`` column is in this second file, which has one row for each subject.
+    """
+
+    stage: str = "stage"
+    dose: str = "dose"
+    response: str = "response"
+    covariates: Sequence[str] = ()
+    categorical: Sequence[str] = ()
+    n: str = "n"
+    mean: str = "mean"
+    sd: str = "sd"
+    subject: str | None = None
+    se: str | None = None
+    covariance: str | None = None
+    df: str | None = None
+    events: str = "events"
+    exposure: str | None = None
+    missing: Sequence[str | float] = ()
+    stage_cutoff: date | float | None = None
+    stage_file: str | None = None
+
+    def __post_init__(self) -> None:
+        for role in ("stage", "dose", "response", "n", "mean", "sd", "events"):
+            checks.text(f"the {role} column", getattr(self, role))
+        for role in ("subject", "se", "covariance", "df", "exposure"):
+            if getattr(self, role) is not None:
+                checks.text(f"the {role} column", getattr(self, role))
+        for role in ("covariates", "categorical"):
+            names = checks.sequence(role, getattr(self, role), 0, MAX_COVARIATES)
+            object.__setattr__(self, role, tuple(checks.text(role, name) for name in names))
+        checks.known("categorical covariate", self.categorical, self.covariates, likeness=1)
+        object.__setattr__(self, "missing", _values("missing", self.missing, least=0))
+        if key(self.sd) in _SE_NAMES:
+            raise InputError(f"sd = {self.sd!r} names standard errors; write se = {self.sd!r}")
+        if key(self.se) in _SD_NAMES:
+            raise InputError(f"se = {self.se!r} names standard deviations; write sd = {self.se!r}")
+        if {key(self.sd), key(self.se)} & _VARIANCE_NAMES:
+            raise InputError("sd and se cannot name a column of variances; take its square root")
+        if isinstance(self.stage_cutoff, datetime | str):
+            raise InputError("stage_cutoff must be a number, or a date without quotes: 2024-06-30")
+        if not isinstance(self.stage_cutoff, date | None):
+            checks.number("stage_cutoff", self.stage_cutoff)
+        if not isinstance(self.stage_file, str | None):
+            raise InputError(f"stage_file must be a file's name, not {quoted(self.stage_file)}")
+
+
+def _values(name: str, given: Any, least: int = 1) -> tuple[Any, ...]:
+    """One value or a list of them, as a tuple."""
+    values = given if isinstance(given, list | tuple) else [given]
+    for value in checks.sequence(name, values, least, MAX_ENTRIES):
+        if not isinstance(value, str | bool):
+            checks.number(f"each value of {name} that is not text", value)
+    return tuple(values)
+
+
+def _entries(name: str, table: Any) -> dict[str, Any]:
+    if not isinstance(table, Mapping):
+        raise InputError(f"{name} must be a table, not {quoted(table)}")
+    checks.sequence(name, list(table), 0, MAX_ENTRIES)
+    return {checks.text(f"a key of {name}", str(entry)): value for entry, value in table.items()}
+
+
+def checked_rows(rows: Any) -> dict[str, tuple[Any, ...]]:
+    """For each column of ``[rows]``, the values to keep."""
+    return {c: _values(f"[rows] {c}", kept) for c, kept in _entries("[rows]", rows).items()}
+
+
+def checked_arms(arms: Any) -> dict[str, float | str]:
+    """For each label of ``[arms]``, its dose or ``EXCLUDE``."""
+    checked: dict[str, float | str] = {}
+    for label, dose in _entries("[arms]", arms).items():
+        if isinstance(dose, str) and dose.lower() == EXCLUDE:
+            checked[label] = EXCLUDE
+        elif isinstance(dose, int | float) and not isinstance(dose, bool) and 0 <= dose < 1e100:
+            checked[label] = float(dose)
+        else:
+            raise InputError(
+                f'[arms] {label!r} must be a dose or "{EXCLUDE}", not {quoted(dose)}; a label '
+                "with a point or a space needs quotes"
+            )
+    return checked

@@ -1,0 +1,134 @@
+"""The interim and final analysis of one trial, under its design."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from adaptive_poc.core.checks import InputError
+from adaptive_poc.core.stage import Groups, Stage
+from adaptive_poc.methods.adaptation import Source
+from adaptive_poc.methods.amct import AMCT
+from adaptive_poc.methods.combination import ACROSS, combine
+from adaptive_poc.methods.dose_claims import MAX_ACTIVE_DOSES
+from adaptive_poc.methods.dose_response import dose_response, fittable
+from adaptive_poc.methods.gmct import WITHIN, gmct_test
+from adaptive_poc.trials.design import TESTS, Design
+from adaptive_poc.trials.harm import rests_on_harm
+from adaptive_poc.trials.interim import Interim, amct_data
+from adaptive_poc.trials.result import InterimAMCT, Stage2Design, TrialResult
+from adaptive_poc.trials.warnings import concerns
+
+_NO_VARIANCE = 1e-13  # a standard deviation that is this share of the means is rounding error
+
+
+def analyse_stages(design: Design, stage1: Stage, stage2: Stage | None = None) -> TrialResult:
+    """Analyse one trial from its sufficient statistics: at the interim, or with both stages.
+
+    Stage 2 is analysed as it was run, whatever the rule gave. Its contrasts come from models
+    fitted to Stage 1 and from its own doses and covariance matrix, never from its means.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Model
+    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=30, n_stage2=31)
+    >>> result = analyse_stages(design, Stage([0, 1, 2], [10, 10, 10], [0, -0.2, 0.8], ss=27))
+    >>> result.planned.groups.doses.tolist(), result.planned.groups.n.tolist()
+    ([0.0, 2.0], [16, 15])
+    """
+    stage1 = _oriented(design, stage1, "Stage 1")
+    if stage1.doses[0] != 0 or not np.isin(stage1.doses, design.doses).all():
+        raise InputError("Stage 1 needs a placebo group (dose 0), and only doses of the design")
+    rule = Interim(design, stage1)
+    planned = None if rule.stop else _stage2_design(rule, rule.groups().studied())
+    left_out = {test: reason for test in TESTS if (reason := design.unsupported(test))}
+    amcts = {name: rule.amct(name, design.sigma) for name in TESTS[1:] if name not in left_out}
+    result = TrialResult(
+        design=design,
+        stage1=stage1,
+        gmct1=gmct_test(stage1, rule.contrasts1, design.sigma),
+        selection=rule.selection,
+        models=rule.models,
+        planned=planned,
+        interim_amct={name: _interim(test, planned) for name, test in amcts.items()},
+        left_out=left_out,
+        stage2=None,
+        actual=None,
+        gmct2=None,
+        agmct={},
+        amct={},
+        rule=rule,
+    )
+    if stage2 is not None:
+        stage2 = _oriented(design, stage2, "Stage 2")
+        result = _with_doses(_with_tests(result, rule, amcts, stage2), rule, stage2)
+    return result.warned(concerns(result))
+
+
+def _oriented(design: Design, stage: Stage, name: str) -> Stage:
+    if stage.means.ndim != 1 or np.any(np.diff(stage.doses) <= 0) or np.any(stage.n < 1):
+        raise InputError(f"{name} must be one trial, with increasing doses and no empty group")
+    if stage.k < 2:
+        raise InputError(f"{name} has responses at only one dose, and a contrast needs two")
+    if (stage.estimates_df is None) != (design.endpoint == "normal"):
+        raise InputError(
+            f"{name} does not fit endpoint = {design.endpoint!r}: Stage.from_estimates is for "
+            "every endpoint but the normal one"
+        )
+    if stage.df < 1:
+        raise InputError(f"{name} has no residual degrees of freedom: it needs more patients")
+    spread = np.sqrt(stage.ss / stage.df)
+    if stage.estimates_df is None and spread <= _NO_VARIANCE * np.abs(stage.means).max():
+        raise InputError(f"{name} has zero variance: within each group all responses are equal")
+    return replace(stage, means=design.sign * stage.means)
+
+
+def _stage2_design(rule: Interim, groups: Groups) -> Stage2Design:
+    contrasts, sources = rule.contrasts(groups)
+    return Stage2Design(groups, contrasts, tuple(map(Source, sources)))
+
+
+def _interim(test: AMCT, planned: Stage2Design | None) -> InterimAMCT:
+    critical = float(test.critical_value(planned.groups, planned.contrasts)) if planned else None
+    error = test.conditional_error
+    return InterimAMCT(test.base_critical_value, float(error.p), critical, bool(error.accurate))
+
+
+def _with_tests(
+    result: TrialResult, rule: Interim, amcts: dict[str, AMCT], stage2: Stage
+) -> TrialResult:
+    """The tests for a signal."""
+    design, actual = result.design, _stage2_design(rule, stage2)
+    gmct2 = gmct_test(stage2, actual.contrasts, design.sigma)
+    first, second = result.gmct1.scores, gmct2.scores
+    agmct = {
+        (within, across): combine(
+            first[within], second[within], across, design.alpha, design.fraction
+        )
+        for within in WITHIN
+        for across in ACROSS
+    }
+    amct = {
+        name: test.test(amct_data(name, stage2), actual.contrasts) for name, test in amcts.items()
+    }
+    result = replace(result, stage2=stage2, actual=actual, gmct2=gmct2, agmct=agmct, amct=amct)
+    harm = bool(result.reject and rests_on_harm(rule, stage2, actual.contrasts))
+    return replace(result, rests_on_harm=harm)
+
+
+def _with_doses(result: TrialResult, rule: Interim, stage2: Stage) -> TrialResult:
+    """From the signal to a dose: the claims and the curve, or why either is left out."""
+    design, stage1, left_out = result.design, result.stage1, dict(result.left_out)
+    claims = curve = None
+    if len(design.doses) - 1 > MAX_ACTIVE_DOSES:
+        left_out["dose_claims"] = f"it is computed for at most {MAX_ACTIVE_DOSES} active doses"
+    elif stage2.doses[0] != 0:
+        left_out["dose_claims"] = "Stage 2 has no placebo group"
+    else:
+        claims = rule.closed_test(stage2).claims()
+    if not np.isin(stage2.doses, stage1.doses).any():
+        left_out["dose_response"] = "the stages have no dose in common"
+    elif not fittable(design.models, np.union1d(stage1.doses, stage2.doses)):
+        left_out["dose_response"] = "no candidate model can be fitted to so few doses"
+    else:
+        curve = dose_response([stage1, stage2], design.models, design.sigma)
+    return replace(result, left_out=left_out, dose_claims=claims, dose_response=curve)

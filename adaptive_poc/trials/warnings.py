@@ -1,0 +1,235 @@
+"""What a reader should know before trusting a result.
+
+A serious warning needs clear evidence: together they must be rare in trials that went as planned.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import chdtr, chdtrc, fdtr
+
+from adaptive_poc.core.stage import Stage
+from adaptive_poc.methods.adaptation import Source
+from adaptive_poc.methods.amct import AMCTResult
+from adaptive_poc.methods.contrasts import contrast_statistics
+from adaptive_poc.methods.gmct import FEW_DF
+from adaptive_poc.numerics.scores import p_value, t_score
+from adaptive_poc.trials.design import Design
+from adaptive_poc.trials.result import Concern, InterimAMCT, TrialResult
+from adaptive_poc.trials.words import and_list, describe
+
+RARE = 0.0005  # the one-sided p-value at which the data count as contradicting the design
+NEAR_PLAN = (0.6, 1.4)  # a stage's size, as a multiple of the planned one
+NEAR_SHARE = (1 / 3, 2)  # a group's size likewise, if the gap is at least _FEW_PATIENTS
+_FEW_PATIENTS = 8
+NOT_RESIZED = (0.75, 1.2)  # Stage 2's size, as far as dropouts and overrunning explain it
+SAME_SIGMA = 1.1  # the factor by which a stated sigma may be off before it matters
+SAME_SCALE = 1.5  # the same for the ratio of the stages' standard deviations
+SAME_LEVEL = 2  # standard deviations between the stages' placebo means
+FEW_EVENTS = 5  # expected in the smallest group: see notebook 08
+_ROUNDING = 1e-9  # of a contrast's coefficients
+
+
+def concerns(result: TrialResult) -> Iterator[Concern]:
+    """Every warning about a trial's sizes, responses and tests."""
+    design = result.design
+    stages = [stage for stage in (result.stage1, result.stage2) if stage is not None]
+    if result.rests_on_harm:
+        yield Concern(
+            "The primary test rejects only because some doses did worse than placebo: with those "
+            "doses set equal to placebo, it does not. This is no evidence of benefit.",
+            serious=True,
+        )
+    for text in (
+        *_stage1_sizes(result),
+        *_wrong_direction(design, stages),
+        *_scales(design, stages),
+    ):
+        yield Concern(text, serious=True)
+    yield from _stage2_departures(result)
+    yield from _estimated_sigma(result)
+    for number, stage in enumerate(stages, 1):
+        rate = float(np.average(design.scale.inverse(design.sign * stage.means), weights=stage.n))
+        if has_few_events(design, rate, stage.n.min(), stage.exposure):
+            yield Concern(
+                f"Stage {number} has few events: a group can expect under {FEW_EVENTS} patients "
+                "with an event, or without one. The tests are asymptotic, and here their level "
+                "is off."
+            )
+    yield from map(Concern, _doubts(result))
+
+
+def _within(value: float, limits: tuple[float, float]) -> bool:
+    return limits[0] <= value <= limits[1]
+
+
+def _stage1_sizes(result: TrialResult) -> Iterator[str]:
+    design, stage1 = result.design, result.stage1
+    for dose in sorted(set(design.doses) - set(stage1.doses)):
+        yield f"Stage 1 has no responses at the design's dose {dose:g}; it is analysed without it."
+    planned = design.groups(design.n_stage1).n[np.isin(design.doses, stage1.doses)]
+    if not _within(stage1.n.sum() / planned.sum(), NEAR_PLAN):
+        yield (
+            f"Stage 1 has {stage1.n.sum()} patients, far from the design's n_stage1 = "
+            f"{design.n_stage1}. Check that the data are whole, with one row for each patient, and "
+            "that this is the trial's design."
+        )
+    elif any(
+        abs(n - expected) >= _FEW_PATIENTS and not _within(n / expected, NEAR_SHARE)
+        for n, expected in zip(stage1.n, planned, strict=True)
+    ):
+        yield (
+            f"Stage 1's groups ({describe(stage1)}) are far from the planned sizes "
+            f"({', '.join(map(str, planned))}). Check the doses, and the design's allocation."
+        )
+
+
+def _stage2_departures(result: TrialResult) -> Iterator[Concern]:
+    design, stage2, planned = result.design, result.stage2, result.planned
+    if stage2 is None:
+        return
+    if stage2.doses[0] != 0:
+        yield Concern(
+            "Stage 2 has no placebo group, so it compares active doses only with each other. "
+            "Check that the data are whole.",
+            serious=True,
+        )
+    added = [d for d in stage2.doses if d not in design.doses and d not in design.arms.values()]
+    if added:
+        none_known = not np.isin(stage2.doses, design.doses[1:]).any()
+        yield Concern(
+            f"Stage 2 has doses that the design lacks: {and_list(f'{d:g}' for d in added)}. If one "
+            'is a code, say for a comparator, give it as "exclude" in [arms]; if it was added, '
+            "list it there as its dose. An added dose gets no claim.",
+            serious=bool(none_known or max(added) > design.doses[-1]),
+        )
+    if planned is None:
+        yield Concern(
+            "Stage 2 departs from the rule, which was to stop for futility. The stop is not "
+            "binding, so Stage 2 is analysed as it was run."
+        )
+    elif not np.array_equal(planned.groups.doses, stage2.doses):
+        yield Concern(
+            f"Stage 2 departs from the rule, which gave {describe(planned.groups)}. It is "
+            f"analysed as it was run ({describe(stage2)}), with models fitted to Stage 1."
+        )
+    elif stage2.counted and not np.array_equal(planned.groups.n, stage2.n):
+        yield Concern(
+            f"Stage 2 has the rule's doses, with {describe(stage2)} in place of "
+            f"{and_list(map(str, planned.groups.n))}. The stages keep their planned weights."
+        )
+
+
+def _wrong_direction(design: Design, stages: list[Stage]) -> Iterator[str]:
+    for number, stage in enumerate(stages, 1):
+        line = stage.weigh(stage.centre(stage.doses[None]))
+        step = np.r_[-1, stage.weights[1:] / stage.weights[1:].sum()]
+        trend, overall = contrast_statistics(np.vstack([line, step]), stage)
+        # A curve that rises and falls back has a falling line too, but is above placebo overall.
+        if max(trend, overall) < 0 and p_value(t_score(-min(trend, overall), stage.df)) < RARE:
+            better, found = ("higher", "falls") if design.sign > 0 else ("lower", "rises")
+            yield (
+                f'In Stage {number} the response {found} clearly with the dose, but direction = "'
+                f'{design.direction}" says that {better} is better. Either the drug does harm, or '
+                "direction or the coding of the response is wrong."
+            )
+
+
+def _scales(design: Design, stages: list[Stage]) -> Iterator[str]:
+    """A stated sigma that the data contradict, and stages that contradict each other."""
+    if design.scale.is_ratio:
+        return
+    if design.sigma:
+        ss, df = sum(float(s.ss) for s in stages), sum(int(s.df) for s in stages)
+        sd, x = np.sqrt(ss / df), ss / design.sigma**2
+        off = not _within(sd / design.sigma, (1 / SAME_SIGMA, SAME_SIGMA))
+        if off and min(chdtr(df, x), chdtrc(df, x)) < RARE:
+            yield (
+                f"The design gives sigma = {design.sigma:g}, but the data's standard deviation is "
+                f"{sd:.3g}. The p-values are too {'small' if sd > design.sigma else 'large'}; "
+                "without sigma in the design it is estimated."
+            )
+    if len(stages) < 2 or not stages[1].counted:
+        return
+    first, second = stages
+    spreads = [patient_sd(stage) for stage in stages]
+    ratio, dfs = spreads[1] / spreads[0], [min(s.df, s.n.sum() - s.k) for s in (second, first)]
+    below = fdtr(*dfs, ratio**2)
+    if not _within(ratio, (1 / SAME_SCALE, SAME_SCALE)) and min(below, 1 - below) < RARE:
+        yield (
+            f"The stages seem to be on different scales: their standard deviations are "
+            f"{spreads[0]:.3g} and {spreads[1]:.3g}. Check the units of the response."
+        )
+    gap = abs(second.means[0] - first.means[0])
+    t = gap / np.sqrt(sum(s.sd**2 * s.mean_covariance[0, 0] for s in stages))
+    far = second.doses[0] == 0 and gap > SAME_LEVEL * max(spreads)
+    if far and p_value(t_score(t, min(dfs))) < RARE:
+        yield (
+            "The stages seem to be on different scales: their placebo means are "
+            f"{design.sign * first.means[0]:.3g} and {design.sign * second.means[0]:.3g}. Check "
+            "that both hold the same variable."
+        )
+
+
+def patient_sd(stage: Stage) -> float:
+    """The standard deviation of one patient's response, as estimates' standard errors imply it."""
+    if stage.estimates_df is None:
+        return float(stage.sd)
+    errors = np.array([stage.difference_error(i) for i in range(1, len(stage.doses))])
+    return float(np.sqrt(np.mean(errors**2 / (1 / stage.n[1:] + 1 / stage.n[0]))))
+
+
+def has_few_events(design: Design, rate: float, patients: float, exposure: float = 1.0) -> bool:
+    """Whether a group can expect few events, or for a binary endpoint few patients without one."""
+    share = min(rate, 1 - rate) if design.endpoint == "binary" else rate * exposure
+    return design.scale.is_ratio and bool(patients * share < FEW_EVENTS)
+
+
+def _estimated_sigma(result: TrialResult) -> Iterator[Concern]:
+    design = result.design
+    if "amct" not in result.interim_amct or design.sigma:
+        return
+    second = result.actual or result.planned
+    multiple = second.groups.n.sum() / design.n_stage2 if second else 1
+    risk = (
+        "The AMCT relies on Stage 1's estimate of sigma. Its level can exceed alpha when Stage 2's "
+        "size is chosen from Stage 1, however large Stage 1 is; that of an AGMCT or of the "
+        "normal-score AMCT cannot."
+    )
+    if not _within(multiple, NOT_RESIZED):
+        decides = design.primary.test == "amct" and not _within(multiple, NEAR_PLAN)
+        yield Concern(f"Stage 2 is resized to {multiple:.2g} times the plan. {risk}", decides)
+    elif result.stage1.df < FEW_DF:
+        yield Concern(f"Stage 1 has fewer than {FEW_DF} degrees of freedom. {risk}")
+
+
+def _doubts(result: TrialResult) -> Iterator[str]:
+    """Routine remarks on the contrasts and the probabilities."""
+    for fit, source in zip(result.models.fits, result.models.sources, strict=False):
+        if source == Source.FIT and fit.has_pole(result.stage1.doses[-1]):
+            yield (
+                f"The fit of model {fit.model.name!r} has a pole inside the dose range, at "
+                f"{-fit.estimates[0]:.3g}. The level is unaffected, but the curve is not a "
+                'plausible dose response; fit = "bounded" avoids this.'
+            )
+    if second := result.actual or result.planned:
+        doses = second.groups.doses
+        for name, c, source in zip(
+            result.design.names, second.contrasts, second.sources, strict=True
+        ):
+            if source == Source.LINEAR:
+                yield (
+                    f"Model {name!r} is flat, undefined or without benefit at the Stage 2 doses, "
+                    "so the linear contrast takes its place."
+                )
+            if c[0] > _ROUNDING or c @ doses < -_ROUNDING * doses[-1]:
+                harm = "equally worse than the lowest" if c[0] > _ROUNDING else "steadily worse"
+                yield (
+                    f"The Stage 2 contrast of model {name!r} rewards a worse outcome: it counts "
+                    f"higher doses that are {harm} as a signal. Check the group means."
+                )
+    for number, tests in enumerate([result.gmct1, result.gmct2], 1):
+        yield from (f"Stage {number}: {doubt}." for doubt in (tests.warnings if tests else []))
+    amcts: list[InterimAMCT | AMCTResult] = [*result.interim_amct.values(), *result.amct.values()]
+    if not all(test.accurate for test in amcts):
+        yield "The AMCT's conditional error and critical values may miss their stated accuracy."

@@ -1,0 +1,56 @@
+"""Numbers and names, as sentences give them."""
+
+from collections.abc import Iterable
+from typing import SupportsFloat
+
+from adaptive_poc.core.stage import Groups
+from adaptive_poc.numerics.scores import SMALLEST_P
+from adaptive_poc.trials.design import Primary
+
+LABELS = {
+    "tippett": "Tippett",
+    "fisher": "Fisher",
+    "inverse_normal": "Inverse normal",
+    "amct": "AMCT",
+    "amct_normal_score": "Normal-score AMCT",
+    "dose_claims": "test of each dose",
+    "dose_response": "dose-response curve",
+    "adaptive": "Adaptive",
+    "non-adaptive": "Non-adaptive",
+}
+
+
+def fixed(value: SupportsFloat, digits: int = 3, sign: str = "") -> str:
+    """A number to so many decimals. Rounding noise decides neither a tie nor the sign of zero."""
+    return f"{round(float(value), 10):{sign}z.{digits}f}".replace("-", "−")
+
+
+def p_text(p: float) -> str:
+    """A probability to four decimals, or to two significant digits if it is smaller."""
+    if p <= SMALLEST_P:
+        return f"< {SMALLEST_P:g}"
+    return fixed(p, 4) if p >= 0.001 else f"{p:.1e}" if p < 0.0001 else fixed(p, 5)
+
+
+def p_is(p: float) -> str:
+    """A p-value with its name."""
+    text = p_text(float(p))
+    return f"p {text}" if text.startswith("<") else f"p = {text}"
+
+
+def and_list(words: Iterable[str]) -> str:
+    """Words as a sentence lists them: a, b and c."""
+    *first, last = words
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def describe(groups: Groups) -> str:
+    """The groups, in words."""
+    return ", ".join(f"{n} at dose {d:g}" for d, n in zip(groups.doses, groups.n, strict=True))
+
+
+def test_name(test: Primary) -> str:
+    if test.test != "agmct":
+        return LABELS[test.test]
+    within, across = (LABELS[key].replace("Inv", "inv") for key in (test.within, test.across))
+    return f"AGMCT ({within} within stages, {across} across)"
