@@ -12,15 +12,18 @@ from adaptive_poc.files.results import results_record
 from adaptive_poc.files.trial_data import read_trial
 from adaptive_poc.methods.adaptation import adapt_models, select_doses
 from adaptive_poc.methods.amct import AMCT, normal_scores
-from adaptive_poc.methods.contrasts import optimal_contrasts
-from adaptive_poc.methods.gmct import combine, gmct_test
+from adaptive_poc.methods.combination import combine
+from adaptive_poc.methods.contrasts import constrained_contrasts, optimal_contrasts
+from adaptive_poc.methods.gmct import gmct_test
 from adaptive_poc.numerics.probabilities import max_tail
 from adaptive_poc.numerics.unbounded_fit import fit_unbounded
+from adaptive_poc.simulation.bootstrap import dose_intervals
 from adaptive_poc.simulation.engine import Scenario, simulate
-from adaptive_poc.simulation.planning import conditional_power
+from adaptive_poc.simulation.outlook import conditional_power, predictive_power
 from adaptive_poc.simulation.procedures import Procedure
-from adaptive_poc.trials.design import Columns, Design, Primary
-from adaptive_poc.trials.result import analyse_stages
+from adaptive_poc.trials.columns import Columns
+from adaptive_poc.trials.design import Design, Primary
+from adaptive_poc.trials.final import analyse_stages
 
 __all__ = [
     "AMCT",
@@ -38,12 +41,15 @@ __all__ = [
     "analyse_stages",
     "combine",
     "conditional_power",
+    "constrained_contrasts",
+    "dose_intervals",
     "fit_unbounded",
     "gmct_test",
     "max_tail",
     "normal_scores",
     "optimal_contrasts",
     "plan",
+    "predictive_power",
     "read_design",
     "read_trial",
     "results_record",

@@ -9,9 +9,11 @@ import pandas as pd
 from adaptive_poc.core import checks
 from adaptive_poc.files.design_file import read_design, read_design_and_plan
 from adaptive_poc.files.trial_data import TrialData, read_trial
-from adaptive_poc.simulation.planning import Assumptions, Plan, plan_design
+from adaptive_poc.simulation.assumptions import Assumptions
+from adaptive_poc.simulation.planning import Plan, plan_design
 from adaptive_poc.trials.design import Design
-from adaptive_poc.trials.result import TrialResult, analyse_stages
+from adaptive_poc.trials.final import analyse_stages
+from adaptive_poc.trials.result import Concern, TrialResult
 
 
 def analyse(
@@ -27,10 +29,12 @@ def analyse(
     design = design if isinstance(design, Design) else read_design(design)
     data = data if isinstance(data, TrialData) else read_trial(data, design)
     result = analyse_stages(design, data.stage1, data.stage2)
-    return replace(result, warnings=(*data.warnings, *result.warnings))
+    return result.warned(Concern(text, text in data.serious_warnings) for text in data.warnings)
 
 
-def plan(design: str | Path | Design, *, workers: int = -1, **assumptions: Any) -> Plan:
+def plan(
+    design: str | Path | Design, *, workers: int = -1, progress: bool = False, **assumptions: Any
+) -> Plan:
     """Simulate a design's level, power, interim decisions and sample size.
 
     Parameters
@@ -38,13 +42,17 @@ def plan(design: str | Path | Design, *, workers: int = -1, **assumptions: Any) 
     design : path or Design
     workers : int
         The number of processes; -1 for one per core.
+    progress : bool
+        Show progress on standard error.
     **assumptions
-        ``sigma``, ``effect``, ``truths``, ``target_power``, ``sizes``, ``replications`` and
-        ``seed``. Unless ``None``, they replace those in the design file's ``[plan]`` table.
+        The fields of ``Assumptions``, such as ``sigma``, ``effect`` and ``truths``. Unless
+        ``None``, they replace those in the design file's ``[plan]`` table.
     """
     checks.known("assumption", assumptions, Assumptions.__dataclass_fields__)
     design, stored = (
         (design, Assumptions()) if isinstance(design, Design) else read_design_and_plan(design)
     )
     given = {name: value for name, value in assumptions.items() if value is not None}
-    return plan_design(design, replace(stored, **given), workers)
+    if "truths" in given:
+        given.setdefault("effects", {})  # the file's belong to the file's curves
+    return plan_design(design, replace(stored, **given), workers, progress)

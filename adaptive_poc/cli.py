@@ -24,6 +24,10 @@ _PLAIN = {"−": "-", "±": "+/-", "σ": "sigma", "δ": "delta", "μ": "u", "≥
 _ASSUMPTIONS = {
     "sigma": "the true standard deviation",
     "effect": "the best dose's benefit over placebo",
+    "placebo_rate": "placebo's event rate, for a binary or count endpoint",
+    "dispersion": "of counts: k in the variance mean + k mean^2",
+    "exposure": "of counts: each patient's (1)",
+    "dropout": "the share of patients who give no response (0)",
     "target_power": "the power to reach (0.8)",
     "sizes": "Stage 1 totals for the power curves, such as 60,120,180",
     "replications": "simulated trials per point (10000)",
@@ -76,7 +80,9 @@ def _parser() -> argparse.ArgumentParser:
     reproduce.add_argument(
         "--update", type=Path, metavar="CHECKOUT", help="also rewrite its figures and results"
     )
-    analyse.add_argument("data", type=Path, metavar="DATA", help="CSV, TSV, xlsx or xpt file")
+    analyse.add_argument(
+        "data", type=Path, metavar="DATA", help="CSV, xlsx, SAS, SPSS, Stata or Dataset-JSON"
+    )
     for each in (analyse, plan):
         each.add_argument("--design", type=Path, required=True, metavar="FILE", help="TOML file")
     for name, meaning in _ASSUMPTIONS.items():

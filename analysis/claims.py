@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from adaptive_poc.methods.gmct import WITHIN
-from adaptive_poc.reports.display import LABELS, and_list, estimates, fixed
+from adaptive_poc.reports.display import estimates
 from adaptive_poc.simulation.engine import average
+from adaptive_poc.trials.words import LABELS, and_list, fixed
 from analysis.paper import ALTERNATIVES, CALLED_CLOSE, NAMES, STEP_ABOVE, closeness
 from analysis.paper_check import simultaneous_z
 

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from adaptive_poc.core.models import Array
 from adaptive_poc.methods.amct import AMCT
 from adaptive_poc.methods.gmct import WITHIN
-from adaptive_poc.reports.display import LABELS
 from adaptive_poc.trials.design import Design
+from adaptive_poc.trials.words import LABELS
 from analysis import paper
 
 # The notebook in which each part of the paper is recomputed.
@@ -85,7 +85,7 @@ def axes(doses2: Sequence[float] | Array, sizes: Sequence[int] = ()) -> dict[str
         "gmcts": pd.Series(gmcts).rename_axis("Within stages"),
         "tests": pd.Series(gmcts | {"AMCT": "amct"}),
         "overall": pd.Series({"Statistic": "statistic", "Overall p-value": "p"}),
-        "designs": pd.Series(designs or {(0, ""): ""}).rename_axis(["N₁ = N₂", "Design"]),
+        "designs": pd.Series(designs or {(0, ""): ("", 0)}).rename_axis(["N₁ = N₂", "Design"]),
     }
 
 

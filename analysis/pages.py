@@ -71,8 +71,8 @@ class Page:
         """Show one of ``ITEMS`` beside the printed values, once it agrees with the library."""
         item = ITEMS[name]
         if item.library:
-            expected = item.library(self.library)
-            np.testing.assert_allclose(values, expected, AGREEMENT, AGREEMENT, err_msg=name)
+            ours, expected = np.asarray(values), np.asarray(item.library(self.library))
+            np.testing.assert_allclose(ours, expected, AGREEMENT, AGREEMENT, err_msg=name)
         doses2 = self.library.two.doses if item.library else ()
         layout = axes(doses2, self.parameters.get("sample_sizes", ()))
         display(_shown(self.ledger, name, item.ids(layout), values))

@@ -12,7 +12,8 @@ from adaptive_poc.core.models import Array, Model
 from adaptive_poc.core.stage import summarise
 from adaptive_poc.simulation.engine import Scenario
 from adaptive_poc.trials.design import Design
-from adaptive_poc.trials.result import TrialResult, analyse_stages
+from adaptive_poc.trials.final import analyse_stages
+from adaptive_poc.trials.result import TrialResult
 
 DOSES = (0, 0.05, 0.2, 0.6, 1)
 STAGE2_DOSES = (0, 0.2, 0.6)  # as printed: they label the paper check's columns, and no more

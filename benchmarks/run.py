@@ -26,7 +26,8 @@ from adaptive_poc.core.models import Array
 from adaptive_poc.files import shipped
 from adaptive_poc.files.results import versions
 from adaptive_poc.methods import amct
-from adaptive_poc.simulation.procedures import AMCTS, PAPER_TESTS, Trials
+from adaptive_poc.simulation.batch import Trials
+from adaptive_poc.simulation.procedures import AMCTS, PAPER_TESTS
 from analysis import paper
 
 SIZES = [60, 120, 180, 240]

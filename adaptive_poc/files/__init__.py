@@ -4,6 +4,8 @@ from pathlib import Path
 
 from adaptive_poc.core.checks import InputError
 
+CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "mac_roman")
+
 
 def shipped(*parts: str) -> Path:
     """A file that comes with the project: in the wheel, or else in the checkout."""

@@ -5,8 +5,12 @@ Nothing is guessed. Where a cell could mean two things, the error names its row.
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from datetime import date, datetime
+from functools import cached_property
 from numbers import Real
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -14,34 +18,124 @@ import pandas as pd
 
 from adaptive_poc.core.checks import InputError, quoted
 from adaptive_poc.core.models import Array
+from adaptive_poc.files.sources import UNCALCULATED
 
-MISSING = {"", ".", "na", "n/a", "#n/a", "nan", "null", "<na>"}
+MISSING = {
+    "",
+    ".",
+    "na",
+    "n/a",
+    "#n/a",
+    "nan",
+    "null",
+    "<na>",
+    "._",
+    *(f".{a}" for a in ascii_lowercase),
+}
 _DIGITS = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?"
 _NUMBER = re.compile(_DIGITS, re.ASCII)
+_PLAIN_NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)")
+_SAS_ZERO = 1e-78  # pandas reads the 0 of a transport file as 5.4e-79
+_LARGEST = 1e100
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _DOSE = re.compile(rf"({_DIGITS})\s*((?:[^\W\d_]|%).*)?")
+_LONGEST_CODE = 3  # letters, as in A, ND or BLQ
+_PLACEBO = re.compile(  # alone, or with words for its schedule or form, but with no other treatment
+    r"(?:match(?:ed|ing) )?(?:placebo|pbo)"
+    r"(?:[ ,(-]+(?:[bqt]id|[qo]d|qw|qhs|q\d+[hdw]|once|twice|daily|weekly|oral|iv|sc|tablets?|"
+    r"capsules?|arm|group)\)?)*"
+)
+_EVENTS = dict.fromkeys(["1", "yes", "y", "true"], 1.0) | dict.fromkeys(
+    ["0", "no", "n", "false"], 0.0
+)
+_DATES = {
+    r"(\d{4})[-/](\d\d)[-/](\d\d)(?!\d)": "%Y-%m-%d",
+    r"(\d\d?)[- ]?([a-z]{3})[- ]?(\d{4})(?!\d)": "%d-%b-%Y",
+}
 _STAGES = {"1": 1, "i": 1, "2": 2, "ii": 2}
 
 
-def _tidy(cell: Any) -> str | float | None:
-    """A number, folded text, or None for a missing value."""
+def _tidy(cell: Any) -> str | float:
+    """A number, or folded text."""
     if isinstance(cell, Real) and not isinstance(cell, bool):
-        return float(cell)
-    text = str(cell)
+        return 0.0 if abs(float(cell)) < _SAS_ZERO else float(cell)
+    text = cell.decode("utf-8", "backslashreplace") if isinstance(cell, bytes) else str(cell)
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("\u200b", "")
-    text = text.strip().casefold()
-    return None if text in MISSING else text
+    return text.strip().casefold()
+
+
+def label(cell: Any) -> str:
+    """A value as it is compared with one in the design: 12, 12.0 and " 12" are the same."""
+    value = "" if cell is None else _tidy(cell)
+    if isinstance(value, str):
+        if not _PLAIN_NUMBER.fullmatch(value):
+            return " ".join(value.split())
+        if re.fullmatch(r"\d+", value):  # too many digits for a float, perhaps
+            return value.lstrip("0") or "0"
+    return repr(float(value) + 0.0).removesuffix(".0")
+
+
+def _value(cell: Any, codes: set[str]) -> str | float | None:
+    """A number, folded text, or None for a missing value."""
+    value = "" if cell is None else _tidy(cell)
+    if codes and (label(value) in codes or label(str(value).replace(",", ".")) in codes):
+        return None
+    return None if value in MISSING else value
 
 
 class Column:
-    """A column as its distinct values, so that each is read once however often it occurs."""
+    """A column as its distinct values, so that each is read once however often it occurs.
 
-    def __init__(self, cells: pd.Series) -> None:
-        self.cells = cells
-        self.codes, distinct = pd.factorize(cells.to_numpy(), use_na_sentinel=True)
-        # The code of a missing cell is -1, which picks the None at the end.
-        self.values: list[Any] = [*map(_tidy, distinct.tolist()), None]
+    ``missing`` lists further codes for a missing value. ``value_labels`` and ``is_text`` are what
+    the file itself says of the column.
+    """
+
+    def __init__(
+        self,
+        cells: pd.Series,
+        missing: Sequence[object] = (),
+        value_labels: Mapping[Any, str] | None = None,
+        is_text: bool = False,
+    ) -> None:
+        self.cells, self.name = cells, str(cells.name)
+        self.value_labels, self.is_text = value_labels or {}, is_text
+        array = cells.to_numpy()
+        if array.dtype == object and {bool, np.bool_} & set(map(type, array)):  # True equals 1
+            array = np.array(
+                [str(c) if isinstance(c, bool | np.bool_) else c for c in array], object
+            )
+        self.codes, distinct = pd.factorize(array, use_na_sentinel=True)
+        # The code of an empty cell is -1, which picks the None at the end.
+        self.distinct: list[Any] = [
+            *(distinct if array.dtype.kind == "M" else distinct.tolist()),
+            None,
+        ]
+        codes = {label(code) for code in missing}
+        self.values: list[Any] = [_value(cell, codes) for cell in self.distinct]
+
+    @cached_property
+    def labels(self) -> Array:
+        """Each row's ``label``. Here NA is text like any other."""
+        return np.array([label(cell) for cell in self.distinct], dtype=object)[self.codes]
+
+    def among(self, wanted: Iterable[object]) -> Array:
+        """Which rows hold one of these values, or have one as their value label."""
+        labels = {label(value) for value in wanted}
+        forms = ({label(c), label(self.value_labels.get(c, c))} for c in self.distinct)
+        return np.array([bool(labels & each) for each in forms])[self.codes]
+
+    def found(self) -> list[Any]:
+        """The distinct values, for a message."""
+        cells = self.distinct[:-1] + [""] * bool((self.codes < 0).any())
+        return [self.value_labels.get(cell, cell) for cell in cells]
+
+    def refuse_uncalculated(self) -> None:
+        self.refuse(
+            np.array([cell is UNCALCULATED for cell in self.distinct])[self.codes],
+            "is a formula that was never calculated; open the file in a spreadsheet program, "
+            "recalculate and save it",
+        )
 
     def where(self, test: Callable[[Any], Any]) -> Array:
         """Which rows hold a value that is present and passes the test."""
@@ -83,7 +177,11 @@ def numbers(*columns: Column) -> list[Array]:
     ``1.234`` is then refused as ambiguous in its turn.
     """
     for column in columns:
-        column.refuse(~column.missing & ~column.is_number(), "is not a finite number")
+        text = ~column.missing & ~column.is_number()
+        if text.any():
+            first = column.values[column.codes[text.argmax()]]
+            hint = "; if it marks a missing response, list it under missing in [columns]"
+            column.refuse(text, "is not a finite number" + hint * (len(first) <= _LONGEST_CODE))
     commas, points = ([column.marked(mark) for column in columns] for mark in ",.")
     any_comma, any_point = (any(sure.any() for _, sure in marks) for marks in (commas, points))
     result = []
@@ -100,8 +198,8 @@ def numbers(*columns: Column) -> list[Array]:
             column.refuse(rarer, "is ambiguous: the column mixes decimal commas and points")
         floats = [float(v.replace(",", ".")) if isinstance(v, str) else v for v in column.values]
         values = np.array(floats, dtype=float)[column.codes]
-        column.refuse(np.abs(values) > 1e100, "is infinite or too large")
-        result.append(values)
+        column.refuse(np.abs(values) > _LARGEST, "is infinite or too large")
+        result.append(np.where(np.abs(values) < _SAS_ZERO, 0.0, values))
     return result
 
 
@@ -109,10 +207,12 @@ def stages(column: Column) -> Array:
     """1 or 2 for each row, from ``1``, ``1.0``, ``Stage 1``, ``I`` and the like."""
 
     def stage(value: Any) -> int:
-        return _STAGES.get(re.sub(r"^(stage)?[\s_-]*0*|[.,]0*$", "", str(value)), 0)
+        return _STAGES.get(re.sub(r"^(stage|part)?[\s_-]*0*|[.,]0*$", "", str(value)), 0)
 
-    result = np.array([stage(value) for value in column.values])[column.codes]
-    column.refuse(result == 0, "is not stage 1 or 2")
+    named = (column.value_labels.get(cell) for cell in column.distinct)
+    pairs = zip(named, column.values, strict=True)
+    result = np.array([stage(label(name)) or stage(value) for name, value in pairs])[column.codes]
+    column.refuse(result == 0, "is not stage 1 or 2; for dates or numbers give stage_cutoff")
     return result
 
 
@@ -121,7 +221,7 @@ def strip_dose_units(column: Column, expected: str | None) -> str | None:
     column.refuse(column.missing, "is missing")
     units: list[str | None] = [None] * len(column.values)
     for i, value in enumerate(column.values):
-        if value in ("placebo", "pbo"):
+        if isinstance(value, str) and _PLACEBO.fullmatch(value):
             column.values[i] = 0.0
         elif isinstance(value, str) and (match := _DOSE.fullmatch(value)):
             column.values[i] = match[1]
@@ -142,5 +242,38 @@ def _unit(text: str) -> str:
 
 def categories(column: Column) -> Array:
     """A code for each row's category; case and surrounding spaces do not count."""
-    labels = [repr(v).removesuffix(".0") if isinstance(v, float) else str(v) for v in column.values]
+    forms = [_tidy(cell) for cell in column.distinct]
+    labels = [repr(v).removesuffix(".0") if isinstance(v, float) else v for v in forms]
     return np.unique(labels, return_inverse=True)[1][column.codes]
+
+
+def events(column: Column) -> Array:
+    """1 for an event and 0 for none, from 0/1, yes/no, Y/N or TRUE/FALSE; NaN where missing."""
+    values = np.array([_EVENTS.get(label(value), np.nan) for value in column.values])[column.codes]
+    column.refuse(np.isnan(values) & ~column.missing, "is not 0/1, yes/no, Y/N or TRUE/FALSE")
+    return values
+
+
+def _date(cell: Any) -> date | None:
+    if isinstance(cell, np.datetime64):
+        cell = pd.Timestamp(cell)
+    if isinstance(cell, date):
+        return cell.date() if isinstance(cell, datetime) else cell
+    for pattern, layout in _DATES.items():
+        if match := re.match(pattern, label(cell)):
+            with suppress(ValueError):
+                return datetime.strptime("-".join(match.groups()), layout).date()
+    return None
+
+
+def up_to(column: Column, cutoff: date | float) -> Array:
+    """Whether each row's date or number is on or before the cut-off."""
+    column.refuse(column.missing, "is missing, so the row has no stage")
+    if not isinstance(cutoff, date):
+        return numbers(column)[0] <= cutoff
+    days = [_date(cell) for cell in column.distinct]
+    column.refuse(
+        np.array([day is None for day in days])[column.codes],
+        "is not a whole date of a form with one meaning, such as 2024-06-30 or 30JUN2024",
+    )
+    return np.array([day is not None and day <= cutoff for day in days])[column.codes]

@@ -2,22 +2,44 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import asdict, fields
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 from adaptive_poc.core import checks
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import FAMILIES, Model
-from adaptive_poc.files import read_bytes, unicode_encoding
-from adaptive_poc.simulation.planning import MAX_TRUTHS, Assumptions, scaled_means
-from adaptive_poc.trials.design import MAX_MODELS, Columns, Design, Primary
+from adaptive_poc.files import CODE_PAGES, read_bytes, unicode_encoding
+from adaptive_poc.simulation.assumptions import MAX_TRUTHS, Assumptions
+from adaptive_poc.trials.columns import Columns
+from adaptive_poc.trials.design import MAX_MODELS, Design, Primary
 
 FORMAT_VERSION = 1
 _REQUIRED = ("doses", "n_stage1", "n_stage2", "models")
-_VALUES = ("alpha", "direction", "doses", "dose_unit", "n_stage1", "n_stage2", "sigma")
-_TABLES = ("primary", "adaptation", "columns", "models", "plan")
+_VALUES = (
+    *("alpha", "direction", "doses", "dose_unit", "n_stage1", "n_stage2", "sigma"),
+    *("endpoint", "contrasts", "allocation", "relevant_effect", "relevant_ratio"),
+)
+_TABLES = ("primary", "adaptation", "columns", "rows", "arms", "models", "plan")
+_ADAPTATION = ("fit", "delta", "max_doses", "futility_power", "resize_power", "n_stage2_limits")
+_FIELDS = {"contrasts": "contrast_kind"}  # Design.contrasts is a method
+_CHOICES = {
+    "direction",
+    "endpoint",
+    "contrasts",
+    "test",
+    "within",
+    "across",
+    "fit",
+    "delta",
+    "family",
+}
+_SPACES = "[\xa0\u2000-\u200a\u202f\u3000]"
+_STRINGS = r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)"""  # and comments
 
 
 def read_design(path: str | Path) -> Design:
@@ -28,31 +50,72 @@ def read_design(path: str | Path) -> Design:
 def read_design_and_plan(path: str | Path) -> tuple[Design, Assumptions]:
     """Read and check a design file, with its ``[plan]`` table."""
     path = Path(path)
-    content = read_bytes(path, limit=1)
-    encoding = unicode_encoding(content)
-    # Western text has a few accented letters; a run of them is some other code page.
-    if encoding is None and re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", content):
-        raise InputError(f"{path.name!r} is in an unknown encoding; save it as UTF-8")
     try:
-        text = content.decode(encoding or "cp1252")
-        document = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        document = tomllib.loads(_text(read_bytes(path, limit=1)))
+    except InputError as error:
+        raise InputError(str(error).replace("the design file", repr(path.name))) from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path.name!r} is not a valid TOML design file: {error}") from None
     try:
-        design = _design(document)
-        return design, _assumptions(document.get("plan", {}), design)
+        design = _design(document, path.parent)
+        return design, _assumptions(document.get("plan", {}))
     except InputError as error:
         raise InputError(f"in {path.name!r}: {error}") from None
 
 
-def _table(name: str, value: Any, keys: Collection[str]) -> dict[str, Any]:
+def _text(content: bytes) -> str:
+    """The file's text, with plain line ends and, outside its strings, plain spaces."""
+    text = content.decode(unicode_encoding(content) or _code_page(content), "replace")
+    parts = re.split(_STRINGS, text.replace("\r\n", "\n").replace("\r", "\n"))
+    parts[::2] = [re.sub(_SPACES, " ", part).replace("\u200b", "") for part in parts[::2]]
+    return "".join(parts)
+
+
+def _code_page(content: bytes) -> str:
+    """The first of the data files' code pages in which the text is made of plausible words."""
+    for page in CODE_PAGES:
+        with suppress(UnicodeDecodeError):
+            text = re.sub(_SPACES, " ", content.decode(page))
+            if all(map(_is_plausible, re.findall(r"[^\0-\x7f]+", text))):
+                return page
+    if not re.search(rb"[\x80-\xff]", re.sub(rb"#.*", b"", content)):
+        return CODE_PAGES[0]  # only comments are affected
+    raise InputError("the design file is in an unknown encoding; save it as UTF-8")
+
+
+def _is_plausible(run: str) -> bool:
+    """Western text has accented letters one or two at a time; other scripts have whole words."""
+    scripts = {unicodedata.name(c, "?").split()[0] for c in run}
+    if len(run) < 3:
+        return "?" not in scripts
+    one_case = run[1:].islower() or run.isupper()
+    in_east_asia = scripts <= {
+        "CJK",
+        "HIRAGANA",
+        "KATAKANA",
+        "KATAKANA-HIRAGANA",
+        "IDEOGRAPHIC",
+        "FULLWIDTH",
+    }
+    return in_east_asia or (scripts in ({"CYRILLIC"}, {"GREEK"}) and one_case)
+
+
+def _folded(table: Mapping[str, Any]) -> dict[str, Any]:
+    """A table with its choices in lower case."""
+    return {
+        key: value.strip().lower() if key in _CHOICES and isinstance(value, str) else value
+        for key, value in table.items()
+    }
+
+
+def _table(name: str, value: Any, keys: Collection[str], likeness: float = 0.6) -> dict[str, Any]:
     if not isinstance(value, Mapping):
         raise InputError(f"{name} must be a table, not {checks.quoted(value)}")
     for key in value:
         if key not in keys and key in _VALUES:
             raise InputError(f"{key!r} is not a key of {name}; move it above the first table")
-    checks.known(f"key of {name}", value, keys)
-    return dict(value)
+    checks.known(f"key of {name}", value, keys, likeness)
+    return _folded(value)
 
 
 def _keys(cls: Any) -> list[str]:
@@ -70,7 +133,7 @@ def _model(entry: Any, where: str, extra: tuple[str, ...]) -> Model:
     return Model(entry["family"], guess, entry.get("name", ""), start)
 
 
-def _design(document: dict[str, Any]) -> Design:
+def _design(document: dict[str, Any], folder: Path) -> Design:
     version = document.get("format_version", FORMAT_VERSION)
     if version != FORMAT_VERSION:
         raise InputError(f"format_version {checks.quoted(version)} needs a newer adaptive-poc")
@@ -79,17 +142,33 @@ def _design(document: dict[str, Any]) -> Design:
         if key not in document:
             raise InputError(f"the design needs {key}")
     entries = checks.sequence("[[models]]", document["models"], 1, MAX_MODELS)
+    # A near miss among the columns' roles is another role, as median is to mean.
+    columns = _table("[columns]", document.get("columns", {}), _keys(Columns), likeness=0.85)
+    if isinstance(columns.get("stage_file"), str):
+        columns["stage_file"] = str(folder.absolute() / columns["stage_file"])
+    for name in ("rows", "arms"):
+        entries_of = document.get(name, {})
+        for key in set(_VALUES).intersection(entries_of if isinstance(entries_of, dict) else ()):
+            if name == "arms" or key != "endpoint":  # a data file may well have such a column
+                raise InputError(f"{key!r} is not a key of [{name}]; move it above the first table")
     return Design(
         models=[_model(entry, f"model {i}", ("start",)) for i, entry in enumerate(entries, 1)],
         primary=Primary(**_table("[primary]", document.get("primary", {}), _keys(Primary))),
-        columns=Columns(**_table("[columns]", document.get("columns", {}), _keys(Columns))),
-        **_table("[adaptation]", document.get("adaptation", {}), ("fit", "delta")),
-        **{key: document[key] for key in _VALUES if key in document},
+        columns=Columns(**columns),
+        rows=document.get("rows", {}),
+        arms=document.get("arms", {}),
+        **_table("[adaptation]", document.get("adaptation", {}), _ADAPTATION),
+        **{
+            _FIELDS.get(key, key): value
+            for key, value in _folded(document).items()
+            if key in _VALUES
+        },
     )
 
 
-def _assumptions(table: Any, design: Design) -> Assumptions:
-    settings = _table("[plan]", table, _keys(Assumptions))
+def _assumptions(table: Any) -> Assumptions:
+    settings = _table("[plan]", table, [k for k in _keys(Assumptions) if k != "effects"])
+    effects = {}
     truths: dict[str, Any] = {}
     entries = checks.sequence("[[plan.truths]]", settings.pop("truths", []), 0, MAX_TRUTHS)
     for i, entry in enumerate(entries, 1):
@@ -99,24 +178,30 @@ def _assumptions(table: Any, design: Design) -> Assumptions:
             truth = entry["means"]
         else:
             model = _model(entry, where, ("effect", "means"))
-            name = model.name
-            truth = scaled_means(model, design, entry["effect"]) if "effect" in entry else model
+            name, truth = model.name, model
+            if "effect" in entry:
+                effects[name] = checks.number(f"the effect of {where}", entry["effect"], above=0)
         if checks.text(f"the name of {where}", name) in truths:
             raise InputError(f"two true curves are named {name!r}")
         truths[name] = truth
-    return Assumptions(**settings, truths=truths)
+    return Assumptions(**settings, truths=truths, effects=effects)
 
 
 def design_record(design: Design) -> dict[str, Any]:
     """The design in the layout of its file, with the defaults filled in, fit for JSON."""
+    columns, cutoff = asdict(design.columns), design.columns.stage_cutoff
+    columns["stage_cutoff"] = cutoff.isoformat() if isinstance(cutoff, date) else cutoff
+    columns["stage_file"] = columns["stage_file"] and Path(columns["stage_file"]).name
     return {
-        **{key: getattr(design, key) for key in _VALUES},
+        **{key: getattr(design, _FIELDS.get(key, key)) for key in _VALUES},
         "primary": asdict(design.primary),
         "adaptation": {
-            "fit": design.fit,
+            **{key: getattr(design, key) for key in _ADAPTATION},
             "delta": "inf" if design.delta == float("inf") else design.delta,
         },
-        "columns": asdict(design.columns),
+        "columns": columns,
+        "rows": dict(design.rows),
+        "arms": dict(design.arms),
         "models": [
             {"name": m.name, "family": m.family, **m.parameters, "start": dict(m.start)}
             for m in design.models

@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from adaptive_poc.core.models import FAMILIES
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.files.design_file import design_record
 from adaptive_poc.files.trial_data import TrialData
 from adaptive_poc.methods.adaptation import Source
-from adaptive_poc.methods.gmct import ACROSS, WITHIN, GMCTResult
+from adaptive_poc.methods.combination import ACROSS
+from adaptive_poc.methods.gmct import WITHIN, GMCTResult
+from adaptive_poc.simulation.bootstrap import DoseIntervals, dose_intervals, why_no_intervals
 from adaptive_poc.trials.result import Stage2Design, TrialResult
 
 FORMAT_VERSION = 1
@@ -27,31 +30,60 @@ def _plain(value: Any) -> Any:
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def _curve_record(result: TrialResult, intervals: DoseIntervals | None) -> dict[str, Any]:
+    curve, effect = result.dose_response, result.design.relevant_benefit
+    assert curve
+    models = [
+        {
+            "name": fit.model.name,
+            "weight": curve.weights[i],
+            "coefficients": result.design.sign * np.array(fit.coefficients),
+            **dict(zip(FAMILIES[fit.model.family].parameters, fit.estimates, strict=False)),
+            "target_dose": effect and curve.alone(i).target_dose(effect),
+        }
+        for i, fit in enumerate(curve.fits)
+    ]
+    record = {"models": models, "doses": curve.grid, "benefit": curve.benefit(curve.grid)}
+    record["target_dose"] = result.target_dose
+    if intervals:
+        record["intervals"] = {k: v for k, v in vars(intervals).items() if k != "doses"}
+    return record
 
 
 def _sources(second: Stage2Design) -> list[str]:
     return [min(source, Source.ORIGINAL).name.lower() for source in second.sources]
 
 
-def results_record(result: TrialResult, data: TrialData | None = None) -> dict[str, Any]:
+def results_record(
+    result: TrialResult, data: TrialData | None = None, intervals: DoseIntervals | None = None
+) -> dict[str, Any]:
     """The content of results.json.
 
-    Means are on the response's own scale, and contrasts are signed so that a positive contrast of
-    them is a benefit.
+    Means are in the response's direction, and contrasts are signed so that a positive contrast of
+    them is a benefit. Unless given, the curve's ``intervals`` are those of ``dose_intervals``.
     """
     design, sign, planned = result.design, result.design.sign, result.planned
 
     def stage_record(stage: Stage, tests: GMCTResult) -> dict[str, Any]:
         return {
             "doses": stage.doses,
-            "n": stage.n,
+            "n": stage.n if stage.counted else None,
             "means": sign * stage.means,
             "sd": stage.sd,
             "df": stage.df,
             "contrasts": sign * tests.contrasts,
             "statistics": tests.statistics,
             "p": tests.p,
+            "se": stage.sd * np.sqrt(np.diag(stage.mean_covariance)),
+            **(
+                {"rates": design.scale.inverse(sign * stage.means)} if design.scale.is_ratio else {}
+            ),
+            **({"dispersion": stage.dispersion} if design.endpoint == "count" else {}),
         }
 
     record: dict[str, Any] = {
@@ -72,6 +104,8 @@ def results_record(result: TrialResult, data: TrialData | None = None) -> dict[s
             for within in WITHIN
         },
     }
+    if result.rule and not result.selection.stop and (design.futility_power or design.resize_power):
+        record["adaptation"]["conditional_power"] = result.rule.conditional_power
     if result.stage2 and result.gmct2 and result.actual:
         record["stage2"] = stage_record(result.stage2, result.gmct2)
         record["stage2"]["sources"] = _sources(result.actual)
@@ -83,11 +117,24 @@ def results_record(result: TrialResult, data: TrialData | None = None) -> dict[s
         record["amct"]["sigma"] = design.sigma or result.stage1.sd
     if result.reject is not None:
         record["decision"] = {"test": design.primary.test, "reject": result.reject}
+        record["decision"] |= {"rests_on_harm": True} if result.rests_on_harm else {}
+    if result.dose_claims:
+        record["dose_claims"] = vars(result.dose_claims)
+    left_out = dict(result.left_out)
+    if result.dose_response:
+        if reason := why_no_intervals(result):
+            left_out["intervals"] = reason
+        else:
+            intervals = intervals or dose_intervals(result)
+        record["dose_response"] = _curve_record(result, intervals)
     if data:
         record["input"] = {
             "name": data.name,
             "sha256": data.sha256,
             "covariates": data.covariates,
             "missing": [{"stage": s, "dose": d, "n": n} for (s, d), n in data.missing.items()],
+            "rows": dict(data.rows),
+            "stage_file": dict(data.stage_file) or None,
         }
-    return _plain({**record, "left_out": result.left_out, "warnings": result.warnings})
+    record |= {"left_out": left_out, "warnings": result.warnings}
+    return _plain(record | {"serious_warnings": result.serious_warnings})

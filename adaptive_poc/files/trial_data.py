@@ -1,28 +1,24 @@
 """A trial's data file, reduced to the sufficient statistics of its stages."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
-from adaptive_poc.core.checks import InputError
-from adaptive_poc.core.models import Array
-from adaptive_poc.core.stage import Stage, summarise
-from adaptive_poc.files import cells
-from adaptive_poc.files.cells import Column
-from adaptive_poc.files.tables import key, read_table
-from adaptive_poc.trials.design import MAX_DOSES, Columns, Design
-
-MAX_COEFFICIENTS = 200
-MAX_COVARIATE_CELLS = 10**8
-FAR = 10  # robust standard deviations: beyond a normal response, but not beyond a code like -999
+from adaptive_poc.core.checks import InputError, key
+from adaptive_poc.core.stage import Stage
+from adaptive_poc.core.summary import Summarised
+from adaptive_poc.files import group_rows
+from adaptive_poc.files.patients import read_patients
+from adaptive_poc.files.selection import Account, dose_column, read_stages, select_rows
+from adaptive_poc.files.tables import read_table
+from adaptive_poc.trials.design import Design
+from adaptive_poc.trials.words import describe
 
 
-@dataclass(frozen=True, eq=False)
-class TrialData:
+@dataclass(frozen=True, eq=False, repr=False)
+class TrialData(Summarised):
     """What a data file holds.
 
     Attributes
@@ -35,8 +31,13 @@ class TrialData:
         Whether each covariate was read as ``"numeric"`` or ``"categorical"``.
     name, sha256 : str
         The file's name and checksum.
-    warnings : tuple of str
-        The responses that were left out, and those that may not be responses at all.
+    warnings, serious_warnings : tuple of str
+        All that should be said of the data, and what of it puts the result in doubt.
+    rows : mapping
+        How many rows were ``read``, and of those ``filtered_out``, ``excluded``, ``missing`` and
+        ``analysed``.
+    stage_file : mapping
+        The ``name`` and ``sha256`` of a second file that gave the stages.
     """
 
     stage1: Stage
@@ -48,143 +49,78 @@ class TrialData:
     name: str
     sha256: str
     warnings: tuple[str, ...]
+    serious_warnings: tuple[str, ...] = ()
+    rows: Mapping[str, int] = field(default_factory=dict)
+    stage_file: Mapping[str, str] = field(default_factory=dict)
+
+    def summary(self) -> str:
+        counts = ", ".join(f"{n:,} {kind.replace('_', ' ')}" for kind, n in self.rows.items())
+        stages = [stage for stage in (self.stage1, self.stage2) if stage and stage.counted]
+        lines = [f"Stage {number}: {describe(stage)}" for number, stage in enumerate(stages, 1)]
+        return "\n".join([f"Rows of {self.name}: {counts}", *lines, *self.warnings])
+
+
+def _layouts(design: Design) -> list[dict[str, str]]:
+    """The sets of columns that would do, by role, best first."""
+    names = design.columns
+    by_patient = {"response": names.response} | {f" {name}": name for name in names.covariates}
+    roles = [names.stage, names.dose, *by_patient.values(), *filter(None, [names.exposure])]
+    if len(set(map(key, roles))) < len(roles) or len(set(names.covariates)) < len(names.covariates):
+        raise InputError("the design's [columns] table gives one column two roles")
+    by_group = [] if names.covariates else group_rows.layouts(design)
+    if design.endpoint == "estimates":
+        return by_group
+    # A design that gives a group's column the response's name means a table of groups.
+    if by_group and key(names.response) in map(key, by_group[0].values()):
+        return [*by_group, by_patient] if names.response != "response" else by_group
+    return [by_patient, *by_group]
 
 
 def read_trial(source: str | Path | pd.DataFrame, design: Design) -> TrialData:
-    """Read one row per patient (stage, dose, response) or per group (stage, dose, n, mean, sd).
+    """Read one row per patient or per group, as the design's columns, rows and arms describe.
 
     Parameters
     ----------
     source : path or DataFrame
-        CSV, TSV, xlsx or SAS transport, told apart by content.
+        CSV, TSV, xlsx, SAS, SPSS, Stata or Dataset-JSON, told apart by content.
     design : Design
-        It names the columns and the Stage 1 doses.
 
     Raises
     ------
     InputError
         With the row and the cause, for anything that cannot be read with certainty.
     """
-    names = design.columns
-    by_patient = [names.stage, names.dose, names.response, *names.covariates]
-    by_group = [names.stage, names.dose, names.n, names.mean, names.sd]
-    if len(set(map(key, by_patient))) < len(by_patient):
-        raise InputError("the design's [columns] table gives one column two roles")
-    table = read_table(source, [by_patient] if names.covariates else [by_patient, by_group])
+    layouts = _layouts(design)
+    wanted = [[design.columns.dose, *layout.values()] for layout in layouts]
+    table = read_table(source, wanted)
     if table.cells.empty:
         raise InputError("the data have a header but no rows")
-    column = {name: Column(table.cells[name]) for name in table.cells}
-    stage = cells.stages(column[names.stage])
-    unit = cells.strip_dose_units(column[names.dose], design.dose_unit)
-    kinds = {name: _kind(column[name], names) for name in names.covariates}
-    numeric = [name for name in list(column)[1:] if kinds.get(name) != "categorical"]
-    value = dict(zip(numeric, cells.numbers(*(column[name] for name in numeric)), strict=True))
-    dose = _doses(column[names.dose], value[names.dose], stage, design)
+    roles, account = layouts[wanted.index(list(table.cells))], Account(len(table.cells))
+    for name in table.cells:
+        if sum(key(header) == key(name) for header in table.whole.cells) > 1:
+            account.note(
+                f"Several columns have nearly the name {name!r}; the one spelt so is used."
+            )
+    table = select_rows(table, design, account)
+    stage = read_stages(table, design.columns, account)
+    doses, unit = dose_column(table, design)
 
-    patients, missing, warnings = None, {}, []
-    if list(column) == by_group:
-        stages = _from_groups(column, value, stage, dose, names)
-    else:
-        patients = pd.DataFrame({"stage": stage, "dose": dose, "response": value[names.response]})
-        seen = patients.response.notna().to_numpy()
-        counts = patients[~seen].groupby(["stage", "dose"]).size()
+    patients, missing, kinds = None, {}, dict[str, str]()
+    if "response" in roles:
+        stages, patients, kinds = read_patients(table, doses, stage, design, account)
+        counts = patients[patients.response.isna()].groupby(["stage", "dose"]).size()
         missing = {(int(s), float(d)): int(n) for (s, d), n in counts.items()}
-        for name in kinds:
-            column[name].refuse(column[name].missing & seen, "is missing; impute or drop the row")
-        covariates = {n: value[n] if n in value else cells.categories(column[n]) for n in kinds}
-        stages = {
-            s: summarise(dose[rows], value[names.response][rows], _matrix(covariates, kinds, rows))
-            for s in (1, 2)
-            if (rows := seen & (stage == s)).any()
-        }
-        warnings = [*_left_out(missing), *_far_out(column[names.response], patients)]
-        patients = patients[seen]
+        patients = patients.dropna()
+    else:
+        stages = group_rows.read_groups(table, roles, doses, stage, design, account)
     if 1 not in stages:
         raise InputError("the data have no Stage 1 responses")
+    rows = {"read": account.read, "filtered_out": account.filtered, "excluded": account.excluded}
+    rows |= {"missing": sum(missing.values()), "analysed": len(stage) - sum(missing.values())}
     return TrialData(
-        stages[1], stages.get(2), patients, missing, kinds, unit,
-        table.name, table.sha256, tuple(warnings),
+        stages[1], stages.get(2), patients, missing, kinds, unit, table.name, table.sha256,
+        warnings=tuple(text for text, _ in account.concerns),
+        serious_warnings=tuple(text for text, serious in account.concerns if serious),
+        rows=rows,
+        stage_file=account.stage_file,
     )  # fmt: skip
-
-
-def _left_out(missing: dict[tuple[int, float], int]) -> Iterator[str]:
-    if counts := [f"{n} in Stage {stage} at dose {d:g}" for (stage, d), n in missing.items()]:
-        yield f"Patients with missing responses were left out: {', '.join(counts)}."
-
-
-def _far_out(column: Column, patients: pd.DataFrame) -> Iterator[str]:
-    """Responses far from their group's median, on a scale that they cannot inflate themselves."""
-    medians = patients.groupby(["stage", "dose"]).response.transform("median")
-    distance = (patients.response - medians).abs()
-    robust_sd = distance[distance > 0].median() / ndtri(0.75)  # without zeros: scores have ties
-    if (far := (distance > FAR * robust_sd).to_numpy()).any():
-        where = column.describe(far, f"is over {FAR} robust standard deviations from its group")
-        yield (
-            f"Check {where}. It is analysed as it stands; if it is a code for a missing "
-            "response, empty the cell."
-        )
-
-
-def _doses(column: Column, dose: Array, stage: Array, design: Design) -> Array:
-    """The doses, with those stored in single precision put back on the design's values."""
-    column.refuse(dose < 0, "is negative")
-    distinct, which = np.unique(dose + 0.0, return_inverse=True)
-    for planned in design.doses:
-        distinct[np.isclose(distinct, planned, rtol=2e-7, atol=0)] = planned
-    dose = distinct[which]
-    listed = ", ".join(f"{d:g}" for d in design.doses)
-    column.refuse(
-        (stage == 1) & ~np.isin(dose, design.doses),
-        f"is in Stage 1 but not among the design's doses ({listed})",
-    )
-    if len(np.unique(dose[stage == 2])) > MAX_DOSES:
-        raise InputError(f"Stage 2 has more doses than the limit of {MAX_DOSES}")
-    return dose
-
-
-def _kind(column: Column, names: Columns) -> str:
-    numeric = column.is_number()
-    declared = column.cells.name in names.categorical or column.cells.dtype == "category"
-    if declared or not numeric.any():
-        return "categorical"
-    column.refuse(
-        ~numeric & ~column.missing,
-        "is text among numbers; correct it, or list the column under categorical in [columns]",
-    )
-    return "numeric"
-
-
-def _matrix(covariates: dict[str, Array], kinds: dict[str, str], rows: Array) -> Array | None:
-    """One stage's covariates as numeric columns. One that is constant there needs none."""
-    columns: list[Array] = []
-    for name, values in covariates.items():
-        values = values[rows]
-        others = np.unique(values)[1:]
-        width = len(columns) + (len(others) if kinds[name] == "categorical" else 1)
-        if width > MAX_COEFFICIENTS or width * len(values) > MAX_COVARIATE_CELLS:
-            raise InputError(
-                f"with {name!r} the covariates pass the limit of {MAX_COEFFICIENTS} coefficients "
-                f"or {MAX_COVARIATE_CELLS:,} cells"
-            )
-        if kinds[name] == "categorical":
-            columns += [values == level for level in others]
-        elif len(others):
-            columns.append(values)
-    return np.column_stack(columns).astype(float) if columns else None
-
-
-def _from_groups(
-    column: dict[str, Column], value: dict[str, Array], stage: Array, dose: Array, names: Columns
-) -> dict[int, Stage]:
-    n, mean, sd = value[names.n], value[names.mean], value[names.sd]
-    column[names.n].refuse(~((n >= 1) & (n <= 10**9) & (n % 1 == 0)), "is not a group size")
-    column[names.mean].refuse(np.isnan(mean), "is missing")
-    column[names.sd].refuse((sd < 0) | (np.isnan(sd) & (n > 1)), "is missing or negative")
-    repeated = pd.DataFrame({"stage": stage, "dose": dose}).duplicated().to_numpy()
-    column[names.dose].refuse(repeated, "repeats a group of its stage")
-    ss, order = (n - 1) * np.nan_to_num(sd) ** 2, np.argsort(dose)
-    return {
-        s: Stage(dose[rows], n[rows].astype(int), mean[rows], ss[rows].sum())
-        for s in (1, 2)
-        if len(rows := order[stage[order] == s])
-    }

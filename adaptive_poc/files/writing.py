@@ -117,3 +117,12 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
         elif not pd.api.types.is_numeric_dtype(table[name]):
             table[name] = table[name].map(_inert)
     return table.to_csv(index=False, lineterminator="\n", float_format="%.12g").encode()
+
+
+def files_in(folder: Path) -> dict[Path, bytes]:
+    """The content of each file under a folder, by its path from there."""
+    return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
+def under(folder: Path, files: Mapping[Path, bytes]) -> dict[Path, bytes]:
+    return {folder / path: content for path, content in files.items()}

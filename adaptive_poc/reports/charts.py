@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.figure import Figure
 
 from adaptive_poc.reports.style import COLOURS, GREY, journal_style, label, legend, look, panels
 
 _Z = 1.96
+_DARK = 0.55  # of a heat map's range: above it, the text is white
 
 
 def _groups(frame: pd.DataFrame, by: str | None) -> list[tuple[Any, pd.DataFrame]]:
@@ -128,7 +128,16 @@ def dose_response(
 def heatmap(frame: pd.DataFrame, scale: str) -> Figure:
     """A table as shaded cells, each with its value."""
     figure, (ax,) = panels(1, 1, 0.3 * len(frame) + 0.2, width=6)
-    sns.heatmap(frame, ax=ax, annot=True, fmt=".3f", cmap="Blues", cbar_kws={"label": scale})
+    values = frame.to_numpy()
+    cells = ax.pcolormesh(values, cmap="Blues")
+    for (row, column), value in np.ndenumerate(values):
+        ink = "white" if value > values.min() + _DARK * np.ptp(values) else "black"
+        ax.text(column + 0.5, row + 0.5, f"{value:.3f}", ha="center", va="center", color=ink)
+    ax.set_xticks(np.arange(frame.shape[1]) + 0.5, frame.columns)
+    ax.set_yticks(np.arange(len(frame)) + 0.5, frame.index)
+    ax.invert_yaxis()
+    ax.spines[:].set_visible(False)
+    figure.colorbar(cells, label=scale).outline.set_visible(False)
     ax.tick_params(rotation=0, length=0)
     return figure
 

@@ -5,24 +5,14 @@ so a name from a user's file is never markup or mathematics.
 """
 
 from base64 import b64encode
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 from typing import Any
 
 import pandas as pd
 
-from adaptive_poc.numerics.scores import SMALLEST_P
-
-LABELS = {
-    "tippett": "Tippett",
-    "fisher": "Fisher",
-    "inverse_normal": "Inverse normal",
-    "amct": "AMCT",
-    "amct_normal_score": "Normal-score AMCT",
-    "adaptive": "Adaptive",
-    "non-adaptive": "Non-adaptive",
-}
+from adaptive_poc.trials.words import fixed
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,18 +27,6 @@ class Shown:
 
     def __repr__(self) -> str:
         return self.text
-
-
-def fixed(value: float, digits: int = 3, sign: str = "") -> str:
-    """A number to so many decimals. Rounding noise decides neither a tie nor the sign of zero."""
-    return f"{round(float(value), 10):{sign}z.{digits}f}".replace("-", "−")
-
-
-def p_text(p: float) -> str:
-    """A probability to four decimals, or to two significant digits if it is smaller."""
-    if p <= SMALLEST_P:
-        return f"< {SMALLEST_P:g}"
-    return fixed(p, 4) if p >= 0.001 else f"{p:.1e}" if p < 0.0001 else fixed(p, 5)
 
 
 def with_error(value: float, error: float, digits: int = 3, sign: str = "") -> str:
@@ -113,10 +91,14 @@ def bullets(items: list[str] | tuple[str, ...]) -> Shown:
     return Shown(f"<ul>{html}</ul>", "\n".join(f"- {item}" for item in items))
 
 
-def and_list(words: Iterable[str]) -> str:
-    """Words as a sentence lists them: a, b and c."""
-    *first, last = words
-    return f"{', '.join(first)} and {last}" if first else last
+def alert(title: str, items: Sequence[str]) -> Shown:
+    """Sentences that a reader must not miss. The style is inline, so that Jupyter shows it too."""
+    style = (
+        "border:2px solid #b3261e;background:#fdf1f0;color:#1b1b1b;padding:0.5em 1em;margin:1em 0"
+    )
+    listed = bullets(tuple(items))
+    html = f'<div role="alert" style="{style}"><strong>{escape(title)}</strong>{listed.html}</div>'
+    return Shown(html, f"{title.upper()}\n{listed.text}")
 
 
 def _cell(value: Any, digits: int) -> str:

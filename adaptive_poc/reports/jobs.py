@@ -1,30 +1,29 @@
-"""The jobs behind the commands. Each works in a scratch folder, and publishes only at the end."""
+"""The jobs behind the commands. Each does all its work first, and publishes only at the end."""
 
+import sys
 from collections.abc import Mapping
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
-from adaptive_poc.core.checks import InputError
+from adaptive_poc.api import analyse, plan
+from adaptive_poc.core.checks import InputError, choice
 from adaptive_poc.files import shipped
+from adaptive_poc.files.design_file import read_design
+from adaptive_poc.files.trial_data import read_trial
 from adaptive_poc.files.writing import check_destinations, write_files
-from adaptive_poc.reports import html, runner
+from adaptive_poc.reports.display import together
+from adaptive_poc.reports.page import document
+from adaptive_poc.reports.plan_report import PlanReport
+from adaptive_poc.reports.trial_report import TrialReport
 
 TASKS = ("analyse_trial", "plan_trial")
-
-
-def files_in(folder: Path) -> dict[Path, bytes]:
-    return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
-
-
-def under(folder: Path, files: Mapping[Path, bytes]) -> dict[Path, bytes]:
-    return {folder / path: content for path, content in files.items()}
 
 
 def copy_examples(out: Path) -> None:
     """Give the user of an installed package files to start from."""
     data = [*shipped("data").glob("example_*.csv"), *shipped("data").glob("*.toml")]
-    files = {out / path.name: path.read_bytes() for path in [*data, *map(runner.source, TASKS)]}
+    notebooks = [shipped("notebooks", f"{name}.ipynb") for name in TASKS]
+    files = {out / path.name: path.read_bytes() for path in [*data, *notebooks]}
     for path, content in files.items():
         if path.is_file() and path.read_bytes() != content:
             raise InputError(f"{str(path)!r} already exists with other content; write elsewhere")
@@ -35,17 +34,25 @@ def copy_examples(out: Path) -> None:
 def report(
     name: str, inputs: Mapping[str, Path], parameters: Mapping[str, Any], page: Path, title: str
 ) -> None:
-    """Run one of ``TASKS``: a page with the code hidden, and its result files beside it."""
-    check_destinations([page], inputs.values())
-    paths = {key: str(path.absolute()) for key, path in inputs.items()}
-    with TemporaryDirectory() as scratch:
-        notebook = runner.execute(name, {**paths, **parameters, "output_dir": "."}, Path(scratch))
-        files = under(page.parent, files_in(Path(scratch)))
-    notebook.cells = [
-        c for c in notebook.cells if "not-in-report" not in c.metadata.get("tags", ())
-    ]
-    write_files(files | {page: html.page(notebook, title, code=False)}, inputs.values())
-    for cell in notebook.cells:
-        if "headline" in cell.metadata.get("tags", ()):
-            print(*(output.data["text/plain"] for output in cell.outputs), sep="\n")
+    """One of ``TASKS`` as a page, with its result files beside it.
+
+    The page holds what that task's notebook shows, but no kernel is started for it.
+    """
+    design_file = inputs.get("design_file") or shipped("data", "example_design.toml")
+    sources = list(inputs.values())
+    check_destinations([page], sources)
+    content: TrialReport | PlanReport
+    if choice("task", name, TASKS) == "plan_trial":
+        content = PlanReport(plan(design_file, progress=sys.stderr.isatty(), **parameters))
+    else:
+        if "data_file" in inputs and "design_file" not in inputs:
+            raise InputError("design_file must name the design of the trial in data_file")
+        design = read_design(design_file)
+        data = read_trial(inputs.get("data_file") or shipped("data", "example_trial.csv"), design)
+        content = TrialReport(analyse(data, design), data)
+        sources += [Path(design.columns.stage_file)] if design.columns.stage_file else []
+    files = {page.with_name(file): text for file, text in content.files().items()}
+    body = "\n".join(part.html for part in content.sections())
+    write_files(files | {page: document(body, title)}, sources)
+    print(together(content.headline(), content.notes()).text.strip())
     print(f"Read {page}")

@@ -1,7 +1,7 @@
 """Where a notebook's tables and figures go."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from adaptive_poc.files import shipped
 from adaptive_poc.files.writing import csv_bytes, write_files
+from adaptive_poc.reports.display import Shown, image
 from adaptive_poc.reports.style import journal_style
 
 DPI = 200
@@ -53,9 +54,16 @@ class Picture:
     alt: str
     fingerprint: str
 
+    @property
+    def html(self) -> str:
+        return image(self.png, self.width, self.alt).html
+
     def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         data = {"image/png": self.png, "text/plain": f"{self.alt} [{self.fingerprint}]"}
         return data, {"image/png": {"width": self.width, "alt": self.alt}}
+
+
+Section = Iterator[Shown | Picture]  # of a report
 
 
 def picture(figure: Figure, alt: str) -> Picture:

@@ -7,18 +7,24 @@ from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
 import matplotlib.style
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-_PALETTE = sns.color_palette("colorblind")
-COLOURS = [_PALETTE[i] for i in (0, 3, 2, 4, 1, 9, 5, 7)]
+# The values of seaborn's "colorblind" palette.
+COLOURS = ["#0173b2", "#d55e00", "#029e73", "#cc78bc", "#de8f05", "#56b4e9", "#ca9161", "#949494"]
 GREY = "0.45"
 _MARKERS = "os^Dv<>P"
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _SETTINGS = {
-    **sns.axes_style("ticks"),
-    **sns.plotting_context("paper"),
+    **dict.fromkeys(["axes.edgecolor", "axes.labelcolor", "text.color"], "0.15"),
+    **dict.fromkeys(["xtick.color", "ytick.color"], "0.15"),
+    **dict.fromkeys(["font.size", "axes.labelsize", "axes.titlesize"], 9.6),
+    **dict.fromkeys(["xtick.labelsize", "ytick.labelsize", "legend.fontsize"], 8.8),
+    **dict.fromkeys(["axes.linewidth", "xtick.major.width", "ytick.major.width"], 1.0),
+    **dict.fromkeys(["xtick.major.size", "ytick.major.size"], 4.8),
+    "axes.axisbelow": True,
+    "lines.linewidth": 1.2,
+    "lines.solid_capstyle": "round",
     "font.sans-serif": ["DejaVu Sans"],  # it comes with matplotlib, so it is the same everywhere
     "axes.spines.top": False,
     "axes.spines.right": False,

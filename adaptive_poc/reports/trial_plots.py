@@ -8,29 +8,42 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.methods.adaptation import AdaptedModels, DoseSelection
 from adaptive_poc.methods.amct import AMCT
+from adaptive_poc.methods.dose_response import joined
+from adaptive_poc.methods.endpoints import ENDPOINTS, Scale
 from adaptive_poc.numerics.fitting import isotonic
 from adaptive_poc.numerics.probabilities import MaxStatistic
 from adaptive_poc.reports.style import COLOURS, GREY, journal_style, label, legend, look, panels
+from adaptive_poc.reports.trial_tables import effect_name
+from adaptive_poc.simulation.bootstrap import DoseIntervals
+from adaptive_poc.trials.result import TrialResult
 
 MAX_POINTS = 2000  # with more patients than this, only their means are drawn
+_NORMAL = ENDPOINTS["normal"]
 
 
-def _means(ax: Axes, stage: Stage, sign: int, kept: Array | None = None) -> dict[str, Any]:
+def _means(
+    ax: Axes, stage: Stage, sign: int, scale: Scale, kept: Array | None = None
+) -> dict[str, Any]:
     """Group means with one standard error; those of dropped doses are open."""
-    variances = np.diag(stage.mean_covariance)
-    kinds = {"Mean ± 1 standard error": (np.ones(len(stage.n), dtype=bool), "black")}
+    error = stage.sd * np.sqrt(np.diag(stage.mean_covariance))
+    low, mean, high = (scale.inverse(sign * stage.means + side * error) for side in (-1, 0, 1))
+    kinds = {f"{scale.mean} ± 1 standard error": (np.ones(len(stage.n), dtype=bool), "black")}
     if kept is not None:
-        kinds = {"Mean ± SE, dose kept": (kept, "black"), "Mean ± SE, dropped": (~kept, "white")}
+        kinds = {
+            f"{scale.mean} ± SE, dose kept": (kept, "black"),
+            f"{scale.mean} ± SE, dropped": (~kept, "white"),
+        }
     return {
         name: ax.errorbar(
             stage.doses[which],
-            sign * stage.means[which],
-            stage.sd * np.sqrt(variances[which]),
+            mean[which],
+            [(mean - low)[which], (high - mean)[which]],
             fmt="o",
             color="black",
             mfc=fill,
@@ -59,12 +72,13 @@ def stage1_figure(
     patients: pd.DataFrame | None,
     sign: int = 1,
     labels: tuple[str, str] = ("Dose", "Response"),
+    scale: Scale = _NORMAL,
 ) -> Figure:
     """The Stage 1 data with the doses that go on, and beside it the fitted models."""
     stage, top = models.stage1, models.stage1.doses[-1]
     figure, (left, right) = panels(2, 2, 3)
-    entries = _patients(left, patients, 1) | _means(left, stage, sign, selection.kept)
-    _means(right, stage, sign, selection.kept)
+    entries = _patients(left, patients, 1) | _means(left, stage, sign, scale, selection.kept)
+    _means(right, stage, sign, scale, selection.kept)
     low, high = right.get_ylim()
     low, high = low - 0.25 * (high - low), high + 0.25 * (high - low)
     doses = np.linspace(0, top, 801)
@@ -72,7 +86,7 @@ def stage1_figure(
         style = look(i, marker="")
         if not fit.converged:
             continue
-        curve = sign * fit.curve(doses)
+        curve = scale.inverse(sign * fit.curve(doses))
         if fit.has_pole(top):
             pole = -float(fit.estimates[0])
             curve[np.abs(doses - pole).argmin()] = np.nan
@@ -80,7 +94,7 @@ def stage1_figure(
         curve[np.abs(curve - (low + high) / 2) > 3 * (high - low)] = np.nan
         (entries[f"{fit.model.name} fit"],) = right.plot(doses, curve, **style)
     if not all(fit.converged for fit in models.fits):
-        monotone = sign * isotonic(stage)
+        monotone = scale.inverse(sign * isotonic(stage))
         (entries["Isotonic regression"],) = right.plot(stage.doses, monotone, color="black", lw=0.8)
     left.set(title="Stage 1 data", xlabel=label(labels[0]), ylabel=label(labels[1]))
     title = "Fitted models" if models.fits else "Group means"
@@ -95,14 +109,69 @@ def stages_figure(
     patients: pd.DataFrame | None,
     sign: int = 1,
     labels: tuple[str, str] = ("Dose", "Response"),
+    scale: Scale = _NORMAL,
 ) -> Figure:
     """Both stages' data on the same scales."""
     figure, axes = panels(2, 2, 2.6, sharex=True, sharey=True)
     entries: dict[str, Any] = {}
     for number, (ax, stage) in enumerate(zip(axes, stages, strict=True), 1):
-        entries |= _patients(ax, patients, number) | _means(ax, stage, sign)
+        entries |= _patients(ax, patients, number) | _means(ax, stage, sign, scale)
         ax.set(title=f"Stage {number}", xlabel=label(labels[0]))
     axes[0].set_ylabel(label(labels[1]))
+    legend(figure, entries)
+    return figure
+
+
+@journal_style
+def dose_figure(
+    result: TrialResult, intervals: DoseIntervals | None, dose_label: str = "Dose"
+) -> Figure:
+    """Each dose's effect with its confidence bound, and the averaged curve."""
+    design, claims, curve = result.design, result.dose_claims, result.dose_response
+    assert result.stage2
+    figure, (ax,) = panels(1, 1, 2.3)
+
+    def shown(benefit: Any) -> Array:
+        return np.exp(design.sign * benefit) if design.scale.is_ratio else benefit
+
+    both, entries = joined([result.stage1, result.stage2]), dict[str, Any]()
+    doses, benefit = both.doses[1:], both.means[1:] - both.means[0]
+    works = np.isin(doses, claims.doses[claims.reject] if claims else [])
+    for name, which, fill in [
+        ("Shown to work", works, "black"),
+        ("Not shown to work", ~works, "white"),
+    ]:
+        if which.any():
+            marker: dict[str, Any] = {"color": "black", "mfc": fill, "markersize": 7, "zorder": 5}
+            (entries[name],) = ax.plot(doses[which], shown(benefit[which]), "o", **marker)
+    if claims and (has := ~np.isnan(claims.lower_bound)).any():
+        at, bound = claims.doses[has], shown(claims.lower_bound[has])
+        ax.vlines(at, bound, shown(benefit[np.isin(doses, at)]), color="black", linewidth=1)
+        name = f"{100 * (1 - design.alpha):g}% confidence bound"
+        (entries[name],) = ax.plot(at, bound, "_", color="black", markersize=12, mew=1.5)
+    if curve:
+        fine = np.linspace(0, curve.grid[-1], 201)
+        (entries["Fitted curve"],) = ax.plot(
+            fine, shown(curve.benefit(fine).round(6)), color=COLOURS[0], lw=1.8
+        )
+    if intervals:
+        limits = shown(intervals.lower.round(4)), shown(intervals.upper.round(4))
+        band = ax.fill_between(intervals.doses, *limits, color=COLOURS[0], alpha=0.15, linewidth=0)
+        entries[f"Approximate {100 * intervals.level:g}% interval"] = band
+    if effect := design.relevant_benefit:
+        entries["Relevant effect"] = ax.axhline(float(shown(effect)), **look(1, marker=""))
+        if result.target_dose is not None:
+            point = round(result.target_dose, 5), shown(effect)
+            (entries["Target dose"],) = ax.plot(
+                *point, "D", color=COLOURS[1], markersize=6, zorder=6
+            )
+    ax.axhline(float(shown(0.0)), color=GREY, linewidth=0.7, zorder=0)
+    if design.scale.is_ratio:
+        ax.set_yscale("log")
+        ax.yaxis.set_major_locator(LogLocator(base=2))
+        ax.yaxis.set_minor_locator(NullLocator())
+        ax.yaxis.set_major_formatter("{x:g}")
+    ax.set(xlabel=label(dose_label), ylabel=effect_name(design))
     legend(figure, entries)
     return figure
 
@@ -138,7 +207,8 @@ def conditional_error_figure(test: AMCT, laws: Mapping[str, MaxStatistic]) -> Fi
 def design_figure(doses: Sequence[float], kept: Sequence[float], sizes: tuple[int, int]) -> Figure:
     """A sketch of a two-stage trial: an arm for each dose, and what happens between the stages."""
     figure, (ax,) = panels(1, 1, 1.9)
-    top, centred = len(doses) - 1, {"ha": "center", "va": "center"}
+    top = len(doses) - 1
+    centred: dict[str, Any] = {"ha": "center", "va": "center"}
     for y, dose in enumerate(doses):
         ax.text(-0.1, y, f"Dose {dose:g}" if dose else "Placebo", ha="right", va="center")
         ax.plot([0, 3], [y, y], color=COLOURS[0], linewidth=7, solid_capstyle="butt")

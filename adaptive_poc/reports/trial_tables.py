@@ -1,5 +1,7 @@
 """The tables and sentences that describe one trial."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -7,11 +9,17 @@ from adaptive_poc.core.models import FAMILIES, Array
 from adaptive_poc.core.stage import Groups, Stage
 from adaptive_poc.files.results import versions
 from adaptive_poc.methods.adaptation import AdaptedModels, DoseSelection
-from adaptive_poc.methods.amct import AMCTResult
-from adaptive_poc.methods.gmct import ACROSS, WITHIN, Combination, GMCTResult
-from adaptive_poc.reports.display import LABELS, fixed, p_text
+from adaptive_poc.methods.combination import ACROSS
+from adaptive_poc.methods.dose_response import joined
+from adaptive_poc.methods.endpoints import ENDPOINTS, Scale
+from adaptive_poc.methods.gmct import WITHIN, GMCTResult
+from adaptive_poc.numerics.fitting import Fit
 from adaptive_poc.trials.design import Design, Primary
-from adaptive_poc.trials.result import TrialResult, describe
+from adaptive_poc.trials.result import TrialResult, evidence
+from adaptive_poc.trials.warnings import patient_sd
+from adaptive_poc.trials.words import LABELS, fixed, p_text, test_name
+
+_NORMAL = ENDPOINTS["normal"]
 
 
 def dose_labels(groups: Groups) -> list[str]:
@@ -29,26 +37,87 @@ def by_model(values: Array, names: list[str], columns: list[str]) -> pd.DataFram
 
 def response_digits(stage: Stage) -> int:
     """Enough decimals for the response's scale: three digits of its standard deviation."""
-    return max(0, 2 - int(np.floor(np.log10(stage.sd))))
+    return max(0, 2 - int(np.floor(np.log10(patient_sd(stage)))))
 
 
-def group_table(stage: Stage, sign: int = 1) -> pd.DataFrame:
-    mean = "Mean" if stage.covariance is None else "Adjusted mean"
-    doses = pd.Index([f"{dose:g}" for dose in stage.doses], name="Dose")
-    return pd.DataFrame({"Patients": stage.n, mean: sign * stage.means}, doses)
+def group_table(stage: Stage, sign: int = 1, scale: Scale = _NORMAL) -> pd.DataFrame:
+    """Each group's size and mean, or its event rate."""
+    adjusted = stage.covariance is not None and scale != ENDPOINTS["estimates"]
+    name = f"Adjusted {scale.mean.lower()}" if adjusted else scale.mean
+    columns = {"Patients": stage.n} if stage.counted else {}
+    columns[name] = scale.inverse(sign * stage.means)
+    if scale == ENDPOINTS["estimates"]:
+        columns["Standard error"] = stage.weights**-0.5
+    return pd.DataFrame(columns, pd.Index([f"{dose:g}" for dose in stage.doses], name="Dose"))
 
 
-def dose_rule_table(stage: Stage, selection: DoseSelection, sign: int = 1) -> pd.DataFrame:
+def dose_rule_table(
+    stage: Stage, selection: DoseSelection, sign: int = 1, scale: Scale = _NORMAL
+) -> pd.DataFrame:
     """Which doses go on, and why."""
     reasons = ["placebo is always kept"]
     for i in range(1, len(stage.doses)):
         j = 0 if selection.below_placebo[i] else selection.compared_with[i]
         lead = stage.means[i] - stage.means[j]
-        gap = f"{fixed(abs(lead), response_digits(stage))} {'better' if lead > 0 else 'worse'}"
         other = f"dose {stage.doses[j]:g}, the last one kept" if j else "placebo"
-        allowed = "; within the threshold" if lead <= 0 and selection.kept[i] else ""
-        reasons.append(f"{gap} than {other}{allowed}")
-    return group_table(stage, sign).assign(Kept=selection.kept, Why=reasons)
+        reason = f"{'better' if lead > 0 else 'worse'} than {other}"
+        if abs(lead) <= stage.rounding:
+            reason = f"tied with {other}"
+        elif scale.is_ratio:
+            reason += f" ({scale.effect.lower()} {fixed(np.exp(sign * lead), 2)})"
+        else:
+            reason = f"{fixed(abs(lead), response_digits(stage))} {reason}"
+        if selection.capped is not None and selection.capped[i]:
+            reason += "; but max_doses leaves room only for better ones"
+        elif lead <= stage.rounding and selection.kept[i]:
+            reason += "; within the threshold"
+        reasons.append(reason)
+    return group_table(stage, sign, scale).assign(Kept=selection.kept, Why=reasons)
+
+
+def effect_text(design: Design, benefit: float, digits: int) -> str:
+    """A benefit, or the ratio that it amounts to."""
+    if np.isnan(benefit):
+        return "none"
+    return (
+        fixed(np.exp(design.sign * benefit), 2) if design.scale.is_ratio else fixed(benefit, digits)
+    )
+
+
+def effect_name(design: Design) -> str:
+    return (
+        f"{design.scale.effect} against placebo"
+        if design.scale.is_ratio
+        else "Benefit over placebo"
+    )
+
+
+def claims_table(result: TrialResult) -> pd.DataFrame:
+    """Each active dose's estimate, bound, p-value and verdict."""
+    design, claims = result.design, result.dose_claims
+    assert claims
+    assert result.stage2
+    both, digits = joined([result.stage1, result.stage2]), response_digits(result.stage1)
+    benefit = pd.Series(both.means - both.means[0], both.doses).reindex(claims.doses)
+    bound = "At most" if design.scale.is_ratio and design.sign < 0 else "At least"
+    columns = {
+        effect_name(design): [effect_text(design, value, digits) for value in benefit],
+        bound: [effect_text(design, value, digits) for value in claims.lower_bound],
+        "Adjusted p-value": [p_text(p) for p in claims.p],
+        "Shown to work": claims.reject,
+    }
+    return pd.DataFrame(columns, pd.Index([f"{dose:g}" for dose in claims.doses], name="Dose"))
+
+
+def curve_table(result: TrialResult) -> pd.DataFrame:
+    """Each model's fit to both stages, with its weight and its own target dose."""
+    curve, effect = result.dose_response, result.design.relevant_benefit
+    assert curve
+    frame = _estimates_table(curve.fits, result.design.sign).assign(Weight=curve.weights)
+    if effect:
+        targets = [curve.alone(i).target_dose(effect) for i in range(len(frame))]
+        frame["Target dose"] = ["not reached" if np.isnan(d) else f"{d:.3g}" for d in targets]
+    return frame
 
 
 def _listed(values: dict[str, float]) -> str:
@@ -56,15 +125,19 @@ def _listed(values: dict[str, float]) -> str:
 
 
 def fit_table(models: AdaptedModels, sign: int = 1) -> pd.DataFrame:
-    """Each model's estimates, on the response's own scale."""
+    """Each model's estimates from Stage 1, in the response's own direction."""
+    return _estimates_table(models.fits, sign)
+
+
+def _estimates_table(fits: tuple[Fit, ...], sign: int) -> pd.DataFrame:
     rows = []
-    for fit in models.fits:
+    for fit in fits:
         slopes = ["dose", "dose²"] if len(fit.coefficients) == 3 else ["emax"]
         slopes = ["slope"] if fit.model.family.startswith("linear") else slopes
         values = dict(zip(["e0", *slopes], sign * np.array(fit.coefficients), strict=True))
         values |= zip(FAMILIES[fit.model.family].parameters, fit.estimates, strict=False)
         rows.append(_listed(values) if fit.converged else "the fit did not converge")
-    return by_model(np.array(rows), [model.name for model in models.models], ["Estimates"])
+    return by_model(np.array(rows), [fit.model.name for fit in fits], ["Estimates"])
 
 
 def contrast_table(design: Design, groups: Groups, contrasts: Array) -> pd.DataFrame:
@@ -76,46 +149,11 @@ def stage_p_values(tests: GMCTResult) -> str:
     return ", ".join(f"{LABELS[within]} {p_text(p.item())}" for within, p in tests.p.items())
 
 
-def test_name(test: Primary) -> str:
-    if test.test != "agmct":
-        return LABELS[test.test]
-    within, across = (LABELS[key].replace("Inv", "inv") for key in (test.within, test.across))
-    return f"AGMCT ({within} within stages, {across} across)"
-
-
 def _tests(result: TrialResult) -> list[Primary]:
     """Every test that applies, the primary one first."""
     tests = [Primary("agmct", within, across) for within in WITHIN for across in ACROSS]
     tests += [Primary(name) for name in result.interim_amct]
     return sorted(tests, key=lambda test: test_name(test) != test_name(result.design.primary))
-
-
-def _evidence(outcome: Combination | AMCTResult) -> str:
-    if isinstance(outcome, Combination):
-        p = p_text(float(outcome.p))
-        return f"p {p}" if p.startswith("<") else f"p = {p}"
-    largest, critical = fixed(outcome.statistics.max()), fixed(float(outcome.critical_value))
-    return f"largest statistic {largest} against the critical value {critical}"
-
-
-def decision(result: TrialResult) -> tuple[str, str]:
-    """The outcome in plain words, and what it rests on."""
-    design = result.design
-    if result.stage2 is not None:
-        verb = "rejects" if result.reject else "does not reject"
-        return (
-            f"The trial {'shows' if result.reject else 'does not show'} a dose-response signal.",
-            f"The pre-specified primary test, the {test_name(design.primary)}, {verb} the "
-            f"hypothesis of no dose response at the one-sided level {design.alpha:g}: "
-            f"{_evidence(result.outcome(design.primary))}.",
-        )
-    if result.planned is None:
-        return (
-            "Stop the trial for futility.",
-            "The pre-specified rule keeps no active dose, so no dose-response signal is shown.",
-        )
-    patients = describe(result.planned.groups)
-    return "Continue to Stage 2.", f"The pre-specified rule gives these patients: {patients}."
 
 
 def _test_table(result: TrialResult, columns: dict[str, list]) -> pd.DataFrame:
@@ -127,8 +165,8 @@ def _test_table(result: TrialResult, columns: dict[str, list]) -> pd.DataFrame:
 
 def final_tests(result: TrialResult) -> pd.DataFrame:
     outcomes = [result.outcome(test) for test in _tests(result)]
-    evidence = [_evidence(outcome) for outcome in outcomes]
-    return _test_table(result, {"Result": evidence, "Rejects": [bool(o.reject) for o in outcomes]})
+    found = [evidence(outcome) for outcome in outcomes]
+    return _test_table(result, {"Result": found, "Rejects": [bool(o.reject) for o in outcomes]})
 
 
 def conditional_errors(result: TrialResult) -> pd.DataFrame:
@@ -157,6 +195,28 @@ def amct_table(result: TrialResult) -> pd.DataFrame:
     return pd.DataFrame(rows.values(), pd.Index(rows, name="Test"), columns)
 
 
+def _options(design: Design) -> dict[str, Any]:
+    """The rows of the design's table that only some designs have."""
+    names, limits = design.columns, design.n_stage2_limits
+    kept = [f"{name} = {' or '.join(map(repr, values))}" for name, values in design.rows.items()]
+    return {
+        "Endpoint": design.endpoint,
+        "Contrasts": design.contrast_kind,
+        "Allocation": " : ".join(f"{ratio:g}" for ratio in design.allocation or ()),
+        "Most active doses in Stage 2": design.max_doses and str(design.max_doses),
+        "Futility stop": design.futility_power
+        and f"conditional power below {design.futility_power:g}",
+        "Size of Stage 2": limits
+        and f"{limits[0]} to {limits[1]}, for conditional power {design.resize_power:g}",
+        "Relevant effect": design.relevant_effect and f"{design.relevant_effect:g}",
+        "Relevant ratio": design.relevant_ratio and f"{design.relevant_ratio:g}",
+        "Rows kept": "; ".join(kept),
+        "Arms": "; ".join(f"{arm}: {dose}" for arm, dose in design.arms.items()),
+        "Codes for a missing response": ", ".join(map(str, names.missing)),
+        "Stage 1": names.stage_cutoff is not None and f"{names.stage} up to {names.stage_cutoff}",
+    }
+
+
 def design_table(design: Design) -> pd.DataFrame:
     """The design, in full."""
     delta = "one standard error" if design.delta == "se" else f"{design.delta:g}"
@@ -175,6 +235,9 @@ def design_table(design: Design) -> pd.DataFrame:
         "Threshold for dropping a dose": delta,
         "Covariates": ", ".join(design.columns.covariates) or "none",
     }
+    if design.endpoint != "normal":
+        del rows["Standard deviation"], rows["Base test of the AMCT"]
+    rows |= {name: value for name, value in _options(design).items() if value}
     for i, model in enumerate(design.models, 1):
         guess = ", ".join(f"{key} = {value:g}" for key, value in model.parameters.items())
         rows[f"Model {i}"] = f"{model.name} ({', '.join(filter(None, [model.family, guess]))})"

@@ -8,7 +8,7 @@ import pyreadstat
 import pytest
 
 from adaptive_poc import Columns, InputError, analyse, read_trial
-from adaptive_poc.files import tables
+from adaptive_poc.files import sources
 from adaptive_poc.files.writing import csv_bytes, write_files
 
 
@@ -149,7 +149,7 @@ def test_a_bad_row_is_named(trial, read, row, message):
         (b"stage,dose,response\n", "no rows"),
         (b"stage,dose,respons\n1,0,1\n", "no column 'response'; is it 'respons'"),
         (b"stage,dose,n,mean\n1,0,1,1\n", "no column 'sd'"),
-        (b"stage,dose,response,Dose\n1,0,1,1\n", "more than one column is named 'dose'"),
+        (b"stage,DOSE,response,Dose\n1,0,1,1\n", "more than one column is named 'dose'"),
         (b"stage,dose,response\n2,0,1\n", "no Stage 1 responses"),
         (b"stage,dose,n,mean,sd\n1,0,2.5,1,1\n", "not a group size"),
         (b"stage,dose,n,mean,sd\n1,0,5,1,1\n1,0,5,1,1\n", "repeats a group"),
@@ -182,9 +182,9 @@ def test_the_designs_unit_is_enforced(trial, read):
 
 def test_limits(read, design, tmp_path):
     with pytest.raises(InputError, match="more rows than the limit"):
-        read(b"stage,dose,response\n" + b"1,0,1\n" * (tables.MAX_ROWS + 1000))
+        read(b"stage,dose,response\n" + b"1,0,1\n" * (sources.MAX_ROWS + 1000))
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(tables.MAX_MEGABYTES * 10**6 + 1)
+        file.truncate(sources.MAX_MEGABYTES * 10**6 + 1)
     with pytest.raises(InputError, match="larger than the limit"):
         read_trial(tmp_path / "huge.csv", design)
 

@@ -46,10 +46,22 @@ def test_encodings(tmp_path, encoding):
     assert read_design(tmp_path / "design.toml").names[0] == "Émax\xa0µ"
 
 
-def test_an_unknown_code_page_is_not_guessed(tmp_path):
-    (tmp_path / "design.toml").write_bytes(TEXT.replace("Umbrella", "Зонтик").encode("cp1251"))
-    with pytest.raises(InputError, match="save it as UTF-8"):
-        read_design(tmp_path / "design.toml")
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Зонтик", "cp1251"), ("Ομπρέλα", "cp1253"), ("第12週の投与", "cp932")]
+)
+def test_code_pages(tmp_path, name, encoding):
+    text = TEXT.replace("ed50 = 0.2", f'ed50 = 0.2\nname = "{name}"')
+    (tmp_path / "design.toml").write_bytes(text.encode(encoding))
+    assert read_design(tmp_path / "design.toml").names[0] == name
+
+
+def test_a_design_pasted_from_a_document(tmp_path):
+    text = TEXT.replace(" = ", "\xa0=\u202f").replace('"increasing"', '"Increasing"')
+    text = text.replace('"bounded"', '"BOUNDED"').replace('"emax"', '"Emax"')
+    (tmp_path / "design.toml").write_text(text, encoding="utf-8")
+    assert read_design(tmp_path / "design.toml") == read_design(
+        shipped("data", "example_design.toml")
+    )
 
 
 def test_two_models_of_one_family_get_their_own_names(tmp_path):

@@ -5,8 +5,8 @@ from scipy import stats
 
 from adaptive_poc import Groups, Stage, combine, gmct_test, optimal_contrasts
 from adaptive_poc.core.stage import pool, summarise
+from adaptive_poc.methods.combination import ACROSS, required_score
 from adaptive_poc.methods.contrasts import contrast_statistics
-from adaptive_poc.methods.gmct import ACROSS, required_score
 from adaptive_poc.numerics.scores import score_of
 
 ORTHOGONAL = np.array([[-1.0, 1, 0, 0], [0, 0, -1, 1]])

@@ -1,0 +1,141 @@
+"""Patients who are in the data more than once. Each repeat would count as new evidence."""
+
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import pdtrc
+
+from adaptive_poc.core.checks import InputError, key, quoted
+from adaptive_poc.core.models import Array
+from adaptive_poc.files.cells import Column
+from adaptive_poc.files.headers import listing
+from adaptive_poc.files.tables import Table
+from adaptive_poc.trials.columns import Columns
+
+_ID = re.compile(r"id|(subj|subject|pat|patient|pt|participant|rand)(id|no|nr|num|number)?|pid|sid")
+_SITE = re.compile(r"(site|cent(er|re)|hospital|clinic|country|study|inv|region).*")
+_VISIT = re.compile(r"a?(visit|tpt|param).*|week|day|month|time(point)?|period")
+_SAMPLE = 10_000  # repeated rows that are searched for the columns that tell them apart
+_CHANCE = 1e-6  # repeats that chance explains less often than this are clear evidence
+_RUN = 8  # consecutive patients whose responses are looked for a second time
+_MANY_VALUES = 5  # distinct responses that must repeat, so that one common value is no evidence
+_EXCESS = 3  # times as many equal responses as chance gives
+_FREE_COUNTS = 14  # if so many counts could each be odd, chance makes all even once in 16,000
+
+
+def _differing(table: Table, patients: pd.DataFrame, measured: set[str]) -> list[str]:
+    """The columns that vary within a patient, those that name a visit first."""
+    ids = patients.groupby(list(patients), sort=False).ngroup()
+    rows = ids.isin(ids[ids.duplicated()].iloc[:_SAMPLE]).to_numpy()
+    varying = [
+        column.name
+        for column in table.keep(rows).columns(lambda name: name and key(name) not in measured)
+        if pd.Series(column.labels).groupby(ids[rows].to_numpy()).nunique().max() > 1
+    ]
+    return sorted(varying, key=lambda name: not _VISIT.fullmatch(key(name)))
+
+
+def refuse_repeated(table: Table, subject: Column, names: Columns) -> None:
+    """A declared subject must have one row."""
+    if names.subject:
+        subject.refuse(subject.labels == "", "is missing")
+    ids = pd.DataFrame({"id": subject.labels})
+    repeats = ids.duplicated().to_numpy() & ~subject.missing
+    if not repeats.any():
+        return
+    apart = _differing(table.keep(~subject.missing), ids[~subject.missing], {key(names.response)})
+    remedy = "the rows differ in no other column, so remove the repeats"
+    if [key(name) for name in apart] == [key(names.stage)]:
+        remedy = f"the rows differ in {names.stage!r}: Stage 2 must hold only new patients"
+    elif apart:
+        remedy = f"the rows differ in {listing(apart)}: choose one with the design's [rows] table"
+    raise InputError(f"{subject.describe(repeats, 'is repeated')}; {remedy}")
+
+
+def repeated_ids(table: Table, stage: Array, dose: Array, names: Columns) -> Iterator[str]:
+    """A column that looks like an id, and repeats where numbering anew cannot explain it.
+
+    Numbers may start again in each stage, site or arm. Then a repeated number does not keep its
+    dose, and no visit tells its rows apart.
+    """
+    for column in islice(table.columns(lambda name: _ID.fullmatch(key(name))), 3):
+        sites = {
+            site.name: site.labels for site in table.columns(lambda n: _SITE.fullmatch(key(n)))
+        }
+        ids = pd.DataFrame({"": column.labels, **sites, "stage ": stage})[~column.missing]
+        groups = pd.Series(dose[~column.missing], ids.index).groupby([ids[name] for name in ids])
+        in_arm = ids.assign(**{"dose ": dose[~column.missing]})
+        if not in_arm.duplicated().any() or ids[""].nunique() <= len(np.unique(dose)):
+            continue
+        apart = _differing(table.keep(~column.missing), in_arm, {key(names.response)})
+        has_visits = bool(apart and _VISIT.fullmatch(key(apart[0])))
+        if has_visits or groups.nunique().max() == 1:
+            differ = f" Its rows differ in {listing(apart)}; choose one with [rows]." * bool(apart)
+            yield (
+                f"Column {quoted(column.name)} looks like a patient's id, and it repeats within a "
+                f"stage and dose, yet each row is counted as a patient.{differ}"
+            )
+            return
+
+
+def pasted(patients: pd.DataFrame) -> Iterator[str]:
+    """Rows that seem to be there twice, within a stage or in both."""
+    if _has_repeated_run(patients) or _has_excess_ties(patients) or _all_in_pairs(patients):
+        yield (
+            "Responses repeat far more than chance explains, as if rows were pasted twice or "
+            "Stage 2 held Stage 1's patients again. Each row is counted as a patient; check them."
+        )
+
+
+def _has_repeated_run(patients: pd.DataFrame) -> bool:
+    """A sequence of doses and responses, too varied to be chance or sorting, that comes again."""
+    if len(patients) < 2 * _RUN:
+        return False
+    y = patients.response.to_numpy()
+    frequency = patients.groupby(["dose", "response"]).response.transform("size")
+    frequency = frequency / patients.groupby("dose").response.transform("size")
+    frequency = np.minimum(
+        frequency, 2 * patients.response.map(patients.response.value_counts(True))
+    )
+    chance = np.exp(sliding_window_view(np.log(frequency), _RUN).sum(1)) * len(y) ** 2
+    steps = sliding_window_view(np.diff(y), _RUN - 1)
+    unsorted = np.minimum((steps > 0).sum(1), (steps < 0).sum(1)) >= 2
+    hashes = pd.util.hash_pandas_object(patients[["dose", "response"]], index=False).to_numpy()
+    runs = sliding_window_view(hashes, _RUN) @ np.arange(1, 2 * _RUN, 2, dtype=np.uint64) ** 7
+    return bool(pd.Series(runs[unsorted & (chance < 100 * _CHANCE)]).duplicated().any())
+
+
+def _has_excess_ties(patients: pd.DataFrame) -> bool:
+    """More equal responses within a dose than the measurement's precision explains.
+
+    Chance is judged both from ties between doses and from responses one step apart.
+    """
+
+    def pairs(counts: pd.Series) -> float:
+        return float((counts * (counts - 1.0)).sum() / 2)
+
+    counts = patients.groupby(["dose", "response"]).size()
+    if (counts > 1).sum() < _MANY_VALUES or patients.response.nunique() < 2 * _MANY_VALUES:
+        return False
+    tied, within = pairs(counts), pairs(patients.dose.value_counts())
+    between = pairs(pd.Series([len(patients)])) - within
+    by_doses = (pairs(patients.response.value_counts()) - tied + 1) * within / max(between, 1)
+    dose, y = (counts.index.get_level_values(level).to_numpy() for level in (0, 1))
+    step = np.diff(np.unique(y)).min()
+    adjacent = (np.diff(dose) == 0) & (np.diff(y) < 1.5 * step)
+    expected = max(
+        by_doses, (counts.to_numpy()[1:] * counts.to_numpy()[:-1])[adjacent].sum() / 2, 1
+    )
+    # A floor or a ceiling piles up responses, so the commonest value of each dose is not counted.
+    tied -= pairs(counts.groupby("dose").max())
+    return bool(tied > _EXCESS * expected and pdtrc(tied - 1, expected) < _CHANCE)
+
+
+def _all_in_pairs(patients: pd.DataFrame) -> bool:
+    """Every response of every dose occurs an even number of times."""
+    counts = patients.groupby(["dose", "response"]).size()
+    return len(counts) - patients.dose.nunique() >= _FREE_COUNTS and not (counts % 2).any()

@@ -1,0 +1,158 @@
+"""Which rows are the trial's, and the stage and dose of each."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from adaptive_poc.core.checks import InputError, key, quoted
+from adaptive_poc.core.models import Array
+from adaptive_poc.files import cells
+from adaptive_poc.files.cells import Column, label
+from adaptive_poc.files.headers import listing
+from adaptive_poc.files.tables import Table, read_table
+from adaptive_poc.trials.columns import EXCLUDE, Columns
+from adaptive_poc.trials.design import MAX_DOSES, Design
+from adaptive_poc.trials.result import Concern
+
+SUBJECT = "USUBJID"  # CDISC's name for what identifies a patient, taken to do so without being told
+_STAGE_LIKE = ("stage", "part", "period", "phase", "cohort")
+_SINGLE_PRECISION = 2e-7
+
+
+@dataclass
+class Account:
+    """What became of a file's rows, and what should be said of them."""
+
+    read: int
+    filtered: int = 0
+    excluded: int = 0
+    concerns: list[Concern] = field(default_factory=list)
+    stage_file: dict[str, str] = field(default_factory=dict)
+
+    def note(self, text: str, serious: bool = False) -> None:
+        self.concerns.append(Concern(text, serious))
+
+
+def select_rows(table: Table, design: Design, account: Account) -> Table:
+    """The rows that match ``[rows]``, without the arms that ``[arms]`` excludes."""
+    for name, wanted in design.rows.items():
+        if not table.has(name):
+            raise InputError(
+                f"[rows] names {name!r}, but the columns are {listing(table.whole.cells)}"
+            )
+        column = table.column(name)
+        unseen = [value for value in wanted if not column.among([value]).any()]
+        where = " among the rows that the entries before it keep" * (
+            len(table.cells) < account.read
+        )
+        problem = f"no row{where} has {name} = {' or '.join(map(quoted, unseen))}"
+        if len(unseen) == len(wanted):
+            raise InputError(f"[rows]: {problem}; found {listing(column.found())}")
+        if unseen:
+            account.note(f"Of the values in [rows], {problem}.")
+        table = table.keep(column.among(wanted))
+    account.filtered = account.read - len(table.cells)
+
+    excluded = [arm for arm, dose in design.arms.items() if dose == EXCLUDE]
+    table = table.keep(~table.column(design.columns.dose).among(excluded))
+    account.excluded = account.read - account.filtered - len(table.cells)
+    if table.cells.empty:
+        raise InputError("[arms] excludes every row")
+    if hidden := sorted(table.whole.hidden.intersection(table.cells.index)):
+        raise InputError(
+            f"row {hidden[0]} and {len(hidden) - 1:,} more are hidden or filtered in the sheet, so "
+            "it is unclear whether they count; unhide them, and choose rows with the design's "
+            "[rows]"
+        )
+    return table
+
+
+def subjects(table: Table, names: Columns) -> Column | None:
+    """The column that identifies the patients, if one is declared or has CDISC's name."""
+    name = names.subject or SUBJECT
+    return table.column(name) if names.subject or table.has(name) else None
+
+
+def read_stages(table: Table, names: Columns, account: Account) -> Array:
+    """Each row's stage: from a column, by a cut-off, or from a second file."""
+    if names.stage_file:
+        column = _from_second_file(table, names, account)
+    elif table.has(names.stage) or names.stage != Columns.stage or names.stage_cutoff is not None:
+        column = table.column(names.stage)
+    else:
+        alike = table.columns(lambda name: any(word in key(name) for word in _STAGE_LIKE))
+        rivals = [column.name for column in alike if len(set(column.labels)) == 2]
+        advice = f" If {listing(rivals)} gives the stage, name it in [columns]." * bool(rivals)
+        account.note(
+            f"The data have no stage column, so all are taken as Stage 1.{advice}", bool(rivals)
+        )
+        return np.ones(len(table.cells), dtype=int)
+    if names.stage_cutoff is None:
+        return cells.stages(column)
+    return np.where(cells.up_to(column, names.stage_cutoff), 1, 2)
+
+
+def _from_second_file(table: Table, names: Columns, account: Account) -> Column:
+    """The stage column of the second file, in the order of the data's subjects."""
+    subject = names.subject or SUBJECT
+    ours = table.column(subject)
+    try:
+        other = read_table(str(names.stage_file), [[subject, names.stage]])
+        theirs = other.column(subject)
+        other = other.keep(pd.Series(theirs.labels).isin(ours.labels).to_numpy())
+        theirs, stage = other.column(subject), other.column(names.stage)
+        rows = pd.DataFrame({"subject": theirs.labels, "stage": stage.labels})
+        repeats = rows.subject.duplicated().to_numpy()
+        theirs.refuse(repeats & ~rows.duplicated().to_numpy(), f"has two values of {names.stage}")
+    except InputError as error:
+        raise InputError(f"in the stage_file: {error}") from None
+    places = pd.Index(rows.subject[~repeats]).get_indexer(ours.labels)
+    ours.refuse(places < 0, f"is not in {other.name!r}, so it has no stage")
+    account.stage_file = {"name": other.name, "sha256": other.sha256}
+    found = stage.cells[~repeats].iloc[places].rename(f"{names.stage} (in {other.name})")
+    return Column(found, value_labels=stage.value_labels)
+
+
+def dose_column(table: Table, design: Design) -> tuple[Column, str | None]:
+    """The dose column with its labels turned into numbers, and the unit that it gives."""
+    column, arms = table.column(design.columns.dose), {label(a): d for a, d in design.arms.items()}
+    if len(arms) < len(design.arms):
+        raise InputError("[arms] lists one label twice, in different spellings")
+    unlisted = []
+    for i, cell in enumerate(column.distinct[:-1]):
+        named = label(column.value_labels.get(cell, cell))
+        dose = arms.get(label(cell), arms.get(named))
+        if dose is not None:
+            column.values[i] = dose
+        else:
+            unlisted.append(i)
+            if cell in column.value_labels:  # the code may be any number; its label says the dose
+                column.values[i] = named
+    unit = cells.strip_dose_units(column, design.dose_unit)
+    advice = 'give each label its dose, or "exclude", in the design\'s [arms] table'
+    column.refuse(~column.is_number(), f"is not a dose; {advice}")
+
+    # Where [arms] says that numbers are codes, one that it omits may be a code too.
+    if recoded := {d for a, d in arms.items() if a.isdigit() and d != EXCLUDE and a != label(d)}:
+        free = {label(dose) for dose in design.doses if dose not in recoded}
+        doubtful = [i for i in unlisted if label(column.values[i]) not in free]
+        column.refuse(np.isin(column.codes, doubtful), f"could be a code or a dose; {advice}")
+    return column, unit
+
+
+def checked_doses(column: Column, dose: Array, stage: Array, design: Design) -> Array:
+    """The doses, with those stored in single precision put back on the design's values."""
+    column.refuse(dose < 0, "is negative")
+    distinct, which = np.unique(dose + 0.0, return_inverse=True)
+    for planned in design.doses:
+        distinct[np.isclose(distinct, planned, rtol=_SINGLE_PRECISION, atol=0)] = planned
+    dose = distinct[which]
+    listed = ", ".join(f"{d:g}" for d in design.doses)
+    column.refuse(
+        (stage == 1) & ~np.isin(dose, design.doses),
+        f"is in Stage 1 but not among the design's doses ({listed}); a code goes in [arms]",
+    )
+    if len(np.unique(dose[stage == 2])) > MAX_DOSES:
+        raise InputError(f"Stage 2 has more doses than the limit of {MAX_DOSES}")
+    return dose

@@ -1,0 +1,49 @@
+"""What every format is read into."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from adaptive_poc.core.checks import InputError
+
+MAX_MEGABYTES = 250
+MAX_ROWS = 2_000_000
+HEADER_WITHIN = 100  # rows from the top
+
+
+class Uncalculated:
+    """A spreadsheet's formula whose value was never stored."""
+
+    def __repr__(self) -> str:
+        return "=..."
+
+
+UNCALCULATED = Uncalculated()
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """Every column of a file under its own header, indexed by row number.
+
+    ``labels`` are the value labels of SPSS and Stata, ``text`` the columns that the file declares
+    to be text, and ``hidden`` the rows that a spreadsheet does not show.
+    """
+
+    cells: pd.DataFrame
+    labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)
+    text: frozenset[str] = frozenset()
+    hidden: frozenset[int] = frozenset()
+
+
+def check_rows(count: int) -> None:
+    if count > MAX_ROWS + HEADER_WITHIN:
+        raise InputError(f"the data have more rows than the limit of {MAX_ROWS:,}")
+
+
+def numbered(frame: pd.DataFrame) -> pd.DataFrame:
+    """A frame's rows counted from 1, without the empty ones."""
+    check_rows(len(frame))
+    cells = frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
+    return cells[cells.notna().any(axis=1)]

@@ -1,0 +1,90 @@
+"""Delimited text: CSV, TSV, and what R's write.table gives."""
+
+import csv
+import io
+from collections.abc import Iterator
+from itertools import islice
+
+from adaptive_poc.core.checks import InputError
+from adaptive_poc.files import CODE_PAGES, unicode_encoding
+from adaptive_poc.files.headers import (
+    Layouts,
+    Row,
+    as_frame,
+    below_header,
+    has_header,
+    is_blank,
+    missing_column,
+)
+from adaptive_poc.files.sources import HEADER_WITHIN, Sheet, check_rows
+
+_DELIMITERS = ",;\t| "
+_TOP = 500_000  # bytes in which the header is looked for
+
+
+def _csv_rows(text: str, delimiter: str, strict: bool) -> Iterator[Row]:
+    lines = io.StringIO(text, newline=None)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    done = 0
+    try:
+        for row in reader:
+            # A quote that is never closed would swallow the rows after it.
+            if strict and reader.line_num > done + 1:
+                swallowed = (line for cell in row for line in cell.split("\n")[1:])
+                if any(line.count(delimiter) >= max(len(row) - 1, 2) for line in swallowed):
+                    raise csv.Error("a quotation mark is not closed")
+            done = reader.line_num
+            yield row
+    except csv.Error as error:
+        if strict:
+            raise InputError(f"row {done + 1} cannot be read: {error}") from None
+
+
+def _has_row_names(header: Row, body: dict[int, Row], text: str, delimiter: str) -> bool:
+    """Whether every row starts with a name of its own, for which R writes no header.
+
+    An unquoted decimal comma also adds a cell, so among commas the names must be in quotes.
+    """
+    rows = body.values()
+    return (
+        all(len(row) == len(header) + 1 for row in rows)
+        and len({row[0] for row in rows}) == len(rows)
+        and any(row[-1].strip() for row in rows)
+        and (delimiter != "," or text.rstrip().rpartition("\n")[2].startswith('"'))
+    )
+
+
+def _sheet(text: str, delimiter: str, layouts: Layouts) -> Sheet:
+    check_rows(max(text.count("\n"), text.count("\r")))
+    header, body = below_header(_csv_rows(text, delimiter, strict=True), layouts)
+    if _has_row_names(header, body, text, delimiter):
+        header = ["", *header]
+    width = len(header)
+    for number, row in body.items():
+        # Between spaces an empty cell leaves no trace, so a short row cannot be read either.
+        if len(row) != width and (
+            not is_blank(row[width:]) or (delimiter == " " and len(row) < width)
+        ):
+            raise InputError(
+                f"row {number} has {len(row)} cells but the header has {width}; "
+                "is a comma inside a number or a text not quoted?"
+            )
+    return Sheet(as_frame(header, body))
+
+
+def read_text(content: bytes, layouts: Layouts) -> Sheet:
+    """Use the encoding and delimiter under which the wanted header appears."""
+    encoding, tried = unicode_encoding(content), []
+    for delimiter in _DELIMITERS:
+        for candidate in [encoding] if encoding else CODE_PAGES:
+            top = content[:_TOP].decode(candidate, "backslashreplace")
+            if "\0" in top:
+                raise InputError(
+                    "the data are not CSV, TSV, xlsx, SAS, SPSS, Stata or Dataset-JSON"
+                )
+            head = list(islice(_csv_rows(top, delimiter, strict=False), HEADER_WITHIN))
+            if has_header(head, layouts):
+                text = content.decode(candidate, "backslashreplace").rstrip("\x1a")
+                return _sheet(text, delimiter, layouts)
+            tried += head if delimiter != " " else []
+    raise missing_column(tried, layouts)

@@ -1,0 +1,98 @@
+"""Excel workbooks, with what a reader of their values alone would miss."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from adaptive_poc.core.checks import InputError, quoted
+from adaptive_poc.files.headers import (
+    Layouts,
+    Row,
+    as_frame,
+    below_header,
+    has_header,
+    missing_column,
+)
+from adaptive_poc.files.sources import HEADER_WITHIN, MAX_MEGABYTES, UNCALCULATED, Sheet
+
+_MAX_UNPACKED = 4 * MAX_MEGABYTES
+_MANY_ZEROS = 5  # formulas in a column; if so many are all 0, they were never calculated
+_NEEDS_A_LOOK = re.compile(rb"<(\w+:)?f[ >/]|hidden=")
+
+
+def read_workbook(content: bytes, layouts: Layouts) -> Sheet:
+    """The one sheet that has the wanted columns."""
+    from openpyxl import load_workbook  # slow to import
+
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        if sum(part.file_size for part in archive.infolist()) > _MAX_UNPACKED * 10**6:
+            raise InputError(f"the workbook unpacks to more than the limit of {_MAX_UNPACKED} MB")
+        with warnings.catch_warnings(action="ignore"):  # about styles that it does not keep
+            book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            sheet = _data_sheet(book, layouts)
+            awaits = b"fullCalcOnLoad" in archive.read("xl/workbook.xml")
+            hidden, stale = _look_behind(archive.read(sheet._worksheet_path), awaits)
+            header, body = below_header(_marked(sheet.values, stale), layouts)
+        return Sheet(as_frame(header, body), hidden=frozenset(hidden))
+    except InputError:
+        raise
+    except Exception as error:  # damage can surface as almost any error of zipfile or the parser
+        raise InputError(f"the file is not a readable xlsx workbook: {quoted(error)}") from None
+
+
+def _data_sheet(book: Any, layouts: Layouts) -> Any:
+    heads = {}
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # some writers state them wrongly
+        heads[sheet.title] = list(islice(sheet.values, HEADER_WITHIN))
+    titles = [title for title, head in heads.items() if has_header(head, layouts)]
+    if not titles:
+        raise missing_column((row for head in heads.values() for row in head), layouts)
+    for title in titles:
+        if book[title].sheet_state != "visible":
+            raise InputError(f"the hidden sheet {title!r} holds trial data; unhide it or delete it")
+    if len(titles) > 1:
+        raise InputError(f"the sheets {quoted(titles)} all hold trial data; keep one")
+    return book[titles[0]]
+
+
+def _look_behind(xml: bytes, awaits_calculation: bool) -> tuple[set[int], dict[int, list[int]]]:
+    """The hidden rows, and by row the columns whose formulas have no stored value.
+
+    A program that writes formulas without calculating them stores nothing, or 0 for them all.
+    """
+    from openpyxl.utils.cell import coordinate_to_tuple
+    from openpyxl.xml.functions import iterparse
+
+    hidden: set[int] = set()
+    formulas: dict[int, dict[int, str | None]] = {}
+    number = 0
+    for _, row in iterparse(io.BytesIO(xml)) if _NEEDS_A_LOOK.search(xml) else ():
+        if not row.tag.endswith("}row"):
+            continue
+        number = int(row.get("r", number + 1))
+        if row.get("hidden") in ("1", "true"):
+            hidden.add(number)
+        for position, cell in enumerate(row, 1):
+            if cell.find("{*}f") is not None and cell.get("t") != "str":
+                column = coordinate_to_tuple(cell.get("r"))[1] if cell.get("r") else position
+                formulas.setdefault(column - 1, {})[number] = cell.findtext("{*}v")
+        row.clear()
+    stale: dict[int, list[int]] = {}
+    for column, values in formulas.items():
+        zeros = set(values.values()) == {"0"} and (awaits_calculation or len(values) >= _MANY_ZEROS)
+        for number, value in values.items():
+            if zeros or not value:
+                stale.setdefault(number, []).append(column)
+    return hidden, stale
+
+
+def _marked(rows: Iterator[Row], stale: dict[int, list[int]]) -> Iterator[Row]:
+    for number, row in enumerate(rows, 1):
+        columns = stale.get(number)
+        yield [UNCALCULATED if i in columns else c for i, c in enumerate(row)] if columns else row

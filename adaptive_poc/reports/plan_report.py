@@ -1,0 +1,213 @@
+"""The report on a plan. The command and the notebook show the same sections."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from adaptive_poc.files.writing import csv_bytes
+from adaptive_poc.methods.dose_claims import MAX_ACTIVE_DOSES
+from adaptive_poc.reports import charts
+from adaptive_poc.reports import trial_tables as tables
+from adaptive_poc.reports.display import (
+    Shown,
+    bullets,
+    estimates,
+    heading,
+    say,
+    spread,
+    table,
+    together,
+    with_error,
+)
+from adaptive_poc.reports.output import Section, picture
+from adaptive_poc.simulation.assumptions import NO_EFFECT
+from adaptive_poc.simulation.planning import Plan
+from adaptive_poc.simulation.procedures import primary_procedures
+from adaptive_poc.simulation.sample_size import LARGEST_GROUP
+from adaptive_poc.trials.words import LABELS
+
+_TABLES = ("power", "sample_size", "interim", "expected_size", "doses", "target_dose")
+
+
+def _wide(frame: pd.DataFrame, value: str, across: str, digits: int = 3) -> pd.DataFrame:
+    """Estimates with their errors: a row for each true curve, and a column for each ``across``."""
+    cells = estimates(frame.rename(columns={value: "rate"}).set_index(["truth", across]), digits)
+    return spread(cells, across).rename_axis("True curve")
+
+
+@dataclass(frozen=True, eq=False)
+class PlanReport:
+    """A plan, as sections to display."""
+
+    plan: Plan
+
+    def headline(self) -> Shown:
+        target, design, *curves = self.plan.sentences()
+        return together(say(design, lead=target), bullets(curves))
+
+    def notes(self) -> Shown:
+        advice = self.plan.warnings
+        return together(heading("Notes"), bullets(advice)) if advice else together()
+
+    def opening(self) -> Section:
+        yield heading("Trial plan", 1)
+        yield self.headline()
+        yield self.notes()
+
+    def assumptions(self) -> Section:
+        design, assumed, scenarios = self.plan.design, self.plan.assumptions, self.plan.scenarios
+        noise = {
+            "binary": "Each patient has the event or not, independently.",
+            "count": f"Counts are negative binomial with dispersion {scenarios[0].dispersion:g}, "
+            f"and every patient has exposure {scenarios[0].exposure:g}.",
+        }.get(
+            design.endpoint,
+            "Responses are independent and normal, with standard deviation "
+            f"{scenarios[0].sigma:g}.",
+        )
+        dropout = "Nobody drops out."
+        if assumed.dropout:
+            dropout = (
+                f"Each patient drops out with chance {assumed.dropout:g}, whatever the dose and "
+                "response; all sizes count those enrolled."
+            )
+        yield heading("Assumptions")
+        yield say(
+            f"{noise} {dropout} A trial that stops for futility counts as no signal. The "
+            "non-adaptive trial has the planned number of patients, all at the Stage 1 doses."
+        )
+        means = pd.DataFrame(
+            [scenario.means for scenario in scenarios],
+            pd.Index([scenario.truth for scenario in scenarios], name="True curve"),
+            [f"Dose {dose:g}" for dose in design.doses],
+        )
+        yield table(means.map("{:z.4g}".format), f"The true {design.scale.mean.lower()}s.")
+        yield say(
+            f"Each value below rests on {assumed.replications:,} simulated trials, from seed "
+            f"{assumed.seed}. A value after ± is one Monte Carlo standard error."
+        )
+        if design.columns.covariates or design.endpoint == "estimates":
+            yield say(
+                "Covariates and models are not simulated: the noise is what adjusting leaves."
+            )
+
+    def sample_size(self) -> Section:
+        sizes = self.plan.sample_size
+        yield heading("Sample size")
+        yield say(
+            "This is the smallest planned trial, with the design's allocation and its ratio "
+            "between "
+            "the stages, whose simulated power reaches the target."
+        )
+        rows = {
+            (row.truth, f"{LABELS[row.design]}, {LABELS[row.test]}"): (
+                f"{row.n_stage1} + {row.n_stage2}",
+                with_error(row.n_total, row.n_total_se, 0),
+                with_error(row.power, row.mc_se),
+            )
+            for row in sizes.dropna().itertuples()
+        }
+        if rows:
+            index = pd.MultiIndex.from_tuples(rows, names=["True curve", "Design"])
+            yield table(
+                pd.DataFrame(rows.values(), index, ["Stages", "Total", "Power"]), "Patients needed."
+            )
+        if len(rows) < len(sizes):
+            yield say(
+                f"Where a row is absent, no trial of up to {LARGEST_GROUP:,} a group reaches the "
+                "target."
+            )
+        caption = (
+            "The expected number of patients by Stage 1 size, allowing for stops and resizing."
+        )
+        yield table(_wide(self.plan.expected_size, "patients", "n_stage1", 1), caption)
+
+    def doses(self) -> Section:
+        plan = self.plan
+        yield heading("Finding a dose")
+        if plan.doses.empty:
+            yield say(
+                f"Claims about doses are computed for at most {MAX_ACTIVE_DOSES} active doses."
+            )
+        else:
+            cells = _wide(plan.doses, "probability", "dose")
+            cells.columns = ["At least one", *(f"Dose {dose}" for dose in cells.columns[1:])]
+            yield table(
+                cells, "The chance of showing that a dose beats placebo, at the planned size."
+            )
+        if not plan.target_dose.empty:
+            found = plan.target_dose.set_index("truth").rename_axis("True curve")
+            text = found.map(lambda value: "none" if np.isnan(value) else f"{value:.3g}")
+            columns = {
+                "True target dose": text.true_dose,
+                "Chance of finding one": found.found.combine(found.found_se, with_error),
+                "Mean estimate": text["mean"],
+                "Root mean squared error": text.rmse,
+            }
+            caption = (
+                "The target dose at the planned size. The last two columns are over the trials "
+                "that find one."
+            )
+            yield table(pd.DataFrame(columns), caption)
+
+    def power(self) -> Section:
+        design, power = self.plan.design, self.plan.power.rename(columns={"rejection_rate": "rate"})
+        named = power.assign(design=power.design.map(LABELS), test=power.test.map(LABELS))
+        primary = {test.design: test.test for test in primary_procedures(design)}
+        compared = named[(power.test == power.design.map(primary)) & (power.truth != NO_EFFECT)]
+        figure = charts.rate_curves(
+            compared.assign(test=compared.design + ", " + compared.test),
+            "n_stage1",
+            "test",
+            panel="truth",
+            labels=("Patients in Stage 1", "Power"),
+            reference=self.plan.assumptions.target_power,
+        )
+        yield heading("Level and power")
+        yield picture(
+            figure, "Power curves of the primary test and of its non-adaptive counterpart"
+        )
+        cells = estimates(named.set_index(["truth", "design", "test", "n_stage1"]))
+        cells = spread(cells, "n_stage1").rename_axis(["True curve", "Design", "Test"])
+        yield table(
+            cells.xs(NO_EFFECT),
+            f"The level by Stage 1 size. It should not exceed {design.alpha:g}.",
+        )
+        for truth in compared.truth.unique():
+            yield table(cells.xs(truth), f"{truth}: the power of every test by Stage 1 size.")
+        yield say(
+            "The AGMCTs (Tippett, Fisher and inverse normal) use the design's combination across "
+            "stages. With an estimated variance, the AMCT takes Stage 1's estimate for its "
+            "conditional error."
+        )
+
+    def interim(self) -> Section:
+        interim = self.plan.interim[self.plan.interim.n_stage1 == self.plan.design.n_stage1]
+        cells = _wide(interim, "probability", "event").rename(columns=str.capitalize)
+        yield heading("The interim decisions")
+        yield table(cells, "The chance of stopping, and of keeping each dose, at the planned size.")
+
+    def record(self, software: bool = True) -> Section:
+        """The design. Versions differ between machines, so they can be left out."""
+        yield heading("Record")
+        yield table(tables.design_table(self.plan.design), "The design.")
+        if software:
+            yield say(f"{tables.software()}.", lead="Software:")
+
+    def sections(self) -> Section:
+        """The whole report."""
+        for section in (
+            self.opening,
+            self.assumptions,
+            self.sample_size,
+            self.doses,
+            self.power,
+            self.interim,
+            self.record,
+        ):
+            yield from section()
+
+    def files(self) -> dict[str, bytes]:
+        """What is saved beside the report. An empty table too, so that no earlier one is left."""
+        return {f"{name}.csv": csv_bytes(getattr(self.plan, name)) for name in _TABLES}

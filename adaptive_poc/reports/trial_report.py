@@ -1,0 +1,348 @@
+"""The report on one trial. The command and the notebook show the same sections."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from adaptive_poc.core.stage import Stage
+from adaptive_poc.files.results import results_record
+from adaptive_poc.files.trial_data import TrialData
+from adaptive_poc.methods.adaptation import SOURCES
+from adaptive_poc.methods.gmct import GMCTResult
+from adaptive_poc.reports import charts, trial_plots
+from adaptive_poc.reports import trial_tables as tables
+from adaptive_poc.reports.display import (
+    Shown,
+    alert,
+    bullets,
+    estimates,
+    heading,
+    say,
+    spread,
+    table,
+    together,
+)
+from adaptive_poc.reports.output import Section, picture
+from adaptive_poc.simulation.bootstrap import DoseIntervals, dose_intervals, why_no_intervals
+from adaptive_poc.simulation.outlook import can_simulate, conditional_power, predictive_power
+from adaptive_poc.trials.result import TrialResult, decision, dose_sentences
+from adaptive_poc.trials.words import LABELS, fixed
+
+# What notebook 07 measures for intervals of nominal level 90%; a test holds the two together.
+MEASURED_COVERAGE = {"curve": (0, 0), "target dose": (0, 0)}
+_MANY_MODELS, _FEWER_TRIALS = 8, 2000  # with more models, the outlook rests on so many trials
+_ASSUMED = {
+    "normal": "independent, normally distributed responses with one variance",
+    "binary": "independent patients, and groups large enough for asymptotic tests of logits",
+    "count": "negative binomial counts, and groups large enough for asymptotic tests of log rates",
+    "estimates": "estimates that are normal with the given covariance, from two separate cohorts: "
+    "no patient, and no follow-up of a Stage 1 patient, may inform both stages",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class TrialReport:
+    """A trial's result and its data, as sections to display."""
+
+    result: TrialResult
+    data: TrialData
+
+    @cached_property
+    def intervals(self) -> DoseIntervals | None:
+        return None if why_no_intervals(self.result) else dose_intervals(self.result)
+
+    @property
+    def _axes(self) -> tuple[str, str]:
+        design, unit = self.result.design, self.data.dose_unit
+        response = design.columns.response if design.endpoint == "normal" else design.scale.mean
+        return f"Dose ({unit})" if unit else "Dose", response
+
+    @property
+    def _patients(self) -> pd.DataFrame | None:
+        return self.data.patients if self.result.design.endpoint == "normal" else None
+
+    def headline(self) -> Shown:
+        """Any serious warnings, then the decision and the doses."""
+        result, (outcome, grounds) = self.result, decision(self.result)
+        serious = result.serious_warnings
+        return together(
+            alert(f"Serious warning{'s' * (len(serious) > 1)}", serious) if serious else None,
+            say(grounds, lead=outcome),
+            say(" ".join(sentences)) if (sentences := dose_sentences(result)) else None,
+        )
+
+    def notes(self) -> Shown:
+        """The routine warnings."""
+        routine = [w for w in self.result.warnings if w not in self.result.serious_warnings]
+        return together(heading("Notes"), bullets(routine)) if routine else together()
+
+    def opening(self) -> Section:
+        """What a clinician needs: the decision, the doses that work, and one figure."""
+        result = self.result
+        yield heading(f"{'Final' if result.stage2 else 'Interim'} report", 1)
+        yield self.headline()
+        if result.stage2 and (result.dose_claims or result.dose_response):
+            figure = trial_plots.dose_figure(result, self.intervals, self._axes[0])
+            yield picture(figure, "Each dose's effect with its bound, and the dose-response curve")
+        if result.dose_claims:
+            caption = (
+                f"Each dose against placebo. With {100 * (1 - result.design.alpha):g}% confidence "
+                "all the bounds hold together; a dose that did not go on has none."
+            )
+            yield table(tables.claims_table(result), caption)
+        yield self.notes()
+        if result.left_out:
+            yield bullets(
+                [f"The {LABELS[t]} is left out: {why}." for t, why in result.left_out.items()]
+            )
+
+    def doses(self) -> Section:
+        """How the claims, the curve and the target dose come about."""
+        result, design = self.result, self.result.design
+        if result.dose_claims or result.dose_response:
+            yield heading("From the signal to a dose")
+            yield say(
+                "This part is this software's addition to the paper, and is not peer reviewed."
+            )
+        if result.dose_claims:
+            yield say(
+                "The doses are tested by a closed combination test with Dunnett's tests, so the "
+                f"chance of any false claim about a dose is at most {design.alpha:g}. This is a "
+                "separate question from the primary test's, and never changes its decision: a "
+                "signal "
+                "can be shown while no one dose is, and the reverse. The bounds are more cautious "
+                "than the tests, so a dose can be shown to work while its bound is not a benefit. "
+                "The estimates use both stages as they stand, and flatter a dose that was kept for "
+                "looking good; the bounds allow for that."
+            )
+        if result.dose_response:
+            scale = ", on the scale of log odds or log rates" * design.scale.is_ratio
+            caption = (
+                f"The models, fitted to both stages{scale}. The curve is their weighted average."
+            )
+            yield table(tables.curve_table(result), caption)
+            yield self._intervals_text()
+
+    def _intervals_text(self) -> Shown:
+        found = self.intervals
+        if found is None:
+            return say(f"The curve has no intervals: {why_no_intervals(self.result)}.")
+        target = ""
+        if self.result.design.relevant_benefit:
+            low, high = (
+                "beyond the range" if np.isnan(d) else f"{d:.3g}" for d in found.target_dose
+            )
+            target = f"The target dose's interval runs from {low} to {high}. "
+            target = (
+                "Even the upper limit stays below the relevant effect. "
+                if np.isnan(found.target_dose[0])
+                else target
+            )
+        curve, dose = (f"{least}% to {most}%" for least, most in MEASURED_COVERAGE.values())
+        return say(
+            f"{target}The intervals are approximate. They come from {found.replications:,} "
+            "simulated trials that replay the interim rule, and hold for one dose at a time. In "
+            "our "
+            f"simulations of a normal endpoint, 90% intervals covered the curve in {curve} of "
+            f"trials, and the target dose in {dose}."
+        )
+
+    def tests(self) -> Section:
+        """Every test for a signal."""
+        if self.result.stage2:
+            yield heading("The tests")
+            yield say(
+                "Only the primary test decides the trial. The others are supplementary: choosing "
+                "among them after seeing the data would raise the chance of a false signal. An "
+                "adaptive generalised multiple contrast test (AGMCT) combines the two stages' "
+                "p-values. An adaptive multiple contrast test (AMCT) adds up each model's evidence "
+                "over both stages, and compares the largest sum with a critical value that allows "
+                "for the adaptation. All are tests of equal means: a signal says that the response "
+                "depends on the dose, not that any one dose is effective."
+            )
+            caption = f"Every test, at the one-sided level {self.result.design.alpha:g}."
+            yield table(tables.final_tests(self.result), caption)
+
+    def _stage(self, number: int, stage: Stage, tests: GMCTResult) -> Section:
+        design = self.result.design
+        digits = 3 if design.scale.is_ratio else tables.response_digits(stage)
+        remarks = {
+            "normal": f"The pooled standard deviation is {fixed(stage.sd, digits)}, on {stage.df} "
+            "degrees of freedom.",
+            "count": f"The dispersion is {fixed(stage.dispersion)}; Poisson counts have 0.",
+            "estimates": f"The degrees of freedom are {stage.df:g}.",
+        }
+        caption = f"Stage {number} groups. {remarks.get(design.endpoint, '')}".strip()
+        yield table(tables.group_table(stage, design.sign, design.scale), caption, digits)
+        contrasts = tables.contrast_table(design, stage, tests.contrasts)
+        yield table(
+            contrasts.assign(Statistic=tests.statistics),
+            f"Stage {number} contrasts and their statistics.",
+        )
+        yield say(f"{tables.stage_p_values(tests)}.", lead=f"P-values of Stage {number} alone:")
+
+    def stage1(self) -> Section:
+        result, design = self.result, self.result.design
+        yield heading("Stage 1")
+        yield say(
+            "Each candidate model gives a contrast: a weighting of the groups that is most "
+            "sensitive to that shape of dose response. A large statistic is evidence of that shape."
+        )
+        figure = trial_plots.stage1_figure(
+            result.models, result.selection, self._patients, design.sign, self._axes, design.scale
+        )
+        yield picture(figure, "Stage 1 data, the doses kept, and the fitted models")
+        yield from self._stage(1, result.stage1, result.gmct1)
+
+    def adaptation(self) -> Section:
+        result, design = self.result, self.result.design
+        shared = "in the design's ratios" if design.allocation else "equally"
+        yield heading("The adaptation")
+        yield say(
+            "A dose is dropped if it does worse than placebo, or no better than the last lower "
+            "dose "
+            f"kept, allowing for the design's threshold. Stage 2's patients are shared {shared} "
+            "among the doses that remain."
+        )
+        rule = tables.dose_rule_table(result.stage1, result.selection, design.sign, design.scale)
+        digits = 3 if design.scale.is_ratio else tables.response_digits(result.stage1)
+        yield table(rule, "Which doses go on, and why.", digits)
+        if result.models.fits:
+            scale = ", on the scale of log odds or log rates" * design.scale.is_ratio
+            yield table(
+                tables.fit_table(result.models, design.sign),
+                f"The models, fitted to Stage 1{scale}.",
+            )
+            if result.models.negative_slope:
+                yield say(
+                    "The fitted straight line points to harm, so the models keep their shapes."
+                )
+        if planned := result.planned:
+            contrasts = tables.contrast_table(design, planned.groups, planned.contrasts)
+            contrasts["From"] = [SOURCES[source] for source in planned.sources]
+            sizes = tables.sizes(planned.groups)
+            yield table(
+                contrasts, f"The Stage 2 contrasts that the rule gives, for groups of {sizes}."
+            )
+
+    def outlook(self) -> Section:
+        """At the interim: the conditional error, and the conditional and predictive power."""
+        result, design = self.result, self.result.design
+        if result.stage2 or result.stop:
+            return
+        yield heading("The outlook for Stage 2")
+        yield say(
+            "The conditional error is the chance, given Stage 1, of ending with a false signal if "
+            "the drug has no effect. For an adaptive generalised multiple contrast test (AGMCT) it "
+            "is also the largest Stage 2 p-value that gives a signal. AMCT stands for adaptive "
+            "multiple contrast test."
+        )
+        yield table(tables.conditional_errors(result), "The conditional error of each test.")
+        if not can_simulate(result):
+            yield say("The conditional power is left out: the counts are too large to simulate.")
+            return
+        count = 10_000 if len(design.models) <= _MANY_MODELS else _FEWER_TRIALS
+        conditional = conditional_power(result, replications=count)
+        predictive = predictive_power(result, replications=count).assign(
+            effect="Uncertain (predictive power)"
+        )
+        power = pd.concat(
+            frame.rename(columns={"conditional_power": "rate", "predictive_power": "rate"})
+            for frame in (conditional, predictive)
+        )
+        yield say(
+            "The conditional power is the primary test's chance of ending with a signal if the "
+            "true "
+            "differences from placebo are as in Stage 1, or half of that. The first is optimistic, "
+            "because the doses were kept for looking good. The predictive power averages over what "
+            "Stage 1 leaves uncertain, with a flat prior. Stage 2 may be resized: the stages keep "
+            "their planned weights."
+            + " The rule's own conditional power is a formula that approximates the first."
+            * bool(design.futility_power or design.resize_power)
+        )
+        labels = ("Patients in Stage 2", "Chance of a signal")
+        figure = charts.rate_curves(power, "n_stage2", "effect", labels=labels)
+        yield picture(figure, "Conditional and predictive power against the size of Stage 2")
+        cells = spread(estimates(power.set_index(["effect", "n_stage2"])), "n_stage2")
+        caption = (
+            "Conditional and predictive power by Stage 2 size, ± one Monte Carlo standard error."
+        )
+        yield table(cells.rename_axis("True differences"), caption)
+
+    def stage2(self) -> Section:
+        result, design = self.result, self.result.design
+        if result.stage2 and result.gmct2:
+            yield heading("Stage 2")
+            basis = "group sizes as run, and never its responses"
+            if design.endpoint != "normal":
+                basis = "estimated variances as run, and never the differences between its groups"
+            yield say(f"Its contrasts use the doses and {basis}.")
+            figure = trial_plots.stages_figure(
+                (result.stage1, result.stage2),
+                self._patients,
+                design.sign,
+                self._axes,
+                design.scale,
+            )
+            yield picture(figure, "The data of both stages")
+            yield from self._stage(2, result.stage2, result.gmct2)
+
+    def amct(self) -> Section:
+        result, design = self.result, self.result.design
+        if not result.interim_amct or (result.stop and not result.stage2):
+            return
+        yield heading("The AMCT in detail")
+        yield table(tables.amct_table(result), "Its critical values.")
+        if result.amct:
+            statistics = {LABELS[name]: test.statistics for name, test in result.amct.items()}
+            frame = pd.DataFrame(statistics, pd.Index(design.names, name="Model"))
+            yield table(frame, "Each model's statistic over both stages.")
+        if design.sigma is None:
+            yield say(
+                "The AMCT's conditional error depends on the unknown standard deviation. Stage 1's "
+                f"estimate, {fixed(result.stage1.sd, tables.response_digits(result.stage1))}, is "
+                "used, so its level is approximate. The normal-score AMCT needs no such value, and "
+                "its level is exact when the means are equal; it is this software's extension, and "
+                "has not been peer reviewed."
+            )
+
+    def record(self, software: bool = True) -> Section:
+        """The design and the input. Versions differ between machines, so they can be left out."""
+        data, design = self.data, self.result.design
+        yield heading("Record")
+        yield say(
+            "The tests for a signal follow Ma and McDermott, Biometrical Journal 64 (2022), "
+            f"146–164. They assume {_ASSUMED[design.endpoint]}. The design must have been fixed "
+            "before Stage 1 was unblinded."
+        )
+        rows = {kind.replace("_", " ").capitalize(): count for kind, count in data.rows.items()}
+        yield table(pd.DataFrame([rows]), "Every row of the data file.")
+        yield table(tables.design_table(design), "The design.")
+        items = {"Data file": data.name, "SHA-256": data.sha256}
+        items |= dict(zip(["Stage file", "Its SHA-256"], data.stage_file.values(), strict=False))
+        items |= {f"Covariate {name}": f"read as {kind}" for name, kind in data.covariates.items()}
+        items |= {"Software": tables.software()} if software else {}
+        yield table(pd.DataFrame(items.items(), columns=["Item", "Value"]), "The input.")
+
+    def sections(self) -> Section:
+        """The whole report."""
+        for section in (
+            self.opening,
+            self.outlook,
+            self.doses,
+            self.tests,
+            self.stage1,
+            self.adaptation,
+            self.stage2,
+            self.amct,
+            self.record,
+        ):
+            yield from section()
+
+    def files(self) -> dict[str, bytes]:
+        """What is saved beside the report."""
+        record = results_record(self.result, self.data, self.intervals)
+        return {"results.json": f"{json.dumps(record, indent=2, allow_nan=False)}\n".encode()}
