@@ -21,7 +21,18 @@ def eight_families(top):
 
 
 EIGHT_FAMILIES = eight_families(1)
+EIGHT_DOSES = (0, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1)
 NONLINEAR = [model for model in EIGHT_FAMILIES if model.nonlinear]
+
+
+def many_models(count):
+    """Up to 26 different candidates, for doses up to 1."""
+    models = list(EIGHT_FAMILIES)
+    for i in range(6):
+        models.append(Model("emax", {"ed50": 0.02 + 0.13 * i}))
+        models.append(Model("sigmoid_emax", {"ed50": 0.7 - 0.1 * i, "hill": 6 - 0.5 * i}))
+        models.append(Model("exponential", {"delta": 0.15 + 0.1 * i}))
+    return models[:count]
 
 
 def random_groups(rng, k=None):

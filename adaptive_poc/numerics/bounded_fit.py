@@ -1,5 +1,7 @@
 """The global least-squares fit within bounds: a grid search, and then a polish."""
 
+from itertools import combinations_with_replacement
+
 import numpy as np
 
 from adaptive_poc.core.models import FAMILIES, Array, Model
@@ -11,7 +13,6 @@ from adaptive_poc.numerics.fitting import (
     as_fit,
     dot,
     fit_linear,
-    gauss_newton_step,
     linearise,
     whitener,
 )
@@ -21,11 +22,13 @@ _GRID = (30, 70)  # geometric and evenly spaced points for the first parameter
 _SECOND_GRID = 15  # geometric points for the second
 _REGIONS = 3  # ranges of the last parameter, each of which may hold its own local minimum
 _GRID_BLOCK = 256  # trials searched at once, to stay in the processor's cache
+_NEGLIGIBLE = 1e-12  # of a shape's range: its square would be slow in single precision
 _MAX_ITERATIONS = 100
 _SETTLED = 1e-12  # a step that promises less than this share of the sum of squares is the last
 _FIRST_DAMPING, _LEAST_DAMPING = 1e-4, 1e-12
 _GOOD_GAIN, _POOR_GAIN = 0.6, 0.3  # of the promised fall; beyond them the damping changes
 _DAMPING_FACTOR = 5
+_CATCH_UP = 100  # a start that trails by more than this many of its promised steps is given up
 
 
 def fit_bounded(model: Model, stage: Stage) -> Fit:
@@ -67,66 +70,97 @@ def _grid_starts(model: Model, d: Array, limits: Array, project: Linear, y: Arra
     ]
 
 
+def _single(values: Array) -> Array:
+    return values.astype(np.float32)
+
+
 def _closest(shapes: Array, project: Linear, y: Array) -> Array:
     """For each trial, the shape f that explains most: the largest (Pf . y)^2 / (Pf . Pf)."""
-    blocks = [slice(i, i + _GRID_BLOCK) for i in range(0, y.shape[1], _GRID_BLOCK)]
     if project.shared:
         directions = project @ shapes
+        along, gram, products = y.T, None, None
         directions /= np.sqrt(dot(directions, directions))
-        return np.concatenate([np.abs(y.T[b] @ directions).argmax(1) for b in blocks])
-    # Placebo's column of P is not needed once each shape is taken from its value there.
-    p, f = project.matrix[:, 1:], shapes[1:] - shapes[0]
-    left, right = np.triu_indices(len(f))
-    products = f[left] * f[right] * np.where(left == right, 1, 2)[:, None]
-    along, gram = np.einsum("kib,kb->bi", p, y), np.einsum("kib,kib->bi", p[:, left], p[:, right])
-    return np.concatenate(
-        [((along[b] @ f) ** 2 / (gram[b] @ products + TINY)).argmax(1) for b in blocks]
-    )
+    else:
+        # Placebo's column of P is not needed once each shape is taken from its value there.
+        p, directions = project.matrix[:, 1:], shapes[1:] - shapes[0]
+        p, directions = p / np.abs(p).max((0, 1)), directions / np.abs(directions).max(0)
+        directions[np.abs(directions) < _NEGLIGIBLE] = 0
+        left, right = np.triu_indices(len(directions))
+        twice = np.where(left == right, 1, 2)[:, None]
+        products = _single(directions[left] * directions[right] * twice)
+        along = np.einsum("kib,kb->bi", p, y)
+        gram = _single(np.einsum("kib,kib->bi", p[:, left], p[:, right]))
+    # Single precision is twice as quick, and enough to choose a start.
+    along = _single(along / (np.abs(along).max(1, keepdims=True) + TINY))
+    directions = _single(directions)
+    closest = []
+    for first in range(0, len(along), _GRID_BLOCK):
+        explained = along[first : first + _GRID_BLOCK] @ directions
+        explained *= explained
+        if gram is not None:
+            explained /= gram[first : first + _GRID_BLOCK] @ products
+        closest.append(explained.argmax(1))
+    return np.concatenate(closest)
 
 
 def _polish(
     model: Model, d: Array, limits: Array, project: Linear, y: Array, theta: Array
 ) -> tuple[Array, Array]:
-    """Levenberg-Marquardt on the logarithms of the parameters, which stop at their bounds."""
+    """Levenberg-Marquardt on the logarithms of the parameters, which stop at their bounds.
+
+    The columns are each region's start for each trial. A trial's starts race each other.
+    """
     low, high = limits.T[..., None]
 
-    def evaluate(theta: Array) -> tuple[Array, Array, Array]:
+    def evaluate(theta: Array) -> Array:
+        """The deviance, half its downhill gradient, and J'J; one row for each entry."""
         f0, gradient = linearise(model, d, theta)
         x = project @ f0
         size = dot(x, x)
         slope = dot(x, y) / size
-        columns = [project @ (g * t * slope) for g, t in zip(gradient, theta, strict=True)]
         residual = y - slope * x
-        jacobian = np.array([column - x * (dot(x, column) / size) for column in columns])
-        return dot(residual, residual), residual, jacobian
+        columns = [project @ g for g in gradient]
+        columns = [column - x * (dot(x, column) / size) for column in columns]
+        scale = theta * slope
+        downhill = [dot(column, residual) * s for column, s in zip(columns, scale, strict=True)]
+        pairs = combinations_with_replacement(range(len(theta)), 2)
+        curvature = [dot(columns[i], columns[j]) * scale[i] * scale[j] for i, j in pairs]
+        return np.array([dot(residual, residual), *downhill, *curvature])
 
     y = y / np.sqrt(dot(y, y) + TINY)
-    deviance, residual, jacobian = evaluate(theta)
-    best, least = theta.copy(), deviance.copy()
+    state, p = evaluate(theta), len(theta)
+    best, least = theta.copy(), state[0].copy()
     rows: Array = np.arange(y.shape[1])
     damping: Array = np.full(y.shape[1], _FIRST_DAMPING)
     for _ in range(_MAX_ITERATIONS):
-        downhill = np.einsum("pkb,kb->pb", jacobian, residual)
+        downhill = state[1 : 1 + p]
         free = np.where(downhill > 0, theta < high, theta > low)
-        ridge = np.eye(len(theta))[..., None] * np.sqrt(damping)
-        step, promised, _ = gauss_newton_step(
-            list(np.concatenate([jacobian * free[:, None], ridge], 1)),
-            np.concatenate([residual, np.zeros_like(theta)]),
+        step = _damped_step(downhill * free, state[1 + p :], free, damping)
+        promised = dot(step, downhill)
+        leader = least.reshape(_REGIONS, -1).min(0)[rows % (len(least) // _REGIONS)]
+        go = np.flatnonzero((promised > _SETTLED) & (state[0] - leader <= _CATCH_UP * promised))
+        if not len(go):
+            break
+        rows, theta, state, step, promised, damping, y = (
+            array.take(go, -1) for array in (rows, theta, state, step, promised, damping, y)
         )
+        project = project.take(go)
         trial = np.clip(theta * np.exp(np.clip(step, -1, 1)), low, high)
-        new = (trial, *evaluate(trial))
-        gain = (deviance - new[1]) / promised
-        theta, deviance, residual, jacobian = (
-            np.where(gain > 0, after, before)
-            for after, before in zip(new, (theta, deviance, residual, jacobian), strict=True)
-        )
+        new = evaluate(trial)
+        gain = (state[0] - new[0]) / promised
+        theta, state = np.where(gain > 0, trial, theta), np.where(gain > 0, new, state)
         change = np.where(gain > _POOR_GAIN, 1, _DAMPING_FACTOR)
         change = np.where(gain > _GOOD_GAIN, 1 / _DAMPING_FACTOR, change)
         damping = np.maximum(damping * change, _LEAST_DAMPING)
-        best[:, rows], least[rows] = theta, deviance
-        go = np.flatnonzero(promised > _SETTLED)
-        if not len(go):
-            break
-        state, project = (rows, theta, deviance, residual, jacobian, damping, y), project.take(go)
-        rows, theta, deviance, residual, jacobian, damping, y = (a.take(go, -1) for a in state)
+        best[:, rows], least[rows] = theta, state[0]
     return best, least
+
+
+def _damped_step(downhill: Array, curvature: Array, free: Array, damping: Array) -> Array:
+    """Solve (J'J + damping I) step = downhill, for one free parameter or two."""
+    if len(downhill) == 1:
+        return downhill / (curvature + damping)
+    a, b, c = curvature[0] + damping, curvature[1] * free[0] * free[1], curvature[2] + damping
+    return np.array([c * downhill[0] - b * downhill[1], a * downhill[1] - b * downhill[0]]) / (
+        a * c - b * b
+    )

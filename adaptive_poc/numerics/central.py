@@ -9,11 +9,12 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import Chebyshev
-from scipy.special import chdtri, gammaincinv, log_ndtr, logsumexp, ndtr
+from scipy.special import log_ndtr, logsumexp
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.numerics.probabilities import MaxStatistic
 from adaptive_poc.numerics.scores import score_of_log
+from adaptive_poc.numerics.variance import chi_square_at
 
 # Each side of 0 has its own polynomial, since the law need not be smooth there. It is one in
 # log(1 + |y| / _NEAR), which puts most nodes where opposite contrasts make the law bend.
@@ -52,6 +53,6 @@ def central_score(law: MaxStatistic, x: Array) -> Array:
     if law.known_variance:
         return score_of_log(log_ndtr(-x) + multiplicity(x))
     z, df = _SCORES_OF_W, float(np.asarray(law.df))
-    w = np.where(z > 0, chdtri(df, ndtr(-np.abs(z))), 2 * gammaincinv(df / 2, ndtr(-np.abs(z))))
+    w = chi_square_at(z, df)
     y, log_weights = x[..., None] * np.sqrt(w / df), -z * z / 2 - logsumexp(-z * z / 2)
     return score_of_log(logsumexp(log_weights + log_ndtr(-y) + multiplicity(y), -1))

@@ -20,12 +20,13 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy.special import log_ndtr, logsumexp, ndtr, ndtri, ndtri_exp
 
 from adaptive_poc.core.models import Array
+from adaptive_poc.numerics.sampling import sampled_score
 from adaptive_poc.numerics.scores import TINY, score_of_log
 
-MAX_FACES = 4096  # any 12 models; beyond it the recursion is too slow, and sampling takes over
+FEW_FACES = 256  # any 8 models; beyond it, a quick score is sampled
+MAX_FACES = 4096  # any 12 models; beyond it, the recursion is too slow to fall back on
 FAR = 1e6  # in standard deviations: as good as infinity, and safe to square
 _BLOCK = 2**17  # array elements worked on at once, to stay in the processor's cache
 _TIE_BREAK = 1e-9  # a relative shift of the heights: above rounding, and far below the accuracy
@@ -42,11 +43,14 @@ def face_count(models: int, rank: int) -> int:
     return sum(comb(models, depth) for depth in range(rank + 1))
 
 
-def polytope_score(normals: Array, heights: Array, rank: Array, quick: bool = False) -> Array:
+def polytope_score(
+    normals: Array, heights: Array, rank: Array, quick: bool = False, most_faces: int = MAX_FACES
+) -> Array:
     """Phi^-1 of P(normals @ Z <= heights), for a batch of polytopes.
 
     ``normals`` (batch, M, k) are of unit length and span at most ``rank`` (batch,) dimensions.
-    ``quick`` uses fewer nodes, which is enough for the decisions of a simulation.
+    ``quick`` uses fewer nodes, which is enough for the decisions of a simulation. A polytope of
+    more than ``most_faces`` is sampled.
     """
     models = heights.shape[-1]
     # A fixed, tiny shift breaks ties (duplicate contrasts, several planes through one edge).
@@ -56,8 +60,8 @@ def polytope_score(normals: Array, heights: Array, rank: Array, quick: bool = Fa
     scores = np.empty(len(heights))
     for r in np.unique(rank):
         rows, faces = np.flatnonzero(rank == r), face_count(models, r)
-        if faces > MAX_FACES:
-            scores[rows] = [_sampled(normals[i], heights[i], quick) for i in rows]
+        if faces > most_faces:
+            scores[rows] = [sampled_score(normals[i], heights[i], quick) for i in rows]
             continue
         for block in _blocks(rows, faces * models):
             a, h = normals[block].transpose(1, 2, 0), heights[block].T
@@ -174,22 +178,3 @@ def _recursion(a: Array, h: Array, rank: int, quick: bool) -> Array:
     sign = np.where((h > 0).all(0), 1, -1)
     log_mass = np.log(np.maximum(sign * flux, TINY)) - nearest / 2
     return sign * score_of_log(log_mass)
-
-
-@cache
-def _sobol(dimensions: int, power: int) -> Array:
-    from scipy.stats import qmc  # slow to import, and seldom needed
-
-    return ndtri(qmc.Sobol(dimensions, rng=0).random_base2(power) + 2.0**-31).T
-
-
-def _sampled(normals: Array, heights: Array, quick: bool) -> float:
-    """Exact along the leading direction and fixed Sobol points on the rest: about 3 decimals."""
-    u, s, _ = np.linalg.svd(normals, full_matrices=False)
-    lead, rest = (u * s)[:, 0] + 1e-100, (u * s)[:, 1:]
-    ends = (heights[:, None] - rest @ _sobol(rest.shape[1], 10 if quick else 14)) / lead[:, None]
-    top, bottom = ends[lead > 0].min(0, initial=FAR), ends[lead < 0].max(0, initial=-FAR)
-    outside = np.minimum(ndtr(-top) + ndtr(bottom), 1).mean()
-    singles = log_ndtr(-heights)
-    log_outside = np.clip(np.log(outside + 1e-300), singles.max(), logsumexp(singles))
-    return float(min(-ndtri_exp(min(log_outside, -1e-300)), heights.min()))

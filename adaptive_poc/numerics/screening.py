@@ -5,24 +5,23 @@ bounds settle most trials; the rest get the polytope recursion with a short Gaus
 """
 
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
-from numpy.polynomial.hermite_e import hermegauss
 from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
-from scipy.special import chdtri, log_ndtr, logsumexp, ndtr, stdtrit
+from scipy.special import log_ndtr, ndtr, stdtrit
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.numerics.central import central_score
+from adaptive_poc.numerics.polytope import FEW_FACES
 from adaptive_poc.numerics.probabilities import MaxStatistic, covariance
-from adaptive_poc.numerics.scores import TINY, score_of, score_of_log, t_score
+from adaptive_poc.numerics.scores import TINY, score_of, t_score
+from adaptive_poc.numerics.variance import gauss_rule, hermite
 
 Event = tuple[MaxStatistic, Array]  # the maximum with this law reaches this value
-# The Gauss rule for W has this many nodes, and one more for each time that its degrees of freedom
-# go into _SKEWED_DF, since fewer make W more skewed. Under three they count as three.
-_LEAST_NODES, _SKEWED_DF, _FEWEST_DF = 3, 70, 3
 _SECANT_STEPS = 1  # after a first step of unit slope: the laws differ only by a few dropouts
+_TOO_CLOSE = 0.005  # scores that differ by less are not told apart by few sampled points
 _PLACEBO_NODES = 24
 _TIE_BREAK = 1e-12  # puts statistics of equal height in an order
 _NO_ANGLE = 1e-100  # keeps tan(a) / a defined at a = 0
@@ -39,9 +38,8 @@ def rarer(event: Event, other: Event | Array) -> Array:
     result = high < other_low
     rows = np.flatnonzero(~result & (low <= other_high))
     if len(rows):
-        result[rows] = _score_of_rows(event, result.shape, rows) >= (
-            _score_of_rows(other, result.shape, rows)
-        )
+        events = [_rows_of(each, result.shape, rows) for each in (event, other)]
+        result[rows] = _reaches(events[0], events[1], lambda score: score)
     return result
 
 
@@ -53,47 +51,37 @@ def both_reach(first: Event, second: Event, required: Callable[[Array], Array]) 
     result = worst2 > required(worst1)
     rows = np.flatnonzero(~result & (best2 >= required(best1)))
     if len(rows):
-        needed = required(_score_of_rows(first, result.shape, rows))
-        result[rows] = _score_of_rows(second, result.shape, rows) >= needed
+        events = [_rows_of(each, result.shape, rows) for each in (second, first)]
+        result[rows] = _reaches(events[0], events[1], required)
     return result
 
 
-def _score_of_rows(event: Event | Array, shape: tuple[int, ...], rows: Array) -> Array:
+def _rows_of(event: Event | Array, shape: tuple[int, ...], rows: Array) -> Event | Array:
     if not isinstance(event, tuple):
         return np.broadcast_to(event, shape)[rows]
     law, x = event
-    return quick_score(law.flatten(shape).take(rows), np.broadcast_to(x, shape)[rows])
+    return law.flatten(shape).take(rows), np.broadcast_to(x, shape)[rows]
 
 
-@cache
-def _hermite(nodes: int) -> tuple[Array, Array]:
-    x, w = hermegauss(nodes)
-    return ndtr(-x), w / w.sum()
-
-
-def _scales(df: Array | float) -> tuple[Array, Array]:
-    """A Gauss-Hermite rule in the normal score of W: its values (nodes, trials), and weights."""
-    distinct, which = np.unique(df, return_inverse=True)
-    tails, weights = _hermite(_LEAST_NODES + int(_SKEWED_DF // max(distinct[0], _FEWEST_DF)))
-    return chdtri(distinct, tails[:, None])[:, which.ravel()], weights
-
-
-def _denominators(law: MaxStatistic) -> tuple[Array, Array]:
-    if law.known_variance:
-        return np.ones((1, 1)), np.ones(1)
-    w, weights = _scales(law.df)
-    return law.denominator(w), weights
+def _reaches(
+    event: Event | Array, other: Event | Array, required: Callable[[Array], Array]
+) -> Array:
+    """Whether the event's score is what the other's requires; quick scores mostly tell."""
+    events = event, other
+    score, before = (quick_score(*e) if isinstance(e, tuple) else e for e in events)
+    lead = score - required(before)
+    sampled = np.any([e[0].faces > FEW_FACES for e in events if isinstance(e, tuple)], axis=0)
+    rows = np.flatnonzero(sampled & (np.abs(lead) < _TOO_CLOSE))
+    if len(rows):
+        close = [_rows_of(each, lead.shape, rows) for each in events]
+        score, before = (e[0].tail(e[1]).score if isinstance(e, tuple) else e for e in close)
+        lead[rows] = score - required(before)
+    return lead >= 0
 
 
 def quick_score(law: MaxStatistic, x: Array) -> Array:
     """The score of P(max >= x) for a flattened batch."""
-    denominators, weights = _denominators(law)
-    scores = law.score_given(x, denominators * np.ones_like(x), quick=True)
-    if law.known_variance:
-        return scores[0]
-    side = np.where(weights @ scores > 0, 1, -1)
-    log_mass = logsumexp(log_ndtr(-side * scores), 0, weights[:, None])
-    return side * score_of_log(log_mass)
+    return law.gauss_score(x, quick=True)
 
 
 def quick_critical_value(law: MaxStatistic, score: Array) -> Array:
@@ -114,15 +102,15 @@ def quick_dunnett(largest: Array, shared: Array, members: Array, df: Array) -> A
 
     ``shared`` is each comparison's loading on placebo's mean, given which they are independent.
     """
-    z, z_weights = hermegauss(_PLACEBO_NODES)
-    w, weights = (np.ones((1, 1)), np.ones(1)) if np.isinf(df).all() else _scales(df)
+    z, z_weights = hermite(_PLACEBO_NODES)
+    w, weights = (np.ones((1, 1)), np.ones(1)) if np.isinf(df).all() else gauss_rule(df)
     y = largest * (w if np.isinf(df).all() else np.sqrt(w / df))
     log_below = np.zeros((len(z), *y.shape))
     for loading, member in zip(shared.T, members.T, strict=True):
         a = loading[member]
         heights = (y[:, member] - a * z[:, None, None]) / np.sqrt(1 - a * a)
         log_below[..., member] += log_ndtr(heights)
-    p = np.einsum("z,w,zwb->b", z_weights / z_weights.sum(), weights, -np.expm1(log_below))
+    p = np.einsum("z,w,zwb->b", z_weights, weights, -np.expm1(log_below))
     return score_of(np.minimum(p, 1))
 
 
@@ -135,7 +123,7 @@ def bounds(law: MaxStatistic, x: ArrayLike) -> tuple[Array, Array]:
     """
     angle = np.arccos(np.clip(covariance(law.loadings / law.sd[..., None]), -1, 1))
     low = high = np.zeros(())
-    for denominator, weight in zip(*_denominators(law), strict=True):
+    for denominator, weight in zip(*law.gauss_denominators(), strict=True):
         h = np.asfortranarray(law.heights(x, denominator))
         order = h + _TIE_BREAK * np.arange(h.shape[-1])
         earlier = np.less(order[..., None, :], order[..., None], order="F")

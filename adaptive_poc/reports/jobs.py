@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from adaptive_poc.api import analyse, plan
 from adaptive_poc.core.checks import InputError, choice
 from adaptive_poc.files import shipped
@@ -31,6 +33,7 @@ def copy_examples(out: Path) -> None:
     print(f"Copied {len(files)} files to {out}")
 
 
+@threadpool_limits.wrap(1)  # the matrices are so small that more threads only wait
 def report(
     name: str, inputs: Mapping[str, Path], parameters: Mapping[str, Any], page: Path, title: str
 ) -> None:

@@ -4,10 +4,13 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from generators import awkward_contrasts, random_groups, sampled_tail
+from generators import EIGHT_DOSES, awkward_contrasts, many_models, random_groups, sampled_tail
 from scipy import integrate, optimize, special, stats
 
-from adaptive_poc.methods.contrasts import unit_loadings
+from adaptive_poc import Groups
+from adaptive_poc.core.models import shapes
+from adaptive_poc.methods.contrasts import optimal_contrasts, unit_loadings
+from adaptive_poc.numerics.central import central_score
 from adaptive_poc.numerics.probabilities import MaxStatistic
 from adaptive_poc.numerics.scores import p_value, score_of, t_score
 
@@ -142,10 +145,55 @@ def test_a_huge_effect_gives_neither_zero_nor_nan():
         assert np.all((p > 0) & (p < 1e-3))
 
 
-def test_too_many_faces_are_flagged():
-    tail = MaxStatistic(equicorrelated(14, 0.5), 14).tail(2)
+def test_a_sampled_law_of_high_rank_is_flagged():
+    tail = MaxStatistic(equicorrelated(20, 0.2), 20).tail(2)
     assert not tail.accurate
-    assert tail.p == pytest.approx(equicorrelated_tail(2, 14, 0.5), abs=2e-3)
+    assert tail.p == pytest.approx(equicorrelated_tail(2, 20, 0.2), abs=2e-4)
+
+
+def dose_response_loadings(count):
+    groups = Groups(EIGHT_DOSES, [30, 20, 20, 15, 20, 20, 20, 25])
+    return unit_loadings(
+        optimal_contrasts(shapes(many_models(count), groups.doses), groups), groups
+    )
+
+
+@pytest.mark.parametrize("df", [np.inf, 40])
+def test_twelve_sampled_models_against_the_recursion(df):
+    loadings = dose_response_loadings(12)
+    mean = loadings @ np.random.default_rng(1).normal(size=8)
+    law, x = MaxStatistic(loadings, 7, mean, df, 30, 0.4), np.array([-1, 1, 2.5, 5, 7])
+    tail, exact = law.tail(x), p_value(law.flatten(x.shape).gauss_score(x, extra_nodes=3))
+    assert tail.accurate.all()
+    np.testing.assert_allclose(tail.p, exact, rtol=0, atol=1e-5)
+    np.testing.assert_allclose(tail.p, exact, rtol=0.01)
+
+
+@pytest.mark.parametrize("single", [0.01, 1e-4, 1e-8])
+def test_twenty_five_models_against_importance_sampling(single):
+    loadings, x = dose_response_loadings(25), stats.t.isf(single, 60)
+    expected, error = sampled_tail(loadings, 60, x)
+    tail = MaxStatistic(loadings, 7, df=60).tail(x)
+    assert tail.accurate
+    assert abs(tail.p - expected) <= 0.01 * expected + 3 * error
+
+
+def test_repeating_six_models_to_twenty_four_changes_nothing():
+    few = MaxStatistic(dose_response_loadings(6), 7, df=25)
+    many = MaxStatistic(np.tile(few.loadings, (4, 1)), 7, df=25)
+    x = np.array([0, 1, 2, 3])
+    np.testing.assert_allclose(many.tail(x).p, few.tail(x).p, rtol=0, atol=1e-5)
+    scores = score_of(np.array([0.5, 0.025]))
+    np.testing.assert_allclose(many.critical_value(scores), few.critical_value(scores), atol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_table_of_a_central_law(seed):
+    rng = np.random.default_rng(seed)
+    groups, x = random_groups(rng), np.array([-1, 0.3, 1, 2, 3, 6])
+    loadings = unit_loadings(awkward_contrasts(rng, groups.k, 5), groups)
+    law = MaxStatistic(loadings, groups.k - 1, df=[np.inf, 3, 20, 200][seed % 4])
+    np.testing.assert_allclose(p_value(central_score(law, x)), law.tail(x).p, rtol=1e-5)
 
 
 @pytest.mark.parametrize("df", [1, 2, 39, 40, 115, 5000])
