@@ -1,4 +1,4 @@
-"""The bookkeeping of notebooks 01 to 05, kept out of the reader's way."""
+"""The bookkeeping of the notebooks, kept out of the reader's way."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
-from IPython.display import display
+from IPython.display import clear_output, display
 from numpy.typing import ArrayLike
 
 from adaptive_poc.core.models import Array
@@ -16,6 +16,8 @@ from adaptive_poc.reports.display import Shown, heading, link, table, together
 from adaptive_poc.reports.output import Output
 from adaptive_poc.reports.trial_plots import design_figure, stage1_figure
 from adaptive_poc.reports.trial_tables import fit_table
+from adaptive_poc.simulation.engine import Simulation, simulate
+from adaptive_poc.trials.design import Design
 from analysis import paper
 from analysis.items import ITEMS, NOTEBOOK_OF, Example, axes
 from analysis.ledger import Ledger
@@ -76,6 +78,15 @@ class Page:
         doses2 = self.library.two.doses if item.library else ()
         layout = axes(doses2, self.parameters.get("sample_sizes", ()))
         display(_shown(self.ledger, name, item.ids(layout), values))
+
+    def run(self, design: Design, scenarios: Any, outcomes: Any, replications: int) -> Simulation:
+        """Simulate with the notebook's seed and workers. The progress bar is not a result."""
+        options = {name: self.parameters[name] for name in ("seed", "workers")}
+        study = simulate(
+            design, scenarios, outcomes, replications=replications, progress=True, **options
+        )
+        clear_output()
+        return study
 
     def save(self, notebook: str, **notes: float) -> None:
         """Keep the values for the paper check, with any that the paper does not print."""

@@ -1,4 +1,4 @@
-"""The parameters of notebooks 01 to 06, checked alike in a notebook and on the command line."""
+"""The parameters of notebooks 01 to 08, checked alike in a notebook and on the command line."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -33,6 +33,10 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "replications": _replications,
     "null_replications": _replications,
     "stress_replications": _replications,
+    "coverage_replications": _replications,
+    "bootstrap_replications": _replications,
+    "level_replications": _replications,
+    "relevant_effect": partial(checks.number, above=0),
     "delta": lambda _, value: check_delta(value),
     "workers": lambda _, value: check_workers(value),
 }

@@ -25,6 +25,11 @@ NOTEBOOKS = {
     "04_simulations": ("Simulations", "Section 5, Figures 1 to 4, Tables 3, A1 and A2"),
     "05_paper_check": ("Paper check", "Every printed value and claim, beside ours"),
     "06_beyond_the_paper": ("Beyond the paper", "Our own experiments, not peer reviewed"),
+    "07_which_dose": ("Which dose", "Ours: from the signal to a dose, and how far to trust it"),
+    "08_other_endpoints": (
+        "Other endpoints",
+        "Ours: the level with events, counts and other rules",
+    ),
 }
 CHECK = "05_paper_check"
 

@@ -4,7 +4,7 @@ Arrays may have a leading batch axis. A group of size 0 is a dose that is not st
 that keep different doses fit in one batch.
 """
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -190,6 +190,12 @@ class Stage(Groups):
         if np.any(self.df < 1) or np.any(self.ss == 0):
             raise InputError("sigma cannot be estimated: no residual degrees of freedom or spread")
         return np.sqrt(self.ss / self.df)
+
+    def take(self, trials: Array) -> "Stage":
+        """Some trials of a batch of independent groups."""
+        per_dose = {"n": self.n, "means": self.means, "information": self.information}
+        own = {name: v[trials] for name, v in per_dose.items() if v is not None and v.ndim > 1}
+        return replace(self, **own, ss=np.broadcast_to(self.ss, len(self.means))[trials])  # type: ignore[arg-type]
 
     def estimates(self, contrasts: Array) -> Array:
         """The contrasts of the group means."""

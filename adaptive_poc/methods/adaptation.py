@@ -178,7 +178,9 @@ def _varies(means: Array, studied: Array, least: Array) -> Array:
     return np.isfinite(spread) & (spread > least)
 
 
-def adapt_models(stage1: Stage, models: Sequence[Model], fit: str = "paper") -> AdaptedModels:
+def adapt_models(
+    stage1: Stage, models: Sequence[Model], fit: str = "paper", skip_unused: bool = False
+) -> AdaptedModels:
     """Refit the candidates to Stage 1.
 
     Of the fits that fail, the last gives way to isotonic regression and the others keep their
@@ -189,6 +191,8 @@ def adapt_models(stage1: Stage, models: Sequence[Model], fit: str = "paper") -> 
     fit : {"paper", "bounded", "none"}
         Unbounded Gauss-Newton, which gives the paper's values; the global fit within bounds; or
         no refitting.
+    skip_unused : bool
+        In a batch, do not make the nonlinear fits of the trials whose line falls.
     """
     checks.choice("fit", fit, FIT_POLICIES)
     slope = fit_linear(Model("linear"), stage1).coefficients[1]
@@ -197,7 +201,19 @@ def adapt_models(stage1: Stage, models: Sequence[Model], fit: str = "paper") -> 
     fits: tuple[Fit, ...] = ()
     if fit != "none":
         nonlinear = fit_unbounded if fit == "paper" else fit_bounded
-        fits = tuple((nonlinear if m.nonlinear else fit_linear)(m, stage1) for m in models)
+        used = ~negative_slope
+        fitted = stage1.take(used) if skip_unused and used.any() and not used.all() else stage1
+
+        def refit(model: Model) -> Fit:
+            if not model.nonlinear:
+                return fit_linear(model, stage1)
+            return (
+                nonlinear(model, stage1)
+                if fitted is stage1
+                else nonlinear(model, fitted).among(used)
+            )
+
+        fits = tuple(map(refit, models))
         later_failure = np.zeros_like(negative_slope)
         for m in reversed(range(len(models))):
             fall_back = np.where(later_failure, Source.ORIGINAL, Source.ISOTONIC)

@@ -28,7 +28,6 @@ _SETTLED = 1e-12  # a step that promises less than this share of the sum of squa
 _FIRST_DAMPING, _LEAST_DAMPING = 1e-4, 1e-12
 _GOOD_GAIN, _POOR_GAIN = 0.6, 0.3  # of the promised fall; beyond them the damping changes
 _DAMPING_FACTOR = 5
-_CATCH_UP = 100  # a start that trails by more than this many of its promised steps is given up
 
 
 def fit_bounded(model: Model, stage: Stage) -> Fit:
@@ -49,7 +48,7 @@ def fit_bounded(model: Model, stage: Stage) -> Fit:
     trials = np.tile(np.arange(count), len(starts))
     with np.errstate(all="ignore"):
         theta, deviance = _polish(
-            model, stage.doses, limits, project.take(trials), y[:, trials], np.hstack(starts)
+            model, stage.doses, limits, project.take(trials), y.take(trials, -1), np.hstack(starts)
         )
     theta = theta[:, deviance.reshape(-1, count).argmin(0) * count + np.arange(count)]
     f0 = model.shape(stage.doses[:, None], theta)
@@ -103,32 +102,30 @@ def _closest(shapes: Array, project: Linear, y: Array) -> Array:
     return np.concatenate(closest)
 
 
+def _quadratic(model: Model, d: Array, project: Linear, y: Array, theta: Array) -> Array:
+    """The deviance at theta, half its downhill gradient, and J'J; one row for each entry."""
+    f0, gradient = linearise(model, d, theta)
+    x = project @ f0
+    size = dot(x, x)
+    slope = dot(x, y) / size
+    residual = y - slope * x
+    columns = [project @ g for g in gradient]
+    columns = [column - x * (dot(x, column) / size) for column in columns]
+    scale = theta * slope
+    downhill = [dot(column, residual) * s for column, s in zip(columns, scale, strict=True)]
+    pairs = combinations_with_replacement(range(len(theta)), 2)
+    curvature = [dot(columns[i], columns[j]) * scale[i] * scale[j] for i, j in pairs]
+    return np.array([dot(residual, residual), *downhill, *curvature])
+
+
 def _polish(
     model: Model, d: Array, limits: Array, project: Linear, y: Array, theta: Array
 ) -> tuple[Array, Array]:
-    """Levenberg-Marquardt on the logarithms of the parameters, which stop at their bounds.
-
-    The columns are each region's start for each trial. A trial's starts race each other.
-    """
+    """Levenberg-Marquardt on the logarithms of the parameters, which stop at their bounds."""
     low, high = limits.T[..., None]
 
-    def evaluate(theta: Array) -> Array:
-        """The deviance, half its downhill gradient, and J'J; one row for each entry."""
-        f0, gradient = linearise(model, d, theta)
-        x = project @ f0
-        size = dot(x, x)
-        slope = dot(x, y) / size
-        residual = y - slope * x
-        columns = [project @ g for g in gradient]
-        columns = [column - x * (dot(x, column) / size) for column in columns]
-        scale = theta * slope
-        downhill = [dot(column, residual) * s for column, s in zip(columns, scale, strict=True)]
-        pairs = combinations_with_replacement(range(len(theta)), 2)
-        curvature = [dot(columns[i], columns[j]) * scale[i] * scale[j] for i, j in pairs]
-        return np.array([dot(residual, residual), *downhill, *curvature])
-
     y = y / np.sqrt(dot(y, y) + TINY)
-    state, p = evaluate(theta), len(theta)
+    state, p = _quadratic(model, d, project, y, theta), len(theta)
     best, least = theta.copy(), state[0].copy()
     rows: Array = np.arange(y.shape[1])
     damping: Array = np.full(y.shape[1], _FIRST_DAMPING)
@@ -137,8 +134,7 @@ def _polish(
         free = np.where(downhill > 0, theta < high, theta > low)
         step = _damped_step(downhill * free, state[1 + p :], free, damping)
         promised = dot(step, downhill)
-        leader = least.reshape(_REGIONS, -1).min(0)[rows % (len(least) // _REGIONS)]
-        go = np.flatnonzero((promised > _SETTLED) & (state[0] - leader <= _CATCH_UP * promised))
+        go = np.flatnonzero(promised > _SETTLED)
         if not len(go):
             break
         rows, theta, state, step, promised, damping, y = (
@@ -146,7 +142,7 @@ def _polish(
         )
         project = project.take(go)
         trial = np.clip(theta * np.exp(np.clip(step, -1, 1)), low, high)
-        new = evaluate(trial)
+        new = _quadratic(model, d, project, y, trial)
         gain = (state[0] - new[0]) / promised
         theta, state = np.where(gain > 0, trial, theta), np.where(gain > 0, new, state)
         change = np.where(gain > _POOR_GAIN, 1, _DAMPING_FACTOR)

@@ -39,6 +39,13 @@ class Fit:
         with np.errstate(all="ignore"):
             return e0 + sum(slope * term for slope, term in terms)
 
+    def among(self, fitted: Array) -> "Fit":
+        """The fits of some trials, put back in their batch. The others count as not converged."""
+        theta = np.full((len(self.coefficients) + len(self.estimates), len(fitted)), np.nan)
+        theta[:, fitted] = [*self.coefficients, *self.estimates]
+        terms = len(self.coefficients)
+        return Fit(self.model, tuple(theta[:terms]), tuple(theta[terms:]), np.isfinite(theta[0]))
+
     def has_pole(self, top_dose: float) -> Array:
         """Whether an Emax fit is infinite at a dose between 0 and the top one."""
         if self.model.family != "emax":

@@ -32,14 +32,28 @@ _LOWEST_SCORE = -6  # stands for any probability that the table cannot tell from
 
 
 def rarer(event: Event, other: Event | Array) -> Array:
-    """Per trial, whether P(event) is at most P(other); ``other`` may be given as a score."""
+    """Per trial, whether P(event) is at most P(other); ``other`` may be given as a score.
+
+    The event should be the one of lower rank: its own score is the next thing tried after bounds.
+    """
     low, high = bounds(*event)
     other_low, other_high = bounds(*other) if isinstance(other, tuple) else 2 * [ndtr(-other)]
     result = high < other_low
     rows = np.flatnonzero(~result & (low <= other_high))
+    if not len(rows):
+        return result
+    first = _rows_of(event, result.shape, rows)
+    assert isinstance(first, tuple)
+    if isinstance(other, tuple) and first[0].faces.max() <= FEW_FACES:
+        score = quick_score(*first)
+        other_low, other_high = (
+            np.broadcast_to(p, result.shape)[rows] for p in (other_low, other_high)
+        )
+        result[rows] = ndtr(-score) < other_low
+        unsettled = ~result[rows] & (ndtr(-score) <= other_high)
+        first, rows = score[unsettled], rows[unsettled]
     if len(rows):
-        events = [_rows_of(each, result.shape, rows) for each in (event, other)]
-        result[rows] = _reaches(events[0], events[1], lambda score: score)
+        result[rows] = _reaches(first, _rows_of(other, result.shape, rows), lambda score: score)
     return result
 
 
@@ -123,15 +137,18 @@ def bounds(law: MaxStatistic, x: ArrayLike) -> tuple[Array, Array]:
     """
     angle = np.arccos(np.clip(covariance(law.loadings / law.sd[..., None]), -1, 1))
     low = high = np.zeros(())
+    before = None
     for denominator, weight in zip(*law.gauss_denominators(), strict=True):
         h = np.asfortranarray(law.heights(x, denominator))
         order = h + _TIE_BREAK * np.arange(h.shape[-1])
         earlier = np.less(order[..., None, :], order[..., None], order="F")
-        nearest = np.maximum(angle, ~earlier / TINY, order="F").min(-1)
-        half = np.multiply(angle, earlier, order="F").max(-1) / 2 + _NO_ANGLE
+        if before is None or not np.array_equal(earlier, before):  # mostly the order stays
+            nearest = np.maximum(angle, ~earlier / TINY, order="F").min(-1)
+            half = np.multiply(angle, earlier, order="F").max(-1) / 2 + _NO_ANGLE
+            before, stretch = earlier, np.tan(half) / half
         single, exponent = ndtr(-h), np.maximum(h * h / -2, _LEAST_EXPONENT)
         added = np.minimum(single, nearest / (2 * np.pi) * np.exp(exponent))
-        wedge = half / np.pi * np.exp(np.maximum(exponent * np.tan(half) / half, _LEAST_EXPONENT))
+        wedge = half / np.pi * np.exp(np.maximum(exponent * stretch, _LEAST_EXPONENT))
         low, high = low + weight * (single + wedge).max(-1), high + weight * added.sum(-1)
     return low, high
 

@@ -16,6 +16,9 @@ from adaptive_poc.simulation import drawing
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.interim import Interim
 
+# Changes of design that leave Stage 1's data as they are, so that its fits can be shared.
+_AFTER_STAGE1 = {"alpha", "primary", "fit", "delta", "contrast_kind", "max_doses", "futility_power"}
+
 
 @dataclass(frozen=True, eq=False)
 class Trials:
@@ -64,9 +67,21 @@ class Trials:
         """The same random numbers under a changed design, for paired comparisons."""
         if all(getattr(self.design, key) == value for key, value in changes.items()):
             return self
-        return self.once(
-            tuple(changes.items()), lambda: replace(self, design=replace(self.design, **changes))
-        )
+
+        def make() -> Trials:
+            other = replace(self, design=replace(self.design, **changes))
+            if set(changes) <= _AFTER_STAGE1:
+                interim = replace(self.interim, design=other.design)
+                vars(other).update(stage1=self.stage1, interim=interim)
+            return other
+
+        return self.once(tuple(changes.items()), make)
+
+    def with_stage2(self, total: int | Array | None) -> "Trials":
+        """The same Stage 1 and interim, with another size of Stage 2."""
+        other = replace(self, stage2_total=total)
+        vars(other).update(stage1=self.stage1, interim=self.interim)
+        return other
 
     def draw(self, number: int, n: Array) -> Stage:
         """Stage 1 or 2, with so many patients enrolled in each group."""

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -220,3 +221,17 @@ def check_workers(workers: int) -> int:
     if workers == -1:
         return -1
     return checks.whole("workers (or -1 for one per core)", workers, 1, 1024)
+
+
+def outcomes_of(
+    measure: Callable[[Trials], Mapping[Any, Array]], sample: Trials
+) -> dict[Any, Outcome]:
+    """An outcome for each entry that ``measure`` returns, which then runs once for a batch.
+
+    It is tried on the ``sample`` to learn their names.
+    """
+    return {name: partial(_entry, measure, name) for name in measure(sample)}
+
+
+def _entry(measure: Callable[[Trials], Mapping[Any, Array]], name: Any, trials: Trials) -> Array:
+    return trials.once((measure,), partial(measure, trials))[name]

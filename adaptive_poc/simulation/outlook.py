@@ -52,7 +52,7 @@ def _power(
         observed=stage1, dispersion=stage1.dispersion, exposure=stage1.exposure,
     )  # fmt: skip
     test = primary_procedures(design)[0]
-    powers = {total: test(replace(trials, stage2_total=total)).mean() for total in totals}
+    powers = {total: test(trials.with_stage2(total)).mean() for total in totals}
     return [(total, p, np.sqrt(p * (1 - p) / count)) for total, p in powers.items()]
 
 

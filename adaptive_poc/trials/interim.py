@@ -1,7 +1,8 @@
 """The interim rule. A real trial and a batch of simulated ones go through this one class."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -31,6 +32,7 @@ class Interim:
     design: Design
     stage1: Stage
     accurate: bool = True
+    _fitted: dict[Any, AdaptedModels] = field(default_factory=dict, repr=False)
 
     @cached_property
     def contrasts1(self) -> Array:
@@ -42,10 +44,19 @@ class Interim:
         design = self.design
         return select_doses(self.stage1, design.delta, design.sigma, design.max_doses)
 
-    @cached_property
+    @property
     def models(self) -> AdaptedModels:
         """The candidates, refitted."""
-        return adapt_models(self.stage1, self.design.oriented_models, self.design.fit)
+        return self._refit(skip_unused=False)
+
+    def _refit(self, skip_unused: bool) -> AdaptedModels:
+        """The fits are kept in ``_fitted``, which a copy under another threshold shares."""
+        models, fit = self.design.oriented_models, self.design.fit
+        whole, part = ((self.stage1, repr(models), fit, skip) for skip in (False, True))
+        key = part if skip_unused and whole not in self._fitted else whole
+        if key not in self._fitted:
+            self._fitted[key] = adapt_models(self.stage1, models, fit, skip_unused)
+        return self._fitted[key]
 
     @cached_property
     def n_stage2(self) -> Array | int:
@@ -90,7 +101,8 @@ class Interim:
 
     def contrasts(self, groups2: Groups) -> tuple[Array, Array]:
         """The contrasts of a Stage 2, as the rule gives it or as it was run, and their sources."""
-        return self.models.contrasts(groups2, constrained=self.design.contrast_kind != "optimal")
+        models = self._refit(skip_unused=self.stage1.means.ndim > 1)
+        return models.contrasts(groups2, self.design.contrast_kind != "optimal")
 
     def amct(self, name: str, sigma: float | None, plug_in: float | None = None) -> AMCT:
         """One of the AMCTs. ``amct_data`` gives the Stage 2 that it takes."""

@@ -50,7 +50,7 @@ def concerns(result: TrialResult) -> Iterator[Concern]:
     yield from _estimated_sigma(result)
     for number, stage in enumerate(stages, 1):
         rate = float(np.average(design.scale.inverse(design.sign * stage.means), weights=stage.n))
-        if has_few_events(design, rate, stage.n.min(), stage.exposure):
+        if is_too_small(design, rate, stage.n.min(), stage.exposure):
             yield Concern(
                 f"Stage {number} has few events: a group can expect under {FEW_EVENTS} patients "
                 "with an event, or without one. The tests are asymptotic, and here their level "
@@ -179,7 +179,7 @@ def patient_sd(stage: Stage) -> float:
     return float(np.sqrt(np.mean(errors**2 / (1 / stage.n[1:] + 1 / stage.n[0]))))
 
 
-def has_few_events(design: Design, rate: float, patients: float, exposure: float = 1.0) -> bool:
+def is_too_small(design: Design, rate: float, patients: float, exposure: float = 1.0) -> bool:
     """Whether a group can expect few events, or for a binary endpoint few patients without one."""
     share = min(rate, 1 - rate) if design.endpoint == "binary" else rate * exposure
     return design.scale.is_ratio and bool(patients * share < FEW_EVENTS)
