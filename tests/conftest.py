@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -34,7 +35,8 @@ def program():
 def command(program):
     """Run the installed command, as a user does."""
 
-    def run(*words, cwd=None):
-        return subprocess.run([program, *map(str, words)], capture_output=True, text=True, cwd=cwd)
+    def run(*words, cwd=None, **variables):
+        options = {"cwd": cwd, "env": os.environ | variables, "errors": "replace"}
+        return subprocess.run([program, *map(str, words)], capture_output=True, **options)
 
     return run

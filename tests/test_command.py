@@ -14,6 +14,7 @@ import pytest
 
 from adaptive_poc.cli import main
 from adaptive_poc.files import shipped
+from adaptive_poc.files.writing import STOPS
 
 DATA, DESIGN = shipped("data", "example_trial.csv"), shipped("data", "paper_design.toml")
 
@@ -60,7 +61,7 @@ def test_an_input_is_never_overwritten(command, tmp_path):
         (["-p", "replicatons", "100"], "did you mean 'replications'"),
         (["-p", "seed", "__import__('os')"], "seed must be"),
         (["01", "-p", "replications", "100"], "unknown parameter 'replications'"),
-        (["07"], "unknown notebook '07'"),
+        (["09"], "unknown notebook '09'"),
         (["-p", "seed", "2", "--update", str(shipped())], "never rewrites"),
         (["-p", "seed", "2", "--out", str(shipped())], "never rewrites"),
         (["--out", str(shipped("notebooks"))], "never overwritten"),
@@ -77,7 +78,9 @@ def test_a_senseless_request_is_named(tmp_path, capsys, words, message):
 def test_other_parameters_drive_every_notebook_and_fail_the_check(command, tmp_path):
     before = contents(shipped("data"))
     settings = {"alpha": 0.1, "n_stage2": 91, "delta": "se", "sample_sizes": 33, "small_sizes": 25}
-    settings |= dict.fromkeys(["replications", "null_replications", "stress_replications"], 200)
+    kinds = ["", "null_", "stress_", "level_"]
+    settings |= {f"{kind}replications": 200 for kind in kinds} | {"relevant_effect": 0.5}
+    settings |= {"coverage_replications": 20, "bootstrap_replications": 20}
     run = command(
         "reproduce", *(w for pair in settings.items() for w in ("-p", *pair)), "--out", tmp_path
     )
@@ -105,43 +108,121 @@ def is_busy_worker(process):
         return False
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupt_stops_the_workers_and_keeps_earlier_results(program, tmp_path, request, stop):
+LONG_JOBS = {
+    "reproduce": ["reproduce", "04", "-p", "replications", "1000000", "-p", "workers", "2"],
+    "plan": [
+        "plan",
+        "--design",
+        shipped("data", "example_design.toml"),
+        "--replications=1000000",
+        "--workers=2",
+    ],
+}
+
+
+@pytest.mark.parametrize(
+    ("job", "event", "status", "message"),
+    [
+        ("reproduce", signal.SIGINT, 130, "interrupted; earlier results are unchanged"),
+        ("reproduce", signal.SIGTERM, 130, "interrupted; earlier results are unchanged"),
+        ("reproduce", "SIGHUP", 130, "interrupted; earlier results are unchanged"),
+        ("reproduce", "kernel", 1, "died"),
+        ("plan", "SIGHUP", 130, "interrupted; earlier results are unchanged"),
+        ("plan", "worker", 1, "died"),
+    ],
+)
+@pytest.mark.skipif(os.name != "posix", reason="needs process groups")
+def test_a_run_that_is_cut_short_leaves_no_worker_and_no_change(
+    program, tmp_path, request, job, event, status, message
+):
     (tmp_path / "index.html").write_text("earlier")
-    words = ["reproduce", "04", "-p", "replications", "1000000", "-p", "workers", "2"]
-    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell may ignore it
-    run = subprocess.Popen(
-        [program, *words, "--out", tmp_path], stderr=subprocess.PIPE, text=True, process_group=0
-    )
-    signal.signal(signal.SIGINT, inherited)
+    # A shell may have told its children to ignore these.
+    inherited = {stop: signal.signal(stop, signal.default_int_handler) for stop in STOPS}
+    words = [program, *LONG_JOBS[job], "--out", tmp_path]
+    run = subprocess.Popen(words, stderr=subprocess.PIPE, text=True, process_group=0)
+    for stop, handler in inherited.items():
+        signal.signal(stop, handler)
     request.addfinalizer(run.kill)
     started = []
-    while sum(map(is_busy_worker, started)) < 2:
+    while len(workers := list(filter(is_busy_worker, started))) < 2:
         assert run.poll() is None
         time.sleep(0.2)
         started = psutil.Process(run.pid).children(recursive=True)
-    os.killpg(run.pid, stop)  # as a terminal does on Ctrl-C
-    errors = run.communicate()[1]
-    assert run.returncode == 130
-    assert errors.splitlines()[1:] == ["adaptive-poc: interrupted; earlier results are unchanged"]
+    if event in ("kernel", "worker"):
+        (workers[0].parent() if event == "kernel" else workers[0]).kill()
+    else:
+        os.killpg(run.pid, signal.SIGHUP if event == "SIGHUP" else event)  # as a terminal does
+    (line,) = [line for line in run.communicate()[1].splitlines() if not line.startswith("Running")]
+    assert run.returncode == status
+    assert line.startswith("adaptive-poc: ")
+    assert message in line
     alive = psutil.wait_procs(started, timeout=10)[1]
     assert [p for p in alive if p.status() != psutil.STATUS_ZOMBIE] == []
     assert contents(tmp_path) == {"index.html": b"earlier"}
 
 
+@pytest.mark.parametrize("words", [["analyse", DATA, "--design", DESIGN], ["reproduce", "01"]])
+def test_a_users_start_up_files_do_not_run(command, tmp_path, words):
+    script = tmp_path / "ipython" / "profile_default" / "startup" / "mine.py"
+    script.parent.mkdir(parents=True)
+    script.write_text(f"import os; os.chdir({str(tmp_path)!r}); open('ran', 'w')")
+    settings = {"IPYTHONDIR": str(tmp_path / "ipython"), "PYTHONSTARTUP": str(script)}
+    assert command(*words, "--out", tmp_path / "out", **settings).returncode == 0
+    assert [name for name in contents(tmp_path) if not name.startswith("out")] == [
+        str(script.relative_to(tmp_path))
+    ]
+
+
+def test_an_unusable_folder_is_refused_before_the_work(tmp_path, capsys):
+    (tmp_path / "file").touch()
+    for out in (tmp_path / "file", tmp_path / "file" / "out", tmp_path / "new" / ("x" * 300)):
+        assert main(["reproduce", "--out", str(out)]) == 2
+        (line,) = capsys.readouterr().err.splitlines()
+        assert "cannot write in" in line
+    assert [path.name for path in tmp_path.iterdir()] == ["file"]
+
+
+def test_a_serious_warning_comes_first_even_in_a_windows_code_page(command, tmp_path, trial):
+    trial.assign(response=-trial.response - 3 * trial.dose).to_csv(
+        tmp_path / "data.csv", index=False
+    )
+    (tmp_path / "design.toml").write_text(
+        DESIGN.read_text().replace('test = "agmct"', 'test = "amct"')
+    )
+    words = "analyse data.csv --design design.toml --out out"
+    run = command(*words.split(), cwd=tmp_path, PYTHONIOENCODING="cp1252")
+    assert (run.returncode, run.stderr) == (0, "")
+    assert run.stdout.startswith("SERIOUS WARNING")
+    assert "This result needs checking" in run.stdout
+    assert "largest statistic -" in run.stdout
+
+
+def test_a_windows_clone_has_the_same_bytes(tmp_path):
+    if not shipped(".git").exists():
+        pytest.skip("needs a git checkout")
+    export = ["git", "-c", "core.autocrlf=true", "checkout-index", "--all", f"--prefix={tmp_path}/"]
+    subprocess.run(export, cwd=shipped(), check=True)
+    for name in (
+        "data/example_trial.csv",
+        "tests/formats/1/trial.csv",
+        "notebooks/plan_trial.ipynb",
+    ):
+        assert b"\r" not in (tmp_path / name).read_bytes()
+
+
 def test_the_wheel_holds_what_it_needs(tmp_path):
-    """It is unpacked ahead of the checkout on the path; .ci/run installs one in full."""
+    """It is unpacked ahead of the checkout on the path, in a folder whose name has braces."""
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=shipped(), check=True, capture_output=True)
     subprocess.run(
-        [sys.executable, "-m", "zipfile", "-e", *tmp_path.glob("*.whl"), tmp_path / "site"],
+        [sys.executable, "-m", "zipfile", "-e", *tmp_path.glob("*.whl"), tmp_path / "a{x}"],
         check=True,
     )
     script = (
         "from adaptive_poc import cli, files; print(files.shipped());"
         "raise SystemExit(cli.main(['reproduce', '02', '--out', 'out']))"
     )
-    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "a{x}")}
     run = subprocess.run(
         [sys.executable, "-c", script],
         cwd=tmp_path,
@@ -150,5 +231,5 @@ def test_the_wheel_holds_what_it_needs(tmp_path):
         text=True,
     )
     assert run.returncode == 0, run.stderr
-    assert run.stdout.startswith(str(tmp_path / "site"))
+    assert run.stdout.startswith(str(tmp_path / "a{x}"))
     assert (tmp_path / "out/data/results/values_02.csv").exists()

@@ -137,10 +137,10 @@ def _polish(
         go = np.flatnonzero(promised > _SETTLED)
         if not len(go):
             break
-        rows, theta, state, step, promised, damping, y = (
-            array.take(go, -1) for array in (rows, theta, state, step, promised, damping, y)
+        theta, state, step, promised, damping, y = (
+            array.take(go, -1) for array in (theta, state, step, promised, damping, y)
         )
-        project = project.take(go)
+        rows, project = rows[go], project.take(go)
         trial = np.clip(theta * np.exp(np.clip(step, -1, 1)), low, high)
         new = _quadratic(model, d, project, y, trial)
         gain = (state[0] - new[0]) / promised

@@ -1,7 +1,9 @@
 """Approximate intervals for the curve and the target dose, by a bootstrap of the whole trial.
 
-Trials are drawn from the fitted curve and put through the interim rule, so their errors hold the
-bias of selection. Notebook 07 measures the coverage.
+Trials are drawn from the doses' estimates and put through the interim rule. A first round measures
+how far selection biases those estimates. A second, whose estimates are centred on the corrected
+ones, refits the curve; its percentiles are the limits. Drawing from the fitted curve instead would
+leave out the uncertainty about its shape. Notebook 07 measures the coverage.
 """
 
 from dataclasses import dataclass, replace
@@ -12,7 +14,7 @@ from adaptive_poc.core import checks
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.core.summary import Summarised
-from adaptive_poc.methods.dose_response import DoseResponse, first_reach
+from adaptive_poc.methods.dose_response import DoseResponse, first_reach, joined
 from adaptive_poc.simulation.batch import Trials
 from adaptive_poc.simulation.outlook import as_run, can_simulate
 from adaptive_poc.trials.design import Design
@@ -50,9 +52,9 @@ class DoseIntervals(Summarised):
         )
 
 
-def _quantile(errors: Array, used: Array, share: float) -> Array:
-    """Of each trial's used replays. ``errors`` is (..., replays, doses)."""
-    ordered = np.sort(np.where(used[..., None], errors, np.inf), axis=-2)
+def _quantile(values: Array, used: Array, share: float) -> Array:
+    """Of each trial's used replays. ``values`` is (..., replays, doses)."""
+    ordered = np.sort(np.where(used[..., None], values, np.inf), axis=-2)
     count = used.sum(-1)[..., None, None]
     place = np.clip(np.rint(share * (count + 1)).astype(int), 1, count) - 1
     return np.take_along_axis(ordered, place, -2)[..., 0, :]
@@ -61,26 +63,33 @@ def _quantile(errors: Array, used: Array, share: float) -> Array:
 def replay(
     design: Design, stage1: Stage, curve: DoseResponse, sigma: Array, replications: int, seed: int
 ) -> DoseIntervals:
-    """The basic bootstrap intervals of one trial or a batch: the estimate minus its errors."""
-    batch, doses = curve.weights.shape[:-1], curve.grid
+    """The intervals of one trial or a batch."""
+    batch, doses, estimates = curve.weights.shape[:-1], curve.grid, curve.stage.means
 
     def each(values: Array | float, *own: int) -> Array:
         return np.repeat(np.broadcast_to(values, batch + own).reshape(-1, *own), replications, 0)
 
-    truth = each(curve.curve(design.doses), len(design.doses))
-    trials = Trials(
-        design, truth, each(sigma), len(truth), (seed,),
-        dispersion=each(stage1.dispersion), exposure=stage1.exposure,
-    )  # fmt: skip
-    trials = replace(trials, observed=trials.draw(1, stage1.n))
-    estimate = curve.benefit(doses)
-    errors = (
-        trials.dose_response.benefit(doses).reshape(*batch, replications, -1)
-        - estimate[..., None, :]
-    )
-    goes_on = ~trials.interim.stop.reshape(*batch, replications)
-    used = goes_on | (goes_on.mean(-1, keepdims=True) < _FEW_GO_ON)
-    lower, upper = (estimate - _quantile(errors, used, q) for q in (1 - design.alpha, design.alpha))
+    def by_trial(values: Array) -> Array:
+        return values.reshape(*batch, replications, *values.shape[1:])
+
+    def replays(truth: Array) -> tuple[Trials, Array]:
+        """Trials under this truth, and which of them count."""
+        means = each(truth, len(design.doses))
+        trials = Trials(
+            design, means, each(sigma), len(means), (seed,),
+            dispersion=each(stage1.dispersion), exposure=stage1.exposure,
+        )  # fmt: skip
+        trials = replace(trials, observed=trials.draw(1, stage1.n))
+        goes_on = by_trial(~trials.interim.stop)
+        return trials, goes_on | (goes_on.mean(-1, keepdims=True) < _FEW_GO_ON)
+
+    trials, used = replays(estimates)
+    again = by_trial(joined([trials.stage1, trials.stage2]).means)
+    bias = np.mean(again, axis=-2, where=used[..., None]) - estimates
+    # The bias is taken off twice: once to correct the estimates, and once as the replays add it.
+    trials, used = replays(estimates - 2 * bias)
+    benefits = by_trial(trials.dose_response.benefit(doses))
+    lower, upper = (_quantile(benefits, used, share) for share in (design.alpha, 1 - design.alpha))
     effect = design.relevant_benefit or np.inf
     target = first_reach(doses, upper, effect), first_reach(doses, lower, effect)
     return DoseIntervals(doses, lower, upper, target, 1 - 2 * design.alpha, replications, seed)

@@ -19,7 +19,7 @@ from adaptive_poc.simulation.engine import Scenario, Simulation, simulate
 from adaptive_poc.simulation.procedures import primary_procedures
 from adaptive_poc.simulation.sample_size import LARGEST_GROUP, resized, sample_sizes
 from adaptive_poc.trials.design import TESTS, Design
-from adaptive_poc.trials.warnings import FEW_EVENTS, is_too_small
+from adaptive_poc.trials.warnings import is_too_small
 from adaptive_poc.trials.words import fixed, test_name
 
 _CLEAR = 3  # standard errors by which a simulated level must exceed alpha for a warning
@@ -104,11 +104,9 @@ def _advice(plan: Plan) -> Iterator[str]:
             'An AGMCT, or test = "amct_normal_score", keeps it.'
         )
     scenario, n = plan.scenarios[0], design.groups(design.n_stage1).n
-    if is_too_small(design, scenario.means[0], n.min() * (1 - scenario.dropout), scenario.exposure):
-        yield (
-            f"At placebo's rate, a Stage 1 group can expect under {FEW_EVENTS} patients with an "
-            "event, or without one. The tests are asymptotic: see their simulated level below."
-        )
+    patients = n.min() * (1 - scenario.dropout)
+    if reason := is_too_small(design, scenario.means[0], patients, scenario.exposure):
+        yield f"At placebo's rate, {reason}"
     if null.rejection_rate > design.alpha + _CLEAR * null.mc_se:
         yield f"The primary test's simulated level is {fixed(null.rejection_rate)}, above alpha."
 

@@ -26,7 +26,7 @@ NOT_RESIZED = (0.75, 1.2)  # Stage 2's size, as far as dropouts and overrunning 
 SAME_SIGMA = 1.1  # the factor by which a stated sigma may be off before it matters
 SAME_SCALE = 1.5  # the same for the ratio of the stages' standard deviations
 SAME_LEVEL = 2  # standard deviations between the stages' placebo means
-FEW_EVENTS = 5  # expected in the smallest group: see notebook 08
+FEW_EVENTS, FEW_COUNTS = 5, 20  # expected events, and patients with counts: see notebook 08
 _ROUNDING = 1e-9  # of a contrast's coefficients
 
 
@@ -50,12 +50,8 @@ def concerns(result: TrialResult) -> Iterator[Concern]:
     yield from _estimated_sigma(result)
     for number, stage in enumerate(stages, 1):
         rate = float(np.average(design.scale.inverse(design.sign * stage.means), weights=stage.n))
-        if is_too_small(design, rate, stage.n.min(), stage.exposure):
-            yield Concern(
-                f"Stage {number} has few events: a group can expect under {FEW_EVENTS} patients "
-                "with an event, or without one. The tests are asymptotic, and here their level "
-                "is off."
-            )
+        if reason := is_too_small(design, rate, stage.n.min(), stage.exposure):
+            yield Concern(f"In Stage {number}, {reason}")
     yield from map(Concern, _doubts(result))
 
 
@@ -179,10 +175,20 @@ def patient_sd(stage: Stage) -> float:
     return float(np.sqrt(np.mean(errors**2 / (1 / stage.n[1:] + 1 / stage.n[0]))))
 
 
-def is_too_small(design: Design, rate: float, patients: float, exposure: float = 1.0) -> bool:
-    """Whether a group can expect few events, or for a binary endpoint few patients without one."""
+def is_too_small(design: Design, rate: float, patients: float, exposure: float = 1.0) -> str | None:
+    """Why a group is too small for the asymptotic tests of events, if it is."""
+    if design.endpoint == "count" and patients < FEW_COUNTS:
+        return (
+            f"a group has under {FEW_COUNTS} patients. The tests are asymptotic, and here their "
+            "level is off: it can exceed alpha."
+        )
     share = min(rate, 1 - rate) if design.endpoint == "binary" else rate * exposure
-    return design.scale.is_ratio and bool(patients * share < FEW_EVENTS)
+    if design.scale.is_ratio and patients * share < FEW_EVENTS:
+        return (
+            f"a group can expect under {FEW_EVENTS} events (or patients without one). The tests "
+            "are asymptotic, and here their level is off: mostly too low, which costs power."
+        )
+    return None
 
 
 def _estimated_sigma(result: TrialResult) -> Iterator[Concern]:

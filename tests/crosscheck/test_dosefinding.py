@@ -1,14 +1,18 @@
 """Live comparisons with DoseFinding. Its data sets are read from R, and never stored."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from generators import NONLINEAR, eight_families, random_groups, sampled_tail
+from scipy.special import expit, softmax
 
-from adaptive_poc import Columns, Design, analyse, optimal_contrasts
+from adaptive_poc import Columns, Design, analyse, constrained_contrasts, optimal_contrasts
 from adaptive_poc.core.models import shapes
 from adaptive_poc.core.stage import summarise
 from adaptive_poc.methods.contrasts import unit_loadings
+from adaptive_poc.methods.dose_response import dose_response
 from adaptive_poc.numerics.bounded_fit import fit_bounded
 
 pytestmark = pytest.mark.crosscheck
@@ -88,3 +92,103 @@ def test_the_bounded_fit_is_fitmods_or_better(r, model):
     print(f"equal in {np.sum(np.abs(excess) < 1e-4)} of 200; at worst {excess.max():.1e} above")
     assert excess.max() < 1e-5
     assert np.median(np.abs(excess)) < 1e-5
+
+
+@pytest.mark.parametrize("correlated", [False, True])
+@pytest.mark.parametrize("seed", range(5))
+def test_constrained_contrasts(r, seed, correlated):
+    rng = np.random.default_rng(seed)
+    groups = random_groups(rng, 4 + seed)
+    if correlated:
+        shared = rng.normal(size=(4 + seed, 1)) / 30
+        groups = replace(groups, covariance=np.diag(1 / groups.n) + shared @ shared.T)
+    models, mods = scaled(1)
+    code = 't(optContr(mods, S = S, type = "constrained")$contMat)'
+    theirs = r(LOAD + mods + code, doses=groups.doses, S=groups.mean_covariance)
+    ours = constrained_contrasts(shapes(models, groups.doses), groups)
+    np.testing.assert_allclose(ours, theirs, atol=1e-9)
+
+
+@pytest.mark.parametrize(("data", "effect"), [("biom", 0.4), ("IBScovars", 0.25)])
+def test_the_mod_step_on_one_stage(r, data, effect):
+    dose, y = r(f'{LOAD}{data}[c("dose", "resp")]').T
+    top = dose.max()
+    models = eight_families(top)
+    families = tuple(NAMES.get(model.family, model.family) for model in models)
+    theirs = r(
+        f"{LOAD}t(sapply(c{families}, function(m) {{ fit <- fitMod(dose, resp, {data}, m, "
+        f"bnds = defBnds({top})[[m]], addArgs = list(off = {0.2 * top}, scal = {1.2 * top}))\n"
+        f"c(AIC(fit), TD(fit, {effect})) }}))"
+    )
+    curve = dose_response([summarise(dose, y)], models)
+    np.testing.assert_allclose(curve.weights, softmax(-theirs[:, 0] / 2), atol=1e-4)
+    ours = [curve.alone(i).target_dose(effect) for i in range(len(models))]
+    expected = np.where(theirs[:, 1] <= top, theirs[:, 1], np.nan)
+    print(f"target doses at most {np.nanmax(np.abs(ours - expected)) / top:.1e} of the range apart")
+    np.testing.assert_allclose(ours, expected, atol=1e-3 * top)
+
+
+def assert_general_test(r, result, fit, doses, **variables):
+    """``fit`` is R code that leaves the doses' estimates in mu and their covariance in S."""
+    theirs = r(
+        f"{LOAD}{fit}\n{scaled(max(doses))[1]}"
+        'test <- MCTtest(doses, mu, S = S, models = mods, type = "general", '
+        "mvtcontrol = mvtnorm.control(maxpts = 1e6, abseps = 1e-5))\n"
+        'cbind(t(test$contMat), test$tStat, attr(test$tStat, "pVal"))',
+        doses=doses,
+        **variables,
+    )
+    print(f"statistics at most {np.abs(result.gmct1.statistics - theirs[:, -2]).max():.1e} apart")
+    np.testing.assert_allclose(result.gmct1.contrasts, theirs[:, :-2], atol=1e-5)
+    np.testing.assert_allclose(result.gmct1.statistics, theirs[:, -2], atol=1e-5)
+    assert result.gmct1.p["tippett"] == pytest.approx(theirs[:, -1].min(), abs=1e-4)
+
+
+def analysed(frame, endpoint, **names):
+    doses = np.unique(frame.dose)
+    design = Design(
+        doses, eight_families(doses[-1]), 500, 500, endpoint=endpoint, columns=Columns(**names)
+    )
+    return analyse(frame.assign(stage=1), design), doses
+
+
+TIGHT = "control = glm.control(epsilon = 1e-12, maxit = 100)"
+FIRST = "k <- seq_along(doses); mu <- coef(fit)[k]; S <- vcov(fit)[k, k]"
+
+
+def test_migraine(r):
+    rows = r(f'{LOAD}data(migraine); migraine[c("dose", "ntrt", "painfree")]')
+    result, doses = analysed(pd.DataFrame(rows, columns=["dose", "n", "events"]), "binary")
+    formula = "cbind(painfree, ntrt - painfree) ~ factor(dose) - 1"
+    fit = f"data(migraine); fit <- glm({formula}, binomial, migraine, {TIGHT})\n{FIRST}"
+    assert_general_test(r, result, fit, doses)
+
+
+def test_glycobrom(r):
+    rows = r(f'{LOAD}data(glycobrom); glycobrom[c("dose", "fev1", "sdev")]')
+    result, doses = analysed(pd.DataFrame(rows, columns=["dose", "mean", "se"]), "estimates")
+    assert_general_test(
+        r, result, "data(glycobrom); mu <- glycobrom$fev1; S <- diag(glycobrom$sdev^2)", doses
+    )
+
+
+@pytest.mark.parametrize("covariates", [[], ["x", "site"]])
+@pytest.mark.parametrize("endpoint", ["binary", "count"])
+def test_regressions(r, endpoint, covariates):
+    rng, dose = np.random.default_rng(1), np.repeat([0, 0.1, 0.3, 0.6, 1], [60, 30, 35, 25, 50])
+    frame = pd.DataFrame({"dose": dose, "x": rng.normal(dose), "site": rng.integers(3, size=200)})
+    frame["years"] = rng.uniform(0.3, 2, 200)
+    predictor = -0.5 + 0.5 * dose + 0.3 * frame.x + 0.2 * frame.site
+    terms = "y ~ factor(d) - 1" + " + x + factor(site)" * bool(covariates)
+    names = {"covariates": covariates, "categorical": covariates[1:]}
+    if endpoint == "binary":
+        frame["response"], fit = (
+            rng.binomial(1, expit(predictor)),
+            f"glm({terms}, binomial, {TIGHT})",
+        )
+    else:
+        frame["response"] = rng.poisson(np.exp(predictor) * frame.years * rng.gamma(1.5, 1, 200))
+        fit, names["exposure"] = f"MASS::glm.nb({terms} + offset(log(years)), {TIGHT})", "years"
+    result, doses = analysed(frame, endpoint, **names)
+    variables = {"y": frame.response, "d": dose, **frame[["x", "site", "years"]]}
+    assert_general_test(r, result, f"fit <- {fit}\n{FIRST}", doses, **variables)

@@ -1,6 +1,8 @@
 """Data as people save it gives the clean file's result, or a refusal that names the cause."""
 
 from dataclasses import replace
+from itertools import count
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -221,3 +223,23 @@ def test_files_are_written_together_or_not_at_all(tmp_path):
     with pytest.raises(InputError, match="never overwritten"):
         write_files({first: b"new"}, inputs=[first])
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("failing", range(5))
+def test_a_file_that_cannot_be_replaced_leaves_the_earlier_run_whole(
+    tmp_path, monkeypatch, failing
+):
+    """Windows refuses to rename a file that is open in Excel."""
+    earlier = {tmp_path / name: b"old" for name in "ab"}
+    write_files(earlier)
+    rename, calls = Path.replace, count()
+
+    def locked(source, target):
+        if next(calls) == failing:
+            raise PermissionError(13, "Permission denied")
+        return rename(source, target)
+
+    monkeypatch.setattr(Path, "replace", locked)
+    with pytest.raises(InputError, match="close it if it is open"):
+        write_files({tmp_path / name: b"new" for name in "abc"})
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == earlier

@@ -77,3 +77,28 @@ def test_an_overwhelming_stage_1_still_has_a_finite_critical_value(example, effe
     assert np.isfinite(result.critical_value)
     assert 0 < result.conditional_error <= 1
     assert result.reject == (effect > 0)
+
+
+@pytest.mark.parametrize("sigma", [1.478, None])
+def test_the_p_value_is_the_alpha_at_which_the_decision_turns(example, sigma):
+    stage2, c2 = example.stage2, example.gmct2.contrasts
+    test = AMCT(example.stage1, example.gmct1.contrasts, sigma=sigma)
+    p = float(test.test(stage2, c2).p)
+    decisions = [replace(test, alpha=p * f).test(stage2, c2).reject for f in (0.999, 1.001)]
+    assert decisions == [False, True]
+    assert not sigma or p == pytest.approx(4.9e-5, abs=1e-6)
+
+
+@pytest.mark.parametrize("first", [-40, -3, 0, 40])
+@pytest.mark.parametrize("second", [-40, 0, 40])
+@pytest.mark.parametrize("sigma", [1, None])
+def test_the_p_value_agrees_with_the_decision_at_any_extreme(example, first, second, sigma):
+    stages = [
+        replace(s, means=e * s.doses)
+        for s, e in [(example.stage1, first), (example.stage2, second)]
+    ]
+    result = AMCT(stages[0], example.gmct1.contrasts, sigma=sigma).test(
+        stages[1], example.gmct2.contrasts
+    )
+    assert 0 < result.p <= 1
+    assert result.reject == (result.p <= 0.05)

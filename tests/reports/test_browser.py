@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import subprocess
+from urllib.parse import unquote
 
 import pandas as pd
 import pytest
@@ -40,7 +41,7 @@ def view(page):
     probed.write_bytes(page.read_bytes().replace(b"</head>", PROBE.encode() + b"</head>"))
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync"
     flags += " --disable-background-networking --disable-component-update --window-size=1000,800"
-    flags += " --no-sandbox" if os.geteuid() == 0 else ""
+    flags += " --no-sandbox" if hasattr(os, "geteuid") and os.geteuid() == 0 else ""
     words = [CHROMIUM, *flags.split(), f"--user-data-dir={page.parent / 'profile'}", "--dump-dom"]
     dom = subprocess.run([*words, probed.as_uri()], capture_output=True, check=True).stdout
     seen = json.loads(BeautifulSoup(dom, "html.parser").body.text)
@@ -48,7 +49,10 @@ def view(page):
     assert set(seen["sources"]) == {"data:"}
     assert seen["scripts"] == 0
     assert seen["fits"]
-    assert all((page.parent / link).exists() for link in seen["links"])
+    for link in seen["links"]:
+        name, _, anchor = link.partition("#")
+        target = BeautifulSoup((page.parent / (name or page.name)).read_bytes(), "html.parser")
+        assert not anchor or target.find(id=unquote(anchor))
     return seen
 
 
@@ -73,9 +77,9 @@ def design_file(tmp_path):
 @pytest.mark.parametrize(
     ("rows", "sign", "opening", "figures"),
     [
-        (240, 1, "Final report The trial shows a dose-response signal.", 2),
+        (240, 1, "Final report The trial shows a dose-response signal.", 3),
         (120, 1, "Interim report Continue to Stage 2.", 2),
-        (120, -1, "Interim report Stop the trial for futility.", 1),
+        (120, -1, "Interim report Serious warning In Stage 1 the response falls", 1),
     ],
 )
 def test_a_report_opens_with_the_decision_and_keeps_names_as_text(

@@ -4,7 +4,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from generators import EIGHT_FAMILIES
+from generators import EIGHT_DOSES, EIGHT_FAMILIES, many_models
 from scipy import stats
 
 from adaptive_poc import (
@@ -165,3 +165,63 @@ def test_a_plan_with_unequal_stages_and_a_decreasing_benefit():
 def test_bad_options_are_named(bad):
     with pytest.raises(InputError, match=next(iter(bad))):
         simulate(paper.DESIGN, SCENARIOS, **bad)
+
+
+def test_dropout_costs_the_power_of_the_patients_lost():
+    result = plan(
+        replace(TWO_GROUPS, n_stage1=200, n_stage2=200),
+        effect=0.25,
+        dropout=0.3,
+        sizes=[200],
+        workers=1,
+    )
+    power = result.power.query("truth == 'Linear'")
+    expected = stats.norm.sf(stats.norm.isf(0.05) - 0.25 * np.sqrt(0.7 * 100))
+    assert np.all(np.abs(power.rejection_rate - expected) < 4 * power.mc_se)
+
+
+@pytest.mark.parametrize(
+    ("endpoint", "assumed", "effect", "variance"),
+    [
+        ("binary", {"effect": 0.05}, np.log(0.35 / 0.65 * 0.7 / 0.3), 1 / 0.21 + 1 / 0.2275),
+        (
+            "count",
+            {"effect": 0.06, "dispersion": 0.5, "exposure": 2},
+            np.log(1.2),
+            1 / 0.6 + 1 / 0.72 + 1,
+        ),
+    ],
+)
+def test_a_plan_for_events_finds_the_textbook_sample_size(endpoint, assumed, effect, variance):
+    design = replace(TWO_GROUPS, sigma=None, endpoint=endpoint)
+    sizes = plan(design, placebo_rate=0.3, sizes=[40], workers=1, **assumed).sample_size
+    expected = 2 * variance * ((stats.norm.isf(0.05) + stats.norm.isf(0.2)) / effect) ** 2
+    assert np.all(np.abs(sizes.n_total - expected) < 4 * sizes.n_total_se)
+
+
+def test_a_plans_doses_sizes_and_target_have_their_closed_forms():
+    design = replace(TWO_GROUPS, n_stage1=400, n_stage2=400, delta=0, relevant_effect=0.25)
+    result = plan(design, effect=0.5, sizes=[400], workers=1)
+    size = result.expected_size.set_index("truth").loc["No effect"]
+    assert abs(size.patients - 600) < 4 * size.mc_se
+    shown = result.doses.set_index(["dose", "truth"]).probability
+    np.testing.assert_array_equal(shown["any"], result.primary_power.rejection_rate)
+    target = result.target_dose.set_index("truth").loc["Linear"]
+    assert target.true_dose == pytest.approx(0.5)
+    assert target.rmse == pytest.approx(np.sqrt(4 / 800), rel=0.15)  # by the delta method
+    assert np.isnan(result.target_dose.true_dose[0])
+
+
+def test_a_lenient_threshold_brings_a_recommendation():
+    def advice(**changes):
+        return plan(replace(TWO_GROUPS, **changes), effect=1, replications=100, workers=1).warnings
+
+    assert "constrained_stage2" in advice()[0]
+    assert advice(delta=0) == advice(contrast_kind="constrained_stage2") == ()
+
+
+def test_decisions_with_twelve_models_are_the_accurate_ones():
+    design = Design(EIGHT_DOSES, many_models(12), 160, 160, fit="none", delta="se")
+    fast = Scenario("rise", 0.3 * np.array(EIGHT_DOSES), 1, 160, 160).trials(design, 60, seed=1)
+    for test in (PAPER_TESTS[3], PAPER_TESTS[6]):
+        np.testing.assert_array_equal(test(fast), test(replace(fast, accurate=True)))
