@@ -16,18 +16,20 @@ from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from adaptive_poc import AMCT, Procedure, analyse, plan, simulate
+from adaptive_poc import AMCT, Design, Model, Procedure, Stage, analyse, plan, read_design, simulate
 from adaptive_poc.core.models import Array
 from adaptive_poc.files import shipped
 from adaptive_poc.files.results import versions
 from adaptive_poc.methods import amct
 from adaptive_poc.simulation.batch import Trials
 from adaptive_poc.simulation.procedures import AMCTS, PAPER_TESTS
+from adaptive_poc.trials.interim import Interim
 from analysis import paper
 
 SIZES = [60, 120, 180, 240]
@@ -68,14 +70,14 @@ def simulation_speed() -> None:
 
 def where_the_time_goes() -> None:
     spent: dict[str, float] = {}
-    steps: list[str | Procedure] = ["stage2", "fixed", "models", "contrasts2", *PAPER_TESTS]
+    steps: list[str | Procedure] = ["stage2", "fixed", "contrasts2", *PAPER_TESTS]
     for scenario in STUDY:
         trials = scenario.trials(paper.DESIGN, 10_000, seed=1)
         for step in steps:
             start = time.process_time()
             if isinstance(step, str):
                 getattr(trials, step)
-                name = {"models": "fits", "contrasts2": "contrasts"}.get(step, "data and doses")
+                name = "fits and contrasts" if step == "contrasts2" else "data and doses"
             else:
                 step(trials)
                 name = step.test
@@ -157,8 +159,35 @@ def own_trial() -> None:
         path = Path(folder, "trial.csv")
         pd.DataFrame(rows).to_csv(path, index=False)
         reading = best(lambda: analyse(path, design), time.perf_counter, 2)
-    planning = best(lambda: plan(design), time.perf_counter, 2)
-    print(f"A CSV of a million rows: {reading:.1f} s. The example plan: {planning:.1f} s")
+    print(f"A CSV of a million rows: {reading:.1f} s")
+
+
+def other_endpoints() -> None:
+    """Plans of the example's design, with effects that need about as many patients."""
+    design = read_design(shipped("data", "example_design.toml"))
+    assumed: dict[str, dict[str, Any]] = {
+        "normal": {"sigma": 1.478, "effect": 0.6},
+        "binary": {"placebo_rate": 0.25, "effect": 0.2},
+        "count": {"placebo_rate": 2, "effect": 1.2, "dispersion": 0.8},
+    }
+    truths = {model.name: model for model in design.models[:2]}
+    seconds = {}
+    for endpoint, given in assumed.items():
+        job = partial(plan, replace(design, endpoint=endpoint), truths=truths, workers=1, **given)
+        seconds[endpoint] = best(job, time.process_time, 1)
+        ratio = seconds[endpoint] / seconds["normal"]
+        print(f"A {endpoint} plan: {seconds[endpoint]:.1f} s, {ratio:.1f}× the normal one")
+
+
+def dose_claims() -> None:
+    """Eight active doses in unequal groups, all of which go on."""
+    rng, doses = np.random.default_rng(1), np.arange(9)
+    design = Design(tuple(doses), [Model("linear")], 225, 225)
+    first, second = (
+        Stage(doses, rng.integers(20, 31, 9), rng.normal(doses / 12, 0.2), 216) for _ in range(2)
+    )
+    seconds = best(Interim(design, first).closed_test(second).claims, time.process_time, 1)
+    print(f"Claims and bounds for eight doses: {seconds:.2f} s")
 
 
 if __name__ == "__main__":
@@ -168,6 +197,8 @@ if __name__ == "__main__":
         simulation_speed()
         where_the_time_goes()
         amct_speed()
+        dose_claims()
+        other_endpoints()
     parallel()
     own_trial()
     fast_against_accurate()

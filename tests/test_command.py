@@ -152,7 +152,9 @@ def test_a_run_that_is_cut_short_leaves_no_worker_and_no_change(
         (workers[0].parent() if event == "kernel" else workers[0]).kill()
     else:
         os.killpg(run.pid, signal.SIGHUP if event == "SIGHUP" else event)  # as a terminal does
-    (line,) = [line for line in run.communicate()[1].splitlines() if not line.startswith("Running")]
+    errors = run.communicate()[1]
+    line, *more = [line for line in errors.splitlines() if not line.startswith("Running")]
+    assert not more, errors
     assert run.returncode == status
     assert line.startswith("adaptive-poc: ")
     assert message in line

@@ -21,7 +21,7 @@ _SITE = re.compile(r"(site|cent(er|re)|hospital|clinic|country|study|inv|region)
 _VISIT = re.compile(r"a?(visit|tpt|param).*|week|day|month|time(point)?|period")
 _SAMPLE = 10_000  # repeated rows that are searched for the columns that tell them apart
 _CHANCE = 1e-6  # repeats that chance explains less often than this are clear evidence
-_RUN = 8  # consecutive patients whose responses are looked for a second time
+_RUNS = (8, 24)  # consecutive patients who are looked for a second time; coarse scores need more
 _MANY_VALUES = 5  # distinct responses that must repeat, so that one common value is no evidence
 _EXCESS = 3  # times as many equal responses as chance gives
 _FREE_COUNTS = 14  # if so many counts could each be odd, chance makes all even once in 16,000
@@ -84,16 +84,17 @@ def repeated_ids(table: Table, stage: Array, dose: Array, names: Columns) -> Ite
 
 def pasted(patients: pd.DataFrame) -> Iterator[str]:
     """Rows that seem to be there twice, within a stage or in both."""
-    if _has_repeated_run(patients) or _has_excess_ties(patients) or _all_in_pairs(patients):
+    repeated = any(_has_repeated_run(patients, run) for run in _RUNS)
+    if repeated or _has_excess_ties(patients) or _all_in_pairs(patients):
         yield (
             "Responses repeat far more than chance explains, as if rows were pasted twice or "
             "Stage 2 held Stage 1's patients again. Each row is counted as a patient; check them."
         )
 
 
-def _has_repeated_run(patients: pd.DataFrame) -> bool:
+def _has_repeated_run(patients: pd.DataFrame, run: int) -> bool:
     """A sequence of doses and responses, too varied to be chance or sorting, that comes again."""
-    if len(patients) < 2 * _RUN:
+    if len(patients) < 2 * run:
         return False
     y = patients.response.to_numpy()
     frequency = patients.groupby(["dose", "response"]).response.transform("size")
@@ -101,11 +102,11 @@ def _has_repeated_run(patients: pd.DataFrame) -> bool:
     frequency = np.minimum(
         frequency, 2 * patients.response.map(patients.response.value_counts(True))
     )
-    chance = np.exp(sliding_window_view(np.log(frequency), _RUN).sum(1)) * len(y) ** 2
-    steps = sliding_window_view(np.diff(y), _RUN - 1)
-    unsorted = np.minimum((steps > 0).sum(1), (steps < 0).sum(1)) >= 2
+    chance = np.exp(sliding_window_view(np.log(frequency), run).sum(1)) * len(y) ** 2
+    steps = sliding_window_view(np.diff(y), run - 1)
+    unsorted = np.minimum((steps > 0).sum(1), (steps < 0).sum(1)) >= run // 4
     hashes = pd.util.hash_pandas_object(patients[["dose", "response"]], index=False).to_numpy()
-    runs = sliding_window_view(hashes, _RUN) @ np.arange(1, 2 * _RUN, 2, dtype=np.uint64) ** 7
+    runs = sliding_window_view(hashes, run) @ np.arange(1, 2 * run, 2, dtype=np.uint64) ** 7
     return bool(pd.Series(runs[unsorted & (chance < 100 * _CHANCE)]).duplicated().any())
 
 

@@ -48,7 +48,8 @@ def check_folder(folder: Path) -> None:
 
 
 @contextmanager
-def _uninterrupted() -> Iterator[None]:
+def uninterrupted() -> Iterator[None]:
+    """Ignore the signals that stop a run. A process that is started meanwhile does so for good."""
     on_main = threading.current_thread() is threading.main_thread()
     handlers = {stop: signal.signal(stop, signal.SIG_IGN) for stop in STOPS if on_main}
     try:
@@ -91,7 +92,7 @@ def write_files(files: Mapping[Path, bytes], inputs: Iterable[str | Path] = ()) 
         for path, draft in drafts.items():
             path.parent.mkdir(parents=True, exist_ok=True)
             draft.write_bytes(files[path])
-        with _uninterrupted():
+        with uninterrupted():
             _swap_in(drafts)
     except OSError as error:
         raise InputError(f"cannot write {str(path)!r}: {error.strerror}") from None

@@ -54,7 +54,8 @@ def _glm(y: Array, x: Array, dispersion: float | None = None, exposure: Array | 
 
 def _estimates(glm: Any) -> _Fit:
     """The covariance is the inverse of the expected information at the estimates, as in R."""
-    x, weights = glm.model.exog, glm.family.weights(glm.mu)
+    with np.errstate(over="ignore"):  # under separation
+        x, weights = glm.model.exog, glm.family.weights(glm.mu)
     return _Fit(glm.params, np.linalg.pinv((x.T * weights) @ x, 0, hermitian=True), weights)
 
 

@@ -24,6 +24,7 @@ _SECANT_STEPS = 1  # after a first step of unit slope: the laws differ only by a
 _TOO_CLOSE = 0.005  # scores that differ by less are not told apart by few sampled points
 _PLACEBO_NODES = 24
 _TIE_BREAK = 1e-12  # puts statistics of equal height in an order
+_ROUNDING = 1e-14  # widens the bounds, so that they never order two probabilities that round to 1
 _NO_ANGLE = 1e-100  # keeps tan(a) / a defined at a = 0
 _LEAST_EXPONENT = -600  # smaller ones give slow, subnormal numbers
 # The single scores at which a law is tabulated: closest where decisions are made.
@@ -150,7 +151,7 @@ def bounds(law: MaxStatistic, x: ArrayLike) -> tuple[Array, Array]:
         added = np.minimum(single, nearest / (2 * np.pi) * np.exp(exponent))
         wedge = half / np.pi * np.exp(np.maximum(exponent * stretch, _LEAST_EXPONENT))
         low, high = low + weight * (single + wedge).max(-1), high + weight * added.sum(-1)
-    return low, high
+    return low * (1 - _ROUNDING), high * (1 + _ROUNDING)
 
 
 def tabulated_score(law: MaxStatistic, x: Array) -> Array:

@@ -1,10 +1,13 @@
 """The jobs behind the commands. Each does all its work first, and publishes only at the end."""
 
+import multiprocessing.resource_tracker
+import os
 import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from joblib.externals.loky.backend import resource_tracker
 from threadpoolctl import threadpool_limits
 
 from adaptive_poc.api import analyse, plan
@@ -12,7 +15,7 @@ from adaptive_poc.core.checks import InputError, choice
 from adaptive_poc.files import shipped
 from adaptive_poc.files.design_file import read_design
 from adaptive_poc.files.trial_data import read_trial
-from adaptive_poc.files.writing import check_destinations, write_files
+from adaptive_poc.files.writing import check_destinations, uninterrupted, write_files
 from adaptive_poc.reports.display import together
 from adaptive_poc.reports.page import document
 from adaptive_poc.reports.plan_report import PlanReport
@@ -33,6 +36,14 @@ def copy_examples(out: Path) -> None:
     print(f"Copied {len(files)} files to {out}")
 
 
+def _start_trackers() -> None:
+    """Start the processes that tidy up after workers, so that they outlast a closed terminal."""
+    if os.name == "posix":
+        with uninterrupted():
+            multiprocessing.resource_tracker.ensure_running()
+            resource_tracker.ensure_running()
+
+
 @threadpool_limits.wrap(1)  # the matrices are so small that more threads only wait
 def report(
     name: str, inputs: Mapping[str, Path], parameters: Mapping[str, Any], page: Path, title: str
@@ -46,6 +57,7 @@ def report(
     check_destinations([page], sources)
     content: TrialReport | PlanReport
     if choice("task", name, TASKS) == "plan_trial":
+        _start_trackers()
         content = PlanReport(plan(design_file, progress=sys.stderr.isatty(), **parameters))
     else:
         if "data_file" in inputs and "design_file" not in inputs:

@@ -97,8 +97,7 @@ class PlanReport:
         yield heading("Sample size")
         yield say(
             "This is the smallest planned trial, with the design's allocation and its ratio "
-            "between "
-            "the stages, whose simulated power reaches the target."
+            "between the stages, whose simulated power reaches the target."
         )
         rows = {
             (row.truth, f"{LABELS[row.design]}, {LABELS[row.test]}"): (

@@ -1,5 +1,6 @@
 """Run a shipped notebook with papermill, out of reach of the user's own Jupyter settings."""
 
+import logging
 import os
 import subprocess
 import sys
@@ -25,6 +26,8 @@ _SETTINGS = [
     "--HistoryManager.enabled=False",
     "--InteractiveShellApp.exec_PYTHONSTARTUP=False",
 ]
+
+logging.getLogger("papermill").addHandler(logging.NullHandler())  # we report its errors ourselves
 
 
 class _ThisPython(AsyncKernelManager):

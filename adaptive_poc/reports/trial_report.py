@@ -32,7 +32,7 @@ from adaptive_poc.trials.result import TrialResult, decision, dose_sentences
 from adaptive_poc.trials.words import LABELS, fixed
 
 # What notebook 07 measures for intervals of nominal level 90%; a test holds the two together.
-MEASURED_COVERAGE = {"curve": (0, 0), "target dose": (0, 0)}
+MEASURED_COVERAGE = {"curve": (78, 91), "target dose": (86, 91)}
 _MANY_MODELS, _FEWER_TRIALS = 8, 2000  # with more models, the outlook rests on so many trials
 _ASSUMED = {
     "normal": "independent, normally distributed responses with one variance",
@@ -112,11 +112,10 @@ class TrialReport:
                 "The doses are tested by a closed combination test with Dunnett's tests, so the "
                 f"chance of any false claim about a dose is at most {design.alpha:g}. This is a "
                 "separate question from the primary test's, and never changes its decision: a "
-                "signal "
-                "can be shown while no one dose is, and the reverse. The bounds are more cautious "
-                "than the tests, so a dose can be shown to work while its bound is not a benefit. "
-                "The estimates use both stages as they stand, and flatter a dose that was kept for "
-                "looking good; the bounds allow for that."
+                "signal can be shown while no one dose is, and the reverse. The bounds are more "
+                "cautious than the tests, so a dose can be shown to work while its bound is not a "
+                "benefit. The estimates use both stages as they stand, and flatter a dose that was "
+                "kept for looking good; the bounds allow for that."
             )
         if result.dose_response:
             scale = ", on the scale of log odds or log rates" * design.scale.is_ratio
@@ -145,8 +144,7 @@ class TrialReport:
         return say(
             f"{target}The intervals are approximate. They come from {found.replications:,} "
             "simulated trials that replay the interim rule, and hold for one dose at a time. In "
-            "our "
-            f"simulations of a normal endpoint, 90% intervals covered the curve in {curve} of "
+            f"our simulations of a normal endpoint, 90% intervals covered the curve in {curve} of "
             f"trials, and the target dose in {dose}."
         )
 
@@ -203,9 +201,8 @@ class TrialReport:
         yield heading("The adaptation")
         yield say(
             "A dose is dropped if it does worse than placebo, or no better than the last lower "
-            "dose "
-            f"kept, allowing for the design's threshold. Stage 2's patients are shared {shared} "
-            "among the doses that remain."
+            "dose kept, allowing for the design's threshold. Stage 2's patients are shared "
+            f"{shared} among the doses that remain."
         )
         rule = tables.dose_rule_table(result.stage1, result.selection, design.sign, design.scale)
         digits = 3 if design.scale.is_ratio else tables.response_digits(result.stage1)
@@ -255,11 +252,10 @@ class TrialReport:
         )
         yield say(
             "The conditional power is the primary test's chance of ending with a signal if the "
-            "true "
-            "differences from placebo are as in Stage 1, or half of that. The first is optimistic, "
-            "because the doses were kept for looking good. The predictive power averages over what "
-            "Stage 1 leaves uncertain, with a flat prior. Stage 2 may be resized: the stages keep "
-            "their planned weights."
+            "true differences from placebo are as in Stage 1, or half of that. The first is "
+            "optimistic, because the doses were kept for looking good. The predictive power "
+            "averages over what Stage 1 leaves uncertain, with a flat prior. Stage 2 may be "
+            "resized: the stages keep their planned weights."
             + " The rule's own conditional power is a formula that approximates the first."
             * bool(design.futility_power or design.resize_power)
         )

@@ -50,7 +50,7 @@ def test_an_ordinary_file_gives_the_right_result(case, changes):
 
 def test_a_frame_from_read_sas():
     folder = CASES / "pandas_read_sas_zero"
-    result = analyse(pd.read_sas(folder / "data.xpt"), folder / "design.toml")
+    result = analyse(pd.read_sas(folder / "data.xpt", encoding=None), folder / "design.toml")
     assert p_values(result)[0] == pytest.approx(RIGHT[0], abs=1e-4)
 
 

@@ -164,9 +164,14 @@ def test_without_selection_the_bootstrap_gives_the_textbook_interval():
 
 
 def test_the_bootstrap_allows_for_selection():
-    """Only trials with a positive Stage 1 go on, so the interval must lie below the plain one."""
+    """Only trials with a positive Stage 1 go on, so its estimate is a truncated normal."""
     stage = Stage([0, 1], [100, 100], [0, 0.02], ss=198)
     found = dose_intervals(
         analyse_stages(Design([0, 1], LINEAR, 200, 200, sigma=1), stage, stage), 20_000
     )
-    assert (found.lower[-1] + found.upper[-1]) / 2 < 0.02 - 0.015
+    se = np.sqrt(2 / 100)
+    bias = (stats.truncnorm(-0.02 / se, np.inf, 0.02, se).mean() - 0.02) / 2
+    truth, rng = 0.02 - 2 * bias, np.random.default_rng(1)
+    first, second = rng.normal(truth, se, (2, 10**6))
+    expected = np.quantile((first + second)[first > 0] / 2, [0.05, 0.95])
+    np.testing.assert_allclose([found.lower[-1], found.upper[-1]], expected, atol=0.008)

@@ -225,3 +225,16 @@ def test_decisions_with_twelve_models_are_the_accurate_ones():
     fast = Scenario("rise", 0.3 * np.array(EIGHT_DOSES), 1, 160, 160).trials(design, 60, seed=1)
     for test in (PAPER_TESTS[3], PAPER_TESTS[6]):
         np.testing.assert_array_equal(test(fast), test(replace(fast, accurate=True)))
+
+
+def test_probabilities_that_round_to_one_are_still_ordered():
+    """In this trial both are within 1e-20 of 1."""
+    (scenario,) = paper.scenarios(["exponential_1"], [10])
+    trials = scenario.trials(paper.DESIGN, 10_000, seed=1)
+    first, second = (stage.take(np.array([2597])) for stage in (trials.stage1, trials.stage2))
+    one = replace(trials, observed=first, count=1)
+    vars(one).update(stage2=second)
+    test = one.interim.amct("amct", None)
+    assert test.conditional_error.p == 1
+    assert test.test(second, one.contrasts2).reject
+    assert Procedure("adaptive", "unknown", "amct")(trials)[2597]

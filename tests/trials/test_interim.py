@@ -111,7 +111,7 @@ def test_predictive_power_has_its_closed_form():
 )
 def test_a_plan_applies_the_rule_as_an_analysis_does(changes):
     design = replace(paper.DESIGN, **{"fit": "bounded"} | changes)
-    means = {"binary": [0.2, 0.25, 0.3, 0.4, 0.4], "count": [3, 2.7, 2.3, 2, 2]}.get(
+    means = {"binary": [0.2, 0.25, 0.3, 0.4, 0.4], "count": [3, 2.8, 2.6, 2.3, 2.3]}.get(
         design.endpoint, paper.true_means("emax_2")
     )
     trials = Scenario("rise", means, 1.478, 120, 120, dropout=0.1, dispersion=0.5).trials(

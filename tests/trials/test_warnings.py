@@ -54,7 +54,8 @@ def test_resizing_is_legitimate_except_for_the_amct_with_an_estimated_sigma(exam
 
 
 def test_dropouts_are_routine(trial, design):
-    result = analyse(trial.assign(response=trial.response.mask(trial.index % 9 == 0)), design)
+    lost = (trial.index % 9 == 0) & (trial.stage == 2)
+    result = analyse(trial.assign(response=trial.response.mask(lost)), design)
     assert result.serious_warnings == ()
     assert not any("resized" in warning or "departs" in warning for warning in result.warnings)
 

@@ -1,0 +1,108 @@
+"""Whole jobs, as ratios to the last release in the same run.
+
+Both versions are cloned and installed afresh, so commit a change before timing it. CPU seconds
+are the whole machine's, which counts every kernel and worker: keep it otherwise idle.
+"""
+
+import argparse
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+import numpy as np
+import psutil
+
+from adaptive_poc.files import shipped
+
+RELEASE = "02dfadd"
+REPEATS = 3
+DESIGN = ["--design", "data/example_design.toml", "--out", "build/timed"]
+COMMANDS = {
+    "analyse, the example": ["analyse", "data/example_trial.csv", *DESIGN],
+    "plan, the example": ["plan", *DESIGN],
+}
+
+
+class Seconds(NamedTuple):
+    cpu: float
+    wall: float
+
+
+def _busy() -> float:
+    times = psutil.cpu_times()
+    return times.user + times.system
+
+
+def _run(words: Sequence[str | Path], folder: Path) -> str:
+    run = subprocess.run(words, cwd=folder, capture_output=True, text=True)
+    if run.returncode:
+        sys.exit(f"{words} failed:\n{run.stdout}{run.stderr}")
+    return run.stdout
+
+
+def timed(words: Sequence[str | Path], folder: Path) -> Seconds:
+    cpu, wall = _busy(), time.perf_counter()
+    _run(words, folder)
+    return Seconds(_busy() - cpu, time.perf_counter() - wall)
+
+
+def install(commit: str, folder: Path) -> Path:
+    """A clone, with what a first ``make reproduce`` installs."""
+    _run(["git", "clone", "--quiet", shipped(), folder], shipped())
+    _run(["git", "checkout", "--quiet", commit], folder)
+    _run(["make", ".venv/.ready", f"PYTHON={sys.executable}"], folder)
+    packages = len(list(folder.glob(".venv/lib/*/site-packages/*.dist-info")))
+    size = sum(path.lstat().st_size for path in (folder / ".venv").rglob("*"))
+    print(f"{commit} installs {packages} packages, {size / 1e6:.0f} MB", flush=True)
+    return folder
+
+
+def compare(name: str, words: Sequence[str], folders: Sequence[Path], repeats: int) -> None:
+    """The versions take turns, and each one's best time counts."""
+    runs = [[timed(words, folder) for folder in folders] for _ in range(repeats)]
+    old, new = (Seconds(*np.min(times, axis=0)) for times in zip(*runs, strict=True))
+    print(
+        f"{name}: {old.cpu:.1f} → {new.cpu:.1f} CPU s ({new.cpu / old.cpu:.2f}); "
+        f"{old.wall:.1f} → {new.wall:.1f} s of waiting ({new.wall / old.wall:.2f})",
+        flush=True,
+    )
+
+
+def many_models(old: Path, new: Path) -> None:
+    """Each timing is in a fresh process, so that it finds nothing cached."""
+
+    def seconds(folder: Path, job: str, models: int, repeats: int = REPEATS) -> float:
+        words = [".venv/bin/python", str(new / "benchmarks" / "many_models.py"), job, str(models)]
+        return min(float(_run(words, folder)) for _ in range(repeats))
+
+    for job in ("analysis", "table"):
+        before, now = seconds(old, job, 12, repeats=1), seconds(new, job, 12)
+        print(f"Twelve models, {job}: {before:.1f} → {now:.1f} CPU s ({now / before:.2f})")
+    times = {models: seconds(new, "analysis", models) for models in (5, 8, 10, 11, 12, 18, 25)}
+    for models, time_ in times.items():
+        print(f"  {models} models: {time_:.1f} CPU s, {time_ / times[5]:.1f} times five's")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--all", action="store_true", help="also time make reproduce and make test")
+    everything = parser.parse_args().all
+    with TemporaryDirectory() as scratch:
+        head = _run(["git", "rev-parse", "--short", "HEAD"], shipped()).strip()
+        old, new = install(RELEASE, Path(scratch, "old")), install(head, Path(scratch, "new"))
+        for name, words in COMMANDS.items():
+            compare(name, [".venv/bin/adaptive-poc", *words], [old, new], REPEATS)
+        many_models(old, new)
+        if everything:
+            print(f"make paper: {timed(['make', 'paper'], new).wall:.0f} s of waiting")
+            compare("make reproduce", ["make", "reproduce"], [old, new], 1)
+            _run(["make", ".venv/.ready-test"], new)
+            compare("make test", ["make", "test"], [old, new], 1)
+
+
+if __name__ == "__main__":
+    main()
