@@ -27,7 +27,7 @@ _MAX_ITERATIONS = 100
 _SETTLED = 1e-12  # a step that promises less than this share of the sum of squares is the last
 _FIRST_DAMPING, _LEAST_DAMPING = 1e-4, 1e-12
 _GOOD_GAIN, _POOR_GAIN = 0.6, 0.3  # of the promised fall; beyond them the damping changes
-_DAMPING_FACTOR = 5
+_DAMPING_FACTORS = np.array([5, 1, 1 / 5])  # after a poor, a fair and a good step
 
 
 def fit_bounded(model: Model, stage: Stage) -> Fit:
@@ -110,7 +110,8 @@ def _quadratic(model: Model, d: Array, project: Linear, y: Array, theta: Array) 
     slope = dot(x, y) / size
     residual = y - slope * x
     columns = [project @ g for g in gradient]
-    columns = [column - x * (dot(x, column) / size) for column in columns]
+    for column in columns:
+        column -= x * (dot(x, column) / size)
     scale = theta * slope
     downhill = [dot(column, residual) * s for column, s in zip(columns, scale, strict=True)]
     pairs = combinations_with_replacement(range(len(theta)), 2)
@@ -123,7 +124,6 @@ def _polish(
 ) -> tuple[Array, Array]:
     """Levenberg-Marquardt on the logarithms of the parameters, which stop at their bounds."""
     low, high = limits.T[..., None]
-
     y = y / np.sqrt(dot(y, y) + TINY)
     state, p = _quadratic(model, d, project, y, theta), len(theta)
     best, least = theta.copy(), state[0].copy()
@@ -131,24 +131,28 @@ def _polish(
     damping: Array = np.full(y.shape[1], _FIRST_DAMPING)
     for _ in range(_MAX_ITERATIONS):
         downhill = state[1 : 1 + p]
-        free = np.where(downhill > 0, theta < high, theta > low)
+        upwards = downhill > 0
+        free = (upwards & (theta < high)) | (~upwards & (theta > low))
         step = _damped_step(downhill * free, state[1 + p :], free, damping)
         promised = dot(step, downhill)
-        go = np.flatnonzero(promised > _SETTLED)
-        if not len(go):
-            break
+        goes_on = promised > _SETTLED
+        go, done = np.flatnonzero(goes_on), np.flatnonzero(~goes_on)
+        best[:, rows[done]], least[rows[done]] = theta[:, done], state[0, done]
         theta, state, step, promised, damping, y = (
             array.take(go, -1) for array in (theta, state, step, promised, damping, y)
         )
         rows, project = rows[go], project.take(go)
+        if not len(go):
+            break
         trial = np.clip(theta * np.exp(np.clip(step, -1, 1)), low, high)
         new = _quadratic(model, d, project, y, trial)
         gain = (state[0] - new[0]) / promised
-        theta, state = np.where(gain > 0, trial, theta), np.where(gain > 0, new, state)
-        change = np.where(gain > _POOR_GAIN, 1, _DAMPING_FACTOR)
-        change = np.where(gain > _GOOD_GAIN, 1 / _DAMPING_FACTOR, change)
-        damping = np.maximum(damping * change, _LEAST_DAMPING)
-        best[:, rows], least[rows] = theta, state[0]
+        failed = np.flatnonzero(~(gain > 0))
+        trial[:, failed], new[:, failed] = theta[:, failed], state[:, failed]
+        theta, state = trial, new
+        grade = (gain > _POOR_GAIN).astype(int) + (gain > _GOOD_GAIN)
+        damping = np.maximum(damping * _DAMPING_FACTORS[grade], _LEAST_DAMPING)
+    best[:, rows], least[rows] = theta, state[0]
     return best, least
 
 
