@@ -184,7 +184,8 @@ def dose_claims() -> None:
     rng, doses = np.random.default_rng(1), np.arange(9)
     design = Design(tuple(doses), [Model("linear")], 225, 225)
     first, second = (
-        Stage(doses, rng.integers(20, 31, 9), rng.normal(doses / 12, 0.2), 216) for _ in range(2)
+        Stage(doses, n, rng.normal(doses / 12, 0.2), np.array(n.sum() - 9.0))
+        for n in rng.integers(20, 31, (2, 9))
     )
     seconds = best(Interim(design, first).closed_test(second).claims, time.process_time, 1)
     print(f"Claims and bounds for eight doses: {seconds:.2f} s")
