@@ -24,7 +24,8 @@ _REGIONS = 3  # ranges of the last parameter, each of which may hold its own loc
 _GRID_BLOCK = 256  # trials searched at once, to stay in the processor's cache
 _NEGLIGIBLE = 1e-12  # of a shape's range: its square would be slow in single precision
 _MAX_ITERATIONS = 100
-_SETTLED = 1e-12  # a step that promises less than this share of the sum of squares is the last
+_SETTLED = 1e-13  # stop once a step promises less than this share of the sum of squares
+_STEP_LIMITS = (-0.7, 2)  # as shares of a parameter: a step changes it about threefold at most
 _FIRST_DAMPING, _LEAST_DAMPING = 1e-4, 1e-12
 _GOOD_GAIN, _POOR_GAIN = 0.6, 0.3  # of the promised fall; beyond them the damping changes
 _DAMPING_FACTORS = np.array([5, 1, 1 / 5])  # after a poor, a fair and a good step
@@ -122,7 +123,11 @@ def _quadratic(model: Model, d: Array, project: Linear, y: Array, theta: Array) 
 def _polish(
     model: Model, d: Array, limits: Array, project: Linear, y: Array, theta: Array
 ) -> tuple[Array, Array]:
-    """Levenberg-Marquardt on the logarithms of the parameters, which stop at their bounds."""
+    """Levenberg-Marquardt, with steps as shares of the parameters, which stop at their bounds.
+
+    Steep logistic curves that fit equally well lie on a straight line in (ed50, delta). Steps in
+    the logarithms would bend that valley, and take twice as long.
+    """
     low, high = limits.T[..., None]
     y = y / np.sqrt(dot(y, y) + TINY)
     state, p = _quadratic(model, d, project, y, theta), len(theta)
@@ -144,7 +149,7 @@ def _polish(
         rows, project = rows[go], project.take(go)
         if not len(go):
             break
-        trial = np.clip(theta * np.exp(np.clip(step, -1, 1)), low, high)
+        trial = np.clip(theta * (1 + np.clip(step, *_STEP_LIMITS)), low, high)
         new = _quadratic(model, d, project, y, trial)
         gain = (state[0] - new[0]) / promised
         failed = np.flatnonzero(~(gain > 0))
