@@ -2,6 +2,7 @@
 
 import argparse
 import codecs
+import gc
 import io
 import json
 import logging
@@ -115,6 +116,7 @@ def _run(args: argparse.Namespace) -> int:
 
     from adaptive_poc.reports import jobs  # slow to import, and not needed for --help
 
+    gc.freeze()  # the modules stay to the end: spare the collector a search through them
     if args.command == "examples":
         jobs.copy_examples(args.out)
     elif args.command == "analyse":
