@@ -50,6 +50,8 @@ def test_toml(tmp_path, text):
     if text.startswith("[[plan"):
         path.write_text(shipped("data", "example_design.toml").read_text() + text)
         assert "From the pilot" in set(plan(path, replications=50, workers=1).power.truth)
+    elif text.startswith("[columns]"):
+        assert text in shipped("data", "example_adam.toml").read_text()
     else:
         path.write_text(text)
         design = read_design(path)

@@ -6,6 +6,7 @@ import pytest
 
 from adaptive_poc.files import shipped
 from adaptive_poc.reports.output import Output
+from adaptive_poc.reports.trial_report import MEASURED_COVERAGE
 from analysis import paper
 from analysis.claims import claims
 from analysis.paper_check import check_paper, monte_carlo_tolerance, verdict
@@ -97,3 +98,48 @@ def test_the_answers_that_open_notebook_6():
     assert step.correlation["Step, d ≥ 0.6"] == pytest.approx(
         paper.closeness(paper.true_means("step")).max()
     )
+
+
+def test_notebook_6_on_resizing():
+    resized = read("beyond_2_resized")
+    too_high = resized.rate > 0.05 + 3 * resized.mc_se
+    assert list(too_high) == [not test.startswith("Normal-score") for test in resized.test]
+    assert 120 in set(resized.n_per_stage[too_high])
+
+
+def test_notebook_6_on_harm():
+    """The expected rates were measured beforehand, on 20,000 other trials each."""
+    expected = {
+        "MCP-Mod": [0.029, 0.029, 0.045, 0.298],
+        "optimal": [0.045, 0.141, 0.502, 0.118],
+        "constrained_stage2": [0.002, 0.002, 0.010, 0.105],
+        "constrained": [0.000, 0.000, 0.001, 0.019],
+    }
+    harm, rounding = read("beyond_7_harm"), 0.0005
+    for kind, rates in expected.items():
+        found = harm[harm.contrasts == kind]
+        assert np.all(np.abs(found.rate - rates) <= 3 * np.sqrt(2) * found.mc_se + rounding)
+    power = read("beyond_7_power").groupby("contrasts").rate.mean()
+    cost = (100 * (power["optimal"] - power)).round()
+    assert (cost["constrained_stage2"], cost["constrained"]) == (1, 4)
+
+
+def test_the_reports_coverage_is_what_notebook_7_measured():
+    found = read("dose_coverage")
+    percent, of_curve = (100 * found.rate).round(), found.measure.str.startswith("Benefit")
+    for name, rows in {"curve": of_curve, "target dose": ~of_curve}.items():
+        assert (percent[rows].min(), percent[rows].max()) == MEASURED_COVERAGE[name]
+
+
+@pytest.mark.parametrize("name", ["dose_errors", "endpoints_designs"])
+def test_our_additions_hold_their_level(name):
+    found = read(name)
+    assert np.all(found.rate < 0.05 + 3 * found.mc_se)
+
+
+@pytest.mark.parametrize("endpoint", ["binary", "count"])
+def test_the_package_warns_wherever_the_level_is_off(endpoint):
+    found = read(f"endpoints_{endpoint}")
+    off = ~found.rate.between(0.7 * 0.05, 1.2 * 0.05)
+    assert off.any()
+    assert found.warned[off].all()
