@@ -52,6 +52,7 @@ _DATES = {
     r"(\d{4})[-/](\d\d)[-/](\d\d)(?!\d)": "%Y-%m-%d",
     r"(\d\d?)[- ]?([a-z]{3})[- ]?(\d{4})(?!\d)": "%d-%b-%Y",
 }
+_AROUND_STAGE = re.compile(r"^(stage|part)?[\s_-]*0*|([.,]0*)?(e[+-]?0+)?$")
 _STAGES = {"1": 1, "i": 1, "2": 2, "ii": 2}
 
 
@@ -207,7 +208,7 @@ def stages(column: Column) -> Array:
     """1 or 2 for each row, from ``1``, ``1.0``, ``Stage 1``, ``I`` and the like."""
 
     def stage(value: Any) -> int:
-        return _STAGES.get(re.sub(r"^(stage|part)?[\s_-]*0*|[.,]0*$", "", str(value)), 0)
+        return _STAGES.get(_AROUND_STAGE.sub("", str(value)), 0)
 
     named = (column.value_labels.get(cell) for cell in column.distinct)
     pairs = zip(named, column.values, strict=True)

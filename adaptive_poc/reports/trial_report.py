@@ -108,9 +108,10 @@ class TrialReport:
                 "This part is this software's addition to the paper, and is not peer reviewed."
             )
         if result.dose_claims:
+            level = f"{design.alpha:g}" + " in large samples" * (design.endpoint != "normal")
             yield say(
                 "The doses are tested by a closed combination test with Dunnett's tests, so the "
-                f"chance of any false claim about a dose is at most {design.alpha:g}. This is a "
+                f"chance of any false claim about a dose is at most {level}. This is a "
                 "separate question from the primary test's, and never changes its decision: a "
                 "signal can be shown while no one dose is, and the reverse. The bounds are more "
                 "cautious than the tests, so a dose can be shown to work while its bound is not a "

@@ -100,11 +100,12 @@ def claims_table(result: TrialResult) -> pd.DataFrame:
     both, digits = joined([result.stage1, result.stage2]), response_digits(result.stage1)
     benefit = pd.Series(both.means - both.means[0], both.doses).reindex(claims.doses)
     bound = "At most" if design.scale.is_ratio and design.sign < 0 else "At least"
+    unshown = np.where(np.isin(claims.doses, result.stage2.doses), "no", "no: not in Stage 2")
     columns = {
         effect_name(design): [effect_text(design, value, digits) for value in benefit],
         bound: [effect_text(design, value, digits) for value in claims.lower_bound],
         "Adjusted p-value": [p_text(p) for p in claims.p],
-        "Shown to work": claims.reject,
+        "Shown to work": np.where(claims.reject, "yes", unshown),
     }
     return pd.DataFrame(columns, pd.Index([f"{dose:g}" for dose in claims.doses], name="Dose"))
 

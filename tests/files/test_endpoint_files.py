@@ -18,6 +18,7 @@ from adaptive_poc import (
 )
 from adaptive_poc.files import shipped
 from adaptive_poc.reports.trial_report import TrialReport
+from adaptive_poc.reports.trial_tables import claims_table
 
 BINARY, ESTIMATES = (
     read_design(shipped("data", f"example_{n}.toml")) for n in ("binary", "estimates")
@@ -166,3 +167,16 @@ def test_the_report_speaks_the_endpoints_language(groups, estimates, endpoint, s
     assert words in text
     assert ("predictive power" in text) == (stages == 1)
     assert ("dose_claims" in json.loads(report.files()["results.json"])) == (stages == 2)
+
+
+@pytest.mark.parametrize("form", ["{}E+00", "{}.000e+00", "{}.0", "Stage 0{}"])
+def test_a_stage_in_a_spreadsheets_number_format(groups, form):
+    data = read_trial(groups.assign(stage=groups.stage.map(form.format)), BINARY)
+    assert list(data.stage2.n) == list(groups.n[groups.stage == 2])
+    with pytest.raises(InputError, match="is not stage 1 or 2"):
+        read_trial(groups.assign(stage="1E+01"), BINARY)
+
+
+def test_a_dropped_dose_is_not_presented_as_having_failed(groups):
+    verdicts = claims_table(analyse(groups, BINARY))["Shown to work"]
+    assert list(verdicts) == ["yes", "no: not in Stage 2", "no: not in Stage 2"]
