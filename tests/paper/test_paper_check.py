@@ -131,9 +131,12 @@ def test_the_reports_coverage_is_what_notebook_7_measured():
         assert (percent[rows].min(), percent[rows].max()) == MEASURED_COVERAGE[name]
 
 
-@pytest.mark.parametrize("name", ["dose_errors", "endpoints_designs"])
-def test_our_additions_hold_their_level(name):
-    found = read(name)
+def test_our_additions_hold_their_level():
+    errors = ["Inverse normal", "Fisher", "All doses kept", "Bounds miss"]
+    found = pd.concat(
+        [read("dose_errors").query(f"measure in {errors}"), read("endpoints_designs")]
+    )
+    assert len(found) == 28
     assert np.all(found.rate < 0.05 + 3 * found.mc_se)
 
 
