@@ -215,16 +215,17 @@ class MaxStatistic:
 
     def _sampled_tail(self, x: Array) -> tuple[float, bool]:
         """For a flattened batch of one law with many faces: the score, and if it is accurate."""
-        df, mean = float(np.ravel(self.df)[0]), np.ravel(self.mean)[:, None]
+        df, sd = float(np.ravel(self.df)[0]), self.sd[0]
 
-        def heights_at(z: Array) -> Array:
-            denominator = (
-                1 if self.known_variance else self.denominator(tabulated_chi_square(z, df))
-            )
-            return (x * denominator - mean) / self.sd.T
+        def denominator(z: Array) -> Array:
+            if self.known_variance:
+                return np.ones_like(z)
+            return self.denominator(tabulated_chi_square(z, df))
 
-        if heights_at(np.zeros(1)).min() < _SURELY_RARE:
-            score, accurate = sampling.common_score(self.loadings[0] / self.sd.T, heights_at)
+        if self.heights(x, denominator(np.zeros(1))).min() < _SURELY_RARE:
+            heights = np.column_stack([-np.ravel(self.mean) / sd, x / sd])
+            normals = self.loadings[0] / sd[:, None]
+            score, accurate = sampling.common_score(normals, heights, denominator)
             if score < score_of(sampling.RARE):
                 return score, accurate
         if self.known_variance:

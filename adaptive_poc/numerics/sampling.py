@@ -42,10 +42,14 @@ def _principal(normals: Array) -> Array:
 
 
 def _masses(axes: Array, heights: Array, points: Array) -> Array:
-    """The mean probability outside, and inside, along the leading direction through each point."""
+    """The mean probability outside, and inside, along the leading direction through each point.
+
+    The first rows of ``points`` multiply the columns of ``heights``; the rest are the other axes.
+    """
     lead = axes[:, 0] + _NO_LEAD
-    ends = (heights - axes[:, 1:] @ points) / lead[:, None]
-    top, bottom = ends[lead > 0].min(0, initial=np.inf), ends[lead < 0].max(0, initial=-np.inf)
+    ends = np.hstack([heights, -axes[:, 1:]]) / lead[:, None]
+    top = (ends[lead > 0] @ points).min(0, initial=np.inf)
+    bottom = (ends[lead < 0] @ points).max(0, initial=-np.inf)
     smaller, below = ndtr(-np.abs(top)), ndtr(bottom) if lead.min() < 0 else 0
     outside = np.minimum(np.where(top > 0, smaller, 1 - smaller) + below, 1)
     inside = np.maximum(np.where(top > 0, 1 - smaller, smaller) - below, 0)
@@ -59,23 +63,30 @@ def _score(outside: float, inside: float, lowest_height: float) -> float:
     return float(score_of(outside) if outside < inside else -score_of(inside))
 
 
-def common_score(normals: Array, heights_at: Callable[[Array], Array]) -> tuple[float, bool]:
+def common_score(
+    normals: Array, heights: Array, denominator: Callable[[Array], Array]
+) -> tuple[float, bool]:
     """The score of a probability that is not rare, and whether it has the promised accuracy.
 
-    ``heights_at`` gives the heights (M, points) for normal scores of the estimated variance.
+    A plane's height is its row of ``heights`` (M, 2) times (1, denominator), and ``denominator``
+    is a function of the estimated variance's normal score.
     """
     axes, sets = _principal(normals), []
     place = min(2, axes.shape[1] - 1)  # the variance matters less than two further directions
+
+    def terms(z: Array) -> Array:
+        return np.vstack([np.ones_like(z[0]), denominator(z[place]), z[:place], z[place + 1 :]])
+
     for seed in range(_MOST_SETS):
         blocks = np.split(normal_points(axes.shape[1], _POWER, seed), 2**_POWER // _BLOCK, axis=1)
-        each = [_masses(axes, heights_at(z[place]), np.delete(z, place, 0)) for z in blocks]
-        sets.append(np.mean(each, 0))
+        sets.append(np.mean([_masses(axes, heights, terms(z)) for z in blocks], 0))
         if len(sets) % _SETS == 0:
             masses, errors = np.mean(sets, 0), np.std(sets, 0, ddof=1) / np.sqrt(len(sets))
             allowed = min(ABSOLUTE_ERROR, RELATIVE_ERROR * masses.min())
             if (accurate := _SURE * errors[masses.argmin()] <= allowed) or masses[0] < RARE:
                 break
-    return _score(masses[0], masses[1], heights_at(np.zeros(1)).min()), bool(accurate)
+    lowest = np.min(heights[:, 0] + heights[:, 1] * denominator(np.zeros(1)))
+    return _score(masses[0], masses[1], lowest), bool(accurate)
 
 
 def _rare_score(axes: Array, heights: Array) -> float:
@@ -98,7 +109,6 @@ def sampled_score(normals: Array, heights: Array, quick: bool) -> float:
     axes = _principal(normals)
     if ndtr(-heights.min()) < (RARE / len(heights) if quick else 10 * RARE):
         return _rare_score(axes, heights)
-    outside, inside = _masses(
-        axes, heights[:, None], normal_points(axes.shape[1] - 1, _QUICK_POWER)
-    )
+    z = normal_points(axes.shape[1] - 1, _QUICK_POWER)
+    outside, inside = _masses(axes, heights[:, None], np.vstack([np.ones(z.shape[1]), z]))
     return _score(outside, inside, heights.min())
