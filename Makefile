@@ -22,7 +22,7 @@ paper: $(READY) ## Recompute the paper alone: notebooks 01 to 05
 	$(BIN)/adaptive-poc reproduce 05 --out build --update .
 
 test: $(READY)-test ## Run the tests, and check every notebook's stored outputs with nbval
-	$(BIN)/pytest --nbval --nbval-current-env
+	$(BIN)/pytest --nbval --nbval-current-env --numprocesses 2 --dist loadfile
 
 refresh: $(READY) ## Rewrite the outputs stored in notebooks/
 	$(BIN)/adaptive-poc refresh
