@@ -25,6 +25,8 @@ from adaptive_poc.trials.columns import Columns
 from adaptive_poc.trials.design import Design, Primary
 from adaptive_poc.trials.final import analyse_stages
 
+__version__ = "0.2.0"
+
 __all__ = [
     "AMCT",
     "Columns",
