@@ -1,6 +1,6 @@
 """General charts of tidy tables. Error bars are 95% Monte Carlo intervals."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from adaptive_poc.reports.style import COLOURS, GREY, journal_style, label, legend, look, panels
 
 _Z = 1.96
-_DARK = 0.55  # of a heat map's range: above it, the text is white
+_MARGIN = 0.03  # of power, beyond the lowest and the highest curve
 
 
 def _groups(frame: pd.DataFrame, by: str | None) -> list[tuple[Any, pd.DataFrame]]:
@@ -108,8 +108,13 @@ def dose_response(
     curves: Mapping[str, pd.DataFrame],
     doses: tuple[float, ...],
     background: pd.DataFrame | None = None,
+    order: Sequence[str] = (),
 ) -> Figure:
-    """A panel for each table of curves, which has doses as its index and a column per curve."""
+    """A panel for each table of curves, which has doses as its index and a column per curve.
+
+    A curve that is named in ``order`` takes its look from its place there, and so has the same
+    look in every figure.
+    """
     figure, axes = panels(len(curves), 2, 3.7, sharey=True)
     for ax, (title, frame) in zip(axes, curves.items(), strict=True):
         marked = list(np.flatnonzero(np.isin(frame.index, doses)))
@@ -117,7 +122,8 @@ def dose_response(
             lines = ax.plot(background.index, background, color="black", linewidth=0.6)
             lines[0].set_label("Candidates")
         for i, name in enumerate(frame):
-            ax.plot(frame.index, frame[name], label=name, markevery=marked, **look(i))
+            style = look(order.index(name) if name in order else i)
+            ax.plot(frame.index, frame[name], label=name, markevery=marked, **style)
         ax.set(title=title, xlabel="Dose")
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2, handlelength=3)
     axes[0].set_ylabel("Mean response")
@@ -127,18 +133,43 @@ def dose_response(
 @journal_style
 def heatmap(frame: pd.DataFrame, scale: str) -> Figure:
     """A table as shaded cells, each with its value."""
+    import seaborn as sns  # slow to import, and a trial's report does not need it
+
     figure, (ax,) = panels(1, 1, 0.3 * len(frame) + 0.2, width=6)
-    values = frame.to_numpy()
-    cells = ax.pcolormesh(values, cmap="Blues")
-    for (row, column), value in np.ndenumerate(values):
-        ink = "white" if value > values.min() + _DARK * np.ptp(values) else "black"
-        ax.text(column + 0.5, row + 0.5, f"{value:.3f}", ha="center", va="center", color=ink)
-    ax.set_xticks(np.arange(frame.shape[1]) + 0.5, frame.columns)
-    ax.set_yticks(np.arange(len(frame)) + 0.5, frame.index)
-    ax.invert_yaxis()
-    ax.spines[:].set_visible(False)
-    figure.colorbar(cells, label=scale).outline.set_visible(False)
+    sns.heatmap(frame, annot=True, fmt=".3f", cmap="Blues", cbar_kws={"label": scale}, ax=ax)
     ax.tick_params(rotation=0, length=0)
+    return figure
+
+
+@journal_style
+def power_panels(
+    frame: pd.DataFrame, x: str, *, labels: tuple[str, str], band: str | None = None
+) -> Figure:
+    """``rate`` against x: a panel for each ``truth``, a curve for each ``test`` and ``design``.
+
+    The curves often coincide. So the markers are hollow, and the test named by ``band`` is a
+    broad line under the others.
+    """
+    import seaborn as sns  # slow to import, and a trial's report does not need it
+
+    parts, tests = _groups(frame, "truth"), list(frame.test.unique())
+    lowest, highest = frame.rate.min(), frame.rate.max()
+    figure, axes = panels(len(parts), 4, 3.0, sharey=True)
+    for ax, (title, part) in zip(axes, parts, strict=True):
+        for i, test in enumerate(tests):
+            style = look(i, fillstyle="none", markersize=5, markeredgewidth=0.8, linewidth=0.9)
+            style |= {"markeredgecolor": style["color"]}
+            if test == band:
+                style |= {"marker": ".", "linewidth": 5, "alpha": 0.45, "zorder": 1}
+            for j, (design, curve) in enumerate(_groups(part[part.test == test], "design")):
+                style |= {"linestyle": "--" if j else "-", "label": f"{test}, {design.lower()}"}
+                sns.lineplot(curve, x=x, y="rate", errorbar=None, legend=False, ax=ax, **style)
+        ax.set(title=label(title), xlabel=None, ylabel=None, xticks=part[x].unique())
+        ax.set_ylim(max(lowest - _MARGIN, 0), highest + _MARGIN)
+        ax.grid(axis="y", color="0.92")
+    figure.supxlabel(labels[0], fontsize="medium")
+    figure.supylabel(labels[1], fontsize="medium")
+    legend(figure, {line.get_label(): line for line in axes[0].lines}, len(tests))
     return figure
 
 
