@@ -4,6 +4,7 @@ import logging
 import os
 import subprocess
 import sys
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -22,6 +23,7 @@ from adaptive_poc.core.checks import InputError, RunError
 from adaptive_poc.files import shipped
 
 _JOB = "ADAPTIVE_POC_JOB"  # in the environment of a kernel, and so of every worker that it starts
+_PATIENCE, _GLANCE = 10, 0.02  # seconds: how long to wait for a killed process, and between looks
 _SETTINGS = [
     "--HistoryManager.enabled=False",
     "--InteractiveShellApp.exec_PYTHONSTARTUP=False",
@@ -69,11 +71,27 @@ def _kernel_in(profile: str) -> type[AsyncKernelManager]:
 
 
 def _stop_processes(job: str) -> None:
-    """End the workers that a kernel left, even if it died and they are no longer its children."""
+    """End the workers that a kernel left, even if it died and they are no longer its children.
+
+    Wait for them too: on Windows a process holds its folder until it is gone.
+    """
+    killed = []
     for process in psutil.process_iter():
         with suppress(psutil.Error):
             if process.environ().get(_JOB) == job:
                 process.kill()
+                killed.append(process)
+    deadline = time.monotonic() + _PATIENCE
+    while any(map(_is_alive, killed)) and time.monotonic() < deadline:
+        time.sleep(_GLANCE)
+
+
+def _is_alive(process: psutil.Process) -> bool:
+    """A zombie holds nothing, and in a container no one may ever collect it."""
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
 
 
 def execute(name: str, parameters: Mapping[str, Any], folder: Path) -> NotebookNode:
