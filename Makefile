@@ -1,7 +1,20 @@
 PYTHON ?= python3
-BIN := .venv/bin
-# Each target installs only what it needs: the package, or that and one of its extras.
+# Each target installs only what it needs in .venv: the package, or that and one of its extras.
+VENV := .venv/bin
 READY := .venv/.ready
+# The active conda environment takes its place, if it is that of environment.yml.
+IN_CONDA := $(shell cd "$${CONDA_PREFIX:-/nonexistent}" 2>/dev/null \
+	&& ls bin/adaptive-poc conda-meta/nbval-*.json >/dev/null 2>&1 && echo yes)
+ifdef IN_CONDA
+BIN := "$$CONDA_PREFIX/bin"
+# It may have been created in another checkout.
+export PYTHONPATH := $(CURDIR)$(if $(PYTHONPATH),:$(PYTHONPATH))
+else
+BIN := $(VENV)
+FOR_RUNS := $(READY)
+FOR_TESTS := $(READY)-test
+FOR_LAB := $(READY)-lab
+endif
 # The example's design is never applied to a user's data by default.
 ifndef DATA
 DATA := data/example_trial.csv
@@ -10,47 +23,53 @@ endif
 # Recipes read these from the environment, so that spaces and quotes in file names are safe.
 export DATA DESIGN OUT
 
-.PHONY: help reproduce paper test refresh lab analyse plan lint crosscheck benchmark lock clean
+.PHONY: help reproduce paper test test-full refresh lab analyse plan lint crosscheck benchmark seeds lock clean
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "  make %-11s %s\n", $$1, $$2}' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-11s %s\n", $$1, $$2}' Makefile
 
-reproduce: $(READY) ## Recompute the paper and our own studies; read them at build/index.html
+reproduce: $(FOR_RUNS) ## Recompute the paper and our own studies; read them at build/index.html
 	$(BIN)/adaptive-poc reproduce --out build --update .
 
-paper: $(READY) ## Recompute the paper alone: notebooks 01 to 05
+paper: $(FOR_RUNS) ## Recompute the paper alone: notebooks 01 to 05
 	$(BIN)/adaptive-poc reproduce 05 --out build --update .
 
-test: $(READY)-test ## Run the tests, and check every notebook's stored outputs with nbval
+test: $(FOR_TESTS) ## Run the tests, and check every notebook's stored outputs with nbval
 	$(BIN)/pytest --nbval --nbval-current-env --numprocesses 2 --dist loadfile
 
-refresh: $(READY) ## Rewrite the outputs stored in notebooks/
+test-full: $(FOR_TESTS) ## Run the slowest tests again, at their full sizes
+	$(BIN)/pytest -m full --numprocesses 2 tests
+
+refresh: $(FOR_RUNS) ## Rewrite the outputs stored in notebooks/
 	$(BIN)/adaptive-poc refresh
 
-lab: $(READY)-lab ## Open the notebooks in JupyterLab
+lab: $(FOR_LAB) ## Open the notebooks in JupyterLab
 	$(BIN)/jupyter lab notebooks
 
-analyse: $(READY) ## Report on a trial: DATA=file DESIGN=file [OUT=folder]
+analyse: $(FOR_RUNS) ## Report on a trial: DATA=file DESIGN=file [OUT=folder]
 	@$(BIN)/adaptive-poc analyse "$$DATA" --design "$${DESIGN:?name the design file of your trial}" --out "$${OUT:-build/analyse}"
 
-plan: $(READY) ## Power and sample size: DESIGN=file [OUT=folder] [ARGS="--sigma 1.5 --effect 0.6"]
+plan: $(FOR_RUNS) ## Power and sample size: DESIGN=file [OUT=folder] [ARGS="--sigma 1.5 --effect 0.6"]
 	@$(BIN)/adaptive-poc plan --design "$$DESIGN" --out "$${OUT:-build/plan}" $(ARGS)
 
 lint: $(READY)-lint ## Run ruff and mypy
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	$(VENV)/ruff check .
+	$(VENV)/ruff format --check .
+	$(VENV)/mypy
 
-crosscheck: $(READY)-test ## Compare with R's mvtnorm, nls, glm, MASS and DoseFinding (needs R)
+crosscheck: $(FOR_TESTS) ## Compare with R's mvtnorm, nls, glm, MASS and DoseFinding (needs R)
 	$(BIN)/pytest -m crosscheck -rP tests/crosscheck
 
-benchmark: $(READY) ## Measure speed against R and the last release, and false alarms (needs R)
+benchmark: $(FOR_RUNS) ## Measure speed against R and the last release, and false alarms (needs R)
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/commands.py $(ARGS)
 	$(BIN)/python benchmarks/false_alarms.py
 
+seeds: $(FOR_RUNS) ## Measure which verdicts on the paper's claims depend on the seed
+	$(BIN)/python benchmarks/seeds.py
+
 lock: $(READY)-lock ## Pin the dependencies of pyproject.toml in requirements.txt
-	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
+	$(VENV)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
 		--no-annotate --custom-compile-command "make lock" --quiet -o requirements.txt
 
 clean: ## Remove build/
@@ -59,9 +78,9 @@ clean: ## Remove build/
 $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed; name one with PYTHON=")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint requirements.txt --editable .
+	$(VENV)/python -m pip install --quiet --constraint requirements.txt --editable .
 	@touch $@
 
 $(READY)-%: $(READY)
-	$(BIN)/python -m pip install --quiet --constraint requirements.txt --editable ".[$*]"
+	$(VENV)/python -m pip install --quiet --constraint requirements.txt --editable ".[$*]"
 	@touch $@
