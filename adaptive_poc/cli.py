@@ -4,23 +4,23 @@ import argparse
 import codecs
 import gc
 import io
-import json
 import logging
 import signal
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
-from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
-from typing import Any, NoReturn
+from typing import NoReturn
 
+from adaptive_poc import __version__
 from adaptive_poc.core.checks import InputError, RunError
 from adaptive_poc.files.writing import STOPS, check_folder
+from adaptive_poc.reports.parameters import parameter_value
 
-MISMATCH, FAILED, REFUSED, INTERRUPTED = 1, 1, 2, 130
+MISMATCH, FAILED, REFUSED, INCONCLUSIVE, INTERRUPTED = 1, 1, 2, 3, 130
 _PLAIN = {"−": "-", "±": "+/-", "σ": "sigma", "δ": "delta", "μ": "u", "≥": ">=", "≤": "<="}
 _ASSUMPTIONS = {
     "sigma": "the true standard deviation",
@@ -42,21 +42,9 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}; see {self.prog} --help")
 
 
-def _value(name: str, text: str) -> Any:
-    """A number, a list of sizes, or the text itself for the checks to judge."""
-    if name.endswith("sizes") and not text.startswith("["):
-        text = f"[{text}]"
-    for parse in (int, float, json.loads):
-        try:
-            return parse(text)
-        except ValueError:
-            pass
-    return text
-
-
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="adaptive-poc", description="Two-stage adaptive dose-response trials.")
-    parser.add_argument("--version", action="version", version=version("adaptive-poc"))
+    parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
 
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
@@ -110,9 +98,9 @@ def _run(args: argparse.Namespace) -> int:
         return 0
     check_folder(args.out)
     if args.command == "reproduce":
-        parameters = {name: _value(name, text) for name, text in args.parameter}
-        agrees = _paper_jobs().reproduce(args.notebooks, parameters, args.out, args.update)
-        return 0 if agrees else MISMATCH
+        parameters = {name: parameter_value(name, text) for name, text in args.parameter}
+        outcome = _paper_jobs().recompute(args.notebooks, parameters, args.out, args.update)
+        return {"Not reproduced": MISMATCH, "Inconclusive": INCONCLUSIVE}.get(outcome, 0)
 
     from adaptive_poc.reports import jobs  # slow to import, and not needed for --help
 
@@ -124,7 +112,7 @@ def _run(args: argparse.Namespace) -> int:
         jobs.report("analyse_trial", inputs, {}, args.out / "report.html", "Trial report")
     else:
         given = {name: text for name in _ASSUMPTIONS if (text := getattr(args, name)) is not None}
-        changes = {name: _value(name, text) for name, text in given.items()}
+        changes = {name: parameter_value(name, text) for name, text in given.items()}
         inputs = {"design_file": args.design}
         jobs.report("plan_trial", inputs, changes, args.out / "plan.html", "Trial plan")
     return 0

@@ -1,4 +1,8 @@
-"""The qualitative claims of Sections 5 and 6, in our words, each held against the simulations."""
+"""The paper's qualitative claims, in our words, each held against the simulations.
+
+A claim about several true models or tests has a part for each. A part about a simulated
+difference is met only if ``real_sign`` finds that difference real, in the claimed direction.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,139 +11,161 @@ import numpy as np
 import pandas as pd
 
 from adaptive_poc.methods.gmct import WITHIN
-from adaptive_poc.reports.display import estimates
+from adaptive_poc.reports.display import estimates, with_error
+from adaptive_poc.simulation.differences import CLEAR as CLEAR
+from adaptive_poc.simulation.differences import real_sign
 from adaptive_poc.simulation.engine import average
 from adaptive_poc.trials.words import LABELS, and_list, fixed
-from analysis.paper import ALTERNATIVES, CALLED_CLOSE, NAMES, STEP_ABOVE, closeness
-from analysis.paper_check import simultaneous_z
+from analysis import paper
+from analysis.paper import ALTERNATIVES, CALLED_CLOSE, NAMES
+from analysis.paper_check import FEWEST_TRIALS, is_simulated, printed_values
 
 SMALL = 0.05  # a difference in power below this is not called major
-CLEAR = 3  # standard errors, for a difference to count as one
 _FAR = [truth for truth in ALTERNATIVES if truth not in CALLED_CLOSE]
+_TEST = ["design", "variance", "test"]
 
 
 class Claim(NamedTuple):
-    """A claim, and whether each of its parts is met. ``shortfall`` has {} for the unmet ones."""
+    """A claim, and whether each of its parts is met.
+
+    ``shortfall`` says what was found in place of the unmet parts, and may have {} for their names.
+    ``figure`` is a number that a reader should see beside the verdict.
+    """
 
     section: str
     claim: str
     evidence: str
     parts: dict[str, bool]
     shortfall: str = ""
+    figure: str = ""
+    conclusive: bool = True
 
     @property
     def verdict(self) -> str:
-        unmet = [(LABELS | NAMES).get(part, part) for part, met in self.parts.items() if not met]
-        if len(unmet) == len(self.parts):
-            return "Not borne out"
-        return f"Holds in part: {self.shortfall.format(and_list(unmet))}" if unmet else "Holds"
+        if not self.conclusive:
+            return "Inconclusive"
+        unmet = [_name(part) for part, met in self.parts.items() if not met]
+        if not unmet:
+            return "Holds"
+        status = "Holds in part" if len(unmet) < len(self.parts) else "Not borne out"
+        return f"{status}: {self.shortfall.format(and_list(unmet))}" if self.shortfall else status
+
+
+def _name(key: str) -> str:
+    return (LABELS | NAMES).get(key, key)
 
 
 def _listed(cells: pd.Series) -> str:
-    return "; ".join(f"{(LABELS | NAMES)[key]} {cell}" for key, cell in cells.items())
+    return "; ".join(f"{_name(key)} {cell}" for key, cell in cells.items())
 
 
-def _differences(frame: pd.DataFrame) -> str:
-    return _listed(estimates(frame, 4, "+"))
+def _directed(
+    section: str, claim: str, measure: str, found: pd.DataFrame, opposite: str, link: str
+) -> Claim:
+    """The claim that each row's ``rate`` is above 0.
+
+    ``opposite`` names a real difference the other way, and ``link`` leads to the rows' names.
+    """
+    signs = real_sign(found.rate, found.mc_se)
+    exceptions = [
+        f"{words} {link} {and_list(map(_name, found.index[signs == sign]))}"
+        for sign, words in [(-1, f"a real {opposite}"), (0, "no clear difference")]
+        if (signs == sign).any()
+    ]
+    evidence = f"{measure}: {_listed(estimates(found, 4, '+'))}."
+    return Claim(section, claim, evidence, dict(signs > 0), "; ".join(exceptions))
 
 
-def _positive(frame: pd.DataFrame) -> dict[str, bool]:
-    return dict(frame.rate > CLEAR * frame.mc_se)
+def _mean(differences: pd.DataFrame, comparison: str, by: str) -> pd.DataFrame:
+    """A comparison by ``truth`` or by ``test``, averaged over all else."""
+    rows = differences[differences.comparison == comparison]
+    return average(rows[rows.test == "all"] if comparison == "gain" else rows, by)
+
+
+def _levels(rates: pd.DataFrame, alpha: float) -> pd.DataFrame:
+    """The Type I error rates, with the error that they would have at the nominal level."""
+    null = rates[rates.truth == "no_effect"]
+    error = np.sqrt(alpha * (1 - alpha) / null.replications)
+    return null.assign(rate=null.rejection_rate, mc_se=error)
 
 
 def _grouping(correlations: pd.DataFrame) -> Claim:
     """The paper does not say how it sums up five correlations, so we try two ways."""
-    table, above = correlations.set_index("truth"), closeness(STEP_ABOVE)
-    largest, mean = table.max(axis=1), table.mean(axis=1)
-
-    def misplaced(values: pd.Series) -> list[str]:
-        return [NAMES[t] for t in _FAR if values[t] >= values[list(CALLED_CLOSE)].min()]
-
-    reread = mean.where(mean.index != "step", above.mean())
+    table = correlations.set_index("truth")
+    measures = {
+        "the best-matching candidate": table.max(axis=1),
+        "the mean correlation": table.mean(axis=1),
+    }
+    parts, evidence, exceptions = dict.fromkeys(_FAR, True), [], []
+    for measure, values in measures.items():
+        as_close = [truth for truth in _FAR if values[truth] >= values[list(CALLED_CLOSE)].min()]
+        parts |= dict.fromkeys(as_close, False)
+        evidence.append(f"By {measure}: {_listed(values.sort_values(ascending=False).map(fixed))}.")
+        if as_close:
+            names, verb = and_list(map(_name, as_close)), "are" if len(as_close) > 1 else "is"
+            exceptions.append(f"judged by {measure}, {names} {verb} also highly correlated")
     return Claim(
         "5",
         "Emax 2 and Double-logistic are highly correlated with the candidates, and the other six "
         "true models are not.",
-        f"Largest correlation with a candidate: {_listed(largest.sort_values()[::-1].map(fixed))}. "
-        f"Mean correlation: {_listed(mean.sort_values()[::-1].map(fixed))}. With Step read as "
-        f"d > 0.6, its largest is {fixed(above.max())} and its mean {fixed(above.mean())}.",
-        {"largest": not misplaced(largest), "mean": not misplaced(reread)},
-        "it depends on the measure. The mean correlation, with Step read as d > 0.6, gives the "
-        f"authors' grouping in full. By the largest, {and_list(misplaced(largest) or ['none'])} as "
-        "printed would join the first group",
+        " ".join(evidence),
+        parts,
+        "; ".join(exceptions),
     )
 
 
-def claims(
-    rates: pd.DataFrame,
-    differences: pd.DataFrame,
-    correlations: pd.DataFrame,
-    alpha: float,
-    step_above: float | None = None,
-) -> Iterator[Claim]:
-    """Judge the claims from notebook 04's tables, and its gain under Step read as d > 0.6."""
-    yield _grouping(correlations)
-    null = rates[rates.truth == "no_effect"]
-    level, error = null.rejection_rate, np.sqrt(alpha * (1 - alpha) / null.replications.iloc[0])
-    limit = alpha + simultaneous_z(len(null)) * error
-    yield Claim(
+def _control(rates: pd.DataFrame, alpha: float) -> Claim:
+    levels = _levels(rates, alpha)
+    by_test = average(levels, _TEST)
+    too_high = real_sign(by_test.rate - alpha, by_test.mc_se) > 0
+    highest = by_test.loc[by_test.rate.idxmax()]
+    return Claim(
         "5",
         "Every test controls the Type I error.",
-        f"Our {len(null)} levels run from {fixed(level.min(), 4)} to {fixed(level.max(), 4)}, "
-        f"against a simultaneous upper limit of {fixed(limit, 4)}.",
-        {"control": level.max() <= limit},
+        f"Averaged over the sample sizes, the highest of the {len(by_test)} tests' rates is "
+        f"{with_error(highest.rate, highest.mc_se, 4)}. The highest single rate is "
+        f"{fixed(levels.rate.max(), 4)}.",
+        {
+            f"{_name(test)} ({design}, {variance} variance)": not is_high
+            for (design, variance, test), is_high in too_high.items()
+        },
+        "a real excess for {}",
     )
-    yield from _paired_claims(differences, step_above)
-    yield from _spread_claims(rates[rates.truth != "no_effect"])
 
 
 def _paired_claims(differences: pd.DataFrame, step_above: float | None) -> Iterator[Claim]:
-    def mean(comparison: str, by: str) -> pd.DataFrame:
-        rows = differences[differences.comparison == comparison]
-        return average(rows[rows.test == "all"] if by == "truth" else rows, by)
+    gain = _mean(differences, "gain", "truth")
+    loss = gain.assign(rate=-gain.rate).loc[list(CALLED_CLOSE)]
+    words = "Under Emax 2 and Double-logistic, adapting in general costs a little power."
+    costs = _directed("5, 6", words, "Mean power lost by adapting", loss, "gain", "under")
+    if large := [
+        truth for truth in CALLED_CLOSE if costs.parts[truth] and loss.rate[truth] >= SMALL
+    ]:
+        not_small = f"a loss that is not small under {and_list(map(_name, large))}"
+        shortfall = "; ".join(filter(None, [costs.shortfall, not_small]))
+        costs = costs._replace(parts=costs.parts | dict.fromkeys(large, False), shortfall=shortfall)
+    yield costs
 
-    gain = mean("gain", "truth")
-    close, far = gain.loc[list(CALLED_CLOSE)], gain.loc[_FAR]
-    each = differences.query("comparison == 'gain' and test != 'all' and truth in @CALLED_CLOSE")
-    yield Claim(
-        "5, 6",
-        "Under Emax 2 and Double-logistic, adapting in general costs a little power.",
-        f"Mean gain from adapting: {_differences(close)}. It is negative for "
-        f"{(each.rate < 0).sum()} of the {len(each)} combinations of model, test and size.",
-        {"small": close.rate.abs().max() < SMALL} | _positive(close.assign(rate=-close.rate)),
-        "the differences are slight, but averaged over the tests we see no clear loss under {}",
-    )
-    reread = ". Reading Step as d > 0.6 reverses its loss"
+    words = "Under the other six true models the adaptive tests generally have more power."
+    gains = _directed("5, 6", words, "Mean gain from adapting", gain.loc[_FAR], "loss", "under")
     if step_above is not None:
-        reread = f"{reread}, to a gain of {fixed(step_above)}" if step_above > 0 else ""
-    yield Claim(
-        "5, 6",
-        "Under the other six true models the adaptive tests generally have more power.",
-        f"Mean gain from adapting: {_differences(far)}.",
-        _positive(far),
-        "they do, except under {} as printed" + reread,
-    )
-    lead = mean("amct lead", "test")
-    yield Claim(
-        "5",
-        "Overall the AMCT is the best of the adaptive tests.",
-        f"Its mean lead over the AGMCTs: {_differences(lead)}.",
-        _positive(lead),
-        "it has no clear lead over the {} AGMCT, and is ahead of the others",
-    )
-    lead = mean("inverse normal lead", "test")
-    yield Claim(
-        "5",
-        "Across stages, the inverse normal combination has in general more power than Fisher's.",
-        f"Its mean lead, by the statistic within stages: {_differences(lead)}.",
-        _positive(lead),
-        "it has no clear lead with the {} statistic within stages",
-    )
+        reread = f"With Step read as d > 0.6 it is {fixed(step_above, 4, '+')}."
+        gains = gains._replace(evidence=f"{gains.evidence} {reread}")
+    yield gains
+
+    words = "Overall the AMCT is the best of the adaptive tests."
+    lead = _mean(differences, "amct lead", "test")
+    yield _directed("5", words, "Its mean lead over each AGMCT", lead, "deficit", "against")
+
+    words = "Across stages, the inverse normal combination has in general more power than Fisher's."
+    lead = _mean(differences, "inverse normal lead", "test")
+    measure = "Its mean lead, by the statistic within stages"
+    yield _directed("5", words, measure, lead, "deficit", "for")
 
 
 def _spread_claims(power: pd.DataFrame) -> Iterator[Claim]:
-    levels = ["variance", "design", "truth", "n_per_stage", "test"]
-    rate = power.set_index(levels).rejection_rate.sort_index()
+    power = power.set_index(["variance", "design", "truth", "n_per_stage", "test"]).sort_index()
+    rate = power.rejection_rate
     cost = (rate["known"] - rate["unknown"]).dropna()
     yield Claim(
         "5",
@@ -149,23 +175,104 @@ def _spread_claims(power: pd.DataFrame) -> Iterator[Claim]:
         {"small changes": cost.abs().max() < SMALL},
     )
 
-    def ranges(design: str, tests: list[str]) -> pd.Series:
+    def gaps(design: str, tests: list[str]) -> pd.Series:
+        """In each scenario, the best test's power minus the worst one's."""
         table = rate["known", design].unstack("test")[tests]
         return table.max(axis=1) - table.min(axis=1)
 
-    gaps = ranges("adaptive", [*WITHIN, "amct"])
+    among_all = gaps("adaptive", [*WITHIN, "amct"])
+    largest = f"{fixed(among_all.max(), 2)} under {NAMES[among_all.idxmax()[0]]}"
     yield Claim(
         "6",
         "In general the adaptive tests do not differ much.",
-        f"The gap in power between the best and the worst has median {fixed(gaps.median())} over "
-        f"the scenarios, and is largest, {fixed(gaps.max())}, under {NAMES[gaps.idxmax()[0]]}.",
-        {"a small gap": gaps.median() < SMALL},
+        "The gap in power between the best and the worst has median "
+        f"{fixed(among_all.median())} over the scenarios, and reaches {largest}.",
+        {"a small median gap": among_all.median() < SMALL},
+        figure=f"the gap reaches {largest}",
     )
-    adapted, unadapted = (ranges(d, list(WITHIN)).mean() for d in ("adaptive", "non-adaptive"))
+
+    adapted, unadapted = gaps("adaptive", list(WITHIN)), gaps("non-adaptive", list(WITHIN))
+    # A difference of two gaps has four powers. Taken as independent, and each as uncertain as
+    # the scenario's least certain, they give a cautious error.
+    error = np.sqrt(4) * power.mc_se["known"].groupby(["truth", "n_per_stage"]).max()
+    wider = average(pd.DataFrame({"rate": unadapted - adapted, "mc_se": error, "all": 0}), "all")
+    sign = real_sign(wider.rate, wider.mc_se).item()
     yield Claim(
         "6",
         "The three statistics tend to differ more in a non-adaptive design.",
-        f"The mean gap between the best and the worst is {fixed(unadapted)} without adaptation "
-        f"and {fixed(adapted)} with it.",
-        {"a larger gap": unadapted > adapted},
+        f"The mean gap between the best and the worst is {fixed(unadapted.mean())} without "
+        f"adaptation and {fixed(adapted.mean())} with it, a difference of "
+        f"{estimates(wider, 4, '+').item()}.",
+        {"a larger gap": sign > 0},
+        "they really differ less" if sign else "no clear difference",
     )
+
+
+def _judged(simulated: list[Claim], rates: pd.DataFrame) -> Iterator[Claim]:
+    conclusive = bool(rates.replications.min() >= FEWEST_TRIALS)
+    return (claim._replace(conclusive=conclusive) for claim in simulated)
+
+
+def claims(
+    rates: pd.DataFrame,
+    differences: pd.DataFrame,
+    correlations: pd.DataFrame,
+    alpha: float,
+    step_above: float | None = None,
+) -> Iterator[Claim]:
+    """The claims of Sections 5 and 6 on the 13 tests, from notebook 04's tables for one reading.
+
+    ``step_above`` is the gain from adapting with Step read as d > 0.6, for the evidence.
+    """
+    power = rates[rates.truth != "no_effect"]
+    yield _grouping(correlations)
+    yield from _judged(
+        [_control(rates, alpha), *_paired_claims(differences, step_above), *_spread_claims(power)],
+        rates,
+    )
+
+
+def _stated_interval(rates: pd.DataFrame, alpha: float) -> Claim:
+    """The paper says this of its own tables. One rate in twenty would miss it by chance."""
+    low, high = paper.STATED_INTERVAL
+    printed = printed_values().printed.astype(float)
+    printed = printed[printed.index.map(is_simulated)]
+    evidence = f"The {len(printed)} printed rates run from {printed.min()} to {printed.max()}."
+    parts = {"the printed rates": printed.between(low, high).all()}
+    if alpha == paper.DESIGN.alpha:
+        levels = _levels(rates, alpha)
+        beyond = np.maximum(low - levels.rate, levels.rate - high)
+        really = real_sign(beyond, levels.mc_se) > 0
+        parts["our rates"] = not really.any()
+        evidence += (
+            f" Our {len(levels)} run from {fixed(levels.rate.min(), 4)} to "
+            f"{fixed(levels.rate.max(), 4)}; {(beyond > 0).sum()} of them are outside, "
+            f"{really.sum()} by a real difference. It is a 95% interval for one rate, so a repeat "
+            "of the study can be expected to leave some outside."
+        )
+    words = f"The paper's Type I error rates all lie in ({low}, {high})."
+    return Claim("5", words, evidence, parts, "some of {} are clearly outside")
+
+
+def further_claims(
+    rates: pd.DataFrame, differences: pd.DataFrame, pooling: pd.DataFrame, alpha: float
+) -> Iterator[Claim]:
+    """The two remarks of Section 2, and the interval that Section 5 gives for the levels."""
+    pooled = average(pooling, "pooled")
+    inflates = _directed(
+        "2.1",
+        "Pooling the stages, as if nothing had been adapted, inflates the Type I error.",
+        f"The rate minus {alpha:g}",
+        pooled.assign(rate=pooled.rate - alpha),
+        "drop below the level",
+        "with",
+    )
+    loses = _directed(
+        "2.2",
+        "A single Stage 2 contrast, from Stage 1's means, has less power than the adapted models.",
+        "Mean power lost by Tippett's AGMCT with an unknown variance",
+        _mean(differences, "single contrast loss", "truth"),
+        "gain",
+        "under",
+    )
+    yield from _judged([inflates, loses, _stated_interval(rates, alpha)], rates)

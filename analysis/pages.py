@@ -12,7 +12,7 @@ from IPython.display import clear_output, display
 from numpy.typing import ArrayLike
 
 from adaptive_poc.core.models import Array
-from adaptive_poc.reports.display import Shown, heading, link, table, together
+from adaptive_poc.reports.display import Shown, heading, link, say, table, together
 from adaptive_poc.reports.output import Output
 from adaptive_poc.reports.trial_plots import design_figure, stage1_figure
 from adaptive_poc.reports.trial_tables import fit_table
@@ -21,7 +21,7 @@ from adaptive_poc.trials.design import Design
 from analysis import paper
 from analysis.items import ITEMS, NOTEBOOK_OF, Example, axes
 from analysis.ledger import Ledger
-from analysis.parameters import check_parameters
+from analysis.parameters import checked_parameters
 
 AGREEMENT = 1e-5  # between a notebook and the library: the accuracy that the library promises
 
@@ -39,11 +39,23 @@ class Page:
     """A notebook's parameters, checked, and the values that it computes from them."""
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:
-        check_parameters(parameters)
-        self.parameters = parameters
+        self.parameters = {**parameters, **checked_parameters(parameters)}
         names = {"alpha", "n_stage1", "n_stage2", "delta"} & set(parameters)
-        self.design = replace(paper.DESIGN, **{name: parameters[name] for name in names})
+        self.design = replace(paper.DESIGN, **{name: self.parameters[name] for name in names})
         self.output, self.ledger = Output(parameters["output_dir"]), Ledger()
+
+    @property
+    def changed(self) -> dict[str, Any]:
+        """The parameters that are not the paper's."""
+        given = {name: self.parameters.get(name, usual) for name, usual in paper.PARAMETERS.items()}
+        return {name: value for name, value in given.items() if value != paper.PARAMETERS[name]}
+
+    def announce(self) -> None:
+        """Tell the reader if this is not the paper's setting."""
+        if self.changed:
+            settings = ", ".join(f"{name} = {value}" for name, value in self.changed.items())
+            caution = "A value in [brackets] is still the paper's, and ours need not agree with it."
+            display(say(caution, f"This run departs from the paper: {settings}."))
 
     @cached_property
     def library(self) -> Example:
@@ -90,7 +102,7 @@ class Page:
 
     def save(self, notebook: str, **notes: float) -> None:
         """Keep the values for the paper check, with any that the paper does not print."""
-        self.ledger.note(**notes)
+        self.ledger.note(**notes, **{f"changed_in_{notebook}": len(self.changed)})
         self.ledger.save(self.output, notebook)
 
 

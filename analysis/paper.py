@@ -19,6 +19,19 @@ DOSES = (0, 0.05, 0.2, 0.6, 1)
 STAGE2_DOSES = (0, 0.2, 0.6)  # as printed: they label the paper check's columns, and no more
 SIGMA = 1.478
 REPLICATIONS = 10_000
+STATED_INTERVAL = (0.0457, 0.0543)  # Section 5 says that it holds all the Type I error rates
+# The notebooks' parameters, at the values that give the paper's example and its study.
+PARAMETERS = {
+    "alpha": 0.05,
+    "sigma": SIGMA,
+    "n_stage1": 120,
+    "n_stage2": 120,
+    "seed_stage1": 12345,
+    "seed_stage2": 54321,
+    "delta": 0,
+    "sample_sizes": [60, 120, 180, 240],
+    "replications": REPLICATIONS,
+}
 
 # Table 1. The logistic delta is printed as 0.09; the paper's correlations follow from this value.
 CANDIDATES = (

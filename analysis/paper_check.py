@@ -1,5 +1,7 @@
 """The rules by which a computed value is held against a printed one."""
 
+import re
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
@@ -9,6 +11,7 @@ from analysis import paper
 
 FALSE_ALARMS = 0.01  # the chance that Monte Carlo error alone fails any simulated value
 SPREAD = 3  # standard deviations of mvtnorm's randomised integration
+FEWEST_TRIALS = 1000  # with fewer, the tolerance for a level is well over half of the level itself
 
 
 def printed_values() -> pd.DataFrame:
@@ -24,6 +27,11 @@ def mvtnorm_runs() -> pd.DataFrame:
 
 def is_simulated(key: str) -> bool:
     return key.startswith("type1.")
+
+
+def is_by_construction(key: str) -> bool:
+    """The example's means and standard deviations: the seeds were chosen to give them."""
+    return bool(re.fullmatch(r"stage.\.(mean\..|sd)", key))
 
 
 def decimals(printed: str) -> int:
@@ -57,6 +65,8 @@ def check_paper(computed: pd.Series, replications: int) -> pd.DataFrame:
     tolerance = monte_carlo_tolerance(replications, sum(map(is_simulated, values.index)))
 
     def judge(key: str, printed: str, value: float) -> tuple[str, str]:
+        if is_simulated(key) and replications < FEWEST_TRIALS:
+            return "inconclusive", f"fewer than {FEWEST_TRIALS:,} trials"
         if np.isnan(value):
             return "mismatch", "not computed with these parameters"
         gap = abs(value - float(printed))
@@ -76,16 +86,14 @@ def check_paper(computed: pd.Series, replications: int) -> pd.DataFrame:
 
 
 def verdict(check: pd.DataFrame) -> str:
-    """The outcome in one sentence, which keeps the two kinds of agreement apart."""
+    """The printed values in one sentence. ``analysis.verdict`` adds the simulation's checks."""
     count, simulated = check.status.value_counts(), check.id.map(is_simulated)
-    explained, mismatch = (count.get(status, 0) for status in ("explained", "mismatch"))
-    match, tolerance = check.status == "match", check.note[simulated].str.extract(r"(0\.\d+)")[0]
-    by_construction = match & check.id.str.fullmatch(r"stage.\.(mean\..|sd)")
-    limit = f" ({tolerance.max()})" if (tolerance := tolerance.dropna()).size else ""
+    match = check.status == "match"
+    outcome = "Inconclusive" if "inconclusive" in count else "Reproduced"
     return (
-        f"{'Not reproduced' if mismatch else 'Reproduced'}: of {len(check)} printed values, "
-        f"{(match & ~simulated).sum()} equal ours to the printed digit ({by_construction.sum()} "
-        "of them, the example's means and standard deviations, by construction), "
-        f"{(match & simulated).sum()} simulated levels agree within Monte Carlo error{limit}, "
-        f"{explained} differ for an explained cause, and {mismatch} do not match."
+        f"{'Not reproduced' if 'mismatch' in count else outcome}: of {len(check)} printed values, "
+        f"{(match & ~simulated).sum()} equal ours to the printed digit, "
+        f"{(match & simulated).sum()} simulated Type I error rates agree within Monte Carlo error, "
+        f"{count.get('explained', 0)} differ for an explained cause, and "
+        f"{count.get('mismatch', 0)} do not match."
     )

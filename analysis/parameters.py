@@ -6,6 +6,7 @@ from typing import Any
 
 from adaptive_poc.core import checks
 from adaptive_poc.methods.adaptation import check_delta
+from adaptive_poc.reports.parameters import parameter_value
 from adaptive_poc.simulation.engine import check_workers
 
 _size = partial(checks.whole, least=6, most=100_000)
@@ -31,6 +32,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "seed_stage1": _seed,
     "seed_stage2": _seed,
     "replications": _replications,
+    "plain_replications": _replications,
     "null_replications": _replications,
     "stress_replications": _replications,
     "coverage_replications": _replications,
@@ -42,8 +44,15 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
 }
 
 
+def checked_parameters(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters among these values, in their proper types. A senseless one is refused."""
+    return {
+        name: check(name, parameter_value(name, values[name]))
+        for name, check in _CHECKS.items()
+        if name in values
+    }
+
+
 def check_parameters(values: Mapping[str, Any]) -> None:
     """Refuse the first parameter that makes no sense. Other names are passed over."""
-    for name, check in _CHECKS.items():
-        if name in values:
-            check(name, values[name])
+    checked_parameters(values)

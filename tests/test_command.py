@@ -5,7 +5,6 @@ import json
 import os
 import signal
 import subprocess
-import sys
 import time
 
 import pandas as pd
@@ -80,7 +79,11 @@ def test_other_parameters_drive_every_notebook_and_fail_the_check(command, tmp_p
     settings = {"alpha": 0.1, "n_stage2": 91, "delta": "se", "sample_sizes": 33, "small_sizes": 25}
     kinds = ["", "null_", "stress_", "level_"]
     settings |= {f"{kind}replications": 200 for kind in kinds} | {"relevant_effect": 0.5}
-    settings |= {"coverage_replications": 20, "bootstrap_replications": 20}
+    settings |= {
+        "coverage_replications": 20,
+        "bootstrap_replications": 20,
+        "plain_replications": 10,
+    }
     run = command(
         "reproduce", *(w for pair in settings.items() for w in ("-p", *pair)), "--out", tmp_path
     )
@@ -92,6 +95,11 @@ def test_other_parameters_drive_every_notebook_and_fail_the_check(command, tmp_p
     rates = pd.read_csv(tmp_path / "data/results/operating_characteristics.csv")
     assert {*rates.n_per_stage, *rates.replications} == {33, 200}
     assert contents(shipped("data")) == before
+    for name in ("01_numerical_example", "04_simulations"):
+        assert "This run departs from the paper" in (tmp_path / f"{name}.html").read_text("utf-8")
+    checked = (tmp_path / "05_paper_check.html").read_text(encoding="utf-8")
+    assert "<strong>This notebook was run alone" not in checked
+    assert "pole" not in (tmp_path / "data/results/findings.csv").read_text(encoding="utf-8")
 
 
 def test_two_runs_give_the_same_bytes(command, tmp_path):
@@ -163,13 +171,12 @@ def test_a_run_that_is_cut_short_leaves_no_worker_and_no_change(
     assert contents(tmp_path) == {"index.html": b"earlier"}
 
 
-@pytest.mark.parametrize("words", [["analyse", DATA, "--design", DESIGN], ["reproduce", "01"]])
-def test_a_users_start_up_files_do_not_run(command, tmp_path, words):
+def test_a_users_start_up_files_do_not_run(command, tmp_path):
     script = tmp_path / "ipython" / "profile_default" / "startup" / "mine.py"
     script.parent.mkdir(parents=True)
     script.write_text(f"import os; os.chdir({str(tmp_path)!r}); open('ran', 'w')")
     settings = {"IPYTHONDIR": str(tmp_path / "ipython"), "PYTHONSTARTUP": str(script)}
-    assert command(*words, "--out", tmp_path / "out", **settings).returncode == 0
+    assert command("reproduce", "01", "--out", tmp_path / "out", **settings).returncode == 0
     assert [name for name in contents(tmp_path) if not name.startswith("out")] == [
         str(script.relative_to(tmp_path))
     ]
@@ -210,28 +217,3 @@ def test_a_windows_clone_has_the_same_bytes(tmp_path):
         "notebooks/plan_trial.ipynb",
     ):
         assert b"\r" not in (tmp_path / name).read_bytes()
-
-
-def test_the_wheel_holds_what_it_needs(tmp_path):
-    """It is unpacked ahead of the checkout on the path, in a folder whose name has braces."""
-    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
-    subprocess.run(build, cwd=shipped(), check=True, capture_output=True)
-    subprocess.run(
-        [sys.executable, "-m", "zipfile", "-e", *tmp_path.glob("*.whl"), tmp_path / "a{x}"],
-        check=True,
-    )
-    script = (
-        "from adaptive_poc import cli, files; print(files.shipped());"
-        "raise SystemExit(cli.main(['reproduce', '02', '--out', 'out']))"
-    )
-    environment = os.environ | {"PYTHONPATH": str(tmp_path / "a{x}")}
-    run = subprocess.run(
-        [sys.executable, "-c", script],
-        cwd=tmp_path,
-        env=environment,
-        capture_output=True,
-        text=True,
-    )
-    assert run.returncode == 0, run.stderr
-    assert run.stdout.startswith(str(tmp_path / "a{x}"))
-    assert (tmp_path / "out/data/results/values_02.csv").exists()

@@ -44,6 +44,20 @@ def test_commands(folder, command, line):
     assert (folder / run.stdout.split()[-1]).stat().st_size > 0
 
 
+@pytest.mark.full
+@pytest.mark.parametrize("line", found(r"(?m)^papermill (.*)$"))
+def test_papermill(tmp_path, line):
+    words = shlex.split(line)
+    run = subprocess.run(
+        [sys.executable, "-m", "papermill", shipped(words[0]), *words[1:]],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    assert run.returncode == 0, run.stderr
+    assert (tmp_path / words[1]).exists()
+
+
 @pytest.mark.parametrize("text", found(r"(?s)```toml\n(.*?)```"))
 def test_toml(tmp_path, text):
     path = tmp_path / "design.toml"

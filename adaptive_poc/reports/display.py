@@ -5,7 +5,7 @@ so a name from a user's file is never markup or mathematics.
 """
 
 from base64 import b64encode
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from typing import Any
@@ -73,6 +73,12 @@ def link(text: str, target: str, lead: str = "") -> Shown:
     return Shown(html, f"{lead} {text}".strip())
 
 
+def links(targets: Mapping[str, str]) -> Shown:
+    """Links, one under another, for a cell of a table."""
+    anchors = (f'<a href="{escape(to)}">{escape(text)}</a>' for text, to in targets.items())
+    return Shown("<br>".join(anchors), ", ".join(targets))
+
+
 def together(*parts: "Shown | None") -> Shown:
     """Several things to display as one. ``None`` stands for nothing."""
     present = [part for part in parts if part]
@@ -101,12 +107,23 @@ def alert(title: str, items: Sequence[str]) -> Shown:
     return Shown(html, f"{title.upper()}\n{listed.text}")
 
 
-def _cell(value: Any, digits: int) -> str:
+def _cell(value: Any, digits: int) -> Shown:
+    if isinstance(value, Shown):
+        return value
+    text = _cell_text(value, digits)
+    return Shown(escape(text), text)
+
+
+def _cell_text(value: Any, digits: int) -> str:
     if pd.isna(value):
         return ""
     if pd.api.types.is_bool(value):
         return "yes" if value else "no"
     return fixed(value, digits) if pd.api.types.is_float(value) else str(value)
+
+
+def _is_numeric(cell: Shown) -> bool:
+    return cell.text[:1] in "0123456789+−<" and not cell.html.startswith("<")
 
 
 def table(frame: pd.DataFrame, caption: str, digits: int = 3) -> Shown:
@@ -116,18 +133,19 @@ def table(frame: pd.DataFrame, caption: str, digits: int = 3) -> Shown:
     columns, sides = [], []
     for i, (name, values) in enumerate(frame.items()):
         cells = [_cell(value, digits) for value in values.astype(object)]
-        numeric = i >= labels and all(cell[:1] in "0123456789+−<" for cell in cells)
-        columns.append([str(name), *cells])
+        numeric = i >= labels and all(_is_numeric(cell) for cell in cells)
+        columns.append([_cell(str(name), digits), *cells])
         sides.append("right" if numeric else "left")
     head, *body = zip(*columns, strict=True)
 
-    def row(cells: tuple[str, ...], tag: str) -> str:
+    def row(cells: tuple[Shown, ...], tag: str) -> str:
         pairs = zip(cells, sides, strict=True)
-        inner = "".join(f'<{tag} style="text-align:{s}">{escape(c)}</{tag}>' for c, s in pairs)
+        inner = "".join(f'<{tag} style="text-align:{s}">{c.html}</{tag}>' for c, s in pairs)
         return f"<tr>{inner}</tr>\n"
 
     html = (
         f'<p class="caption"><em>{escape(caption)}</em></p>\n<table><thead>{row(head, "th")}'
         f"</thead><tbody>{''.join(row(cells, 'td') for cells in body)}</tbody></table>"
     )
-    return Shown(html, "\n".join([caption, *(" | ".join(cells) for cells in [head, *body])]))
+    lines = (" | ".join(cell.text for cell in cells) for cells in [head, *body])
+    return Shown(html, "\n".join([caption, *lines]))

@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib.collections import LineCollection, QuadMesh
 from matplotlib.figure import Figure
 
+from adaptive_poc.core.checks import InputError
 from adaptive_poc.files import shipped
 from adaptive_poc.files.writing import csv_bytes, write_files
 from adaptive_poc.reports.display import Shown, image
@@ -91,7 +92,12 @@ class Output:
     def read(self, name: str) -> pd.DataFrame:
         """A table that an earlier notebook saved; without a folder, the committed one."""
         root = shipped() if self.folder is None else Path(self.folder)
-        return pd.read_csv(root / "data" / "results" / f"{name}.csv")
+        path = root / "data" / "results" / f"{name}.csv"
+        if not path.is_file():
+            raise InputError(
+                f"{str(path)!r} is missing: first run the earlier notebooks with this output_dir"
+            )
+        return pd.read_csv(path)
 
     def figure(self, name: str, figure: Figure, alt: str) -> Picture:
         """Show a figure, and save it under figures as PNG and PDF."""

@@ -8,8 +8,10 @@ from urllib.parse import unquote
 import nbformat
 import pytest
 
+from adaptive_poc import InputError
 from adaptive_poc.files import shipped
 from adaptive_poc.reports.jobs import TASKS
+from adaptive_poc.reports.output import Output
 from adaptive_poc.reports.runner import source
 from analysis.pages import Page
 from analysis.reproduce import NOTEBOOKS
@@ -68,3 +70,38 @@ def test_every_link_finds_its_heading(name):
         prose = "\n".join(cell.source for cell in nbformat.read(source(target or name), 4).cells)
         headings = re.findall(r"(?m)^#+ (.*)", prose)
         assert unquote(anchor) in [heading.replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize(("typed", "sizes"), [("60,120", [60, 120]), ("[60]", [60]), (60, [60])])
+def test_sizes_are_read_as_papermill_passes_them(typed, sizes):
+    page = Page({"sample_sizes": typed, "output_dir": None})
+    assert page.parameters["sample_sizes"] == sizes
+    assert page.changed == {"sample_sizes": sizes}
+
+
+@pytest.mark.parametrize("name", list(NOTEBOOKS)[:4])
+def test_the_defaults_are_the_papers(name):
+    defaults = {}
+    exec(next(c.source for c in nbformat.read(source(name), 4).cells if "outputs" in c), defaults)
+    assert Page(defaults).changed == {}
+
+
+def test_the_stored_check_says_that_it_read_the_committed_results():
+    cells = nbformat.read(source("05_paper_check"), 4).cells
+    first = next(output for cell in cells for output in cell.get("outputs", []))
+    assert "results that are committed" in first.data["text/html"]
+
+
+def test_a_check_without_results_says_what_to_run(tmp_path):
+    with pytest.raises(InputError, match="first run the earlier notebooks"):
+        Output(str(tmp_path)).read("values_01")
+
+
+def test_the_comparison_with_the_authors_data_runs(tmp_path, monkeypatch, capsys, trial):
+    text = "".join(cell.source for cell in nbformat.read(source("05_paper_check"), 4).cells)
+    (tmp_path / "data").mkdir()
+    trial.to_csv(tmp_path / "data/example_trial.csv", index=False)
+    trial.assign(response=trial.response + 0.25).iloc[::-1, ::-1].to_csv(tmp_path / "theirs.csv")
+    monkeypatch.chdir(tmp_path)
+    exec(re.search(r"(?s)```python\n(.*?)```", text)[1], {})
+    assert float(capsys.readouterr().out) == pytest.approx(0.25)

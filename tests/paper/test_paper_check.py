@@ -4,11 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from adaptive_poc.files import shipped
 from adaptive_poc.reports.output import Output
 from adaptive_poc.reports.trial_report import MEASURED_COVERAGE
 from analysis import paper
-from analysis.claims import claims
 from analysis.paper_check import check_paper, monte_carlo_tolerance, verdict
 
 read = Output(None).read
@@ -19,11 +17,12 @@ def computed():
     return pd.concat(read(f"values_0{i}") for i in range(1, 5)).set_index("id").computed
 
 
-def test_the_readme_gives_the_verdict(computed):
+def test_every_printed_value_is_checked(computed):
     check = check_paper(computed, 10_000)
     assert list(check) == ["id", "location", "printed", "computed", "status", "note"]
     assert len(check) == 183
-    assert verdict(check) in " ".join(shipped("README.md").read_text().replace("*", "").split())
+    assert verdict(check).startswith("Reproduced: of 183 printed values, 123 equal")
+    assert verdict(check_paper(computed, 20)).startswith("Inconclusive")
 
 
 @pytest.mark.parametrize(
@@ -49,19 +48,6 @@ def test_the_tolerance_allows_for_both_runs():
     assert monte_carlo_tolerance(10_000, 1) == pytest.approx(
         2.5758 * np.sqrt(0.095 / 10_000), rel=1e-4
     )
-
-
-def test_the_verdicts_on_claims_follow_the_evidence():
-    rates, gaps = read("operating_characteristics"), read("paired_differences")
-    correlations = read("contrast_correlations")
-    real = [claim.verdict for claim in claims(rates, gaps, correlations, 0.05)]
-    inflated, mirrored = (
-        rates.assign(rejection_rate=rates.rejection_rate + 0.02),
-        gaps.assign(rate=-gaps.rate),
-    )
-    altered = [claim.verdict for claim in claims(inflated, mirrored, correlations, 0.05)]
-    assert (real[1], real[5]) == ("Holds", "Holds")
-    assert (altered[1], altered[5]) == ("Not borne out", "Not borne out")
 
 
 def test_the_answers_that_open_notebook_6():

@@ -1,0 +1,99 @@
+"""The page at which a reader starts."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from urllib.parse import quote
+
+import pandas as pd
+
+from adaptive_poc.files import shipped
+from adaptive_poc.reports.display import Shown, heading, image, link, links, say, table, together
+from adaptive_poc.reports.output import Output
+from adaptive_poc.reports.provenance import made_with
+from analysis import verdict
+
+NOTEBOOKS = {
+    "01_numerical_example": ("Example", "Sections 2 and 4.1, Tables 1 and 2: the AGMCTs"),
+    "02_amct_known_variance": ("Known variance", "Sections 3.1 and 4.2.1: the AMCT"),
+    "03_amct_unknown_variance": ("Unknown variance", "Sections 3.2 and 4.2.2: the AMCT"),
+    "04_simulations": ("Simulations", "Section 5, Figures 1 to 4, Tables 3, A1 and A2"),
+    "05_paper_check": ("Paper check", "Every printed value and claim, beside ours"),
+    "06_beyond_the_paper": ("Beyond the paper", "Our own experiments, not peer reviewed"),
+    "07_which_dose": ("Which dose", "Ours: from the signal to a dose, and how far to trust it"),
+    "08_other_endpoints": (
+        "Other endpoints",
+        "Ours: the level with events, counts and other rules",
+    ),
+}
+CHECK = "05_paper_check"
+THE_PAPER = (
+    "A dose-response trial looks at its data halfway, drops the doses that do badly and refits its "
+    "candidate models. The paper gives two ways to test for a signal all the same. An adaptive "
+    "generalised multiple contrast test (AGMCT) tests each stage and combines the two p-values. "
+    "The adaptive multiple contrast test (AMCT) adds up each model's contrasts over the stages, "
+    "and adjusts the critical value. The authors find that both control the Type I error, and that "
+    "adapting gains power when the candidate models are wrong and costs a little when they are "
+    "about right."
+)
+_PACKAGES = ("numpy", "scipy", "pandas", "matplotlib", "seaborn", "papermill", "nbconvert")
+_WHOSE = {"paper": "The paper's tables and figures, recomputed.", "ours": "Our own additions."}
+
+
+def outputs() -> pd.DataFrame:
+    """Every table and figure: whose it is, the section that makes it, and its files."""
+    listed = pd.read_csv(shipped("data", "outputs.csv"), dtype=str, keep_default_na=False)
+    full_names = {name[:2]: name for name in NOTEBOOKS}
+    return listed.assign(notebook=listed.notebook.map(full_names), files=listed.files.str.split())
+
+
+def _output_table(listed: pd.DataFrame, caption: str) -> Shown:
+    rows = {}
+    for row in listed.itertuples():
+        section = f"{row.notebook}.html#{quote(row.section.replace(' ', '-'))}"
+        rows[row.output] = {
+            "Made in": links({f"{row.notebook[:2]}: {row.section}": section}),
+            "Files": links({Path(file).name: file for file in row.files}),
+        }
+    return table(pd.DataFrame(rows).T.rename_axis("Output"), caption)
+
+
+def _findings(results: Path) -> Shown:
+    read, gain = Output(str(results)).read, results / "figures" / "figure_3_gain.png"
+    claims = read("claims")
+    return together(
+        heading("Verdict"),
+        verdict.shown(read("verdict")),
+        heading("The paper's claims"),
+        verdict.shown_claims(claims),
+        link(
+            "the claims under each reading",
+            f"{CHECK}.html#The-claims-under-each-reading",
+            "The paper can be read in other ways, and some verdicts depend on the seed: see",
+        ),
+        image(gain.read_bytes(), 720, "The power gained by adapting, by true model and test"),
+        table(read("findings"), "Our own observations."),
+    )
+
+
+def index(pages: Sequence[str], ran: Sequence[str], results: Path, settings: str) -> str:
+    """The page's body. Of the ``pages``, those that ``ran`` left their files in ``results``."""
+    parts = [
+        heading("Two-stage adaptive dose-response trials", 1),
+        say(
+            "A recomputation of Ma and McDermott, Adaptive dose-response studies to establish "
+            "proof-of-concept in learning-phase clinical trials (arXiv:2102.10434)."
+        ),
+        say(THE_PAPER),
+        say(lead=f"This run changed the parameters: {settings}.") if settings else None,
+        _findings(results) if CHECK in ran else None,
+        heading("The pages"),
+    ]
+    for name in pages:
+        label, about = NOTEBOOKS[name]
+        earlier = "" if name in ran else " (from an earlier run)"
+        parts.append(link(f"{label}: {about}{earlier}", f"{name}.html", name[:2]))
+    parts += [heading("This run's outputs"), say("Each figure has a PDF file beside its PNG.")]
+    made = outputs()[lambda listed: listed.notebook.isin(ran)]
+    for whose, listed in made.groupby("whose", sort=False):
+        parts.append(_output_table(listed, _WHOSE[whose]))
+    return together(*parts, heading("Versions"), say(made_with(_PACKAGES))).html

@@ -1,0 +1,42 @@
+"""Two procedures that the paper advises against, without showing their results."""
+
+from collections.abc import Callable
+
+from adaptive_poc.core.models import Array
+from adaptive_poc.core.stage import Stage, pool
+from adaptive_poc.methods.contrasts import optimal_contrasts
+from adaptive_poc.methods.stage_tests import StageTests
+from adaptive_poc.numerics.scores import score_of
+from adaptive_poc.simulation.batch import Trials
+from adaptive_poc.simulation.procedures import Procedure
+
+FIVE_CONTRASTS = Procedure("adaptive", "unknown", "tippett")  # what a single one is held against
+
+
+def single_contrast(trials: Trials) -> Array:
+    """Section 2.2: the same AGMCT with one Stage 2 contrast, taken from Stage 1's means."""
+    contrast = optimal_contrasts(trials.stage1.means[:, None, :], trials.stage2)
+    return FIVE_CONTRASTS.agmct(trials, StageTests(trials.stage2, contrast, None))
+
+
+def pooled_test(kept_only: bool, fit: str) -> Callable[[Trials], Array]:
+    """Section 2.1: Tippett's test, with a known variance, on the two stages as if they were one."""
+
+    def rejects(trials: Trials) -> Array:
+        pooled = pool(trials.stage1, trials.stage2)
+        if kept_only:
+            pooled = Stage(pooled.doses, pooled.n * (trials.stage2.n > 0), pooled.means, pooled.ss)
+        contrasts, _ = trials.under(fit=fit).interim.contrasts(pooled)
+        tests = StageTests(pooled, contrasts, float(trials.sigma))
+        return tests.reaches("tippett", score_of(trials.design.alpha)) & ~trials.interim.stop
+
+    return rejects
+
+
+# The paper does not say whether the dropped doses stay in, or which models are used.
+POOLED_TESTS = {
+    ("All doses", "Original models"): pooled_test(kept_only=False, fit="none"),
+    ("All doses", "Adapted models"): pooled_test(kept_only=False, fit="paper"),
+    ("Kept doses", "Original models"): pooled_test(kept_only=True, fit="none"),
+    ("Kept doses", "Adapted models"): pooled_test(kept_only=True, fit="paper"),
+}

@@ -1,0 +1,40 @@
+"""Which verdicts depend on the seed: run notebook 04 with each of several, and count.
+
+It rewrites data/seed_verdicts.csv, which notebook 05 reads.
+"""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pandas as pd
+
+from adaptive_poc.files import shipped
+from adaptive_poc.files.writing import csv_bytes, write_files
+from adaptive_poc.reports import runner
+from adaptive_poc.reports.output import Output
+from analysis import paper, readings, verdict
+from analysis.paper_check import check_paper
+
+SEEDS = range(1, 21)
+
+
+def run(seed: int) -> pd.DataFrame:
+    """One seed's verdicts on the claims. Its checks are printed, as a count of false alarms."""
+    with TemporaryDirectory() as scratch:
+        runner.execute("04_simulations", {"seed": seed, "output_dir": "."}, Path(scratch))
+        read = Output(scratch).read
+        check = check_paper(read("values_04").set_index("id").computed, paper.REPLICATIONS)
+        levels = verdict.as_table([verdict.level_check(check, paper.REPLICATIONS)])
+        checks = pd.concat([levels, read("simulation_checks")])
+        print(f"Seed {seed}\n{verdict.lines(checks)}", flush=True)
+        return readings.verdicts(read, paper.DESIGN.alpha)
+
+
+def main() -> None:
+    found = pd.concat(map(run, SEEDS))
+    counts = found.groupby(["Reading", "Claim", "Verdict"]).size().reset_index(name="Seeds")
+    write_files({shipped("data", "seed_verdicts.csv"): csv_bytes(counts)})
+
+
+if __name__ == "__main__":
+    main()
