@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from records import assert_contains
 
 from adaptive_poc import InputError, analyse, plan, read_design, read_trial, results_record
 from adaptive_poc.files import shipped
@@ -81,17 +82,6 @@ def test_a_plan_refuses_bad_means_and_sizes(design):
         plan(design, sigma=1, truths={"short": [0, 1]})
     with pytest.raises(InputError, match="each of sizes"):
         plan(design, sigma=1, effect=1, sizes=[3])
-
-
-def assert_contains(new, old, where="results"):
-    if isinstance(old, dict):
-        for key in old.keys() - {"versions", "warnings", "left_out"}:
-            assert_contains(new[key], old[key], f"{where}.{key}")
-    elif isinstance(old, list):
-        for pair in zip(new, old, strict=True):
-            assert_contains(*pair, where)
-    else:
-        assert new == (pytest.approx(old, abs=1e-6) if isinstance(old, float) else old), where
 
 
 def test_files_of_format_1_keep_their_meaning():
