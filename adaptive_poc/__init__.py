@@ -5,23 +5,24 @@ The names in ``__all__`` are the public API, and stay from one release to the ne
 
 from adaptive_poc.api import analyse, plan
 from adaptive_poc.core.checks import InputError
+from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.models import Model
 from adaptive_poc.core.stage import Groups, Stage
 from adaptive_poc.files.design_file import read_design
-from adaptive_poc.files.results import results_record
-from adaptive_poc.files.trial_data import read_trial
+from adaptive_poc.files.trial.data import read_trial
 from adaptive_poc.methods.adaptation import adapt_models, select_doses
 from adaptive_poc.methods.amct import AMCT, normal_scores
 from adaptive_poc.methods.combination import combine
 from adaptive_poc.methods.contrasts import constrained_contrasts, optimal_contrasts
 from adaptive_poc.methods.gmct import gmct_test
+from adaptive_poc.moved.finder import install
 from adaptive_poc.numerics.probabilities import max_tail
 from adaptive_poc.numerics.unbounded_fit import fit_unbounded
+from adaptive_poc.reports.record import results_record
 from adaptive_poc.simulation.bootstrap import dose_intervals
 from adaptive_poc.simulation.engine import Scenario, simulate
 from adaptive_poc.simulation.outlook import conditional_power, predictive_power
 from adaptive_poc.simulation.procedures import Procedure
-from adaptive_poc.trials.columns import Columns
 from adaptive_poc.trials.design import Design, Primary
 from adaptive_poc.trials.final import analyse_stages
 
@@ -58,3 +59,6 @@ __all__ = [
     "select_doses",
     "simulate",
 ]
+
+
+install(__name__)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from adaptive_poc.core import checks
 from adaptive_poc.files.design_file import read_design, read_design_and_plan
-from adaptive_poc.files.trial_data import TrialData, read_trial
+from adaptive_poc.files.trial.data import TrialData, read_trial
 from adaptive_poc.simulation.assumptions import Assumptions
 from adaptive_poc.simulation.planning import Plan, plan_design
 from adaptive_poc.trials.design import Design

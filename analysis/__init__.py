@@ -4,14 +4,9 @@ The methods are in ``adaptive_poc``. Its public names, and the module paths of r
 be imported from here too.
 """
 
-from typing import Any
-
 import adaptive_poc
-from analysis import moved
+from adaptive_poc.moved.finder import install
 
 __all__ = list(adaptive_poc.__all__)
-moved.install()
 
-
-def __getattr__(name: str) -> Any:
-    return getattr(adaptive_poc, name) if name in __all__ else moved.attribute(__name__, name)
+install(__name__)

@@ -25,8 +25,8 @@ from threadpoolctl import threadpool_limits
 from adaptive_poc import AMCT, Design, Model, Procedure, Stage, analyse, plan, read_design, simulate
 from adaptive_poc.core.models import Array
 from adaptive_poc.files import shipped
-from adaptive_poc.files.results import versions
 from adaptive_poc.methods import amct
+from adaptive_poc.reports.record import versions
 from adaptive_poc.simulation.batch import Trials
 from adaptive_poc.simulation.procedures import AMCTS, PAPER_TESTS
 from adaptive_poc.trials.interim import Interim

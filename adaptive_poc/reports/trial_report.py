@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from adaptive_poc.core.stage import Stage
-from adaptive_poc.files.results import results_record
-from adaptive_poc.files.trial_data import TrialData
+from adaptive_poc.files.trial.data import TrialData
 from adaptive_poc.methods.adaptation import SOURCES
 from adaptive_poc.methods.gmct import GMCTResult
 from adaptive_poc.reports import charts, trial_plots
@@ -26,6 +25,7 @@ from adaptive_poc.reports.display import (
     together,
 )
 from adaptive_poc.reports.output import Section, picture
+from adaptive_poc.reports.record import results_record
 from adaptive_poc.simulation.bootstrap import DoseIntervals, dose_intervals, why_no_intervals
 from adaptive_poc.simulation.outlook import can_simulate, conditional_power, predictive_power
 from adaptive_poc.trials.result import TrialResult, decision, dose_sentences

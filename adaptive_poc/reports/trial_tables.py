@@ -7,13 +7,13 @@ import pandas as pd
 
 from adaptive_poc.core.models import FAMILIES, Array
 from adaptive_poc.core.stage import Groups, Stage
-from adaptive_poc.files.results import versions
 from adaptive_poc.methods.adaptation import AdaptedModels, DoseSelection
 from adaptive_poc.methods.combination import ACROSS
 from adaptive_poc.methods.dose_response import joined
 from adaptive_poc.methods.endpoints import ENDPOINTS, Scale
 from adaptive_poc.methods.gmct import WITHIN, GMCTResult
 from adaptive_poc.numerics.fitting import Fit
+from adaptive_poc.reports.record import versions
 from adaptive_poc.trials.design import Design, Primary
 from adaptive_poc.trials.result import TrialResult, evidence
 from adaptive_poc.trials.warnings import patient_sd

@@ -8,6 +8,7 @@ import numpy as np
 
 from adaptive_poc.core import checks
 from adaptive_poc.core.checks import InputError
+from adaptive_poc.core.columns import Columns, checked_arms, checked_rows
 from adaptive_poc.core.models import Array, Model, shapes
 from adaptive_poc.core.stage import Groups, allocate
 from adaptive_poc.methods.adaptation import FIT_POLICIES, check_delta
@@ -15,7 +16,6 @@ from adaptive_poc.methods.combination import ACROSS
 from adaptive_poc.methods.contrasts import constrained_contrasts, optimal_contrasts, rises
 from adaptive_poc.methods.endpoints import ENDPOINTS, Scale
 from adaptive_poc.methods.gmct import WITHIN
-from adaptive_poc.trials.columns import Columns, checked_arms, checked_rows
 
 MAX_DOSES = 25
 MAX_MODELS = 25

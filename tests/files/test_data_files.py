@@ -10,7 +10,7 @@ import pyreadstat
 import pytest
 
 from adaptive_poc import Columns, InputError, analyse, read_trial
-from adaptive_poc.files import sources
+from adaptive_poc.files.formats import sheet
 from adaptive_poc.files.writing import csv_bytes, write_files
 
 
@@ -184,9 +184,9 @@ def test_the_designs_unit_is_enforced(trial, read):
 
 def test_limits(read, design, tmp_path):
     with pytest.raises(InputError, match="more rows than the limit"):
-        read(b"stage,dose,response\n" + b"1,0,1\n" * (sources.MAX_ROWS + 1000))
+        read(b"stage,dose,response\n" + b"1,0,1\n" * (sheet.MAX_ROWS + 1000))
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(sources.MAX_MEGABYTES * 10**6 + 1)
+        file.truncate(sheet.MAX_MEGABYTES * 10**6 + 1)
     with pytest.raises(InputError, match="larger than the limit"):
         read_trial(tmp_path / "huge.csv", design)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from adaptive_poc.methods import regression
+from adaptive_poc.endpoints import regression
 from adaptive_poc.methods.endpoints import binary_stage, count_stage
 from adaptive_poc.simulation import drawing
 

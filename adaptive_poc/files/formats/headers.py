@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from adaptive_poc.core.checks import InputError, key, quoted
-from adaptive_poc.files.sources import check_rows
+from adaptive_poc.files.formats.sheet import check_rows
 
 Layouts = Sequence[Sequence[str]]  # the sets of column names that would do, best first
 Row = Sequence[Any]

@@ -7,7 +7,7 @@ from itertools import islice
 
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.files import CODE_PAGES, unicode_encoding
-from adaptive_poc.files.headers import (
+from adaptive_poc.files.formats.headers import (
     Layouts,
     Row,
     as_frame,
@@ -16,7 +16,7 @@ from adaptive_poc.files.headers import (
     is_blank,
     missing_column,
 )
-from adaptive_poc.files.sources import HEADER_WITHIN, Sheet, check_rows
+from adaptive_poc.files.formats.sheet import HEADER_WITHIN, Sheet, check_rows
 
 _DELIMITERS = ",;\t| "
 _TOP = 500_000  # bytes in which the header is looked for

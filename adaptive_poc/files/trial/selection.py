@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from adaptive_poc.core.checks import InputError, key, quoted
+from adaptive_poc.core.columns import EXCLUDE, Columns
 from adaptive_poc.core.models import Array
-from adaptive_poc.files import cells
-from adaptive_poc.files.cells import Column, label
-from adaptive_poc.files.headers import listing
-from adaptive_poc.files.tables import Table, read_table
-from adaptive_poc.trials.columns import EXCLUDE, Columns
+from adaptive_poc.files.formats.headers import listing
+from adaptive_poc.files.trial import cells
+from adaptive_poc.files.trial.cells import Column, label
+from adaptive_poc.files.trial.tables import Table, read_table
 from adaptive_poc.trials.design import MAX_DOSES, Design
 from adaptive_poc.trials.result import Concern
 

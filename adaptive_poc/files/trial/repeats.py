@@ -10,11 +10,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import pdtrc
 
 from adaptive_poc.core.checks import InputError, key, quoted
+from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.models import Array
-from adaptive_poc.files.cells import Column
-from adaptive_poc.files.headers import listing
-from adaptive_poc.files.tables import Table
-from adaptive_poc.trials.columns import Columns
+from adaptive_poc.files.formats.headers import listing
+from adaptive_poc.files.trial.cells import Column
+from adaptive_poc.files.trial.tables import Table
 
 _ID = re.compile(r"id|(subj|subject|pat|patient|pt|participant|rand)(id|no|nr|num|number)?|pid|sid")
 _SITE = re.compile(r"(site|cent(er|re)|hospital|clinic|country|study|inv|region).*")

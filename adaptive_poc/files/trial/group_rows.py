@@ -8,11 +8,12 @@ import pandas as pd
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage, allocate
-from adaptive_poc.files import cells, oddities
-from adaptive_poc.files.cells import Column
-from adaptive_poc.files.patients import correction
-from adaptive_poc.files.selection import Account, checked_doses
-from adaptive_poc.files.tables import Table
+from adaptive_poc.endpoints import oddities
+from adaptive_poc.files.trial import cells
+from adaptive_poc.files.trial.cells import Column
+from adaptive_poc.files.trial.patients import correction
+from adaptive_poc.files.trial.selection import Account, checked_doses
+from adaptive_poc.files.trial.tables import Table
 from adaptive_poc.methods.endpoints import binary_stage
 from adaptive_poc.trials.design import MAX_DOSES, Design
 

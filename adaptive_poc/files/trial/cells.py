@@ -18,7 +18,7 @@ import pandas as pd
 
 from adaptive_poc.core.checks import InputError, quoted
 from adaptive_poc.core.models import Array
-from adaptive_poc.files.sources import UNCALCULATED
+from adaptive_poc.files.formats.sheet import UNCALCULATED
 
 MISSING = {
     "",

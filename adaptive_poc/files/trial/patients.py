@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from adaptive_poc.core.checks import InputError, key
+from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage, summarise
-from adaptive_poc.files import cells, oddities, repeats
-from adaptive_poc.files.cells import Column
-from adaptive_poc.files.selection import Account, checked_doses, subjects
-from adaptive_poc.files.tables import Table
-from adaptive_poc.methods.regression import logistic, negative_binomial
-from adaptive_poc.trials.columns import Columns
+from adaptive_poc.endpoints import oddities
+from adaptive_poc.endpoints.regression import logistic, negative_binomial
+from adaptive_poc.files.trial import cells, repeats
+from adaptive_poc.files.trial.cells import Column
+from adaptive_poc.files.trial.selection import Account, checked_doses, subjects
+from adaptive_poc.files.trial.tables import Table
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.result import Concern
 

@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any
 
 from adaptive_poc.core.checks import InputError, quoted
-from adaptive_poc.files.headers import (
+from adaptive_poc.files.formats.headers import (
     Layouts,
     Row,
     as_frame,
@@ -17,7 +17,7 @@ from adaptive_poc.files.headers import (
     has_header,
     missing_column,
 )
-from adaptive_poc.files.sources import HEADER_WITHIN, MAX_MEGABYTES, UNCALCULATED, Sheet
+from adaptive_poc.files.formats.sheet import HEADER_WITHIN, MAX_MEGABYTES, UNCALCULATED, Sheet
 
 _MAX_UNPACKED = 4 * MAX_MEGABYTES
 _MANY_ZEROS = 5  # formulas in a column; if so many are all 0, they were never calculated

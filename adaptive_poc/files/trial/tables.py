@@ -13,12 +13,12 @@ import pandas as pd
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
 from adaptive_poc.files import read_bytes
-from adaptive_poc.files.cells import Column
-from adaptive_poc.files.data_sets import read_data_set
-from adaptive_poc.files.headers import Layouts, first_layout, missing_column, place
-from adaptive_poc.files.sources import MAX_MEGABYTES, Sheet, numbered
-from adaptive_poc.files.text_files import read_text
-from adaptive_poc.files.workbooks import read_workbook
+from adaptive_poc.files.formats.data_sets import read_data_set
+from adaptive_poc.files.formats.headers import Layouts, first_layout, missing_column, place
+from adaptive_poc.files.formats.sheet import MAX_MEGABYTES, Sheet, numbered
+from adaptive_poc.files.formats.text_files import read_text
+from adaptive_poc.files.formats.workbooks import read_workbook
+from adaptive_poc.files.trial.cells import Column
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from adaptive_poc.core.checks import InputError, quoted
 from adaptive_poc.files import unicode_encoding
-from adaptive_poc.files.sources import MAX_ROWS, Sheet, check_rows, numbered
+from adaptive_poc.files.formats.sheet import MAX_ROWS, Sheet, check_rows, numbered
 
 # How each format starts, its name, and its reader in pyreadstat.
 _FORMATS = {

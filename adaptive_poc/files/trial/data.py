@@ -9,10 +9,10 @@ import pandas as pd
 from adaptive_poc.core.checks import InputError, key
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.core.summary import Summarised
-from adaptive_poc.files import group_rows
-from adaptive_poc.files.patients import read_patients
-from adaptive_poc.files.selection import Account, dose_column, read_stages, select_rows
-from adaptive_poc.files.tables import read_table
+from adaptive_poc.files.trial import group_rows
+from adaptive_poc.files.trial.patients import read_patients
+from adaptive_poc.files.trial.selection import Account, dose_column, read_stages, select_rows
+from adaptive_poc.files.trial.tables import read_table
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.words import describe
 

@@ -9,7 +9,7 @@ import numpy as np
 from adaptive_poc.core.models import FAMILIES
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.files.design_file import design_record
-from adaptive_poc.files.trial_data import TrialData
+from adaptive_poc.files.trial.data import TrialData
 from adaptive_poc.methods.adaptation import Source
 from adaptive_poc.methods.combination import ACROSS
 from adaptive_poc.methods.gmct import WITHIN, GMCTResult

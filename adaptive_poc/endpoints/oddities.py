@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtri
 
-from adaptive_poc.files.cells import Column
+from adaptive_poc.files.trial.cells import Column
 from adaptive_poc.trials.result import Concern
 from adaptive_poc.trials.warnings import RARE
 
