@@ -3,7 +3,7 @@
 The names in ``__all__`` are the public API, and stay from one release to the next.
 """
 
-from adaptive_poc.api import analyse, plan
+from adaptive_poc.api import analyse, plan, results_record
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.models import Model
@@ -14,11 +14,10 @@ from adaptive_poc.methods.adaptation import adapt_models, select_doses
 from adaptive_poc.methods.amct import AMCT, normal_scores
 from adaptive_poc.methods.combination import combine
 from adaptive_poc.methods.contrasts import constrained_contrasts, optimal_contrasts
-from adaptive_poc.methods.gmct import gmct_test
+from adaptive_poc.methods.stage_tests import gmct_test
 from adaptive_poc.moved.finder import install
 from adaptive_poc.numerics.probabilities import max_tail
 from adaptive_poc.numerics.unbounded_fit import fit_unbounded
-from adaptive_poc.reports.record import results_record
 from adaptive_poc.simulation.bootstrap import dose_intervals
 from adaptive_poc.simulation.engine import Scenario, simulate
 from adaptive_poc.simulation.outlook import conditional_power, predictive_power

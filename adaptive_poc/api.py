@@ -1,4 +1,4 @@
-"""The two tasks, from files or objects."""
+"""The two tasks, from files or objects, and the record of a trial."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -7,13 +7,17 @@ from typing import Any
 import pandas as pd
 
 from adaptive_poc.core import checks
+from adaptive_poc.core.concerns import Concern
 from adaptive_poc.files.design_file import read_design, read_design_and_plan
 from adaptive_poc.files.trial.data import TrialData, read_trial
+from adaptive_poc.reports.record import trial_record
 from adaptive_poc.simulation.assumptions import Assumptions
+from adaptive_poc.simulation.bootstrap import DoseIntervals
 from adaptive_poc.simulation.planning import Plan, plan_design
+from adaptive_poc.simulation.supplement import Supplement
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.final import analyse_stages
-from adaptive_poc.trials.result import Concern, TrialResult
+from adaptive_poc.trials.result import TrialResult
 
 
 def analyse(
@@ -56,3 +60,15 @@ def plan(
     if "truths" in given:
         given.setdefault("effects", {})  # the file's belong to the file's curves
     return plan_design(design, replace(stored, **given), workers, progress)
+
+
+def results_record(
+    result: TrialResult, data: TrialData | None = None, intervals: DoseIntervals | None = None
+) -> dict[str, Any]:
+    """The content of results.json.
+
+    Means are in the response's direction, and contrasts are signed so that a positive contrast of
+    them is a benefit.
+    """
+    supplement = Supplement(result)
+    return trial_record(supplement, data, intervals or supplement.intervals)

@@ -6,6 +6,7 @@ that keep different doses fit in one batch.
 
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
 
+MAX_DOSES = 25
 _TIE = 1e-9  # of the spread: far below a measurement's last digit
 _ROUNDING = 1e-13  # of a mean's size: what a long sum can lose
 _COLLINEAR = 1e-10  # the least eigenvalue of a correlation matrix that counts as full rank
@@ -191,11 +193,28 @@ class Stage(Groups):
             raise InputError("sigma cannot be estimated: no residual degrees of freedom or spread")
         return np.sqrt(self.ss / self.df)
 
+    @property
+    def standard_errors(self) -> Array:
+        """The standard errors of one trial's means."""
+        return self.sd * np.sqrt(np.diag(self.mean_covariance))
+
+    @property
+    def patient_sd(self) -> float:
+        """The standard deviation of one patient's response, as estimates' errors imply it."""
+        if self.estimates_df is None:
+            return float(self.sd)
+        errors = np.array([self.difference_error(i) for i in range(1, len(self.doses))])
+        unit_variances = 1 / self.n[1:] + 1 / self.n[0]
+        return float(np.sqrt(np.mean(errors**2 / unit_variances)))
+
     def take(self, trials: Array) -> "Stage":
         """Some trials of a batch of independent groups."""
-        per_dose = {"n": self.n, "means": self.means, "information": self.information}
-        own = {name: v[trials] for name, v in per_dose.items() if v is not None and v.ndim > 1}
-        return replace(self, **own, ss=np.broadcast_to(self.ss, len(self.means))[trials])  # type: ignore[arg-type]
+        taken: dict[str, Any] = {"ss": np.broadcast_to(self.ss, len(self.means))[trials]}
+        for name in ("n", "means", "information"):
+            values = getattr(self, name)
+            if values is not None and values.ndim > 1:  # otherwise all the trials share it
+                taken[name] = values[trials]
+        return replace(self, **taken)
 
     def estimates(self, contrasts: Array) -> Array:
         """The contrasts of the group means."""

@@ -1,11 +1,17 @@
 """Results that say what they hold, in a terminal and in Jupyter."""
 
 from html import escape
+from typing import SupportsFloat
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 _LONGEST_LIST = 25
+
+
+def fixed(value: SupportsFloat, digits: int = 3, sign: str = "") -> str:
+    """A number to so many decimals. Rounding noise decides neither a tie nor the sign of zero."""
+    return f"{round(float(value), 10):{sign}z.{digits}f}".replace("-", "−")
 
 
 def listed(values: ArrayLike, style: str = ".4g") -> str:

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtri
 
-from adaptive_poc.files.trial.cells import Column
-from adaptive_poc.trials.result import Concern
-from adaptive_poc.trials.warnings import RARE
+from adaptive_poc.core.cells import Cells
+from adaptive_poc.core.concerns import RARE, Concern
 
 FAR = 10  # robust standard deviations: beyond a normal response, but not beyond a code like -999
 _UNEQUAL = 2  # the ratio of two groups' standard deviations from which it is worth a remark
@@ -17,7 +16,7 @@ _COMMON = 0.01  # the chance of that, at the other groups' rate of ties, that st
 _MANY_MISSING = 0.5  # of a group's responses
 
 
-def far_out(column: Column, patients: pd.DataFrame) -> Iterator[Concern]:
+def far_out(column: Cells, patients: pd.DataFrame) -> Iterator[Concern]:
     """Responses far from their group's median, on a scale that they cannot inflate themselves."""
     medians = patients.groupby(["stage", "dose"]).response.transform("median")
     distance = (patients.response - medians).abs()
@@ -36,14 +35,34 @@ def missing_responses(patients: pd.DataFrame) -> Iterator[Concern]:
     groups = patients.response.isna().groupby([patients.stage, patients.dose])
     missing, size = groups.sum(), groups.size()
     counts = [f"{n} in Stage {stage} at dose {dose:g}" for (stage, dose), n in missing.items() if n]
-    if counts:
-        begun = missing.index.get_level_values(0).isin(patients.dropna().stage)
-        most = (missing >= _SURELY_VARIES) & (missing > _MANY_MISSING * size) & begun
-        remark = " That is most of a group, so those left may not be like the rest." * bool(
-            most.any()
-        )
-        text = f"Patients with missing responses were left out: {', '.join(counts)}.{remark}"
-        yield Concern(text, serious=bool(remark))
+    if not counts:
+        return
+    text = f"Patients with missing responses were left out: {', '.join(counts)}."
+    begun = missing.index.get_level_values(0).isin(patients.dropna().stage)
+    mostly_missing = (missing >= _SURELY_VARIES) & (missing > _MANY_MISSING * size)
+    if (mostly_missing & begun).any():
+        remark = "That is most of a group, so those left may not be like the rest."
+        yield Concern(f"{text} {remark}", serious=True)
+    else:
+        yield Concern(text)
+
+
+def patients_spreads(patients: pd.DataFrame) -> Iterator[Concern]:
+    """``spreads``, for rows of patients who all have a response."""
+    responses = patients.groupby(["stage", "dose"]).response
+    groups = responses.agg(n="size", sd="std", distinct="nunique")
+    groups.loc[groups.distinct == 1, "sd"] = 0.0  # rounding error can leave a trace
+    in_varied_groups = patients.response[responses.transform("nunique") > 1]
+    ties = in_varied_groups.value_counts(normalize=True).max() if len(in_varied_groups) else 1
+    yield from spreads(groups.reset_index(), ties)
+
+
+def _bartlett_p(df: pd.Series, sd: pd.Series) -> float:
+    """The p-value of Bartlett's test that the groups have one variance."""
+    pooled = np.average(sd**2, weights=df)
+    statistic = df.sum() * np.log(pooled) - df @ np.log(sd**2)
+    correction = 1 + ((1 / df).sum() - 1 / df.sum()) / (3 * (len(sd) - 1))
+    return chdtrc(len(sd) - 1, statistic / correction)
 
 
 def spreads(groups: pd.DataFrame, ties: float = 0.0) -> Iterator[Concern]:
@@ -59,13 +78,11 @@ def spreads(groups: pd.DataFrame, ties: float = 0.0) -> Iterator[Concern]:
                 "deviation of 0, which shrinks the pooled one. Check that their data are real.",
                 serious=True,
             )
-        df, sd = rows.n[rows.sd > 0] - 1, rows.sd[rows.sd > 0]
-        if len(sd) > 1 and sd.max() > _UNEQUAL * sd.min():
-            bartlett = df.sum() * np.log(np.average(sd**2, weights=df)) - df @ np.log(sd**2)
-            bartlett /= 1 + ((1 / df).sum() - 1 / df.sum()) / (3 * (len(sd) - 1))
-            if chdtrc(len(sd) - 1, bartlett) < 2 * RARE:
-                yield Concern(
-                    f"In Stage {stage} the groups' standard deviations run from {sd.min():.3g} to "
-                    f"{sd.max():.3g}. The tests assume one variance, and unequal ones move the "
-                    "level."
-                )
+        varied = rows[rows.sd > 0]
+        sd = varied.sd
+        unequal = len(sd) > 1 and sd.max() > _UNEQUAL * sd.min()
+        if unequal and _bartlett_p(varied.n - 1, sd) < 2 * RARE:
+            yield Concern(
+                f"In Stage {stage} the groups' standard deviations run from {sd.min():.3g} to "
+                f"{sd.max():.3g}. The tests assume one variance, and unequal ones move the level."
+            )

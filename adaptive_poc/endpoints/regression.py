@@ -10,19 +10,18 @@ from scipy.special import digamma, expit
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage, standardised
-from adaptive_poc.methods.endpoints import HALF_EVENT, binary_stage, most_likely_dispersion
+from adaptive_poc.endpoints.base import Fitted
+from adaptive_poc.endpoints.closed_forms import (
+    HALF_EVENT,
+    binary_stage,
+    has_extreme_group,
+    most_likely_dispersion,
+)
 
 _MAX_ITERATIONS = 200
 _SETTLED = 1e-8  # the change in an estimate at which an iteration stops
 _INFINITE = 1e4  # a variance, on the logit or log scale, that only an infinite estimate has
 _NEAR_POISSON = 1e-4  # below this dispersion, a difference of digammas has lost its digits
-
-
-class Regression(NamedTuple):
-    """A stage, and whether it took a correction for estimates that would be infinite."""
-
-    stage: Stage
-    corrected: bool
 
 
 class _Fit(NamedTuple):
@@ -92,20 +91,20 @@ def _firth(y: Array, x: Array) -> _Fit:
     raise InputError("the logistic regression does not converge; use fewer covariates")
 
 
-def logistic(dose: Array, y: Array, covariates: Array | None = None) -> Regression:
+def logistic(dose: Array, y: Array, covariates: Array | None = None) -> Fitted:
     """The doses' logits by maximum likelihood, or by Firth's method if one would be infinite."""
     doses, group, n = np.unique(dose, return_inverse=True, return_counts=True)
     events = np.bincount(group, y)
-    corrected = bool(np.any((events == 0) | (events == n)))
+    corrected = bool(has_extreme_group(n, events))
     if covariates is None:
-        return Regression(binary_stage(doses, n, events), corrected)
+        return Fitted(binary_stage(doses, n, events), corrected)
     x = _matrix(group, covariates)
     if not corrected:
         logits, covariance = _adjusted(_estimates(_glm(y, x)), x, len(n))
         corrected = not _is_finite(covariance)
     if corrected:
         logits, covariance = _adjusted(_firth(y, x), x, len(n))
-    return Regression(Stage.from_estimates(doses, n, logits, covariance=covariance), corrected)
+    return Fitted(Stage.from_estimates(doses, n, logits, covariance=covariance), corrected)
 
 
 def _dispersion(y: Array, x: Array, exposure: Array) -> float:
@@ -115,13 +114,13 @@ def _dispersion(y: Array, x: Array, exposure: Array) -> float:
         k = np.exp(log_k)[:, None]
         spread = digamma(y + 1 / k) - digamma(1 / k) - np.log1p(k * mu)
         exact = (y - mu) / (k * (1 + k * mu)) - spread / k**2
-        return np.where(
-            k < _NEAR_POISSON, ((y - mu) ** 2 - y) / (2 * (1 + k * mu) ** 2), exact
-        ).sum(1)
+        near_poisson = ((y - mu) ** 2 - y) / (2 * (1 + k * mu) ** 2)
+        return np.where(k < _NEAR_POISSON, near_poisson, exact).sum(1)
 
     dispersion = 0.0
     for _ in range(_MAX_ITERATIONS):
-        mu, before = _glm(y, x, dispersion, exposure).mu, dispersion
+        mu = _glm(y, x, dispersion, exposure).mu
+        before = dispersion
         dispersion = float(most_likely_dispersion(slope, 1)[0])
         if abs(dispersion - before) < 100 * _SETTLED * (1 + dispersion):
             return dispersion
@@ -130,13 +129,14 @@ def _dispersion(y: Array, x: Array, exposure: Array) -> float:
 
 def negative_binomial(
     dose: Array, y: Array, covariates: Array | None = None, exposure: Array | None = None
-) -> Regression:
+) -> Fitted:
     """The doses' log event rates by maximum likelihood; Poisson's without overdispersion.
 
     If a group has no events, half an event is added to every group, shared by exposure.
     """
     doses, group, n = np.unique(dose, return_inverse=True, return_counts=True)
-    x, time = _matrix(group, covariates), np.ones(len(y)) if exposure is None else exposure
+    x = _matrix(group, covariates)
+    time = np.ones(len(y)) if exposure is None else exposure
     has_events = np.bincount(group, y) > 0
     rows = has_events[group]  # the others say nothing of the dispersion
     dispersion = _dispersion(y[rows], x[rows], time[rows]) if rows.any() else 0.0
@@ -150,4 +150,4 @@ def negative_binomial(
     else:
         stage = Stage.from_estimates(doses, n, rates, covariance=covariance)
     stage = replace(stage, dispersion=dispersion, exposure=float(time.mean()))
-    return Regression(stage, not has_events.all())
+    return Fitted(stage, not has_events.all())

@@ -14,7 +14,7 @@ from adaptive_poc.core import checks
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.models import FAMILIES, Model
-from adaptive_poc.files import CODE_PAGES, read_bytes, unicode_encoding
+from adaptive_poc.files.formats.content import CODE_PAGES, read_bytes, unicode_encoding
 from adaptive_poc.simulation.assumptions import MAX_TRUTHS, Assumptions
 from adaptive_poc.trials.design import MAX_MODELS, Design, Primary
 

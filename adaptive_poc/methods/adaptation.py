@@ -133,6 +133,11 @@ class AdaptedModels(Summarised):
         pairs = zip(self.models, self.sources, strict=True)
         return "\n".join(f"{model.name}: {SOURCES[source]}" for model, source in pairs)
 
+    @property
+    def isotonic_means(self) -> Array:
+        """The isotonic regression of Stage 1's means, which stands in for a fit that fails."""
+        return isotonic(self.stage1)
+
     def contrasts(self, groups2: Groups, constrained: bool = False) -> tuple[Array, Array]:
         """The optimal, or the constrained, contrasts for a Stage 2 design, and the source of each.
 
@@ -163,7 +168,7 @@ class AdaptedModels(Summarised):
         interpolate = np.array(
             [np.interp(doses, stage1.doses, e) for e in np.eye(len(stage1.doses))]
         )
-        monotone = isotonic(stage1)
+        monotone = self.isotonic_means
         monotone = (interpolate.T @ (monotone - monotone[..., :1]).T).T
         means = np.empty((*self.sources.shape, len(doses)), order="F")
         for m, fit in enumerate(self.fits):

@@ -1,6 +1,6 @@
 """The adaptive multiple contrast test (Section 3), and our normal-score variant."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -121,6 +121,11 @@ class AMCT:
     def conditional_error(self) -> Tail:
         """A: the null probability, given Stage 1, that the base test rejects."""
         return self.base_law.tail(self.base_critical_value)
+
+    def scaled(self, factors: Array) -> "AMCT":
+        """A batch of tests, whose Stage 1 means are multiples of this trial's."""
+        means = factors[:, None] * self.stage1.means
+        return replace(self, stage1=replace(self.stage1, means=means))
 
     def _standard_error(self, groups2: Groups, contrasts2: Array) -> Array:
         first, second = self.stage1.loadings(self.contrasts1), groups2.loadings(contrasts2)

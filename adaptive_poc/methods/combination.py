@@ -1,6 +1,7 @@
 """The combination of two stage-wise p-values (Section 2.1)."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri, log_ndtr, ndtri, ndtri_exp
@@ -60,3 +61,19 @@ def required_score(score1: Array, across: str, alpha: float, fraction: float) ->
         alone = score_of(1 - np.sqrt(1 - alpha))
         return np.where(score1 >= alone, -np.inf, alone)
     return (-ndtri(alpha) - np.sqrt(fraction) * score1) / np.sqrt(1 - fraction)
+
+
+class CombinationRule(NamedTuple):
+    """A way to combine two stages, with its level and Stage 1's weight."""
+
+    across: str
+    alpha: float
+    fraction: float
+
+    def combine(self, score1: Array, score2: Array) -> Combination:
+        """The overall test."""
+        return combine(score1, score2, self.across, self.alpha, self.fraction)
+
+    def required(self, score1: Array) -> Array:
+        """The least Stage 2 score that rejects."""
+        return required_score(score1, self.across, self.alpha, self.fraction)

@@ -190,7 +190,9 @@ class ClosedTest:
         for members, needed in self._hardest_sets():
             t1, t2 = (np.where(members, t, -np.inf).max(-1) for t in statistics)
             wanted = needed & (members & shown).any(-1)
-            shown &= ~(members & (wanted & ~self._rejects(t1, t2, members, wanted))[:, None])
+            # A dose is shown only if every set that contains it is rejected.
+            retained = wanted & ~self._rejects(t1, t2, members, wanted)
+            shown &= ~(members & retained[:, None])
         return shown
 
     def bounds_exceed(self, benefit: Array) -> Array:

@@ -20,7 +20,8 @@ _GRID = 50  # intervals of the dose range, in the first of which a target is rea
 _HALVINGS = 20  # ...and how often that interval is halved
 
 
-def _form(matrix: Array, vector: Array) -> Array:
+def _quadratic_form(matrix: Array, vector: Array) -> Array:
+    """v' M v, for each trial."""
     return np.einsum("...i,...ij,...j->...", vector, matrix, vector)
 
 
@@ -35,18 +36,22 @@ def joined(stages: Sequence[Stage]) -> Stage:
     within = evidence = weights = level = total = n = zero
     origin = stages[0].means[..., :1]  # so that a large common offset costs no digits
     for stage in stages:
-        place, y = 1.0 * (stage.doses[:, None] == doses), stage.means - origin
+        place = 1.0 * (stage.doses[:, None] == doses)  # from the stage's doses to all of them
+        y = stage.means - origin
         w = stage.precision.sum(-1)
+        # The precision that is left once the stage's own level is estimated.
         centred = stage.precision - w[..., None] * (w / w.sum(-1, keepdims=True))[..., None, :]
         within = within + place.T @ centred @ place
         evidence = evidence + np.einsum("...ij,...j->...i", centred, y) @ place
-        weights, level = weights + w @ place, level + (w * y).sum(-1, keepdims=True)
-        total, n = total + stage.ss + _form(centred, y), n + stage.n @ place
+        weights = weights + w @ place
+        level = level + (w * y).sum(-1, keepdims=True)
+        total = total + stage.ss + _quadratic_form(centred, y)
+        n = n + stage.n @ place
     shares = weights / weights.sum(-1, keepdims=True)
     covariance = np.linalg.inv(within + weights[..., None] * shares[..., None, :])
     means = np.einsum("...ij,...j->...i", covariance, evidence + shares * level)
     return Stage(
-        doses, n, origin + means, np.maximum(total - _form(within, means), 0),
+        doses, n, origin + means, np.maximum(total - _quadratic_form(within, means), 0),
         covariance=covariance,
         covariate_df=sum(stage.covariate_df + 1 for stage in stages) - 1,
         estimates_df=stages[0].estimates_df,
@@ -123,7 +128,7 @@ def dose_response(
     fits = tuple(fit_bounded(model, stage) for model in fittable(models, stage.doses))
     aic = []
     for fit in fits:
-        misfit = _form(stage.precision, stage.means - fit.curve(stage.doses))
+        misfit = _quadratic_form(stage.precision, stage.means - fit.curve(stage.doses))
         if sigma or stage.estimates_df is not None:
             deviance = misfit / (sigma or 1) ** 2
         else:

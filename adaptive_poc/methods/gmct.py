@@ -5,18 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr
 
-from adaptive_poc.core import checks
 from adaptive_poc.core.models import Array
-from adaptive_poc.core.stage import Groups, Stage
+from adaptive_poc.core.stage import Groups
 from adaptive_poc.core.summary import Summarised, listed
 from adaptive_poc.methods.contrasts import (
-    check_contrasts,
-    contrast_statistics,
-    correlation,
     unit_loadings,
 )
 from adaptive_poc.numerics.probabilities import MaxStatistic
-from adaptive_poc.numerics.scores import SMALLEST_P, chi_square_score, p_value, score_of, t_score
+from adaptive_poc.numerics.scores import SMALLEST_P, chi_square_score, p_value, score_of
 
 WITHIN = ("tippett", "fisher", "inverse_normal")
 FEW_DF = 30  # below it the two approximations are liberal in the tail: see notebook 06
@@ -63,36 +59,6 @@ class GMCTResult(Summarised):
             "Tippett's p-value may miss the stated accuracy of 0.00001": not np.all(self.accurate),
         }
         return [doubt for doubt, applies in doubts.items() if applies]
-
-
-def gmct_test(stage: Stage, contrasts: Array, sigma: float | None = None) -> GMCTResult:
-    """Test for a dose-response signal in one stage (Section 2.1).
-
-    The one-sided p-values p_m of the contrasts are combined by Tippett's statistic min p_m (the
-    MCP-Mod test), Fisher's -2 sum log p_m and the inverse normal sum Phi^-1(1 - p_m).
-
-    Parameters
-    ----------
-    stage : Stage
-    contrasts : array (..., M, k)
-    sigma : float, optional
-        The known standard deviation; without it the stage's own estimate is used.
-
-    Examples
-    --------
-    >>> stage = Stage(doses=[0, 1], n=[8, 8], means=[0, 1], ss=14)
-    >>> round(float(gmct_test(stage, np.array([[-1, 1]])).p["tippett"]), 4)
-    0.0326
-    """
-    checks.optional_positive("sigma", sigma)
-    contrasts = check_contrasts(contrasts, stage)
-    df = stage.df if sigma is None else np.array(np.inf)
-    statistics = contrast_statistics(contrasts, stage, sigma)
-    r, single = correlation(contrasts, stage), t_score(statistics, df[..., None])
-    tippett = tippett_law(contrasts, stage, df).tail(statistics.max(-1))
-    scores = tippett.score, fisher_score(single, r, df), inverse_normal_score(single, r)
-    by_name = dict(zip(WITHIN, scores, strict=True))
-    return GMCTResult(contrasts, statistics, r, df, by_name, tippett.accurate)
 
 
 def tippett_law(contrasts: Array, groups: Groups, df: Array | float) -> MaxStatistic:

@@ -1,4 +1,4 @@
-"""The GMCTs of a batch of trials, computed only as far as their decisions need."""
+"""The GMCTs of a stage, computed only as far as a decision or a report needs them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,17 +6,23 @@ from functools import cached_property
 
 import numpy as np
 
+from adaptive_poc.core import checks
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.methods import gmct
-from adaptive_poc.methods.contrasts import contrast_statistics, correlation
+from adaptive_poc.methods.contrasts import check_contrasts, contrast_statistics, correlation
+from adaptive_poc.methods.gmct import GMCTResult
 from adaptive_poc.numerics import screening
+from adaptive_poc.numerics.probabilities import Tail
 from adaptive_poc.numerics.scores import t_score
 
 
 @dataclass(frozen=True, eq=False)
 class StageTests:
-    """The GMCTs of one stage in a batch, each computed only if it is asked for."""
+    """The GMCTs of one stage, in one trial or a batch. Each is computed when it is asked for.
+
+    Unless ``accurate``, a batch's probabilities are computed by ``screening``.
+    """
 
     stage: Stage
     contrasts: Array
@@ -40,6 +46,23 @@ class StageTests:
     def _maximum(self) -> screening.Event:
         return gmct.tippett_law(self.contrasts, self.stage, self.df), self.statistics.max(-1)
 
+    @cached_property
+    def _accurate_tail(self) -> Tail:
+        law, largest = self._maximum
+        return law.tail(largest)
+
+    @cached_property
+    def result(self) -> GMCTResult:
+        """All three tests, as a report gives them."""
+        return GMCTResult(
+            self.contrasts,
+            self.statistics,
+            correlation=self._marginals[1],
+            df=self.df,
+            scores={within: self.score(within) for within in gmct.WITHIN},
+            accurate=self._accurate_tail.accurate,
+        )
+
     def score(self, within: str) -> Array:
         """The stage's p-value, as a score."""
         if within == "fisher":
@@ -52,7 +75,7 @@ class StageTests:
     def _tippett(self) -> Array:
         law, largest = self._maximum
         if self.accurate or not largest.ndim:
-            return law.tail(largest).score
+            return self._accurate_tail.score
         if law.batch_shape():
             return screening.quick_score(law.flatten(largest.shape), largest)
         return screening.tabulated_score(law, largest)
@@ -74,3 +97,26 @@ class StageTests:
         if not (self.is_costly(within) and second.is_costly(within)):
             return second.reaches(within, required(self.score(within)))
         return screening.both_reach(self._maximum, second._maximum, required)
+
+
+def gmct_test(stage: Stage, contrasts: Array, sigma: float | None = None) -> GMCTResult:
+    """Test for a dose-response signal in one stage (Section 2.1).
+
+    The one-sided p-values p_m of the contrasts are combined by Tippett's statistic min p_m (the
+    MCP-Mod test), Fisher's -2 sum log p_m and the inverse normal sum Phi^-1(1 - p_m).
+
+    Parameters
+    ----------
+    stage : Stage
+    contrasts : array (..., M, k)
+    sigma : float, optional
+        The known standard deviation; without it the stage's own estimate is used.
+
+    Examples
+    --------
+    >>> stage = Stage(doses=[0, 1], n=[8, 8], means=[0, 1], ss=14)
+    >>> round(float(gmct_test(stage, np.array([[-1, 1]])).p["tippett"]), 4)
+    0.0326
+    """
+    checks.optional_positive("sigma", sigma)
+    return StageTests(stage, check_contrasts(contrasts, stage), sigma, accurate=True).result

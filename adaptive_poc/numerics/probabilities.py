@@ -118,6 +118,10 @@ class MaxStatistic:
             score[rows], accurate[rows] = flat.take(rows)._exact_tail(x[rows])
         return Tail(score.reshape(shape)[()], accurate.reshape(shape)[()])
 
+    def density(self, grid: Array) -> Array:
+        """The density on a fine grid, by differences of the tail probability."""
+        return -np.gradient(self.tail(grid).p, grid)
+
     def critical_value(self, score: ArrayLike) -> Array:
         """The x at which the tail probability has the given score.
 

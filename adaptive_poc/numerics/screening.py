@@ -66,7 +66,7 @@ def both_reach(first: Event, second: Event, required: Callable[[Array], Array]) 
     result = worst2 > required(worst1)
     rows = np.flatnonzero(~result & (best2 >= required(best1)))
     if len(rows):
-        events = [_rows_of(each, result.shape, rows) for each in (second, first)]
+        events = [_rows_of(event, result.shape, rows) for event in (second, first)]
         result[rows] = _reaches(events[0], events[1], required)
     return result
 
@@ -88,7 +88,7 @@ def _reaches(
     sampled = np.any([e[0].faces > FEW_FACES for e in events if isinstance(e, tuple)], axis=0)
     rows = np.flatnonzero(sampled & (np.abs(lead) < _TOO_CLOSE))
     if len(rows):
-        close = [_rows_of(each, lead.shape, rows) for each in events]
+        close = [_rows_of(side, lead.shape, rows) for side in events]
         score, before = (e[0].tail(e[1]).score if isinstance(e, tuple) else e for e in close)
         lead[rows] = score - required(before)
     return lead >= 0

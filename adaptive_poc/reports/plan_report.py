@@ -23,7 +23,6 @@ from adaptive_poc.reports.display import (
 from adaptive_poc.reports.output import Section, picture
 from adaptive_poc.simulation.assumptions import NO_EFFECT
 from adaptive_poc.simulation.planning import Plan
-from adaptive_poc.simulation.procedures import primary_procedures
 from adaptive_poc.simulation.sample_size import LARGEST_GROUP
 from adaptive_poc.trials.words import LABELS
 
@@ -57,15 +56,8 @@ class PlanReport:
 
     def assumptions(self) -> Section:
         design, assumed, scenarios = self.plan.design, self.plan.assumptions, self.plan.scenarios
-        noise = {
-            "binary": "Each patient has the event or not, independently.",
-            "count": f"Counts are negative binomial with dispersion {scenarios[0].dispersion:g}, "
-            f"and every patient has exposure {scenarios[0].exposure:g}.",
-        }.get(
-            design.endpoint,
-            "Responses are independent and normal, with standard deviation "
-            f"{scenarios[0].sigma:g}.",
-        )
+        first = scenarios[0]  # all have the same noise
+        noise = design.kind.noise_text(first.sigma, first.dispersion, first.exposure)
         dropout = "Nobody drops out."
         if assumed.dropout:
             dropout = (
@@ -87,7 +79,7 @@ class PlanReport:
             f"Each value below rests on {assumed.replications:,} simulated trials, from seed "
             f"{assumed.seed}. A value after ± is one Monte Carlo standard error."
         )
-        if design.columns.covariates or design.endpoint == "estimates":
+        if design.columns.covariates or design.scale.from_model:
             yield say(
                 "Covariates and models are not simulated: the noise is what adjusting leaves."
             )
@@ -153,7 +145,7 @@ class PlanReport:
     def power(self) -> Section:
         design, power = self.plan.design, self.plan.power.rename(columns={"rejection_rate": "rate"})
         named = power.assign(design=power.design.map(LABELS), test=power.test.map(LABELS))
-        primary = {test.design: test.test for test in primary_procedures(design)}
+        primary = self.plan.primary_tests
         compared = named[(power.test == power.design.map(primary)) & (power.truth != NO_EFFECT)]
         figure = charts.rate_curves(
             compared.assign(test=compared.design + ", " + compared.test),

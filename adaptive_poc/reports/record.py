@@ -12,8 +12,11 @@ from adaptive_poc.files.design_file import design_record
 from adaptive_poc.files.trial.data import TrialData
 from adaptive_poc.methods.adaptation import Source
 from adaptive_poc.methods.combination import ACROSS
+from adaptive_poc.methods.dose_response import DoseResponse
 from adaptive_poc.methods.gmct import WITHIN, GMCTResult
-from adaptive_poc.simulation.bootstrap import DoseIntervals, dose_intervals, why_no_intervals
+from adaptive_poc.simulation.bootstrap import DoseIntervals
+from adaptive_poc.simulation.supplement import Supplement
+from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.result import Stage2Design, TrialResult
 
 FORMAT_VERSION = 1
@@ -35,9 +38,54 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
 
-def _curve_record(result: TrialResult, intervals: DoseIntervals | None) -> dict[str, Any]:
-    curve, effect = result.dose_response, result.design.relevant_benefit
-    assert curve
+def _sources(second: Stage2Design) -> list[str]:
+    return [min(source, Source.ORIGINAL).name.lower() for source in second.sources]
+
+
+def _stage_record(design: Design, stage: Stage, tests: GMCTResult) -> dict[str, Any]:
+    return {
+        "doses": stage.doses,
+        "n": stage.n if stage.counted else None,
+        "means": design.sign * stage.means,
+        "sd": stage.sd,
+        "df": stage.df,
+        "contrasts": design.sign * tests.contrasts,
+        "statistics": tests.statistics,
+        "p": tests.p,
+        "se": stage.standard_errors,
+        **design.kind.stage_record(stage, design.sign),
+    }
+
+
+def _adaptation_record(result: TrialResult) -> dict[str, Any]:
+    design, planned = result.design, result.planned
+    record = {
+        "stop": result.stop,
+        "doses": planned.groups.doses if planned else [],
+        "n": planned.groups.n if planned else [],
+        "sources": _sources(planned) if planned else [],
+        "contrasts": design.sign * planned.contrasts if planned else [],
+        "negative_slope": result.models.negative_slope,
+    }
+    if result.rule and not result.selection.stop and (design.futility_power or design.resize_power):
+        record["conditional_power"] = result.rule.conditional_power
+    return record
+
+
+def _amct_records(result: TrialResult) -> dict[str, Any]:
+    records = {}
+    for name, interim in result.interim_amct.items():
+        steps = vars(interim) | (vars(result.amct[name]) if result.amct else {})
+        records[name] = {key: value for key, value in steps.items() if value is not None}
+    if "amct" in records:
+        records["amct"]["sigma"] = result.design.sigma or result.stage1.sd
+    return records
+
+
+def _curve_record(
+    result: TrialResult, curve: DoseResponse, intervals: DoseIntervals | None
+) -> dict[str, Any]:
+    effect = result.design.relevant_benefit
     models = [
         {
             "name": fit.model.name,
@@ -48,93 +96,64 @@ def _curve_record(result: TrialResult, intervals: DoseIntervals | None) -> dict[
         }
         for i, fit in enumerate(curve.fits)
     ]
-    record = {"models": models, "doses": curve.grid, "benefit": curve.benefit(curve.grid)}
-    record["target_dose"] = result.target_dose
+    record = {
+        "models": models,
+        "doses": curve.grid,
+        "benefit": curve.benefit(curve.grid),
+        "target_dose": result.target_dose,
+    }
     if intervals:
         record["intervals"] = {k: v for k, v in vars(intervals).items() if k != "doses"}
     return record
 
 
-def _sources(second: Stage2Design) -> list[str]:
-    return [min(source, Source.ORIGINAL).name.lower() for source in second.sources]
+def _input_record(data: TrialData) -> dict[str, Any]:
+    return {
+        "name": data.name,
+        "sha256": data.sha256,
+        "covariates": data.covariates,
+        "missing": [{"stage": s, "dose": d, "n": n} for (s, d), n in data.missing.items()],
+        "rows": dict(data.rows),
+        "stage_file": dict(data.stage_file) or None,
+    }
 
 
-def results_record(
-    result: TrialResult, data: TrialData | None = None, intervals: DoseIntervals | None = None
+def trial_record(
+    supplement: Supplement, data: TrialData | None, intervals: DoseIntervals | None
 ) -> dict[str, Any]:
-    """The content of results.json.
-
-    Means are in the response's direction, and contrasts are signed so that a positive contrast of
-    them is a benefit. Unless given, the curve's ``intervals`` are those of ``dose_intervals``.
-    """
-    design, sign, planned = result.design, result.design.sign, result.planned
-
-    def stage_record(stage: Stage, tests: GMCTResult) -> dict[str, Any]:
-        return {
-            "doses": stage.doses,
-            "n": stage.n if stage.counted else None,
-            "means": sign * stage.means,
-            "sd": stage.sd,
-            "df": stage.df,
-            "contrasts": sign * tests.contrasts,
-            "statistics": tests.statistics,
-            "p": tests.p,
-            "se": stage.sd * np.sqrt(np.diag(stage.mean_covariance)),
-            **(
-                {"rates": design.scale.inverse(sign * stage.means)} if design.scale.is_ratio else {}
-            ),
-            **({"dispersion": stage.dispersion} if design.endpoint == "count" else {}),
-        }
-
+    """The content of results.json, as plain values. What is not finite becomes ``None``."""
+    result = supplement.result
+    design = result.design
     record: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "design": design_record(design),
         "versions": versions(),
-        "stage1": stage_record(result.stage1, result.gmct1),
-        "adaptation": {
-            "stop": result.stop,
-            "doses": planned.groups.doses if planned else [],
-            "n": planned.groups.n if planned else [],
-            "sources": _sources(planned) if planned else [],
-            "contrasts": sign * planned.contrasts if planned else [],
-            "negative_slope": result.models.negative_slope,
-        },
+        "stage1": _stage_record(design, result.stage1, result.gmct1),
+        "adaptation": _adaptation_record(result),
         "agmct_conditional_error": {
             within: {across: result.conditional_error(within, across) for across in ACROSS}
             for within in WITHIN
         },
     }
-    if result.rule and not result.selection.stop and (design.futility_power or design.resize_power):
-        record["adaptation"]["conditional_power"] = result.rule.conditional_power
     if result.stage2 and result.gmct2 and result.actual:
-        record["stage2"] = stage_record(result.stage2, result.gmct2)
+        record["stage2"] = _stage_record(design, result.stage2, result.gmct2)
         record["stage2"]["sources"] = _sources(result.actual)
         record["agmct"] = {w: {a: vars(result.agmct[w, a]) for a in ACROSS} for w in WITHIN}
-    for name, interim in result.interim_amct.items():
-        steps = vars(interim) | (vars(result.amct[name]) if result.amct else {})
-        record[name] = {key: value for key, value in steps.items() if value is not None}
-    if "amct" in record:
-        record["amct"]["sigma"] = design.sigma or result.stage1.sd
+    record |= _amct_records(result)
     if result.reject is not None:
         record["decision"] = {"test": design.primary.test, "reject": result.reject}
-        record["decision"] |= {"rests_on_harm": True} if result.rests_on_harm else {}
+        if result.rests_on_harm:
+            record["decision"]["rests_on_harm"] = True
     if result.dose_claims:
         record["dose_claims"] = vars(result.dose_claims)
     left_out = dict(result.left_out)
     if result.dose_response:
-        if reason := why_no_intervals(result):
+        record["dose_response"] = _curve_record(result, result.dose_response, intervals)
+        if reason := supplement.why_no_intervals:
             left_out["intervals"] = reason
-        else:
-            intervals = intervals or dose_intervals(result)
-        record["dose_response"] = _curve_record(result, intervals)
     if data:
-        record["input"] = {
-            "name": data.name,
-            "sha256": data.sha256,
-            "covariates": data.covariates,
-            "missing": [{"stage": s, "dose": d, "n": n} for (s, d), n in data.missing.items()],
-            "rows": dict(data.rows),
-            "stage_file": dict(data.stage_file) or None,
-        }
-    record |= {"left_out": left_out, "warnings": result.warnings}
-    return _plain(record | {"serious_warnings": result.serious_warnings})
+        record["input"] = _input_record(data)
+    record["left_out"] = left_out
+    record["warnings"] = result.warnings
+    record["serious_warnings"] = result.serious_warnings
+    return _plain(record)

@@ -1,7 +1,6 @@
 """Figures of one trial."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,9 @@ from matplotlib.ticker import LogLocator, NullLocator
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
+from adaptive_poc.endpoints.scales import MEANS, Scale
 from adaptive_poc.methods.adaptation import AdaptedModels, DoseSelection
 from adaptive_poc.methods.amct import AMCT
-from adaptive_poc.methods.dose_response import joined
-from adaptive_poc.methods.endpoints import ENDPOINTS, Scale
-from adaptive_poc.numerics.fitting import isotonic
 from adaptive_poc.numerics.probabilities import MaxStatistic
 from adaptive_poc.reports.style import COLOURS, GREY, journal_style, label, legend, look, panels
 from adaptive_poc.reports.trial_tables import effect_name
@@ -24,14 +21,13 @@ from adaptive_poc.simulation.bootstrap import DoseIntervals
 from adaptive_poc.trials.result import TrialResult
 
 MAX_POINTS = 2000  # with more patients than this, only their means are drawn
-_NORMAL = ENDPOINTS["normal"]
 
 
 def _means(
     ax: Axes, stage: Stage, sign: int, scale: Scale, kept: Array | None = None
 ) -> dict[str, Any]:
     """Group means with one standard error; those of dropped doses are open."""
-    error = stage.sd * np.sqrt(np.diag(stage.mean_covariance))
+    error = stage.standard_errors
     low, mean, high = (scale.inverse(sign * stage.means + side * error) for side in (-1, 0, 1))
     kinds = {f"{scale.mean} ± 1 standard error": (np.ones(len(stage.n), dtype=bool), "black")}
     if kept is not None:
@@ -72,7 +68,7 @@ def stage1_figure(
     patients: pd.DataFrame | None,
     sign: int = 1,
     labels: tuple[str, str] = ("Dose", "Response"),
-    scale: Scale = _NORMAL,
+    scale: Scale = MEANS,
 ) -> Figure:
     """The Stage 1 data with the doses that go on, and beside it the fitted models."""
     stage, top = models.stage1, models.stage1.doses[-1]
@@ -94,7 +90,7 @@ def stage1_figure(
         curve[np.abs(curve - (low + high) / 2) > 3 * (high - low)] = np.nan
         (entries[f"{fit.model.name} fit"],) = right.plot(doses, curve, **style)
     if not all(fit.converged for fit in models.fits):
-        monotone = scale.inverse(sign * isotonic(stage))
+        monotone = scale.inverse(sign * models.isotonic_means)
         (entries["Isotonic regression"],) = right.plot(stage.doses, monotone, color="black", lw=0.8)
     left.set(title="Stage 1 data", xlabel=label(labels[0]), ylabel=label(labels[1]))
     title = "Fitted models" if models.fits else "Group means"
@@ -109,7 +105,7 @@ def stages_figure(
     patients: pd.DataFrame | None,
     sign: int = 1,
     labels: tuple[str, str] = ("Dose", "Response"),
-    scale: Scale = _NORMAL,
+    scale: Scale = MEANS,
 ) -> Figure:
     """Both stages' data on the same scales."""
     figure, axes = panels(2, 2, 2.6, sharex=True, sharey=True)
@@ -132,10 +128,11 @@ def dose_figure(
     figure, (ax,) = panels(1, 1, 2.3)
 
     def shown(benefit: Any) -> Array:
-        return np.exp(design.sign * benefit) if design.scale.is_ratio else benefit
+        return design.scale.reported(benefit, design.sign)
 
-    both, entries = joined([result.stage1, result.stage2]), dict[str, Any]()
-    doses, benefit = both.doses[1:], both.means[1:] - both.means[0]
+    entries: dict[str, Any] = {}
+    estimates = result.benefits
+    doses, benefit = estimates.index.to_numpy(), estimates.to_numpy()
     works = np.isin(doses, claims.doses[claims.reject] if claims else [])
     for name, which, fill in [
         ("Shown to work", works, "black"),
@@ -185,7 +182,7 @@ def conditional_error_figure(test: AMCT, laws: Mapping[str, MaxStatistic]) -> Fi
         # Rounding keeps the last bits, which differ between processors, out of the PDF file.
         critical, style = round(float(law.critical_value(error.score)), 6), look(i, marker="")
         x = critical + np.arange(-100, 101) / 40
-        density = -np.gradient(law.tail(x).p, x).round(4)
+        density = law.density(x).round(4)
         (entries[name],) = left.plot(x, density, **style)
         left.fill_between(x[100:], density[100:], color=COLOURS[i], alpha=0.25, linewidth=0)
         left.vlines(critical, 0, density[100], color=COLOURS[i], linestyle=style["linestyle"])
@@ -193,9 +190,8 @@ def conditional_error_figure(test: AMCT, laws: Mapping[str, MaxStatistic]) -> Fi
     left.set(title=f"Each shaded area is A = {error.p:.3f}", ylim=(0, None))
     left.set(xlabel="Largest combined statistic", ylabel="Null density given Stage 1")
 
-    stage1, factors = test.stage1, np.linspace(0, 1.6, 33)
-    scaled = replace(test, stage1=replace(stage1, means=factors[:, None] * stage1.means))
-    right.plot(factors, scaled.conditional_error.p.round(4), color="black")
+    factors = np.linspace(0, 1.6, 33)
+    right.plot(factors, test.scaled(factors).conditional_error.p.round(4), color="black")
     (entries["This trial"],) = right.plot(1, error.p.round(4), "o", color="black", markersize=6)
     right.set(title="A grows with the evidence in Stage 1", ylim=(0, 1))
     right.set(xlabel="Multiple of the observed differences", ylabel="Conditional error A")

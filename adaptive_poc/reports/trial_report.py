@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from adaptive_poc.core.stage import Stage
+from adaptive_poc.core.summary import fixed
 from adaptive_poc.files.trial.data import TrialData
 from adaptive_poc.methods.adaptation import SOURCES
 from adaptive_poc.methods.gmct import GMCTResult
@@ -25,22 +26,14 @@ from adaptive_poc.reports.display import (
     together,
 )
 from adaptive_poc.reports.output import Section, picture
-from adaptive_poc.reports.record import results_record
-from adaptive_poc.simulation.bootstrap import DoseIntervals, dose_intervals, why_no_intervals
-from adaptive_poc.simulation.outlook import can_simulate, conditional_power, predictive_power
+from adaptive_poc.reports.record import trial_record
+from adaptive_poc.simulation.bootstrap import DoseIntervals
+from adaptive_poc.simulation.supplement import Supplement
 from adaptive_poc.trials.result import TrialResult, decision, dose_sentences
-from adaptive_poc.trials.words import LABELS, fixed
+from adaptive_poc.trials.words import LABELS
 
 # What notebook 07 measures for intervals of nominal level 90%; a test holds the two together.
 MEASURED_COVERAGE = {"curve": (78, 91), "target dose": (86, 91)}
-_MANY_MODELS, _FEWER_TRIALS = 8, 2000  # with more models, the outlook rests on so many trials
-_ASSUMED = {
-    "normal": "independent, normally distributed responses with one variance",
-    "binary": "independent patients, and groups large enough for asymptotic tests of logits",
-    "count": "negative binomial counts, and groups large enough for asymptotic tests of log rates",
-    "estimates": "estimates that are normal with the given covariance, from two separate cohorts: "
-    "no patient, and no follow-up of a Stage 1 patient, may inform both stages",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,18 +44,22 @@ class TrialReport:
     data: TrialData
 
     @cached_property
+    def _supplement(self) -> Supplement:
+        return Supplement(self.result)
+
+    @property
     def intervals(self) -> DoseIntervals | None:
-        return None if why_no_intervals(self.result) else dose_intervals(self.result)
+        return self._supplement.intervals
 
     @property
     def _axes(self) -> tuple[str, str]:
         design, unit = self.result.design, self.data.dose_unit
-        response = design.columns.response if design.endpoint == "normal" else design.scale.mean
+        response = design.kind.response_label(design.columns)
         return f"Dose ({unit})" if unit else "Dose", response
 
     @property
     def _patients(self) -> pd.DataFrame | None:
-        return self.data.patients if self.result.design.endpoint == "normal" else None
+        return self.data.patients if self.result.design.kind.has_plain_means else None
 
     def headline(self) -> Shown:
         """Any serious warnings, then the decision and the doses."""
@@ -108,7 +105,7 @@ class TrialReport:
                 "This part is this software's addition to the paper, and is not peer reviewed."
             )
         if result.dose_claims:
-            level = f"{design.alpha:g}" + " in large samples" * (design.endpoint != "normal")
+            level = f"{design.alpha:g}{design.kind.level_caveat}"
             yield say(
                 "The doses are tested by a closed combination test with Dunnett's tests, so the "
                 f"chance of any false claim about a dose is at most {level}. This is a "
@@ -119,7 +116,7 @@ class TrialReport:
                 "kept for looking good; the bounds allow for that."
             )
         if result.dose_response:
-            scale = ", on the scale of log odds or log rates" * design.scale.is_ratio
+            scale = design.scale.fit_remark
             caption = (
                 f"The models, fitted to both stages{scale}. The curve is their weighted average."
             )
@@ -129,18 +126,16 @@ class TrialReport:
     def _intervals_text(self) -> Shown:
         found = self.intervals
         if found is None:
-            return say(f"The curve has no intervals: {why_no_intervals(self.result)}.")
-        target = ""
-        if self.result.design.relevant_benefit:
+            return say(f"The curve has no intervals: {self._supplement.why_no_intervals}.")
+        if not self.result.design.relevant_benefit:
+            target = ""
+        elif np.isnan(found.target_dose[0]):
+            target = "Even the upper limit stays below the relevant effect. "
+        else:
             low, high = (
                 "beyond the range" if np.isnan(d) else f"{d:.3g}" for d in found.target_dose
             )
             target = f"The target dose's interval runs from {low} to {high}. "
-            target = (
-                "Even the upper limit stays below the relevant effect. "
-                if np.isnan(found.target_dose[0])
-                else target
-            )
         curve, dose = (f"{least}% to {most}%" for least, most in MEASURED_COVERAGE.values())
         return say(
             f"{target}The intervals are approximate. They come from {found.replications:,} "
@@ -167,14 +162,8 @@ class TrialReport:
 
     def _stage(self, number: int, stage: Stage, tests: GMCTResult) -> Section:
         design = self.result.design
-        digits = 3 if design.scale.is_ratio else tables.response_digits(stage)
-        remarks = {
-            "normal": f"The pooled standard deviation is {fixed(stage.sd, digits)}, on {stage.df} "
-            "degrees of freedom.",
-            "count": f"The dispersion is {fixed(stage.dispersion)}; Poisson counts have 0.",
-            "estimates": f"The degrees of freedom are {stage.df:g}.",
-        }
-        caption = f"Stage {number} groups. {remarks.get(design.endpoint, '')}".strip()
+        digits = design.scale.mean_digits(tables.response_digits(stage))
+        caption = f"Stage {number} groups. {design.kind.stage_remark(stage, digits)}".strip()
         yield table(tables.group_table(stage, design.sign, design.scale), caption, digits)
         contrasts = tables.contrast_table(design, stage, tests.contrasts)
         yield table(
@@ -206,10 +195,10 @@ class TrialReport:
             f"{shared} among the doses that remain."
         )
         rule = tables.dose_rule_table(result.stage1, result.selection, design.sign, design.scale)
-        digits = 3 if design.scale.is_ratio else tables.response_digits(result.stage1)
+        digits = design.scale.mean_digits(tables.response_digits(result.stage1))
         yield table(rule, "Which doses go on, and why.", digits)
         if result.models.fits:
-            scale = ", on the scale of log odds or log rates" * design.scale.is_ratio
+            scale = design.scale.fit_remark
             yield table(
                 tables.fit_table(result.models, design.sign),
                 f"The models, fitted to Stage 1{scale}.",
@@ -239,26 +228,19 @@ class TrialReport:
             "multiple contrast test."
         )
         yield table(tables.conditional_errors(result), "The conditional error of each test.")
-        if not can_simulate(result):
-            yield say("The conditional power is left out: the counts are too large to simulate.")
+        if reason := self._supplement.why_no_outlook:
+            yield say(f"The conditional power is left out: {reason}.")
             return
-        count = 10_000 if len(design.models) <= _MANY_MODELS else _FEWER_TRIALS
-        conditional = conditional_power(result, replications=count)
-        predictive = predictive_power(result, replications=count).assign(
-            effect="Uncertain (predictive power)"
-        )
-        power = pd.concat(
-            frame.rename(columns={"conditional_power": "rate", "predictive_power": "rate"})
-            for frame in (conditional, predictive)
-        )
+        power = self._supplement.outlook
+        formula = ""
+        if design.futility_power or design.resize_power:
+            formula = " The rule's own conditional power is a formula that approximates the first."
         yield say(
             "The conditional power is the primary test's chance of ending with a signal if the "
             "true differences from placebo are as in Stage 1, or half of that. The first is "
             "optimistic, because the doses were kept for looking good. The predictive power "
             "averages over what Stage 1 leaves uncertain, with a flat prior. Stage 2 may be "
-            "resized: the stages keep their planned weights."
-            + " The rule's own conditional power is a formula that approximates the first."
-            * bool(design.futility_power or design.resize_power)
+            f"resized: the stages keep their planned weights.{formula}"
         )
         labels = ("Patients in Stage 2", "Chance of a signal")
         figure = charts.rate_curves(power, "n_stage2", "effect", labels=labels)
@@ -273,10 +255,7 @@ class TrialReport:
         result, design = self.result, self.result.design
         if result.stage2 and result.gmct2:
             yield heading("Stage 2")
-            basis = "group sizes as run, and never its responses"
-            if design.endpoint != "normal":
-                basis = "estimated variances as run, and never the differences between its groups"
-            yield say(f"Its contrasts use the doses and {basis}.")
+            yield say(f"Its contrasts use the doses and {design.kind.contrast_basis}.")
             figure = trial_plots.stages_figure(
                 (result.stage1, result.stage2),
                 self._patients,
@@ -312,7 +291,7 @@ class TrialReport:
         yield heading("Record")
         yield say(
             "The tests for a signal follow Ma and McDermott, Biometrical Journal 64 (2022), "
-            f"146–164. They assume {_ASSUMED[design.endpoint]}. The design must have been fixed "
+            f"146–164. They assume {design.kind.assumed}. The design must have been fixed "
             "before Stage 1 was unblinded."
         )
         rows = {kind.replace("_", " ").capitalize(): count for kind, count in data.rows.items()}
@@ -341,5 +320,5 @@ class TrialReport:
 
     def files(self) -> dict[str, bytes]:
         """What is saved beside the report."""
-        record = results_record(self.result, self.data, self.intervals)
+        record = trial_record(self._supplement, self.data, self.intervals)
         return {"results.json": f"{json.dumps(record, indent=2, allow_nan=False)}\n".encode()}

@@ -7,19 +7,15 @@ import pandas as pd
 
 from adaptive_poc.core.models import FAMILIES, Array
 from adaptive_poc.core.stage import Groups, Stage
+from adaptive_poc.endpoints.scales import MEANS, Scale
 from adaptive_poc.methods.adaptation import AdaptedModels, DoseSelection
 from adaptive_poc.methods.combination import ACROSS
-from adaptive_poc.methods.dose_response import joined
-from adaptive_poc.methods.endpoints import ENDPOINTS, Scale
 from adaptive_poc.methods.gmct import WITHIN, GMCTResult
 from adaptive_poc.numerics.fitting import Fit
 from adaptive_poc.reports.record import versions
 from adaptive_poc.trials.design import Design, Primary
 from adaptive_poc.trials.result import TrialResult, evidence
-from adaptive_poc.trials.warnings import patient_sd
-from adaptive_poc.trials.words import LABELS, fixed, p_text, test_name
-
-_NORMAL = ENDPOINTS["normal"]
+from adaptive_poc.trials.words import LABELS, p_text, test_name
 
 
 def dose_labels(groups: Groups) -> list[str]:
@@ -37,22 +33,22 @@ def by_model(values: Array, names: list[str], columns: list[str]) -> pd.DataFram
 
 def response_digits(stage: Stage) -> int:
     """Enough decimals for the response's scale: three digits of its standard deviation."""
-    return max(0, 2 - int(np.floor(np.log10(patient_sd(stage)))))
+    return max(0, 2 - int(np.floor(np.log10(stage.patient_sd))))
 
 
-def group_table(stage: Stage, sign: int = 1, scale: Scale = _NORMAL) -> pd.DataFrame:
+def group_table(stage: Stage, sign: int = 1, scale: Scale = MEANS) -> pd.DataFrame:
     """Each group's size and mean, or its event rate."""
-    adjusted = stage.covariance is not None and scale != ENDPOINTS["estimates"]
+    adjusted = stage.covariance is not None and not scale.from_model
     name = f"Adjusted {scale.mean.lower()}" if adjusted else scale.mean
     columns = {"Patients": stage.n} if stage.counted else {}
     columns[name] = scale.inverse(sign * stage.means)
-    if scale == ENDPOINTS["estimates"]:
+    if scale.from_model:
         columns["Standard error"] = stage.weights**-0.5
     return pd.DataFrame(columns, pd.Index([f"{dose:g}" for dose in stage.doses], name="Dose"))
 
 
 def dose_rule_table(
-    stage: Stage, selection: DoseSelection, sign: int = 1, scale: Scale = _NORMAL
+    stage: Stage, selection: DoseSelection, sign: int = 1, scale: Scale = MEANS
 ) -> pd.DataFrame:
     """Which doses go on, and why."""
     reasons = ["placebo is always kept"]
@@ -60,13 +56,11 @@ def dose_rule_table(
         j = 0 if selection.below_placebo[i] else selection.compared_with[i]
         lead = stage.means[i] - stage.means[j]
         other = f"dose {stage.doses[j]:g}, the last one kept" if j else "placebo"
-        reason = f"{'better' if lead > 0 else 'worse'} than {other}"
         if abs(lead) <= stage.rounding:
             reason = f"tied with {other}"
-        elif scale.is_ratio:
-            reason += f" ({scale.effect.lower()} {fixed(np.exp(sign * lead), 2)})"
         else:
-            reason = f"{fixed(abs(lead), response_digits(stage))} {reason}"
+            comparison = f"{'better' if lead > 0 else 'worse'} than {other}"
+            reason = scale.comparison_text(comparison, lead, sign, response_digits(stage))
         if selection.capped is not None and selection.capped[i]:
             reason += "; but max_doses leaves room only for better ones"
         elif lead <= stage.rounding and selection.kept[i]:
@@ -77,19 +71,11 @@ def dose_rule_table(
 
 def effect_text(design: Design, benefit: float, digits: int) -> str:
     """A benefit, or the ratio that it amounts to."""
-    if np.isnan(benefit):
-        return "none"
-    return (
-        fixed(np.exp(design.sign * benefit), 2) if design.scale.is_ratio else fixed(benefit, digits)
-    )
+    return "none" if np.isnan(benefit) else design.scale.benefit_text(benefit, design.sign, digits)
 
 
 def effect_name(design: Design) -> str:
-    return (
-        f"{design.scale.effect} against placebo"
-        if design.scale.is_ratio
-        else "Benefit over placebo"
-    )
+    return design.scale.benefit_name
 
 
 def claims_table(result: TrialResult) -> pd.DataFrame:
@@ -97,9 +83,9 @@ def claims_table(result: TrialResult) -> pd.DataFrame:
     design, claims = result.design, result.dose_claims
     assert claims
     assert result.stage2
-    both, digits = joined([result.stage1, result.stage2]), response_digits(result.stage1)
-    benefit = pd.Series(both.means - both.means[0], both.doses).reindex(claims.doses)
-    bound = "At most" if design.scale.is_ratio and design.sign < 0 else "At least"
+    digits = response_digits(result.stage1)
+    benefit = result.benefits.reindex(claims.doses)
+    bound = design.scale.bound_name(design.sign)
     unshown = np.where(np.isin(claims.doses, result.stage2.doses), "no", "no: not in Stage 2")
     columns = {
         effect_name(design): [effect_text(design, value, digits) for value in benefit],
@@ -236,7 +222,7 @@ def design_table(design: Design) -> pd.DataFrame:
         "Threshold for dropping a dose": delta,
         "Covariates": ", ".join(design.columns.covariates) or "none",
     }
-    if design.endpoint != "normal":
+    if not design.kind.has_plain_means:
         del rows["Standard deviation"], rows["Base test of the AMCT"]
     rows |= {name: value for name, value in _options(design).items() if value}
     for i, model in enumerate(design.models, 1):

@@ -96,20 +96,19 @@ class Assumptions:
 
     def _check_fit(self, design: Design) -> None:
         """Refuse an assumption that the endpoint needs and lacks, or has no use for."""
-        needed = {"binary": ["placebo_rate"], "count": ["placebo_rate", "dispersion"]}
-        needs = needed.get(design.endpoint, ["sigma"])
-        allowed = needs + ["exposure"] * (design.endpoint == "count")
+        kind = design.kind
+        allowed = kind.needed_assumptions + kind.optional_assumptions
         for name in ("sigma", "placebo_rate", "dispersion", "exposure"):
             given = getattr(self, name) is not None
-            if name in needs and not given and not design.sigma:
+            if name in kind.needed_assumptions and not given and not design.sigma:
                 option = name.replace("_", "-")
                 raise InputError(
                     f"a plan needs {name}: give --{option}, or {name} in the [plan] table"
                 )
             if given and name not in allowed:
                 raise InputError(f"{name} does not apply to endpoint = {design.endpoint!r}")
-        if design.endpoint == "binary":
-            checks.number("placebo_rate", self.placebo_rate, 0, 1)
+        if self.placebo_rate is not None:
+            checks.number("placebo_rate", self.placebo_rate, *kind.mean_limits)
         if self.target_power <= design.alpha:
             raise InputError(f"target_power must be above alpha, not {self.target_power:g}")
 

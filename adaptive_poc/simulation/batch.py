@@ -6,18 +6,26 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage, pool
+from adaptive_poc.endpoints.base import Truth
 from adaptive_poc.methods.adaptation import AdaptedModels, DoseSelection
 from adaptive_poc.methods.dose_response import DoseResponse, dose_response
 from adaptive_poc.methods.stage_tests import StageTests
-from adaptive_poc.simulation import drawing
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.interim import Interim
 
 # Changes of design that leave Stage 1's data as they are, so that its fits can be shared.
 _AFTER_STAGE1 = {"alpha", "primary", "fit", "delta", "contrast_kind", "max_doses", "futility_power"}
+_LAST_PATIENTS = 2  # dropout leaves a group at least these, so that it can be analysed
+
+
+def after_dropout(rng: Generator, n: Array, dropout: float, count: int) -> Array:
+    """The group sizes when each patient is lost with the same chance."""
+    stay = rng.binomial(n, 1 - dropout, (count, n.shape[-1]))
+    return np.asfortranarray(np.maximum(stay, np.minimum(n, _LAST_PATIENTS)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,19 +93,13 @@ class Trials:
 
     def draw(self, number: int, n: Array) -> Stage:
         """Stage 1 or 2, with so many patients enrolled in each group."""
-        rng, design = np.random.default_rng([*self.seed, number]), self.design
-        doses, count = np.array(design.doses), self.count
+        design = self.design
+        rng = np.random.default_rng([*self.seed, number])
         if self.dropout:
-            n = drawing.after_dropout(rng.spawn(1)[0], n, self.dropout, count)
-        if not design.scale.is_ratio:
-            return drawing.normal(rng, doses, n, self.means, np.asarray(self.sigma), count)
-        rates = design.scale.inverse(design.sign * self.means)
-        if design.endpoint == "binary":
-            stage = drawing.binary(rng, doses, n, rates, count)
-        else:
-            spread, time = np.asarray(self.dispersion), self.exposure
-            stage = drawing.counts(rng, doses, n, rates * time, spread, time, count)
-        return replace(stage, means=design.sign * stage.means)
+            n = after_dropout(rng.spawn(1)[0], n, self.dropout, self.count)
+        sigma, dispersion = np.asarray(self.sigma), np.asarray(self.dispersion)
+        truth = Truth(self.means, design.sign, sigma, dispersion, self.exposure)
+        return design.kind.draw(rng, np.array(design.doses), n, truth, self.count)
 
     @cached_property
     def stage1(self) -> Stage:
@@ -133,7 +135,8 @@ class Trials:
         """The non-adaptive trial: both stages' patients at all the doses."""
         design = self.design
         first, second = design.groups(design.n_stage1).n, design.groups(design.n_stage2).n
-        if design.scale.is_ratio:  # such estimates cannot be pooled, so this trial is drawn anew
+        if not design.kind.has_sigma:
+            # Estimates of rates cannot be pooled, so this trial is drawn anew.
             return self.draw(3, first + second)
         return pool(self.stage1, self.draw(2, second))
 
@@ -149,7 +152,7 @@ class Trials:
 
     def known_sigma(self, variance: str) -> float | None:
         """What a test with ``"known"`` or ``"unknown"`` variance takes sigma to be."""
-        if variance == "unknown" or self.design.scale.is_ratio:
+        if variance == "unknown" or not self.design.kind.has_sigma:
             return None
         return self.design.sigma or float(self.sigma)
 

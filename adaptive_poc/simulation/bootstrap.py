@@ -19,7 +19,6 @@ from adaptive_poc.simulation.batch import Trials
 from adaptive_poc.simulation.outlook import as_run, can_simulate
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.result import TrialResult
-from adaptive_poc.trials.warnings import patient_sd
 
 REPLICATIONS = 1000
 _FEW_GO_ON = 0.1  # if a smaller share of the replays passes the interim, the stop is ignored
@@ -64,21 +63,29 @@ def replay(
     design: Design, stage1: Stage, curve: DoseResponse, sigma: Array, replications: int, seed: int
 ) -> DoseIntervals:
     """The intervals of one trial or a batch."""
-    batch, doses, estimates = curve.weights.shape[:-1], curve.grid, curve.stage.means
+    batch = curve.weights.shape[:-1]
+    doses, estimates = curve.grid, curve.stage.means
 
-    def each(values: Array | float, *own: int) -> Array:
-        return np.repeat(np.broadcast_to(values, batch + own).reshape(-1, *own), replications, 0)
+    def per_replay(values: Array | float, *shape: int) -> Array:
+        """Each trial's value, of this shape, once for each of its replays."""
+        per_trial = np.broadcast_to(values, batch + shape).reshape(-1, *shape)
+        return np.repeat(per_trial, replications, axis=0)
 
     def by_trial(values: Array) -> Array:
         return values.reshape(*batch, replications, *values.shape[1:])
 
     def replays(truth: Array) -> tuple[Trials, Array]:
         """Trials under this truth, and which of them count."""
-        means = each(truth, len(design.doses))
+        means = per_replay(truth, len(design.doses))
         trials = Trials(
-            design, means, each(sigma), len(means), (seed,),
-            dispersion=each(stage1.dispersion), exposure=stage1.exposure,
-        )  # fmt: skip
+            design,
+            means,
+            sigma=per_replay(sigma),
+            count=len(means),
+            seed=(seed,),
+            dispersion=per_replay(stage1.dispersion),
+            exposure=stage1.exposure,
+        )
         trials = replace(trials, observed=trials.draw(1, stage1.n))
         goes_on = by_trial(~trials.interim.stop)
         return trials, goes_on | (goes_on.mean(-1, keepdims=True) < _FEW_GO_ON)
@@ -103,7 +110,7 @@ def why_no_intervals(result: TrialResult) -> str | None:
     if len(curve.stage.doses) > len(stage1.doses):
         return "Stage 2 added a dose, which the interim rule cannot replay"
     if not can_simulate(result):
-        return "the counts are too large to simulate"
+        return result.design.kind.undrawable
     return None
 
 
@@ -119,10 +126,9 @@ def dose_intervals(
     assert result.dose_response
     assert result.stage2
     stages = result.stage1, result.stage2
-    variances, weights = [patient_sd(s) ** 2 for s in stages], [s.n.sum() - s.k for s in stages]
-    sigma = np.asarray(result.design.sigma or np.sqrt(np.average(variances, weights=weights)))
-    count, seed = (
-        checks.whole("replications", replications, 100, 10**5),
-        checks.whole("seed", seed, 0),
-    )
+    variances = [stage.patient_sd**2 for stage in stages]
+    dfs = [stage.n.sum() - stage.k for stage in stages]
+    sigma = np.asarray(result.design.sigma or np.sqrt(np.average(variances, weights=dfs)))
+    count = checks.whole("replications", replications, 100, 10**5)
+    seed = checks.whole("seed", seed, 0)
     return replay(as_run(result), result.stage1, result.dose_response, sigma, count, seed)

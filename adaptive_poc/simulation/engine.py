@@ -17,12 +17,10 @@ from adaptive_poc.core import checks
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.summary import Summarised
 from adaptive_poc.simulation.batch import Trials
-from adaptive_poc.simulation.drawing import can_draw
 from adaptive_poc.simulation.procedures import PAPER_TESTS, Procedure
 from adaptive_poc.trials.design import Design
 
 CHUNK = 10_000  # trials per task; part of the definition of the random streams
-_POSSIBLE_MEANS = {"binary": (0, 1), "count": (0,)}
 _LARGE_BLOCK = 30_000_000  # bytes; once it has freed one, glibc keeps smaller blocks for reuse
 Outcome = Callable[[Trials], Array]
 
@@ -60,26 +58,28 @@ class Scenario:
 
     def trials(self, design: Design, count: int, seed: int, chunk: int = 0) -> Trials:
         """One chunk of this scenario's trials."""
-        k = len(design.doses)
-        listed = checks.sequence(f"the means of {self.truth!r}", self.means, k, k)
-        limits = _POSSIBLE_MEANS.get(design.endpoint, ())
-        means = np.array(
-            [checks.number(f"each mean of {self.truth!r}", m, *limits) for m in listed]
-        )
-        if design.endpoint == "count" and not can_draw(means * self.exposure, self.dispersion):
-            raise checks.InputError(
-                "counts this large are not simulated; plan with a normal endpoint"
-            )
+        means = self._checked_means(design)
         name = self.stream or f"{self.truth}/{self.n_stage1}/{self.n_stage2}"
         stream = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8], "big")
-        sized = design.resized(self.n_stage1, self.n_stage2)
-        sigma = checks.number("sigma", self.sigma, above=0)
         return Trials(
-            sized, design.sign * design.scale.link(means), sigma, count, (seed, stream, chunk),
+            design.resized(self.n_stage1, self.n_stage2),
+            means=design.sign * design.scale.link(means),
+            sigma=checks.number("sigma", self.sigma, above=0),
+            count=count,
+            seed=(seed, stream, chunk),
             dropout=self.dropout and checks.number("dropout", self.dropout, 0, 1),
             dispersion=self.dispersion and checks.number("dispersion", self.dispersion, above=0),
             exposure=checks.number("exposure", self.exposure, above=0),
-        )  # fmt: skip
+        )
+
+    def _checked_means(self, design: Design) -> Array:
+        k, limits = len(design.doses), design.kind.mean_limits
+        listed = checks.sequence(f"the means of {self.truth!r}", self.means, k, k)
+        means = np.array(
+            [checks.number(f"each mean of {self.truth!r}", m, *limits) for m in listed]
+        )
+        design.kind.check_drawable(means, self.dispersion, self.exposure)
+        return means
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -122,7 +122,7 @@ class Simulation(Summarised):
 
     def estimates(self, wanted: Iterable[Any], name: str | list[str]) -> pd.DataFrame:
         """Several outcomes, or a mapping of labels to weights, under an index level ``name``."""
-        sums = wanted if isinstance(wanted, Mapping) else {each: {each: 1} for each in wanted}
+        sums = wanted if isinstance(wanted, Mapping) else {key: {key: 1} for key in wanted}
         parts = {label: self.estimate(weights) for label, weights in sums.items()}
         return pd.concat(parts, names=[name] if isinstance(name, str) else name)
 

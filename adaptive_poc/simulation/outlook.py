@@ -10,11 +10,9 @@ from adaptive_poc.core import checks
 from adaptive_poc.core.models import Array
 from adaptive_poc.simulation.assumptions import MULTIPLES
 from adaptive_poc.simulation.batch import Trials
-from adaptive_poc.simulation.drawing import can_draw
 from adaptive_poc.simulation.procedures import primary_procedures
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.result import TrialResult
-from adaptive_poc.trials.warnings import patient_sd
 
 _FAR_DRAW = 5  # standard errors: as far from an estimate as a simulated truth will lie
 _MOST_TRIALS = 10**6  # they are simulated as one batch
@@ -30,10 +28,17 @@ def as_run(result: TrialResult) -> Design:
 def can_simulate(result: TrialResult) -> bool:
     """Whether trials like this one can be drawn. Very large counts cannot."""
     design, stage1 = result.design, result.stage1
-    if design.endpoint != "count":
-        return True
-    highest = design.sign * stage1.means + _FAR_DRAW * np.sqrt(np.diag(stage1.mean_covariance))
-    return can_draw(np.exp(highest) * stage1.exposure, stage1.dispersion)
+    highest = design.sign * stage1.means + _FAR_DRAW * stage1.standard_errors
+    return design.kind.can_draw(design.scale.inverse(highest), stage1.dispersion, stage1.exposure)
+
+
+def _stage2_sizes(design: Design, by_rule: int, sizes: Sequence[int]) -> list[int]:
+    """The sizes that were asked for; by default the rule's, and multiples of the planned one."""
+    least = design.smallest_stage
+    if asked := [checks.whole("each of sizes", size, least) for size in sizes]:
+        return asked
+    multiples = [max(least, round(design.n_stage2 * multiple)) for multiple in MULTIPLES]
+    return sorted({by_rule, *multiples})
 
 
 def _power(
@@ -43,15 +48,18 @@ def _power(
     stage1, design = result.stage1, as_run(result)
     if result.planned is None:
         raise checks.InputError("the rule stops this trial, so it has no conditional power")
-    least, given = design.smallest_stage, int(result.planned.groups.n.sum())
-    totals = [checks.whole("each of sizes", size, least) for size in sizes] or sorted(
-        {given, *(max(least, round(design.n_stage2 * multiple)) for multiple in MULTIPLES)}
-    )
+    totals = _stage2_sizes(design, int(result.planned.groups.n.sum()), sizes)
     trials = Trials(
-        design, truth, design.sigma or patient_sd(stage1), count, (seed,),
-        observed=stage1, dispersion=stage1.dispersion, exposure=stage1.exposure,
-    )  # fmt: skip
-    test = primary_procedures(design)[0]
+        design,
+        truth,
+        sigma=design.sigma or stage1.patient_sd,
+        count=count,
+        seed=(seed,),
+        observed=stage1,
+        dispersion=stage1.dispersion,
+        exposure=stage1.exposure,
+    )
+    test, _ = primary_procedures(design)
     powers = {total: test(trials.with_stage2(total)).mean() for total in totals}
     return [(total, p, np.sqrt(p * (1 - p) / count)) for total, p in powers.items()]
 
@@ -64,7 +72,8 @@ def conditional_power(
     The true means are taken to be Stage 1's, or to be half as far from placebo's. The first is
     optimistic, because the doses were kept for looking good. The stages keep their planned weights.
     """
-    count, means = checks.whole("replications", replications, 10, _MOST_TRIALS), result.stage1.means
+    count = checks.whole("replications", replications, 10, _MOST_TRIALS)
+    means = result.stage1.means
     truths = {"As in Stage 1": means, "Half of that": (means + means[0]) / 2}
     rows = [
         (label, *row)
@@ -82,7 +91,8 @@ def predictive_power(
     They are drawn from a normal law about its estimates, which is their posterior under a flat
     prior. The standard deviation, or the dispersion, stays at its estimate.
     """
-    count, stage1 = checks.whole("replications", replications, 10, _MOST_TRIALS), result.stage1
+    count = checks.whole("replications", replications, 10, _MOST_TRIALS)
+    stage1 = result.stage1
     noise = np.random.default_rng([seed, 0]).standard_normal((count, len(stage1.doses)))
     spread = (result.design.sigma or stage1.sd) * np.linalg.cholesky(stage1.mean_covariance)
     rows = _power(result, stage1.means + noise @ spread.T, sizes, count, seed)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from adaptive_poc.core.models import Array
-from adaptive_poc.core.summary import Summarised
+from adaptive_poc.core.summary import Summarised, fixed
 from adaptive_poc.methods.dose_claims import MAX_ACTIVE_DOSES
 from adaptive_poc.methods.dose_response import fittable
 from adaptive_poc.methods.gmct import WITHIN
@@ -20,7 +20,7 @@ from adaptive_poc.simulation.procedures import primary_procedures
 from adaptive_poc.simulation.sample_size import LARGEST_GROUP, resized, sample_sizes
 from adaptive_poc.trials.design import TESTS, Design
 from adaptive_poc.trials.warnings import is_too_small
-from adaptive_poc.trials.words import fixed, test_name
+from adaptive_poc.trials.words import test_name
 
 _CLEAR = 3  # standard errors by which a simulated level must exceed alpha for a warning
 _TARGET_COLUMNS = ["truth", "true_dose", "found", "found_se", "mean", "mean_se", "rmse"]
@@ -60,10 +60,15 @@ class Plan(Summarised):
     target_dose: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
+    def primary_tests(self) -> dict[str, str]:
+        """The name of the primary test, and of its non-adaptive counterpart, by ``design``."""
+        return {test.design: test.test for test in primary_procedures(self.design)}
+
+    @property
     def primary_power(self) -> pd.DataFrame:
         """The primary test's rows of ``power`` at the planned size, by true curve."""
-        power, test = self.power, primary_procedures(self.design)[0].test
-        rows = (power.design == "adaptive") & (power.test == test)
+        power = self.power
+        rows = (power.design == "adaptive") & (power.test == self.primary_tests["adaptive"])
         return power[rows & (power.n_stage1 == self.design.n_stage1)].set_index("truth")
 
     @property
@@ -155,10 +160,8 @@ def _target_table(
     mean, square = (study.rate(power).rate.to_numpy() / share for power in (1, 2))
     variance = (square - mean**2).clip(lower=0)
     true = np.array([assumptions.target_dose(scenario, design) for scenario in scenarios])
-    error, rmse = (
-        np.sqrt(variance / share / study.replications),
-        np.sqrt(variance + (mean - true) ** 2),
-    )
+    error = np.sqrt(variance / share / study.replications)
+    rmse = np.sqrt(variance + (mean - true) ** 2)
     values = found.truth, true, found.rate, found.mc_se, mean, error, rmse
     return pd.DataFrame(dict(zip(_TARGET_COLUMNS, values, strict=True)))
 
@@ -177,10 +180,9 @@ def plan_design(
         progress=progress,
     )
     adaptive, one_stage = primary_procedures(design)
-    names = [*WITHIN, *(test for test in TESTS[1:] if not design.unsupported(test))]
-    tests = [adaptive._replace(test=t) for t in names] + [
-        one_stage._replace(test=t) for t in WITHIN
-    ]
+    amcts = [test for test in TESTS[1:] if not design.unsupported(test)]
+    tests = [adaptive._replace(test=name) for name in (*WITHIN, *amcts)]
+    tests += [one_stage._replace(test=name) for name in WITHIN]
     outcomes: dict[Any, Any] = {test: test for test in tests} | {"stop": _stops}
     outcomes |= {f"keep {d:g}": partial(_keeps, i) for i, d in enumerate(design.doses) if i}
     grid = [resized(s, design, n) for s in scenarios for n in assumptions.stage1_sizes(design)]
@@ -188,11 +190,9 @@ def plan_design(
     table = study.table().rename(columns={"n_per_stage": "n_stage1"})
     table.insert(2, "n_stage2", (table.n_stage1 * design.ratio).round().astype(int))
 
-    where, is_test, is_size = (
-        list(table.columns[:3]),
-        table.outcome.isna(),
-        table.outcome == "patients",
-    )
+    where = list(table.columns[:3])
+    is_test = table.outcome.isna()
+    is_size = table.outcome == "patients"
     power = table[is_test].drop(columns=["outcome", "across"])
     interim = table[~is_test & ~is_size].rename(
         columns={"outcome": "event", "rejection_rate": "probability"}

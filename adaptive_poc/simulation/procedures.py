@@ -1,20 +1,15 @@
 """The tests that a simulation applies to a batch of trials."""
 
-from functools import partial
 from typing import NamedTuple
-
-import numpy as np
 
 from adaptive_poc.core import checks
 from adaptive_poc.core.models import Array
 from adaptive_poc.methods import gmct
-from adaptive_poc.methods.combination import required_score
 from adaptive_poc.methods.stage_tests import StageTests
-from adaptive_poc.numerics import screening
 from adaptive_poc.numerics.scores import score_of
 from adaptive_poc.simulation.batch import Trials
-from adaptive_poc.trials.design import Design
-from adaptive_poc.trials.interim import amct_data
+from adaptive_poc.trials.decision import decide
+from adaptive_poc.trials.design import Design, Primary
 
 AMCTS = ("amct", "amct_true_sigma", "amct_normal_score")
 
@@ -51,27 +46,17 @@ class Procedure(NamedTuple):
 
     def agmct(self, trials: Trials, second: StageTests) -> Array:
         """The AGMCT's decisions with any Stage 2 tests."""
-        design = trials.design
-        required = partial(
-            required_score, across=self.across, alpha=design.alpha, fraction=design.fraction
-        )
+        test = Primary("agmct", self.test, self.across)
         first = trials.tests("stage1", self.variance)
-        return first.followed_by(second, self.test, required) & ~trials.interim.stop
+        return decide(trials.interim, test, first, second).reject & ~trials.interim.stop
 
     def amct(self, trials: Trials) -> Array:
-        """The AMCT's decisions, were no trial to stop.
-
-        It rejects exactly when P(max >= observed | Stage 1) <= A, so no root finding is needed.
-        """
-        plug_in = float(trials.sigma) if self.test == "amct_true_sigma" else None
-        test = trials.interim.amct(self.test, trials.known_sigma(self.variance), plug_in)
-        stage2, contrasts2 = amct_data(self.test, trials.stage2), trials.contrasts2
-        law = test.conditional_law(stage2, contrasts2)
-        observed = test.statistics(stage2, contrasts2).max(-1)
-        if trials.accurate:
-            return law.tail(observed).score >= test.conditional_error.score
-        base = test.base_law, np.array(test.base_critical_value)
-        return screening.rarer((law, observed), base)
+        """The AMCT's decisions, were no trial to stop."""
+        name, plug_in = self.test, None
+        if name == "amct_true_sigma":
+            name, plug_in = "amct", float(trials.sigma)
+        first, second = (trials.tests(stage, self.variance) for stage in ("stage1", "stage2"))
+        return decide(trials.interim, Primary(name), first, second, plug_in).reject
 
 
 PAPER_TESTS = (

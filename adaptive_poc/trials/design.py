@@ -10,14 +10,15 @@ from adaptive_poc.core import checks
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.columns import Columns, checked_arms, checked_rows
 from adaptive_poc.core.models import Array, Model, shapes
-from adaptive_poc.core.stage import Groups, allocate
+from adaptive_poc.core.stage import MAX_DOSES, Groups, allocate
+from adaptive_poc.endpoints.base import Endpoint
+from adaptive_poc.endpoints.registry import ENDPOINTS
+from adaptive_poc.endpoints.scales import Scale
 from adaptive_poc.methods.adaptation import FIT_POLICIES, check_delta
-from adaptive_poc.methods.combination import ACROSS
+from adaptive_poc.methods.combination import ACROSS, CombinationRule
 from adaptive_poc.methods.contrasts import constrained_contrasts, optimal_contrasts, rises
-from adaptive_poc.methods.endpoints import ENDPOINTS, Scale
 from adaptive_poc.methods.gmct import WITHIN
 
-MAX_DOSES = 25
 MAX_MODELS = 25
 CONTRAST_KINDS = ("optimal", "constrained_stage2", "constrained")
 TESTS = ("agmct", "amct", "amct_normal_score")
@@ -153,19 +154,19 @@ class Design:
         checks.choice("endpoint", self.endpoint, ENDPOINTS)
         for name in ("sigma", "relevant_effect", "relevant_ratio"):
             checks.optional_positive(name, getattr(self, name))
-        misplaced = {
-            "sigma": self.sigma and self.endpoint != "normal",
-            "relevant_effect (give relevant_ratio)": self.relevant_effect and self.scale.is_ratio,
-            "relevant_ratio (give relevant_effect)": self.relevant_ratio
-            and not self.scale.is_ratio,
-            "[columns] covariates": self.columns.covariates and self.endpoint == "estimates",
-            "[columns] covariance": self.columns.covariance and self.endpoint != "estimates",
-            "[columns] df": self.columns.df and self.endpoint != "estimates",
-            "[columns] exposure": self.columns.exposure and self.endpoint != "count",
+        names = self.columns
+        optional = {  # each key that only some endpoints have, with its value and its description
+            "sigma": (self.sigma, "sigma"),
+            "relevant_effect": (self.relevant_effect, "relevant_effect (give relevant_ratio)"),
+            "relevant_ratio": (self.relevant_ratio, "relevant_ratio (give relevant_effect)"),
+            "covariates": (names.covariates, "[columns] covariates"),
+            "covariance": (names.covariance, "[columns] covariance"),
+            "df": (names.df, "[columns] df"),
+            "exposure": (names.exposure, "[columns] exposure"),
         }
-        for name, wrong in misplaced.items():
-            if wrong:
-                raise InputError(f"{name} does not apply to endpoint = {self.endpoint!r}")
+        for key, (value, description) in optional.items():
+            if value and key not in self.kind.design_keys:
+                raise InputError(f"{description} does not apply to endpoint = {self.endpoint!r}")
         if self.relevant_ratio and self.sign * np.log(self.relevant_ratio) <= 0:
             side = "above" if self.sign > 0 else "below"
             raise InputError(
@@ -174,7 +175,7 @@ class Design:
 
     def unsupported(self, test: str) -> str | None:
         """Why one of ``TESTS`` does not apply to this design, if it does not."""
-        if test != "agmct" and self.endpoint != "normal":
+        if test != "agmct" and not self.kind.has_plain_means:
             return "it is for a normal endpoint only"
         if test != "agmct" and self.columns.covariates:
             return "it does not support covariates"
@@ -217,6 +218,10 @@ class Design:
         means = np.where(rises(means, groups)[..., None], means, groups.doses)
         return constrained_contrasts(means, groups)
 
+    def combination(self, across: str) -> CombinationRule:
+        """How the stages' p-values are combined, at the design's level and weights."""
+        return CombinationRule(across, self.alpha, self.fraction)
+
     @property
     def smallest_stage(self) -> int:
         """The fewest patients that give every dose one, and the stage a degree of freedom."""
@@ -224,16 +229,21 @@ class Design:
         return max(len(self.doses) + 1, int(np.ceil(sum(ratios) / min(ratios))))
 
     @property
+    def kind(self) -> Endpoint:
+        """The object that knows all about the design's kind of response."""
+        return ENDPOINTS[self.endpoint]
+
+    @property
     def scale(self) -> Scale:
         """The endpoint's scale."""
-        return ENDPOINTS[self.endpoint]
+        return self.kind.scale
 
     @property
     def relevant_benefit(self) -> float | None:
         """The relevant effect, on the scale of the analysis."""
-        return (
-            abs(float(np.log(self.relevant_ratio))) if self.relevant_ratio else self.relevant_effect
-        )
+        if self.relevant_ratio:
+            return abs(float(np.log(self.relevant_ratio)))
+        return self.relevant_effect
 
     @property
     def sign(self) -> int:

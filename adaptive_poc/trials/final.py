@@ -1,6 +1,7 @@
 """The interim and final analysis of one trial, under its design."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,13 +9,14 @@ from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.stage import Groups, Stage
 from adaptive_poc.methods.adaptation import Source
 from adaptive_poc.methods.amct import AMCT
-from adaptive_poc.methods.combination import ACROSS, combine
+from adaptive_poc.methods.combination import ACROSS
 from adaptive_poc.methods.dose_claims import MAX_ACTIVE_DOSES
 from adaptive_poc.methods.dose_response import dose_response, fittable
-from adaptive_poc.methods.gmct import WITHIN, gmct_test
-from adaptive_poc.trials.design import TESTS, Design
+from adaptive_poc.methods.gmct import WITHIN
+from adaptive_poc.trials.decision import decide
+from adaptive_poc.trials.design import TESTS, Design, Primary
 from adaptive_poc.trials.harm import rests_on_harm
-from adaptive_poc.trials.interim import Interim, amct_data
+from adaptive_poc.trials.interim import Interim
 from adaptive_poc.trials.result import InterimAMCT, Stage2Design, TrialResult
 from adaptive_poc.trials.warnings import concerns
 
@@ -45,7 +47,7 @@ def analyse_stages(design: Design, stage1: Stage, stage2: Stage | None = None) -
     result = TrialResult(
         design=design,
         stage1=stage1,
-        gmct1=gmct_test(stage1, rule.contrasts1, design.sigma),
+        gmct1=rule.tests1.result,
         selection=rule.selection,
         models=rule.models,
         planned=planned,
@@ -60,7 +62,7 @@ def analyse_stages(design: Design, stage1: Stage, stage2: Stage | None = None) -
     )
     if stage2 is not None:
         stage2 = _oriented(design, stage2, "Stage 2")
-        result = _with_doses(_with_tests(result, rule, amcts, stage2), rule, stage2)
+        result = _with_doses(_with_tests(result, rule, stage2), rule, stage2)
     return result.warned(concerns(result))
 
 
@@ -69,7 +71,7 @@ def _oriented(design: Design, stage: Stage, name: str) -> Stage:
         raise InputError(f"{name} must be one trial, with increasing doses and no empty group")
     if stage.k < 2:
         raise InputError(f"{name} has responses at only one dose, and a contrast needs two")
-    if (stage.estimates_df is None) != (design.endpoint == "normal"):
+    if (stage.estimates_df is None) != design.kind.has_plain_means:
         raise InputError(
             f"{name} does not fit endpoint = {design.endpoint!r}: Stage.from_estimates is for "
             "every endpoint but the normal one"
@@ -93,24 +95,22 @@ def _interim(test: AMCT, planned: Stage2Design | None) -> InterimAMCT:
     return InterimAMCT(test.base_critical_value, float(error.p), critical, bool(error.accurate))
 
 
-def _with_tests(
-    result: TrialResult, rule: Interim, amcts: dict[str, AMCT], stage2: Stage
-) -> TrialResult:
+def _with_tests(result: TrialResult, rule: Interim, stage2: Stage) -> TrialResult:
     """The tests for a signal."""
-    design, actual = result.design, _stage2_design(rule, stage2)
-    gmct2 = gmct_test(stage2, actual.contrasts, design.sigma)
-    first, second = result.gmct1.scores, gmct2.scores
-    agmct = {
-        (within, across): combine(
-            first[within], second[within], across, design.alpha, design.fraction
-        )
-        for within in WITHIN
-        for across in ACROSS
-    }
-    amct = {
-        name: test.test(amct_data(name, stage2), actual.contrasts) for name, test in amcts.items()
-    }
-    result = replace(result, stage2=stage2, actual=actual, gmct2=gmct2, agmct=agmct, amct=amct)
+    actual = _stage2_design(rule, stage2)
+    second = rule.tests(stage2, actual.contrasts)
+
+    def outcome(test: Primary) -> Any:
+        return decide(rule, test, rule.tests1, second).outcome
+
+    result = replace(
+        result,
+        stage2=stage2,
+        actual=actual,
+        gmct2=second.result,
+        agmct={(w, a): outcome(Primary("agmct", w, a)) for w in WITHIN for a in ACROSS},
+        amct={name: outcome(Primary(name)) for name in result.interim_amct},
+    )
     harm = bool(result.reject and rests_on_harm(rule, stage2, actual.contrasts))
     return replace(result, rests_on_harm=harm)
 

@@ -10,11 +10,10 @@ import numpy as np
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
-from adaptive_poc.methods.combination import combine
 from adaptive_poc.methods.dose_claims import Comparisons
-from adaptive_poc.methods.stage_tests import StageTests
 from adaptive_poc.numerics.scores import p_value, t_score
-from adaptive_poc.trials.interim import Interim, amct_data
+from adaptive_poc.trials.decision import decide
+from adaptive_poc.trials.interim import Interim
 
 # Chance alone often leaves a dose a little below placebo, and lifting it tips a narrow decision.
 # So the signal must also vanish altogether, or some dose be clearly worse.
@@ -26,18 +25,6 @@ def _without_harm(stage: Stage) -> Stage:
     return replace(stage, means=np.maximum(stage.means, stage.means[..., :1]))
 
 
-def _primary_p(rule: Interim, stage2: Stage, contrasts2: Array) -> Array:
-    design, primary = rule.design, rule.design.primary
-    if primary.test != "agmct":
-        test = rule.amct(primary.test, design.sigma)
-        return test.p_value(amct_data(primary.test, stage2), contrasts2)
-    first, second = (
-        StageTests(stage, contrasts, design.sigma, rule.accurate).score(primary.within)
-        for stage, contrasts in [(rule.stage1, rule.contrasts1), (stage2, contrasts2)]
-    )
-    return combine(first, second, primary.across, design.alpha, design.fraction).p
-
-
 def _has_worse_dose(stage: Stage, sigma: float | None) -> Array:
     doses = Comparisons(stage, stage.doses[1:], sigma)
     lowest = np.where(doses.studied, doses.statistics(), 0).min(-1)
@@ -46,7 +33,9 @@ def _has_worse_dose(stage: Stage, sigma: float | None) -> Array:
 
 def rests_on_harm(rule: Interim, stage2: Stage, contrasts2: Array) -> Array:
     """For trials whose primary test rejects: whether it does so because of harm."""
-    design, lifted = rule.design, replace(rule, stage1=_without_harm(rule.stage1))
-    p = _primary_p(lifted, _without_harm(stage2), contrasts2)
+    design = rule.design
+    lifted = replace(rule, stage1=_without_harm(rule.stage1))
+    second = lifted.tests(_without_harm(stage2), contrasts2)
+    p = decide(lifted, design.primary, lifted.tests1, second).p
     worse = _has_worse_dose(rule.stage1, design.sigma) | _has_worse_dose(stage2, design.sigma)
     return (p > design.alpha) & ((p >= VANISHED) | worse)

@@ -11,7 +11,6 @@ from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Groups, Stage, allocate
 from adaptive_poc.methods.adaptation import AdaptedModels, DoseSelection, adapt_models, select_doses
 from adaptive_poc.methods.amct import AMCT, normal_scores
-from adaptive_poc.methods.combination import required_score
 from adaptive_poc.methods.dose_claims import ClosedTest, Comparisons
 from adaptive_poc.methods.stage_tests import StageTests
 from adaptive_poc.numerics.probabilities import length
@@ -33,10 +32,20 @@ class Interim:
     stage1: Stage
     accurate: bool = True
     _fitted: dict[Any, AdaptedModels] = field(default_factory=dict, repr=False)
+    _amcts: dict[Any, AMCT] = field(default_factory=dict, repr=False, init=False)
 
     @cached_property
     def contrasts1(self) -> Array:
         return self.design.contrasts(self.stage1)
+
+    @cached_property
+    def tests1(self) -> StageTests:
+        """Stage 1's tests."""
+        return self.tests(self.stage1, self.contrasts1)
+
+    def tests(self, stage: Stage, contrasts: Array) -> StageTests:
+        """The tests within a stage, with the design's sigma if it gives one."""
+        return StageTests(stage, contrasts, self.design.sigma, self.accurate)
 
     @cached_property
     def selection(self) -> DoseSelection:
@@ -92,7 +101,8 @@ class Interim:
 
         A trial that keeps no dose is given them all, so that it can stay in its batch.
         """
-        stage1, studied = self.stage1, self.selection.kept | self.selection.stop[..., None]
+        stage1 = self.stage1
+        studied = self.selection.kept | self.selection.stop[..., None]
         size = self.n_stage2 if total is None else total
         n = np.asfortranarray(allocate(size, studied, self.design.ratios(stage1.doses)))
         if stage1.information is None:
@@ -106,9 +116,14 @@ class Interim:
 
     def amct(self, name: str, sigma: float | None, plug_in: float | None = None) -> AMCT:
         """One of the AMCTs. ``amct_data`` gives the Stage 2 that it takes."""
-        sigma = 1.0 if name == "amct_normal_score" else sigma
-        stage1, design = amct_data(name, self.stage1), self.design
-        return AMCT(stage1, self.contrasts1, design.alpha, sigma, plug_in, design.ratio)
+        if name == "amct_normal_score":
+            sigma = 1.0
+        key = name, sigma, plug_in
+        if key not in self._amcts:  # its conditional error is costly, and serves both analyses
+            stage1 = amct_data(name, self.stage1)
+            alpha, ratio = self.design.alpha, self.design.ratio
+            self._amcts[key] = AMCT(stage1, self.contrasts1, alpha, sigma, plug_in, ratio)
+        return self._amcts[key]
 
     def closed_test(self, stage2: Stage) -> ClosedTest:
         """The test of each of the design's active doses against placebo."""
@@ -121,10 +136,10 @@ class Interim:
         """The primary test's conditional error, as a score."""
         design, primary = self.design, self.design.primary
         if primary.test == "agmct":
-            tests = StageTests(self.stage1, self.contrasts1, design.sigma, self.accurate)
-            score = tests.score(primary.within)
-            return required_score(score, primary.across, design.alpha, design.fraction)
-        test, shape = self.amct(primary.test, design.sigma), self.stage1.means.shape[:-1]
+            score1 = self.tests1.score(primary.within)
+            return design.combination(primary.across).required(score1)
+        test = self.amct(primary.test, design.sigma)
+        shape = self.stage1.means.shape[:-1]
         if self.accurate or not shape:
             return test.conditional_error.score
         return quick_score(test.base_law.flatten(shape), test.base_critical_value * np.ones(shape))
@@ -133,8 +148,9 @@ class Interim:
     def _drift(self) -> Array:
         """The largest Stage 2 statistic to be expected at the planned size, were Stage 1 true."""
         groups = self.groups(self.design.n_stage2)
-        contrasts, sd = self.contrasts(groups)[0], self.design.sigma or self.stage1.sd
-        return (self.stage1.estimates(contrasts) / length(groups.loadings(contrasts))).max(-1) / sd
+        contrasts, _ = self.contrasts(groups)
+        effects = self.stage1.estimates(contrasts) / length(groups.loadings(contrasts))
+        return effects.max(-1) / (self.design.sigma or self.stage1.sd)
 
 
 def amct_data(name: str, stage: Stage) -> Stage:

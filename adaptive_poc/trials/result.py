@@ -2,34 +2,28 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from adaptive_poc.core.concerns import Concern
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Groups, Stage
-from adaptive_poc.core.summary import Summarised
+from adaptive_poc.core.summary import Summarised, fixed
 from adaptive_poc.methods.adaptation import (
     AdaptedModels,
     DoseSelection,
     Source,
 )
 from adaptive_poc.methods.amct import AMCTResult
-from adaptive_poc.methods.combination import Combination, required_score
+from adaptive_poc.methods.combination import Combination
 from adaptive_poc.methods.dose_claims import DoseClaims
-from adaptive_poc.methods.dose_response import DoseResponse
+from adaptive_poc.methods.dose_response import DoseResponse, joined
 from adaptive_poc.methods.gmct import GMCTResult
 from adaptive_poc.numerics.scores import p_value
 from adaptive_poc.trials.design import Design, Primary
 from adaptive_poc.trials.interim import Interim
-from adaptive_poc.trials.words import and_list, describe, fixed, p_is, test_name
-
-
-class Concern(NamedTuple):
-    """A warning. A serious one puts the result itself in doubt."""
-
-    text: str
-    serious: bool = False
+from adaptive_poc.trials.words import and_list, describe, p_is, test_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,8 +118,14 @@ class TrialResult(Summarised):
 
     def conditional_error(self, within: str, across: str) -> float:
         """The largest Stage 2 p-value with which an AGMCT rejects."""
-        design, score = self.design, self.gmct1.scores[within]
-        return float(p_value(required_score(score, across, design.alpha, design.fraction)))
+        required = self.design.combination(across).required(self.gmct1.scores[within])
+        return float(p_value(required))
+
+    @property
+    def benefits(self) -> pd.Series:
+        """By active dose, the plain estimate of its benefit from the stages so far."""
+        both = joined([stage for stage in (self.stage1, self.stage2) if stage])
+        return pd.Series(both.means[1:] - both.means[0], both.doses[1:])
 
     @property
     def target_dose(self) -> float | None:
@@ -202,8 +202,10 @@ def dose_sentences(result: TrialResult) -> list[str]:
     unit = f" {design.dose_unit}" if design.dose_unit else ""
     if claims is not None:
         shown = [f"{dose:g}" for dose in claims.doses[claims.reject]]
-        subject = f"Dose {shown[0]}{unit} is" if shown else "No single dose is"
-        subject = f"Doses {and_list(shown)}{unit} are" if len(shown) > 1 else subject
+        if len(shown) > 1:
+            subject = f"Doses {and_list(shown)}{unit} are"
+        else:
+            subject = f"Dose {shown[0]}{unit} is" if shown else "No single dose is"
         sentences.append(f"{subject} shown to work better than placebo.")
         if shown and not result.reject:
             sentences[0] += " This is a secondary finding: the primary test decides the trial."

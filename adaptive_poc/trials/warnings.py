@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import chdtr, chdtrc, fdtr
 
+from adaptive_poc.core.concerns import RARE, Concern
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.methods.adaptation import Source
 from adaptive_poc.methods.amct import AMCTResult
@@ -15,10 +16,9 @@ from adaptive_poc.methods.contrasts import contrast_statistics
 from adaptive_poc.methods.gmct import FEW_DF
 from adaptive_poc.numerics.scores import p_value, t_score
 from adaptive_poc.trials.design import Design
-from adaptive_poc.trials.result import Concern, InterimAMCT, TrialResult
+from adaptive_poc.trials.result import InterimAMCT, TrialResult
 from adaptive_poc.trials.words import and_list, describe
 
-RARE = 0.0005  # the one-sided p-value at which the data count as contradicting the design
 NEAR_PLAN = (0.6, 1.4)  # a stage's size, as a multiple of the planned one
 NEAR_SHARE = (1 / 3, 2)  # a group's size likewise, if the gap is at least _FEW_PATIENTS
 _FEW_PATIENTS = 8
@@ -26,7 +26,6 @@ NOT_RESIZED = (0.75, 1.2)  # Stage 2's size, as far as dropouts and overrunning 
 SAME_SIGMA = 1.1  # the factor by which a stated sigma may be off before it matters
 SAME_SCALE = 1.5  # the same for the ratio of the stages' standard deviations
 SAME_LEVEL = 2  # standard deviations between the stages' placebo means
-FEW_EVENTS, FEW_COUNTS = 5, 20  # expected events, and patients with counts: see notebook 08
 _ROUNDING = 1e-9  # of a contrast's coefficients
 
 
@@ -133,7 +132,7 @@ def _wrong_direction(design: Design, stages: list[Stage]) -> Iterator[str]:
 
 def _scales(design: Design, stages: list[Stage]) -> Iterator[str]:
     """A stated sigma that the data contradict, and stages that contradict each other."""
-    if design.scale.is_ratio:
+    if not design.kind.has_sigma:
         return
     if design.sigma:
         ss, df = sum(float(s.ss) for s in stages), sum(int(s.df) for s in stages)
@@ -148,7 +147,7 @@ def _scales(design: Design, stages: list[Stage]) -> Iterator[str]:
     if len(stages) < 2 or not stages[1].counted:
         return
     first, second = stages
-    spreads = [patient_sd(stage) for stage in stages]
+    spreads = [stage.patient_sd for stage in stages]
     ratio, dfs = spreads[1] / spreads[0], [min(s.df, s.n.sum() - s.k) for s in (second, first)]
     below = fdtr(*dfs, ratio**2)
     if not _within(ratio, (1 / SAME_SCALE, SAME_SCALE)) and min(below, 1 - below) < RARE:
@@ -167,28 +166,9 @@ def _scales(design: Design, stages: list[Stage]) -> Iterator[str]:
         )
 
 
-def patient_sd(stage: Stage) -> float:
-    """The standard deviation of one patient's response, as estimates' standard errors imply it."""
-    if stage.estimates_df is None:
-        return float(stage.sd)
-    errors = np.array([stage.difference_error(i) for i in range(1, len(stage.doses))])
-    return float(np.sqrt(np.mean(errors**2 / (1 / stage.n[1:] + 1 / stage.n[0]))))
-
-
 def is_too_small(design: Design, rate: float, patients: float, exposure: float = 1.0) -> str | None:
-    """Why a group is too small for the asymptotic tests of events, if it is."""
-    if design.endpoint == "count" and patients < FEW_COUNTS:
-        return (
-            f"a group has under {FEW_COUNTS} patients. The tests are asymptotic, and here their "
-            "level is off: it can exceed alpha."
-        )
-    share = min(rate, 1 - rate) if design.endpoint == "binary" else rate * exposure
-    if design.scale.is_ratio and patients * share < FEW_EVENTS:
-        return (
-            f"a group can expect under {FEW_EVENTS} events (or patients without one). The tests "
-            "are asymptotic, and here their level is off: mostly too low, which costs power."
-        )
-    return None
+    """Why a group is too small for the design's tests, if it is."""
+    return design.kind.why_too_small(rate, patients, exposure)
 
 
 def _estimated_sigma(result: TrialResult) -> Iterator[Concern]:

@@ -1,9 +1,9 @@
 """Numbers and names, as sentences give them."""
 
 from collections.abc import Iterable
-from typing import SupportsFloat
 
 from adaptive_poc.core.stage import Groups
+from adaptive_poc.core.summary import fixed
 from adaptive_poc.numerics.scores import SMALLEST_P
 from adaptive_poc.trials.design import Primary
 
@@ -18,11 +18,6 @@ LABELS = {
     "adaptive": "Adaptive",
     "non-adaptive": "Non-adaptive",
 }
-
-
-def fixed(value: SupportsFloat, digits: int = 3, sign: str = "") -> str:
-    """A number to so many decimals. Rounding noise decides neither a tie nor the sign of zero."""
-    return f"{round(float(value), 10):{sign}z.{digits}f}".replace("-", "−")
 
 
 def p_text(p: float) -> str:

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from adaptive_poc.endpoints import regression
-from adaptive_poc.methods.endpoints import binary_stage, count_stage
-from adaptive_poc.simulation import drawing
+from adaptive_poc.endpoints.closed_forms import binary_stage, count_stage
+from adaptive_poc.endpoints.count import draw_counts
 
 DOSES, N = np.array([0.0, 1, 2]), np.array([30, 20, 25])
 DOSE = np.repeat(DOSES, N)
@@ -66,7 +66,7 @@ def test_a_covariate_that_separates_the_outcomes_takes_firths_method():
 @pytest.mark.parametrize("dispersion", [0, 0.7])
 def test_drawn_counts_have_their_law(dispersion):
     means, rng = np.array([0.5, 2, 6]), np.random.default_rng(1)
-    stage = drawing.counts(rng, DOSES, 10 * N, means, np.array(dispersion), 1.0, 4000)
+    stage = draw_counts(rng, DOSES, 10 * N, means, np.array(dispersion), 1.0, 4000)
     observed, variance = np.exp(stage.means), (means + dispersion * means**2) / (10 * N)
     assert stats.kstest(((observed - means) / np.sqrt(variance))[:, 2], "norm").pvalue > 0.001
     np.testing.assert_allclose(observed.var(0), variance, rtol=0.1)

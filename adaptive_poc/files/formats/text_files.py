@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from adaptive_poc.core.checks import InputError
-from adaptive_poc.files import CODE_PAGES, unicode_encoding
+from adaptive_poc.files.formats.content import CODE_PAGES, unicode_encoding
 from adaptive_poc.files.formats.headers import (
     Layouts,
     Row,

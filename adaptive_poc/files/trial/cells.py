@@ -124,7 +124,7 @@ class Column:
         """Which rows hold one of these values, or have one as their value label."""
         labels = {label(value) for value in wanted}
         forms = ({label(c), label(self.value_labels.get(c, c))} for c in self.distinct)
-        return np.array([bool(labels & each) for each in forms])[self.codes]
+        return np.array([bool(labels & spellings) for spellings in forms])[self.codes]
 
     def found(self) -> list[Any]:
         """The distinct values, for a message."""
@@ -182,7 +182,8 @@ def numbers(*columns: Column) -> list[Array]:
         if text.any():
             first = column.values[column.codes[text.argmax()]]
             hint = "; if it marks a missing response, list it under missing in [columns]"
-            column.refuse(text, "is not a finite number" + hint * (len(first) <= _LONGEST_CODE))
+            could_be_code = len(first) <= _LONGEST_CODE
+            column.refuse(text, f"is not a finite number{hint if could_be_code else ''}")
     commas, points = ([column.marked(mark) for column in columns] for mark in ",.")
     any_comma, any_point = (any(sure.any() for _, sure in marks) for marks in (commas, points))
     result = []

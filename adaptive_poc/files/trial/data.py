@@ -7,12 +7,14 @@ from pathlib import Path
 import pandas as pd
 
 from adaptive_poc.core.checks import InputError, key
+from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.core.summary import Summarised
-from adaptive_poc.files.trial import group_rows
+from adaptive_poc.files.trial.group_rows import read_groups
 from adaptive_poc.files.trial.patients import read_patients
-from adaptive_poc.files.trial.selection import Account, dose_column, read_stages, select_rows
-from adaptive_poc.files.trial.tables import read_table
+from adaptive_poc.files.trial.reading import Reading
+from adaptive_poc.files.trial.selection import read_doses, read_stages, select_rows
+from adaptive_poc.files.trial.tables import Table, read_table
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.words import describe
 
@@ -60,20 +62,44 @@ class TrialData(Summarised):
         return "\n".join([f"Rows of {self.name}: {counts}", *lines, *self.warnings])
 
 
+def _check_roles(names: Columns) -> None:
+    columns = [names.stage, names.dose, names.response, *names.covariates]
+    if names.exposure:
+        columns.append(names.exposure)
+    if len(set(map(key, columns))) < len(columns):
+        raise InputError("the design's [columns] table gives one column two roles")
+
+
 def _layouts(design: Design) -> list[dict[str, str]]:
     """The sets of columns that would do, by role, best first."""
     names = design.columns
-    by_patient = {"response": names.response} | {f" {name}": name for name in names.covariates}
-    roles = [names.stage, names.dose, *by_patient.values(), *filter(None, [names.exposure])]
-    if len(set(map(key, roles))) < len(roles) or len(set(names.covariates)) < len(names.covariates):
-        raise InputError("the design's [columns] table gives one column two roles")
-    by_group = [] if names.covariates else group_rows.layouts(design)
-    if design.endpoint == "estimates":
+    by_group = [] if names.covariates else design.kind.group_layouts(names)
+    by_patient = design.kind.patient_columns(names)
+    if not by_patient:
         return by_group
+    by_patient |= {f"covariate {name}": name for name in names.covariates}
     # A design that gives a group's column the response's name means a table of groups.
     if by_group and key(names.response) in map(key, by_group[0].values()):
-        return [*by_group, by_patient] if names.response != "response" else by_group
+        return by_group if names.response == Columns.response else [*by_group, by_patient]
     return [by_patient, *by_group]
+
+
+def _open(source: str | Path | pd.DataFrame, design: Design) -> tuple[Table, Reading]:
+    """The table in the first layout that it fits, and the start of its record."""
+    _check_roles(design.columns)
+    layouts = _layouts(design)
+    wanted = [[design.columns.dose, *layout.values()] for layout in layouts]
+    table = read_table(source, wanted)
+    if table.cells.empty:
+        raise InputError("the data have a header but no rows")
+    roles = layouts[wanted.index(list(table.cells))]
+    reading = Reading(design, read=len(table.cells), roles=roles)
+    for name in table.cells:
+        if sum(key(header) == key(name) for header in table.whole.cells) > 1:
+            reading.note(
+                f"Several columns have nearly the name {name!r}; the one spelt so is used."
+            )
+    return table, reading
 
 
 def read_trial(source: str | Path | pd.DataFrame, design: Design) -> TrialData:
@@ -90,37 +116,29 @@ def read_trial(source: str | Path | pd.DataFrame, design: Design) -> TrialData:
     InputError
         With the row and the cause, for anything that cannot be read with certainty.
     """
-    layouts = _layouts(design)
-    wanted = [[design.columns.dose, *layout.values()] for layout in layouts]
-    table = read_table(source, wanted)
-    if table.cells.empty:
-        raise InputError("the data have a header but no rows")
-    roles, account = layouts[wanted.index(list(table.cells))], Account(len(table.cells))
-    for name in table.cells:
-        if sum(key(header) == key(name) for header in table.whole.cells) > 1:
-            account.note(
-                f"Several columns have nearly the name {name!r}; the one spelt so is used."
-            )
-    table = select_rows(table, design, account)
-    stage = read_stages(table, design.columns, account)
-    doses, unit = dose_column(table, design)
-
-    patients, missing, kinds = None, {}, dict[str, str]()
-    if "response" in roles:
-        stages, patients, kinds = read_patients(table, doses, stage, design, account)
-        counts = patients[patients.response.isna()].groupby(["stage", "dose"]).size()
-        missing = {(int(s), float(d)): int(n) for (s, d), n in counts.items()}
-        patients = patients.dropna()
+    table, reading = _open(source, design)
+    table = select_rows(table, reading)
+    stage = read_stages(table, reading)
+    doses = read_doses(table, reading)
+    if "response" in reading.roles:
+        stages, patients = read_patients(table, doses, stage, reading)
+        analysed = patients.dropna()
     else:
-        stages = group_rows.read_groups(table, roles, doses, stage, design, account)
+        stages = read_groups(table, doses, stage, reading)
+        analysed = None
     if 1 not in stages:
         raise InputError("the data have no Stage 1 responses")
-    rows = {"read": account.read, "filtered_out": account.filtered, "excluded": account.excluded}
-    rows |= {"missing": sum(missing.values()), "analysed": len(stage) - sum(missing.values())}
     return TrialData(
-        stages[1], stages.get(2), patients, missing, kinds, unit, table.name, table.sha256,
-        warnings=tuple(text for text, _ in account.concerns),
-        serious_warnings=tuple(text for text, serious in account.concerns if serious),
-        rows=rows,
-        stage_file=account.stage_file,
-    )  # fmt: skip
+        stage1=stages[1],
+        stage2=stages.get(2),
+        patients=analysed,
+        missing=reading.missing,
+        covariates=reading.covariates,
+        dose_unit=reading.dose_unit,
+        name=table.name,
+        sha256=table.sha256,
+        warnings=tuple(concern.text for concern in reading.concerns),
+        serious_warnings=tuple(concern.text for concern in reading.concerns if concern.serious),
+        rows=reading.rows,
+        stage_file=reading.stage_file,
+    )

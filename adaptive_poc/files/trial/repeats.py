@@ -74,7 +74,9 @@ def repeated_ids(table: Table, stage: Array, dose: Array, names: Columns) -> Ite
         apart = _differing(table.keep(~column.missing), in_arm, {key(names.response)})
         has_visits = bool(apart and _VISIT.fullmatch(key(apart[0])))
         if has_visits or groups.nunique().max() == 1:
-            differ = f" Its rows differ in {listing(apart)}; choose one with [rows]." * bool(apart)
+            differ = (
+                f" Its rows differ in {listing(apart)}; choose one with [rows]." if apart else ""
+            )
             yield (
                 f"Column {quoted(column.name)} looks like a patient's id, and it repeats within a "
                 f"stage and dose, yet each row is counted as a patient.{differ}"

@@ -1,41 +1,27 @@
 """Which rows are the trial's, and the stage and dose of each."""
 
-from dataclasses import dataclass, field
-
 import numpy as np
 import pandas as pd
 
 from adaptive_poc.core.checks import InputError, key, quoted
 from adaptive_poc.core.columns import EXCLUDE, Columns
 from adaptive_poc.core.models import Array
+from adaptive_poc.core.stage import MAX_DOSES
 from adaptive_poc.files.formats.headers import listing
 from adaptive_poc.files.trial import cells
 from adaptive_poc.files.trial.cells import Column, label
+from adaptive_poc.files.trial.reading import Reading
 from adaptive_poc.files.trial.tables import Table, read_table
-from adaptive_poc.trials.design import MAX_DOSES, Design
-from adaptive_poc.trials.result import Concern
+from adaptive_poc.trials.design import Design
 
 SUBJECT = "USUBJID"  # CDISC's name for what identifies a patient, taken to do so without being told
 _STAGE_LIKE = ("stage", "part", "period", "phase", "cohort")
 _SINGLE_PRECISION = 2e-7
 
 
-@dataclass
-class Account:
-    """What became of a file's rows, and what should be said of them."""
-
-    read: int
-    filtered: int = 0
-    excluded: int = 0
-    concerns: list[Concern] = field(default_factory=list)
-    stage_file: dict[str, str] = field(default_factory=dict)
-
-    def note(self, text: str, serious: bool = False) -> None:
-        self.concerns.append(Concern(text, serious))
-
-
-def select_rows(table: Table, design: Design, account: Account) -> Table:
+def select_rows(table: Table, reading: Reading) -> Table:
     """The rows that match ``[rows]``, without the arms that ``[arms]`` excludes."""
+    design = reading.design
     for name, wanted in design.rows.items():
         if not table.has(name):
             raise InputError(
@@ -43,20 +29,19 @@ def select_rows(table: Table, design: Design, account: Account) -> Table:
             )
         column = table.column(name)
         unseen = [value for value in wanted if not column.among([value]).any()]
-        where = " among the rows that the entries before it keep" * (
-            len(table.cells) < account.read
-        )
+        narrowed = len(table.cells) < reading.read
+        where = " among the rows that the entries before it keep" if narrowed else ""
         problem = f"no row{where} has {name} = {' or '.join(map(quoted, unseen))}"
         if len(unseen) == len(wanted):
             raise InputError(f"[rows]: {problem}; found {listing(column.found())}")
         if unseen:
-            account.note(f"Of the values in [rows], {problem}.")
+            reading.note(f"Of the values in [rows], {problem}.")
         table = table.keep(column.among(wanted))
-    account.filtered = account.read - len(table.cells)
+    reading.filtered = reading.read - len(table.cells)
 
     excluded = [arm for arm, dose in design.arms.items() if dose == EXCLUDE]
     table = table.keep(~table.column(design.columns.dose).among(excluded))
-    account.excluded = account.read - account.filtered - len(table.cells)
+    reading.excluded = reading.read - reading.filtered - len(table.cells)
     if table.cells.empty:
         raise InputError("[arms] excludes every row")
     if hidden := sorted(table.whole.hidden.intersection(table.cells.index)):
@@ -74,27 +59,29 @@ def subjects(table: Table, names: Columns) -> Column | None:
     return table.column(name) if names.subject or table.has(name) else None
 
 
-def read_stages(table: Table, names: Columns, account: Account) -> Array:
+def read_stages(table: Table, reading: Reading) -> Array:
     """Each row's stage: from a column, by a cut-off, or from a second file."""
+    names = reading.names
     if names.stage_file:
-        column = _from_second_file(table, names, account)
+        column = _from_second_file(table, reading)
     elif table.has(names.stage) or names.stage != Columns.stage or names.stage_cutoff is not None:
         column = table.column(names.stage)
     else:
         alike = table.columns(lambda name: any(word in key(name) for word in _STAGE_LIKE))
         rivals = [column.name for column in alike if len(set(column.labels)) == 2]
-        advice = f" If {listing(rivals)} gives the stage, name it in [columns]." * bool(rivals)
-        account.note(
-            f"The data have no stage column, so all are taken as Stage 1.{advice}", bool(rivals)
-        )
+        text = "The data have no stage column, so all are taken as Stage 1."
+        if rivals:
+            text += f" If {listing(rivals)} gives the stage, name it in [columns]."
+        reading.note(text, serious=bool(rivals))
         return np.ones(len(table.cells), dtype=int)
     if names.stage_cutoff is None:
         return cells.stages(column)
     return np.where(cells.up_to(column, names.stage_cutoff), 1, 2)
 
 
-def _from_second_file(table: Table, names: Columns, account: Account) -> Column:
+def _from_second_file(table: Table, reading: Reading) -> Column:
     """The stage column of the second file, in the order of the data's subjects."""
+    names = reading.names
     subject = names.subject or SUBJECT
     ours = table.column(subject)
     try:
@@ -109,14 +96,16 @@ def _from_second_file(table: Table, names: Columns, account: Account) -> Column:
         raise InputError(f"in the stage_file: {error}") from None
     places = pd.Index(rows.subject[~repeats]).get_indexer(ours.labels)
     ours.refuse(places < 0, f"is not in {other.name!r}, so it has no stage")
-    account.stage_file = {"name": other.name, "sha256": other.sha256}
+    reading.stage_file = {"name": other.name, "sha256": other.sha256}
     found = stage.cells[~repeats].iloc[places].rename(f"{names.stage} (in {other.name})")
     return Column(found, value_labels=stage.value_labels)
 
 
-def dose_column(table: Table, design: Design) -> tuple[Column, str | None]:
-    """The dose column with its labels turned into numbers, and the unit that it gives."""
-    column, arms = table.column(design.columns.dose), {label(a): d for a, d in design.arms.items()}
+def read_doses(table: Table, reading: Reading) -> Column:
+    """The dose column with its labels turned into numbers."""
+    design = reading.design
+    column = table.column(design.columns.dose)
+    arms = {label(arm): dose for arm, dose in design.arms.items()}
     if len(arms) < len(design.arms):
         raise InputError("[arms] lists one label twice, in different spellings")
     unlisted = []
@@ -129,7 +118,7 @@ def dose_column(table: Table, design: Design) -> tuple[Column, str | None]:
             unlisted.append(i)
             if cell in column.value_labels:  # the code may be any number; its label says the dose
                 column.values[i] = named
-    unit = cells.strip_dose_units(column, design.dose_unit)
+    reading.dose_unit = cells.strip_dose_units(column, design.dose_unit)
     advice = 'give each label its dose, or "exclude", in the design\'s [arms] table'
     column.refuse(~column.is_number(), f"is not a dose; {advice}")
 
@@ -138,7 +127,7 @@ def dose_column(table: Table, design: Design) -> tuple[Column, str | None]:
         free = {label(dose) for dose in design.doses if dose not in recoded}
         doubtful = [i for i in unlisted if label(column.values[i]) not in free]
         column.refuse(np.isin(column.codes, doubtful), f"could be a code or a dose; {advice}")
-    return column, unit
+    return column
 
 
 def checked_doses(column: Column, dose: Array, stage: Array, design: Design) -> Array:

@@ -10,14 +10,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
-from adaptive_poc.files import read_bytes
-from adaptive_poc.files.formats.data_sets import read_data_set
+from adaptive_poc.files.formats.content import read_bytes
+from adaptive_poc.files.formats.detection import read_sheet
 from adaptive_poc.files.formats.headers import Layouts, first_layout, missing_column, place
 from adaptive_poc.files.formats.sheet import MAX_MEGABYTES, Sheet, numbered
-from adaptive_poc.files.formats.text_files import read_text
-from adaptive_poc.files.formats.workbooks import read_workbook
 from adaptive_poc.files.trial.cells import Column
 
 
@@ -67,16 +64,6 @@ class Table:
         return replace(self, cells=self.cells[rows], sheet=sheet)
 
 
-def _sheet(path: Path, content: bytes, layouts: Layouts) -> Sheet:
-    if not content.strip():
-        raise InputError(f"{path.name!r} is empty")
-    if content.startswith(b"PK\x03\x04"):
-        return read_workbook(content, layouts)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("this is an old or password-protected workbook; save it as xlsx or CSV")
-    return read_data_set(path, content) or read_text(content, layouts)
-
-
 def read_table(source: str | Path | pd.DataFrame, layouts: Layouts) -> Table:
     """Read the first layout whose columns the source has."""
     if isinstance(source, pd.DataFrame):
@@ -85,12 +72,11 @@ def read_table(source: str | Path | pd.DataFrame, layouts: Layouts) -> Table:
     else:
         path = Path(source)
         name, content = path.name, read_bytes(path, MAX_MEGABYTES)
-        sheet = _sheet(path, content, layouts)
+        sheet = read_sheet(path, content, layouts)
     header = list(sheet.cells)
     layout = first_layout(header, layouts)
     if layout is None:
         raise missing_column([header], layouts)
-    cells = sheet.cells.iloc[:, [place(header, name) for name in layout]].set_axis(
-        list(layout), axis=1
-    )
+    positions = [place(header, column) for column in layout]
+    cells = sheet.cells.iloc[:, positions].set_axis(list(layout), axis=1)
     return Table(cells, name, hashlib.sha256(content).hexdigest(), sheet)

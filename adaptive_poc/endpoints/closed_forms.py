@@ -5,10 +5,8 @@ These are the closed forms for data without covariates, for one trial or a batch
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
@@ -19,26 +17,9 @@ DISPERSIONS = (1e-6, 1e4)
 HALF_EVENT = 0.5
 
 
-class Scale(NamedTuple):
-    """How an endpoint's means relate to the scale of the analysis, and what they are called."""
-
-    link: Callable[[Array], Array]
-    inverse: Callable[[Array], Array]
-    mean: str
-    effect: str
-    is_ratio: bool
-
-    def as_effect(self, difference: Array) -> Array:
-        """A difference on the scale of the analysis, as it is reported."""
-        return np.exp(difference) if self.is_ratio else difference
-
-
-ENDPOINTS = {
-    "normal": Scale(np.asarray, np.asarray, "Mean", "Difference", False),
-    "estimates": Scale(np.asarray, np.asarray, "Estimate", "Difference", False),
-    "binary": Scale(logit, expit, "Event rate", "Odds ratio", True),
-    "count": Scale(np.log, np.exp, "Event rate", "Rate ratio", True),
-}
+def has_extreme_group(n: Array, events: Array) -> Array:
+    """Whether a group that was studied has no events, or only events."""
+    return ((n > 0) & ((events == 0) | (events == n))).any(-1)
 
 
 def binary_stage(doses: Array, n: Array, events: Array) -> Stage:
@@ -52,7 +33,7 @@ def binary_stage(doses: Array, n: Array, events: Array) -> Stage:
     >>> binary_stage(np.array([0, 1]), np.array([9, 9]), np.array([0, 4])).means.round(2).tolist()
     [-2.94, -0.2]
     """
-    extreme = ((n > 0) & ((events == 0) | (events == n))).any(-1, keepdims=True)
+    extreme = has_extreme_group(n, events)[..., None]
     added = np.where(extreme | (n == 0), HALF_EVENT, 0)
     yes, no = events + added, n - events + added
     return Stage.from_estimates(doses, n, np.log(yes / no), se=np.sqrt(1 / yes + 1 / no))

@@ -1,0 +1,164 @@
+"""What the rest of the library asks of a kind of response."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from adaptive_poc.core.cells import Cells, require
+from adaptive_poc.core.checks import InputError
+from adaptive_poc.core.columns import Columns
+from adaptive_poc.core.concerns import Concern
+from adaptive_poc.core.models import Array
+from adaptive_poc.core.stage import Stage
+from adaptive_poc.endpoints import oddities
+from adaptive_poc.endpoints.scales import Scale
+
+_LARGEST_GROUP = 10**9
+
+
+class Patients(NamedTuple):
+    """The patients of one stage who have a response. Covariates are numeric columns."""
+
+    dose: Array
+    response: Array
+    covariates: Array | None = None
+    exposure: Array | None = None
+
+
+class Fitted(NamedTuple):
+    """A stage, and whether it took a correction for estimates that would be infinite."""
+
+    stage: Stage
+    corrected: bool = False
+
+
+class Truth(NamedTuple):
+    """What a batch of stages is drawn from, for all its trials or for each.
+
+    ``means`` are on the scale of the analysis, and multiplied by ``sign`` so that larger is better.
+    """
+
+    means: Array
+    sign: int
+    sigma: Array
+    dispersion: Array
+    exposure: float
+
+
+class Endpoint(ABC):
+    """A kind of response.
+
+    A new kind is a subclass that is listed in ``registry.ENDPOINTS``. It sets the attributes that
+    have no default, and writes the abstract methods. The defaults suit estimates with asymptotic
+    tests, from one number for each patient.
+    """
+
+    name: ClassVar[str]  # as a design file gives it
+    scale: ClassVar[Scale]
+
+    # Of the keys that only some endpoints have: those that a design may give, those that a plan
+    # must give, and those that a plan may give.
+    design_keys: ClassVar[tuple[str, ...]] = ()
+    needed_assumptions: ClassVar[tuple[str, ...]] = ()
+    optional_assumptions: ClassVar[tuple[str, ...]] = ()
+
+    # A true mean lies strictly between these.
+    mean_limits: ClassVar[tuple[float, float]] = (-np.inf, np.inf)
+    # Whether a patient's cell says yes or no, and not a number.
+    reads_events: ClassVar[bool] = False
+    # Whether the response has a standard deviation of its own, which its mean does not decide.
+    has_sigma: ClassVar[bool] = False
+    # Whether a stage is means with a pooled variance, and not estimates with their own.
+    has_plain_means: ClassVar[bool] = False
+
+    # The words of warnings and reports.
+    assumed: ClassVar[str]  # "The tests assume ..."
+    correction: ClassVar[str] = ""  # "In Stage 1 ...", after a fit that was corrected
+    undrawable: ClassVar[str] = ""  # why ``can_draw`` said no
+    level_caveat: ClassVar[str] = " in large samples"
+    contrast_basis: ClassVar[str] = (
+        "estimated variances as run, and never the differences between its groups"
+    )
+
+    # One row for each patient
+
+    def patient_columns(self, names: Columns) -> dict[str, str]:
+        """The column of the response, by role; empty if rows of patients cannot be analysed."""
+        return {"response": names.response}
+
+    def check_responses(self, responses: Array, cells: Cells) -> None:
+        """Refuse values that no patient can have. NaN is a missing response."""
+        return
+
+    def response_concerns(self, patients: pd.DataFrame, cells: Cells) -> Iterator[Concern]:
+        """What is odd about rows that have a stage, a dose and a response."""
+        yield from oddities.missing_responses(patients)
+
+    @abstractmethod
+    def fit_patients(self, patients: Patients) -> Fitted:
+        """Reduce one stage's patients to an estimate for each dose."""
+
+    # One row for each group
+
+    def group_layouts(self, names: Columns) -> list[dict[str, str]]:
+        """The sets of columns that would do, by role, best first; none if groups will not do."""
+        return []
+
+    def further_group_columns(self, names: Columns, has: Callable[[str], bool]) -> dict[str, str]:
+        """The optional columns to read, by role. ``has`` says whether the file has one."""
+        return {}
+
+    def check_groups(self, rows: pd.DataFrame, cells: Mapping[str, Cells]) -> None:
+        """Refuse values that no group can have. Both arguments have a column for each role."""
+        if "n" in rows:
+            is_size = rows.n.between(1, _LARGEST_GROUP) & (rows.n % 1 == 0)
+            require(cells["n"], is_size, "is not a group size")
+
+    def group_concerns(self, rows: pd.DataFrame) -> Iterator[Concern]:
+        """What is odd about the rows of both stages."""
+        yield from ()
+
+    def fit_groups(self, rows: pd.DataFrame) -> Fitted:
+        """One stage from its rows, in the file's order. They have a ``dose`` and an ``n``."""
+        raise InputError(f"endpoint = {self.name!r} needs one row for each patient")
+
+    # The analysis
+
+    def why_too_small(self, mean: float, patients: float, exposure: float) -> str | None:
+        """Why a group with this mean response is too small for the tests, if it is."""
+        return None
+
+    def stage_record(self, stage: Stage, sign: int) -> dict[str, Any]:
+        """What results.json holds of a stage, beyond what every endpoint has."""
+        return {}
+
+    def stage_remark(self, stage: Stage, digits: int) -> str:
+        """A sentence for the caption of a stage's groups."""
+        return ""
+
+    def response_label(self, names: Columns) -> str:
+        """The label of a figure's axis of group means."""
+        return self.scale.mean
+
+    # Simulation
+
+    @abstractmethod
+    def draw(self, rng: Generator, doses: Array, n: Array, truth: Truth, count: int) -> Stage:
+        """So many random stages, oriented as the truth is."""
+
+    def can_draw(self, means: Array, dispersion: Array | float, exposure: float) -> bool:
+        """Whether ``draw`` covers these mean responses."""
+        return True
+
+    def check_drawable(self, means: Array, dispersion: float, exposure: float) -> None:
+        """Refuse a plan whose mean responses ``draw`` does not cover."""
+        if not self.can_draw(means, dispersion, exposure):
+            raise InputError(self.undrawable)
+
+    @abstractmethod
+    def noise_text(self, sigma: float, dispersion: float, exposure: float) -> str:
+        """A sentence on how a plan's responses vary."""

@@ -1,0 +1,64 @@
+"""A response that is an event or none, compared on the scale of log odds."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+from numpy.random import Generator
+from scipy.special import expit, logit
+
+from adaptive_poc.core.cells import Cells, require
+from adaptive_poc.core.columns import Columns
+from adaptive_poc.core.models import Array
+from adaptive_poc.core.stage import Stage
+from adaptive_poc.endpoints.base import Fitted, Patients, Truth
+from adaptive_poc.endpoints.closed_forms import binary_stage, has_extreme_group
+from adaptive_poc.endpoints.events import Events
+from adaptive_poc.endpoints.regression import logistic
+from adaptive_poc.endpoints.scales import Scale
+
+
+class Binary(Events):
+    """Logits, from the groups' events or from a logistic regression."""
+
+    name = "binary"
+    scale = Scale(logit, expit, "Event rate", "Odds ratio", is_ratio=True)
+    design_keys = ("relevant_ratio", "covariates")
+    needed_assumptions = ("placebo_rate",)
+    mean_limits = (0, 1)
+    reads_events = True
+    assumed = "independent patients, and groups large enough for asymptotic tests of logits"
+    correction = "a group has no events, or only events, so its estimates are Firth's"
+
+    def fit_patients(self, patients: Patients) -> Fitted:
+        return logistic(patients.dose, patients.response, patients.covariates)
+
+    def group_layouts(self, names: Columns) -> list[dict[str, str]]:
+        return [{"n": names.n, "events": names.events}]
+
+    def check_groups(self, rows: pd.DataFrame, cells: Mapping[str, Cells]) -> None:
+        super().check_groups(rows, cells)
+        possible = rows.events.between(0, rows.n) & (rows.events % 1 == 0)
+        require(cells["events"], possible, "is not a whole number from 0 to the group's size")
+
+    def fit_groups(self, rows: pd.DataFrame) -> Fitted:
+        rows = rows.sort_values("dose")
+        n, events = rows.n.to_numpy(int), rows.events.to_numpy()
+        stage = binary_stage(rows.dose.to_numpy(), n, events)
+        return Fitted(stage, bool(has_extreme_group(n, events)))
+
+    def expected_events(self, rate: float, exposure: float) -> float:
+        return min(rate, 1 - rate)  # the rarer outcome decides
+
+    def draw_at_rates(
+        self, rng: Generator, doses: Array, n: Array, rates: Array, truth: Truth, count: int
+    ) -> Stage:
+        return draw_events(rng, doses, n, rates, count)
+
+    def noise_text(self, sigma: float, dispersion: float, exposure: float) -> str:
+        return "Each patient has the event or not, independently."
+
+
+def draw_events(rng: Generator, doses: Array, n: Array, rates: Array, count: int) -> Stage:
+    """Draw each group's number of events."""
+    events = rng.binomial(n, rates, (count, len(doses)))
+    return binary_stage(doses, n, events)

@@ -1,0 +1,128 @@
+"""A count of events in a patient's time at risk, compared on the scale of log rates."""
+
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import betainc, pdtr
+
+from adaptive_poc.core.cells import Cells
+from adaptive_poc.core.checks import InputError
+from adaptive_poc.core.models import Array
+from adaptive_poc.core.stage import Stage
+from adaptive_poc.core.summary import fixed
+from adaptive_poc.endpoints.base import Fitted, Patients, Truth
+from adaptive_poc.endpoints.closed_forms import DISPERSIONS, count_stage
+from adaptive_poc.endpoints.events import Events
+from adaptive_poc.endpoints.regression import negative_binomial
+from adaptive_poc.endpoints.scales import Scale
+from adaptive_poc.numerics.scores import TINY
+
+FEW_COUNTS = 20  # patients in a group; notebook 08 measures the level below it
+MAX_COUNT = 2**11  # a table of counts up to this, for a chunk of trials, takes 160 MB
+_BEYOND = 1e-6  # the chance of a count beyond those that are drawn
+_LARGEST_MEAN = 500  # beyond it, Poisson's chance of no event underflows
+
+
+class Count(Events):
+    """Log rates from a negative binomial regression, with variance mean + k mean^2."""
+
+    name = "count"
+    scale = Scale(np.log, np.exp, "Event rate", "Rate ratio", is_ratio=True)
+    design_keys = ("relevant_ratio", "covariates", "exposure")
+    needed_assumptions = ("placebo_rate", "dispersion")
+    optional_assumptions = ("exposure",)
+    mean_limits = (0, np.inf)
+    assumed = "negative binomial counts, and groups large enough for asymptotic tests of log rates"
+    correction = "a group has no events, so half an event is added to every group"
+    undrawable = "the counts are too large to simulate"
+
+    def check_responses(self, responses: Array, cells: Cells) -> None:
+        impossible = (responses < 0) | (responses % 1 != 0)
+        cells.refuse(impossible & ~np.isnan(responses), "is not a count")
+
+    def fit_patients(self, patients: Patients) -> Fitted:
+        return negative_binomial(
+            patients.dose, patients.response, patients.covariates, patients.exposure
+        )
+
+    def expected_events(self, rate: float, exposure: float) -> float:
+        return rate * exposure
+
+    def why_too_small(self, mean: float, patients: float, exposure: float) -> str | None:
+        if patients >= FEW_COUNTS:
+            return super().why_too_small(mean, patients, exposure)
+        return (
+            f"a group has under {FEW_COUNTS} patients. The tests are asymptotic, and here their "
+            "level is off: it can exceed alpha."
+        )
+
+    def stage_record(self, stage: Stage, sign: int) -> dict[str, Any]:
+        return super().stage_record(stage, sign) | {"dispersion": stage.dispersion}
+
+    def stage_remark(self, stage: Stage, digits: int) -> str:
+        return f"The dispersion is {fixed(stage.dispersion)}; Poisson counts have 0."
+
+    def draw_at_rates(
+        self, rng: Generator, doses: Array, n: Array, rates: Array, truth: Truth, count: int
+    ) -> Stage:
+        means = rates * truth.exposure
+        return draw_counts(rng, doses, n, means, truth.dispersion, truth.exposure, count)
+
+    def can_draw(self, means: Array, dispersion: Array | float, exposure: float) -> bool:
+        return counts_stay_in_range(means * exposure, dispersion)
+
+    def check_drawable(self, means: Array, dispersion: float, exposure: float) -> None:
+        if not self.can_draw(means, dispersion, exposure):
+            raise InputError("counts this large are not simulated; plan with a normal endpoint")
+
+    def noise_text(self, sigma: float, dispersion: float, exposure: float) -> str:
+        return (
+            f"Counts are negative binomial with dispersion {dispersion:g}, "
+            f"and every patient has exposure {exposure:g}."
+        )
+
+
+def _at_most(j: Array | int, mean: Array, dispersion: Array) -> Array:
+    """The negative binomial distribution function; Poisson's where the dispersion is 0."""
+    k = np.maximum(dispersion, DISPERSIONS[0])
+    return np.where(dispersion > 0, betainc(1 / k, j + 1, 1 / (1 + k * mean)), pdtr(j, mean))
+
+
+def counts_stay_in_range(means: Array, dispersion: Array | float) -> bool:
+    """Whether counts with these means stay in the range that ``draw_counts`` covers."""
+    covered = _at_most(MAX_COUNT, means.max(), np.max(dispersion))
+    return bool(covered > 1 - _BEYOND and means.max() < _LARGEST_MEAN)
+
+
+def draw_counts(
+    rng: Generator,
+    doses: Array,
+    n: Array,
+    means: Array,
+    dispersion: Array,
+    exposure: float,
+    count: int,
+) -> Stage:
+    """Count up from 0, drawing how many of each group's remaining patients stop at each number.
+
+    So the cost grows with the largest count, and hardly with the number of patients.
+    """
+    k = dispersion[..., None]
+    remaining = np.broadcast_to(n, (count, len(doses))).copy()
+    events = np.zeros_like(remaining)
+    exceeding = []
+    exactly = _at_most(0, means, k)  # the chance of exactly j events
+    at_least = np.ones_like(exactly)  # and of j or more
+    for j in range(MAX_COUNT):
+        stops_here = exactly / np.maximum(at_least, exactly + TINY)
+        stops_here = np.broadcast_to(stops_here, remaining.shape)
+        counting = remaining > 0
+        remaining[counting] -= rng.binomial(remaining[counting], stops_here[counting])
+        events += remaining  # each of these patients has one more event
+        exceeding.append(remaining.sum(-1))
+        if not remaining.any():
+            break
+        at_least = at_least - exactly
+        exactly = exactly * means * (1 + k * j) / ((j + 1) * (1 + k * means))
+    return count_stage(doses, n, events, np.column_stack(exceeding), exposure)

@@ -1,0 +1,107 @@
+"""A normal response with one variance: the paper's case."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from adaptive_poc.core.cells import Cells, require
+from adaptive_poc.core.columns import Columns
+from adaptive_poc.core.concerns import Concern
+from adaptive_poc.core.models import Array
+from adaptive_poc.core.stage import Stage, summarise
+from adaptive_poc.core.summary import fixed
+from adaptive_poc.endpoints import oddities
+from adaptive_poc.endpoints.base import Endpoint, Fitted, Patients, Truth
+from adaptive_poc.endpoints.scales import MEANS
+
+
+class Continuous(Endpoint):
+    """What responses with a standard deviation share. They are simulated as normal means."""
+
+    needed_assumptions = ("sigma",)
+    has_sigma = True
+
+    def check_groups(self, rows: pd.DataFrame, cells: Mapping[str, Cells]) -> None:
+        super().check_groups(rows, cells)
+        require(cells["mean"], rows["mean"].notna(), "is missing")
+
+    def draw(self, rng: Generator, doses: Array, n: Array, truth: Truth, count: int) -> Stage:
+        return draw_means(rng, doses, n, truth.means, truth.sigma, count)
+
+    def noise_text(self, sigma: float, dispersion: float, exposure: float) -> str:
+        return f"Responses are independent and normal, with standard deviation {sigma:g}."
+
+
+class Normal(Continuous):
+    """Group means and a pooled variance, or an analysis of covariance."""
+
+    name = "normal"
+    scale = MEANS
+    design_keys = ("sigma", "relevant_effect", "covariates")
+    has_plain_means = True
+    assumed = "independent, normally distributed responses with one variance"
+    level_caveat = ""
+    contrast_basis = "group sizes as run, and never its responses"
+
+    def response_concerns(self, patients: pd.DataFrame, cells: Cells) -> Iterator[Concern]:
+        yield from super().response_concerns(patients, cells)
+        seen = patients.dropna()
+        if seen.empty:
+            return
+        yield from oddities.far_out(cells, patients)
+        if seen.response.nunique() == 2:
+            yield Concern(
+                "The response takes only two values, and is analysed as normal. For events, set "
+                'endpoint = "binary" in the design.'
+            )
+        else:
+            yield from oddities.patients_spreads(seen)
+
+    def fit_patients(self, patients: Patients) -> Fitted:
+        return Fitted(summarise(patients.dose, patients.response, patients.covariates))
+
+    def group_layouts(self, names: Columns) -> list[dict[str, str]]:
+        means = {"n": names.n, "mean": names.mean}
+        if names.se:
+            return [means | {"se": names.se}]
+        return [means | {"sd": names.sd}, means | {"se": "se"}]
+
+    def check_groups(self, rows: pd.DataFrame, cells: Mapping[str, Cells]) -> None:
+        super().check_groups(rows, cells)
+        role = "sd" if "sd" in rows else "se"
+        lone_patient = rows[role].isna() & (rows.n == 1)
+        require(cells[role], (rows[role] >= 0) | lone_patient, "is missing or negative")
+
+    def group_concerns(self, rows: pd.DataFrame) -> Iterator[Concern]:
+        yield from oddities.spreads(rows.assign(sd=_standard_deviations(rows)))
+
+    def fit_groups(self, rows: pd.DataFrame) -> Fitted:
+        rows = rows.sort_values("dose")
+        n = rows.n.to_numpy(int)
+        ss = (n - 1) @ _standard_deviations(rows).to_numpy() ** 2
+        return Fitted(Stage(rows.dose.to_numpy(), n, rows["mean"].to_numpy(), ss))
+
+    def stage_remark(self, stage: Stage, digits: int) -> str:
+        sd = fixed(stage.sd, digits)
+        return f"The pooled standard deviation is {sd}, on {stage.df} degrees of freedom."
+
+    def response_label(self, names: Columns) -> str:
+        return names.response
+
+
+def _standard_deviations(rows: pd.DataFrame) -> pd.Series:
+    """The groups' standard deviations; 0 for a lone patient, who has none."""
+    sd = rows.sd if "sd" in rows else rows.se * np.sqrt(rows.n)
+    return sd.fillna(0)
+
+
+def draw_means(
+    rng: Generator, doses: Array, n: Array, means: Array, sigma: Array, count: int
+) -> Stage:
+    """Draw the sufficient statistics, so that the cost does not grow with the patients."""
+    errors = rng.standard_normal((len(doses), count)).T / np.sqrt(np.maximum(n, 1))
+    df = n.sum(-1) - (n > 0).sum(-1)
+    ss = sigma**2 * rng.chisquare(df, count)
+    return Stage(doses, n, means + sigma[..., None] * errors, ss)

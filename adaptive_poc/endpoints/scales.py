@@ -1,0 +1,65 @@
+"""The scales on which doses are compared, and how an effect on each is reported."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from adaptive_poc.core.models import Array
+from adaptive_poc.core.summary import fixed
+
+_RATE_DIGITS = 3
+_RATIO_DIGITS = 2
+
+
+class Scale(NamedTuple):
+    """How an endpoint's means relate to the scale of the analysis, and what they are called.
+
+    ``from_model`` marks means that a user's own model gave, with standard errors of their own.
+    """
+
+    link: Callable[[Array], Array]
+    inverse: Callable[[Array], Array]
+    mean: str
+    effect: str
+    is_ratio: bool
+    from_model: bool = False
+
+    def as_effect(self, difference: Array) -> Array:
+        """A difference on the scale of the analysis, as it is reported."""
+        return np.exp(difference) if self.is_ratio else difference
+
+    def reported(self, benefit: Any, sign: int) -> Any:
+        """A benefit as it is reported. A ratio keeps the response's own direction."""
+        return np.exp(sign * benefit) if self.is_ratio else benefit
+
+    def benefit_text(self, benefit: float, sign: int, digits: int) -> str:
+        """A benefit to so many decimals, or the ratio that it amounts to."""
+        return fixed(self.reported(benefit, sign), _RATIO_DIGITS if self.is_ratio else digits)
+
+    def comparison_text(self, comparison: str, lead: float, sign: int, digits: int) -> str:
+        """A comparison such as "better than placebo", with how large the lead is."""
+        if self.is_ratio:
+            return f"{comparison} ({self.effect.lower()} {self.benefit_text(lead, sign, digits)})"
+        return f"{fixed(abs(lead), digits)} {comparison}"
+
+    def bound_name(self, sign: int) -> str:
+        """What a lower bound on the benefit says of the reported effect."""
+        return "At most" if self.is_ratio and sign < 0 else "At least"
+
+    def mean_digits(self, response_digits: int) -> int:
+        """The decimals of a group's mean, given those that the response's spread calls for."""
+        return _RATE_DIGITS if self.is_ratio else response_digits
+
+    @property
+    def benefit_name(self) -> str:
+        """The heading of a dose's reported effect."""
+        return f"{self.effect} against placebo" if self.is_ratio else "Benefit over placebo"
+
+    @property
+    def fit_remark(self) -> str:
+        """What a caption adds about the coefficients of fitted models."""
+        return ", on the scale of log odds or log rates" if self.is_ratio else ""
+
+
+MEANS = Scale(np.asarray, np.asarray, "Mean", "Difference", is_ratio=False)

@@ -1,0 +1,116 @@
+"""Released names whose successors have other names or arguments. The library uses none of them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from types import SimpleNamespace
+from typing import cast
+
+import pandas as pd
+
+from adaptive_poc.core.columns import Columns
+from adaptive_poc.core.concerns import Concern
+from adaptive_poc.core.models import Array
+from adaptive_poc.core.stage import Stage
+from adaptive_poc.endpoints import registry
+from adaptive_poc.endpoints.base import Fitted
+from adaptive_poc.endpoints.binary import draw_events
+from adaptive_poc.endpoints.count import counts_stay_in_range, draw_counts
+from adaptive_poc.endpoints.normal import draw_means
+from adaptive_poc.files.formats.data_sets import read_package_file
+from adaptive_poc.files.formats.dataset_json import is_dataset_json, read_dataset_json
+from adaptive_poc.files.formats.sheet import Sheet
+from adaptive_poc.files.trial import group_rows, patients, selection
+from adaptive_poc.files.trial.cells import Column
+from adaptive_poc.files.trial.reading import Reading
+from adaptive_poc.files.trial.tables import Table
+from adaptive_poc.trials.design import Design
+
+ENDPOINTS = {name: kind.scale for name, kind in registry.ENDPOINTS.items()}
+Regression = Fitted
+binary = draw_events
+can_draw = counts_stay_in_range
+counts = draw_counts
+normal = draw_means
+
+
+def patient_sd(stage: Stage) -> float:
+    """Now ``Stage.patient_sd``."""
+    return stage.patient_sd
+
+
+def layouts(design: Design) -> list[dict[str, str]]:
+    """Now ``Endpoint.group_layouts``."""
+    return design.kind.group_layouts(design.columns)
+
+
+def read_data_set(path: Path, content: bytes) -> Sheet | None:
+    """Now ``read_package_file`` and ``read_dataset_json``."""
+    if is_dataset_json(content):
+        return read_dataset_json(content)
+    return read_package_file(path, content)
+
+
+@dataclass
+class Account:
+    """Now part of ``Reading``."""
+
+    read: int
+    filtered: int = 0
+    excluded: int = 0
+    concerns: list[Concern] = field(default_factory=list)
+    stage_file: dict[str, str] = field(default_factory=dict)
+
+    def note(self, text: str, serious: bool = False) -> None:
+        self.concerns.append(Concern(text, serious))
+
+
+@contextmanager
+def _as_reading(design: Design, account: Account) -> Iterator[Reading]:
+    """A reading that starts from the account, and hands back what it finds."""
+    reading = Reading(design, **vars(account))
+    yield reading
+    vars(account).update({name: getattr(reading, name) for name in vars(account)})
+
+
+def select_rows(table: Table, design: Design, account: Account) -> Table:
+    """Now takes a ``Reading``."""
+    with _as_reading(design, account) as reading:
+        return selection.select_rows(table, reading)
+
+
+def read_stages(table: Table, names: Columns, account: Account) -> Array:
+    """Now takes a ``Reading``, of whose design it needs only the columns."""
+    with _as_reading(cast(Design, SimpleNamespace(columns=names)), account) as reading:
+        return selection.read_stages(table, reading)
+
+
+def dose_column(table: Table, design: Design) -> tuple[Column, str | None]:
+    """Now ``read_doses``."""
+    reading = Reading(design, len(table.cells))
+    column = selection.read_doses(table, reading)
+    return column, reading.dose_unit
+
+
+def read_patients(
+    table: Table, doses: Column, stage: Array, design: Design, account: Account
+) -> tuple[dict[int, Stage], pd.DataFrame, dict[str, str]]:
+    """Now takes a ``Reading``."""
+    with _as_reading(design, account) as reading:
+        stages, rows = patients.read_patients(table, doses, stage, reading)
+        return stages, rows, reading.covariates
+
+
+def read_groups(
+    table: Table,
+    roles: dict[str, str],
+    doses: Column,
+    stage: Array,
+    design: Design,
+    account: Account,
+) -> dict[int, Stage]:
+    """Now takes a ``Reading``."""
+    with _as_reading(design, account) as reading:
+        reading.roles = dict(roles)
+        return group_rows.read_groups(table, doses, stage, reading)

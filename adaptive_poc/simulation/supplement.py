@@ -1,0 +1,45 @@
+"""What simulation adds to the analysis of one trial, for its report and its record."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from adaptive_poc.simulation.bootstrap import DoseIntervals, dose_intervals, why_no_intervals
+from adaptive_poc.simulation.outlook import can_simulate, conditional_power, predictive_power
+from adaptive_poc.trials.result import TrialResult
+
+_TRIALS = 10_000  # behind each value of the outlook
+_MANY_MODELS, _FEWER_TRIALS = 8, 2000  # with more models, the outlook rests on so many trials
+
+
+@dataclass(frozen=True, eq=False)
+class Supplement:
+    """The simulated parts of a trial's findings. Each is worked out once, when it is asked for."""
+
+    result: TrialResult
+
+    @property
+    def why_no_intervals(self) -> str | None:
+        """The reason, if the curve has no intervals."""
+        return why_no_intervals(self.result)
+
+    @cached_property
+    def intervals(self) -> DoseIntervals | None:
+        """The intervals of the curve and of the target dose."""
+        return None if self.why_no_intervals else dose_intervals(self.result)
+
+    @property
+    def why_no_outlook(self) -> str | None:
+        """The reason, if Stage 2 cannot be simulated."""
+        return None if can_simulate(self.result) else self.result.design.kind.undrawable
+
+    @cached_property
+    def outlook(self) -> pd.DataFrame:
+        """The conditional and the predictive power as ``rate``, by ``effect`` and ``n_stage2``."""
+        count = _TRIALS if len(self.result.design.models) <= _MANY_MODELS else _FEWER_TRIALS
+        conditional = conditional_power(self.result, replications=count)
+        predictive = predictive_power(self.result, replications=count)
+        predictive["effect"] = "Uncertain (predictive power)"
+        as_rate = {"conditional_power": "rate", "predictive_power": "rate"}
+        return pd.concat(frame.rename(columns=as_rate) for frame in (conditional, predictive))
