@@ -27,8 +27,33 @@ def analyse(
 
     Parameters
     ----------
-    data : path, DataFrame, or the result of ``read_trial``
+    data : path, DataFrame or TrialData
+        One row for each patient or each group, or what ``read_trial`` made of them.
     design : path or Design
+        The trial's pre-specified design.
+
+    Returns
+    -------
+    TrialResult
+        The decision, every step towards it, and the warnings.
+
+    Raises
+    ------
+    InputError
+        For a design or data that cannot be used.
+
+    References
+    ----------
+    Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 2.
+
+    Examples
+    --------
+    >>> from adaptive_poc import analyse, read_design
+    >>> from adaptive_poc.files import shipped
+    >>> design = read_design(shipped("data", "example_design.toml"))
+    >>> result = analyse(shipped("data", "example_trial.csv"), design)
+    >>> result.reject
+    True
     """
     design = design if isinstance(design, Design) else read_design(design)
     data = data if isinstance(data, TrialData) else read_trial(data, design)
@@ -44,6 +69,7 @@ def plan(
     Parameters
     ----------
     design : path or Design
+        The design to simulate.
     workers : int
         The number of processes; -1 for one per core.
     progress : bool
@@ -51,6 +77,23 @@ def plan(
     **assumptions
         The fields of ``Assumptions``, such as ``sigma``, ``effect`` and ``truths``. Unless
         ``None``, they replace those in the design file's ``[plan]`` table.
+
+    Returns
+    -------
+    Plan
+        Tables of the operating characteristics, each with its Monte Carlo errors.
+
+    References
+    ----------
+    Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 5.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Design, Model, plan
+    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+    >>> found = plan(design, sigma=1, effect=0.6, replications=1000, workers=1)
+    >>> found.primary_power.rejection_rate.round(2).to_dict()
+    {'No effect': 0.04, 'Linear': 0.83}
     """
     checks.known("assumption", assumptions, Assumptions.__dataclass_fields__)
     design, stored = (
@@ -69,6 +112,29 @@ def results_record(
 
     Means are in the response's direction, and contrasts are signed so that a positive contrast of
     them is a benefit.
+
+    Parameters
+    ----------
+    result : TrialResult
+        What ``analyse`` returned.
+    data : TrialData, optional
+        What ``read_trial`` returned; with it the record describes the input.
+    intervals : DoseIntervals, optional
+        The curve's intervals; by default those of ``dose_intervals``.
+
+    Returns
+    -------
+    dict
+        Plain values that ``json.dumps`` takes. docs/results-file.md lists the keys.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Design, Model, Stage, analyse_stages, results_record
+    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+    >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
+    >>> result = analyse_stages(design, stage1)
+    >>> results_record(result)["adaptation"]["n"]
+    [20, 20, 20]
     """
     supplement = Supplement(result)
     return trial_record(supplement, data, intervals or supplement.intervals)

@@ -14,7 +14,16 @@ _ONE_LINE = re.compile(r"[^\x00-\x1f\x7f-\x9f\u2028\u2029]{1,200}")
 
 
 class InputError(ValueError):
-    """A design, data file or parameter that cannot be used. The message names the cause."""
+    """A design, data file or parameter that cannot be used. The message names the cause.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Model
+    >>> Model("emax")
+    Traceback (most recent call last):
+        ...
+    adaptive_poc.core.checks.InputError: the emax model needs a value for ed50
+    """
 
 
 class RunError(RuntimeError):

@@ -22,18 +22,30 @@ class Columns:
 
     Parameters
     ----------
+    stage, dose, response : str
+        The columns of the stage, of the dose or arm, and of a patient's response.
+    covariates : sequence of str
+        The baseline covariates to adjust for.
     categorical : sequence of str
         The covariates that are categories although they are written as numbers.
-    n, mean, sd, se, events, covariance, df : str
-        For one row per group. ``covariance`` is the stem of numbered columns.
+    n, mean, sd, events : str
+        For one row per group: its size, mean, standard deviation and number of events.
     subject, se, covariance, df, exposure : str, optional
-        If named, the column must be there. If not, one of the usual name is used where present.
+        The patient's id, a group's standard error, the stem of numbered columns of covariances, the
+        degrees of freedom, and the time at risk. If named, the column must be there. If not, one of
+        the usual name is used where present.
     missing : sequence
         Further codes for a missing response.
     stage_cutoff : date or float, optional
         The ``stage`` column holds dates or numbers, and this is the last one of Stage 1.
     stage_file : str, optional
         The ``stage`` column is in this second file, which has one row for each subject.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Columns
+    >>> Columns(dose="TRT01P", response="CHG", covariates=["BASE"]).covariates
+    ('BASE',)
     """
 
     stage: str = "stage"

@@ -30,6 +30,10 @@ class Groups:
 
     Parameters
     ----------
+    doses : array (k,)
+        The doses in increasing order.
+    n : array (..., k)
+        The group sizes; 0 for a dose that is not studied.
     covariance : array, optional
         That of means that are correlated, as after adjusting for covariates.
     covariate_df : int
@@ -41,6 +45,13 @@ class Groups:
         freedom, infinite if they are asymptotic.
     counted : bool
         False where estimates came without group sizes, and ``n`` holds the planned ones.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Groups
+    >>> groups = Groups([0, 1, 2], n=[20, 10, 10])
+    >>> int(groups.k), int(groups.df)
+    (3, 37)
     """
 
     doses: Array
@@ -88,40 +99,140 @@ class Groups:
         return np.linalg.inv(self.covariance)
 
     def studied(self) -> "Groups":
-        """One trial's independent groups, without the doses that have no patients."""
+        """One trial's independent groups, without the doses that have no patients.
+
+        Returns
+        -------
+        Groups
+            The groups that have patients.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Groups
+        >>> Groups([0, 1, 2], n=[15, 0, 15]).studied().doses.tolist()
+        [0.0, 2.0]
+        """
         kept = self.n > 0
         information = None if self.information is None else self.information[kept]
         return Groups(self.doses[kept], self.n[kept], information=information)
 
     def weigh(self, values: Array) -> Array:
-        """Each row of values times the inverse covariance of the means."""
+        """Each row of values times the inverse covariance of the means.
+
+        Parameters
+        ----------
+        values : array (..., rows, k)
+            One value for each dose in each row.
+
+        Returns
+        -------
+        array
+            The weighted rows; for independent means, each value times its group's size.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from adaptive_poc import Groups
+        >>> groups = Groups([0, 1, 2], n=[20, 10, 10])
+        >>> groups.weigh(np.array([[1, 2, 3]])).tolist()
+        [[20, 20, 30]]
+        """
         if self.covariance is None:
             return values * self.weights[..., None, :]
         return values @ self.precision
 
     def centre(self, values: Array) -> Array:
-        """Each row of values minus its weighted average."""
+        """Each row of values minus its weighted average.
+
+        Parameters
+        ----------
+        values : array (..., rows, k)
+            One value for each dose in each row.
+
+        Returns
+        -------
+        array
+            Rows whose weighted average is 0.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from adaptive_poc import Groups
+        >>> groups = Groups([0, 1, 2], n=[20, 10, 10])
+        >>> groups.centre(np.array([[0, 1, 3]])).tolist()
+        [[-1.0, 0.0, 2.0]]
+        """
         weights = self.weigh(np.ones((1, len(self.doses))))
         return values - (values * weights).sum(-1, keepdims=True) / weights.sum(-1, keepdims=True)
 
     def loadings(self, contrasts: Array) -> Array:
-        """L such that contrasts @ means = sigma * L @ Z under H0, with Z standard normal."""
+        """L such that contrasts @ means = sigma * L @ Z under H0, with Z standard normal.
+
+        Parameters
+        ----------
+        contrasts : array (..., M, k)
+            One row of coefficients for each model.
+
+        Returns
+        -------
+        array (..., M, k)
+            L, so that L @ L.T is the contrasts' covariance in units of sigma^2.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from adaptive_poc import Groups
+        >>> Groups([0, 1], n=[4, 16]).loadings(np.array([[-1, 1]])).tolist()
+        [[-0.5, 0.25]]
+        """
         if self.covariance is None:
             return contrasts / np.sqrt(np.where(self.n > 0, self.weights, np.inf))[..., None, :]
         return contrasts @ np.linalg.cholesky(self.covariance)
 
     def difference_error(self, i: int, j: Array | int = 0) -> Array:
-        """The standard error of mean i minus mean j, in units of sigma."""
+        """The standard error of mean i minus mean j, in units of sigma.
+
+        Parameters
+        ----------
+        i : int
+            The position of a dose.
+        j : int or array
+            The position of the other, for all trials or each; by default placebo's.
+
+        Returns
+        -------
+        array
+            One standard error for each trial.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Groups
+        >>> float(Groups([0, 1], n=[8, 8]).difference_error(1).round(6))
+        0.5
+        """
         unit = np.eye(len(self.doses))
         return np.linalg.norm(self.loadings((unit[i] - unit[j])[..., None, :])[..., 0, :], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
 class Stage(Groups):
-    """Doses, group sizes, group means and the within-group sum of squares ``ss``.
+    """The sufficient statistics of one stage, in one trial or a batch.
 
-    For other endpoints the means are estimates on the scale of the analysis, such as logits: see
-    ``from_estimates``. ``dispersion`` and ``exposure``, a patient's average, are those of counts.
+    Parameters
+    ----------
+    doses : array (k,)
+        The doses in increasing order.
+    n : array (..., k)
+        The group sizes; 0 for a dose that is not studied.
+    means : array (..., k)
+        The group means. For other endpoints they are estimates on the scale of the analysis, such
+        as logits: see ``from_estimates``.
+    ss : float or array
+        The sum of squares within the groups.
+    covariance, covariate_df, information, estimates_df, counted : optional
+        As in ``Groups``.
+    dispersion, exposure : float, optional
+        For counts: the k of the variance mean + k mean^2, and a patient's average exposure.
 
     Examples
     --------
@@ -158,8 +269,31 @@ class Stage(Groups):
     ) -> "Stage":
         """A stage of estimates with their standard errors or their covariance matrix.
 
-        This is how every endpoint but the normal one reaches the methods (Pinheiro, Bornkamp,
-        Glimm and Bretz, 2014).
+        This is how every endpoint but the normal one reaches the methods.
+
+        Parameters
+        ----------
+        doses : array (k,)
+            The doses in increasing order.
+        n : array (..., k)
+            The group sizes; 0 for a dose that is not studied.
+        estimates : array (..., k)
+            One estimate for each dose, placebo too, on the scale of the analysis.
+        se : array (..., k), optional
+            Their standard errors, if they are independent.
+        covariance : array (k, k), optional
+            Their covariance matrix, in place of ``se``.
+        df : float
+            The degrees of freedom; infinite if the estimates are asymptotically normal.
+
+        Returns
+        -------
+        Stage
+            A stage whose sigma is 1, because the estimates bring their own variances.
+
+        References
+        ----------
+        Pinheiro, Bornkamp, Glimm and Bretz (2014).
 
         Examples
         --------
@@ -208,7 +342,26 @@ class Stage(Groups):
         return float(np.sqrt(np.mean(errors**2 / unit_variances)))
 
     def take(self, trials: Array) -> "Stage":
-        """Some trials of a batch of independent groups."""
+        """Some trials of a batch of independent groups.
+
+        Parameters
+        ----------
+        trials : array
+            The positions of the trials to keep, or true and false for each.
+
+        Returns
+        -------
+        Stage
+            A smaller batch.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from adaptive_poc import Stage
+        >>> batch = Stage([0, 1], [8, 8], means=[[0, 1], [0, 2]], ss=14)
+        >>> batch.take(np.array([1])).means.tolist()
+        [[0.0, 2.0]]
+        """
         taken: dict[str, Any] = {"ss": np.broadcast_to(self.ss, len(self.means))[trials]}
         for name in ("n", "means", "information"):
             values = getattr(self, name)
@@ -217,7 +370,26 @@ class Stage(Groups):
         return replace(self, **taken)
 
     def estimates(self, contrasts: Array) -> Array:
-        """The contrasts of the group means."""
+        """The contrasts of the group means.
+
+        Parameters
+        ----------
+        contrasts : array (..., M, k)
+            One row of coefficients for each model.
+
+        Returns
+        -------
+        array (..., M)
+            Each contrast's weighted sum of the means.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from adaptive_poc import Stage
+        >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
+        >>> stage1.estimates(np.array([[-1, 0, 1]])).tolist()
+        [0.8]
+        """
         return np.einsum("...mk,...k->...m", contrasts, self.means, order="F")
 
 

@@ -43,7 +43,31 @@ _STRINGS = r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)"""  # and comments
 
 
 def read_design(path: str | Path) -> Design:
-    """Read and check a design file."""
+    """Read and check a design file.
+
+    Parameters
+    ----------
+    path : str or Path
+        A TOML file. docs/design-file.md lists its keys.
+
+    Returns
+    -------
+    Design
+        The design, with the defaults filled in.
+
+    Raises
+    ------
+    InputError
+        With the key and the cause, for a design that cannot be used.
+
+    Examples
+    --------
+    >>> from adaptive_poc import read_design
+    >>> from adaptive_poc.files import shipped
+    >>> design = read_design(shipped("data", "example_design.toml"))
+    >>> design.doses
+    (0.0, 0.05, 0.2, 0.6, 1.0)
+    """
     return read_design_and_plan(path)[0]
 
 

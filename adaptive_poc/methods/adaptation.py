@@ -38,11 +38,25 @@ SOURCES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DoseSelection(Summarised):
-    """Per dose: whether it goes on, and which comparisons it faced.
+    """For each dose: whether it goes on, and which comparisons it faced.
 
-    ``below_placebo`` is Step 2 of the rule. ``compared_with`` is the index of the last dose kept
-    before it, which Step 3 holds it against. ``capped`` doses passed both steps, and fell to
-    the limit on their number.
+    Attributes
+    ----------
+    kept : array (..., k)
+        Whether each dose goes on. Placebo always does.
+    below_placebo : array (..., k)
+        Whether it fell to Step 2 of the rule, the comparison with placebo.
+    compared_with : array (..., k)
+        The position of the last dose kept before it, which Step 3 holds it against.
+    capped : array (..., k) or None
+        Whether it passed both steps, and fell to the limit on the number of doses.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Stage, select_doses
+    >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
+    >>> select_doses(stage1, max_doses=1).capped.tolist()
+    [False, True, False]
     """
 
     kept: Array
@@ -76,9 +90,27 @@ def select_doses(
 ) -> DoseSelection:
     """Drop each dose whose mean is more than delta below placebo's or the last kept dose's.
 
-    ``delta="se"`` is one standard error of the difference in question, from ``sigma`` if given
-    and from Stage 1's estimate if not. Means that differ only by rounding error are tied. Of more
-    than ``max_doses`` active doses, those with the best means go on, the lower dose in a tie.
+    Means that differ only by rounding error are tied.
+
+    Parameters
+    ----------
+    stage1 : Stage
+        Stage 1, with larger responses better.
+    delta : float or "se"
+        How far a mean may fall short. ``"se"`` is one standard error of the difference in question.
+    sigma : float, optional
+        The known standard deviation; without it the stage's own estimate is used.
+    max_doses : int, optional
+        The most active doses to keep. Those with the best means go on, the lower dose in a tie.
+
+    Returns
+    -------
+    DoseSelection
+        The doses that go on, and why.
+
+    References
+    ----------
+    Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 2.3.
 
     Examples
     --------
@@ -119,7 +151,28 @@ def _doses_ahead(stage1: Stage, kept: Array) -> Array:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AdaptedModels(Summarised):
-    """The candidate models after Stage 1; ``sources`` is (..., M), and ``fits`` may be empty."""
+    """The candidate models after Stage 1.
+
+    Attributes
+    ----------
+    models : sequence of Model
+        The candidate models.
+    stage1 : Stage
+        The data that they were fitted to.
+    fits : tuple of Fit
+        One for each model; empty without refitting.
+    negative_slope : array
+        Whether the fitted straight line falls, so that no model is adapted.
+    sources : array (..., M)
+        The ``Source`` of each model's Stage 2 shape.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Model, Stage, adapt_models
+    >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
+    >>> adapt_models(stage1, [Model("linear")], fit="none")
+    Linear: original model
+    """
 
     models: tuple[Model, ...]
     stage1: Stage
@@ -143,6 +196,30 @@ class AdaptedModels(Summarised):
 
         A model that has no such contrast at the Stage 2 doses gives way to the original model,
         and that to the linear one.
+
+        Parameters
+        ----------
+        groups2 : Groups
+            The doses and group sizes of Stage 2.
+        constrained : bool
+            Allow no negative coefficient on an active dose.
+
+        Returns
+        -------
+        contrasts, sources : array (..., M, k2), array (..., M)
+            Contrasts of unit length, and the ``Source`` of each.
+
+        References
+        ----------
+        Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 2.2.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Groups, Model, Stage, adapt_models
+        >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
+        >>> adapted = adapt_models(stage1, [Model("linear")])
+        >>> adapted.contrasts(Groups([0, 2], [30, 30]))[0].round(3).tolist()
+        [[-0.707, 0.707]]
         """
         doses, studied = groups2.doses, (groups2.n > 0)[..., None, :]
 
@@ -193,11 +270,31 @@ def adapt_models(
 
     Parameters
     ----------
+    stage1 : Stage
+        Stage 1, with larger responses better.
+    models : sequence of Model
+        The candidate models.
     fit : {"paper", "bounded", "none"}
         Unbounded Gauss-Newton, which gives the paper's values; the global fit within bounds; or
         no refitting.
     skip_unused : bool
         In a batch, do not make the nonlinear fits of the trials whose line falls.
+
+    Returns
+    -------
+    AdaptedModels
+        The fits, which give the contrasts of any Stage 2.
+
+    References
+    ----------
+    Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 2.2.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Model, Stage, adapt_models
+    >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
+    >>> adapt_models(stage1, [Model("emax", {"ed50": 0.5})], fit="bounded")
+    Emax: refitted model
     """
     checks.choice("fit", fit, FIT_POLICIES)
     slope = fit_linear(Model("linear"), stage1).coefficients[1]

@@ -19,9 +19,34 @@ from adaptive_poc.numerics.scores import SMALLEST_P, score_of
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AMCTResult(Summarised):
-    """The AMCT's steps and decision; ``accurate`` is false where stated accuracy may be missed.
+    """The AMCT's steps and its decision.
 
-    ``p`` is the smallest alpha at which the test rejects.
+    Attributes
+    ----------
+    base_critical_value : float
+        The critical value had nothing been adapted.
+    conditional_error : array
+        The null probability, given Stage 1, that the base test rejects.
+    critical_value : array
+        The critical value for Stage 2 as it was run.
+    statistics : array (..., M)
+        Each model's statistic over both stages.
+    reject : array
+        Whether the largest of them reaches the critical value.
+    accurate : array
+        False where the stated accuracy may be missed.
+    p : array
+        The smallest alpha at which the test rejects.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from adaptive_poc import AMCT, Stage
+    >>> test = AMCT(Stage([0, 1], [8, 8], means=[0, 1], ss=14), [[-1, 1]], sigma=1)
+    >>> stage2 = Stage([0, 1], [20, 20], means=[0, 0.5], ss=40)
+    >>> contrasts2 = np.array([[-1, 1]])
+    >>> test.test(stage2, contrasts2).statistics.round(3).tolist()
+    [2.535]
     """
 
     base_critical_value: float
@@ -49,7 +74,9 @@ class AMCT:
     Parameters
     ----------
     stage1 : Stage
+        Stage 1, with larger responses better.
     contrasts1 : array (M, k1)
+        The Stage 1 contrasts, one row for each model.
     alpha : float
         The one-sided level.
     sigma : float, optional
@@ -62,6 +89,10 @@ class AMCT:
         The planned N2 / N1. The base test repeats Stage 1 with groups this many times as large,
         and Stage 2 contrasts get this weight, which makes the base test that of the pooled data.
         The paper has 1.
+
+    References
+    ----------
+    Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 3.
 
     Examples
     --------
@@ -123,7 +154,26 @@ class AMCT:
         return self.base_law.tail(self.base_critical_value)
 
     def scaled(self, factors: Array) -> "AMCT":
-        """A batch of tests, whose Stage 1 means are multiples of this trial's."""
+        """A batch of tests, whose Stage 1 means are multiples of this trial's.
+
+        Parameters
+        ----------
+        factors : array
+            What to multiply the means by, one for each test.
+
+        Returns
+        -------
+        AMCT
+            The batch.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from adaptive_poc import AMCT, Stage
+        >>> test = AMCT(Stage([0, 1], [8, 8], means=[0, 1], ss=14), [[-1, 1]], sigma=1)
+        >>> test.scaled(np.array([0, 1])).conditional_error.p.round(3).tolist()
+        [0.01, 0.372]
+        """
         means = factors[:, None] * self.stage1.means
         return replace(self, stage1=replace(self.stage1, means=means))
 
@@ -132,7 +182,34 @@ class AMCT:
         return np.sqrt(length(first) ** 2 + (self.ratio * length(second)) ** 2)
 
     def conditional_law(self, groups2: Groups, contrasts2: Array) -> MaxStatistic:
-        """The null law of the largest combined statistic, given Stage 1 and a Stage 2 design."""
+        """The null law of the largest combined statistic, given Stage 1 and a Stage 2 design.
+
+        Parameters
+        ----------
+        groups2 : Groups
+            The doses and group sizes of Stage 2.
+        contrasts2 : array (..., M, k2)
+            The Stage 2 contrasts, in the order of Stage 1's.
+
+        Returns
+        -------
+        MaxStatistic
+            The law, which gives tail probabilities and critical values.
+
+        References
+        ----------
+        Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 3.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from adaptive_poc import AMCT, Stage
+        >>> test = AMCT(Stage([0, 1], [8, 8], means=[0, 1], ss=14), [[-1, 1]], sigma=1)
+        >>> stage2 = Stage([0, 1], [20, 20], means=[0, 0.5], ss=40)
+        >>> contrasts2 = np.array([[-1, 1]])
+        >>> float(test.conditional_law(stage2, contrasts2).tail(2).p.round(3))
+        0.281
+        """
         _check_plain(groups2)
         contrasts2 = check_contrasts(contrasts2, groups2)
         if contrasts2.shape[-2] != self.contrasts1.shape[-2]:
@@ -147,12 +224,66 @@ class AMCT:
         return MaxStatistic(loadings, groups2.k - 1, b, groups2.df, stage1.df, q)
 
     def critical_value(self, groups2: Groups, contrasts2: Array) -> Array:
-        """The value that an adapted Stage 2 reaches with conditional null probability A."""
+        """The value that an adapted Stage 2 reaches with conditional null probability A.
+
+        Parameters
+        ----------
+        groups2 : Groups
+            The doses and group sizes of Stage 2.
+        contrasts2 : array (..., M, k2)
+            The Stage 2 contrasts, in the order of Stage 1's.
+
+        Returns
+        -------
+        array
+            The adaptive critical value of each trial.
+
+        References
+        ----------
+        Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 3.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from adaptive_poc import AMCT, Stage
+        >>> test = AMCT(Stage([0, 1], [8, 8], means=[0, 1], ss=14), [[-1, 1]], sigma=1)
+        >>> stage2 = Stage([0, 1], [20, 20], means=[0, 0.5], ss=40)
+        >>> contrasts2 = np.array([[-1, 1]])
+        >>> float(test.critical_value(stage2, contrasts2).round(3))
+        1.865
+        """
         law = self.conditional_law(groups2, contrasts2)
         return law.critical_value(self.conditional_error.score)
 
     def statistics(self, stage2: Stage, contrasts2: Array) -> Array:
-        """The combined statistics Z_m, or T_m with the variance pooled over both stages."""
+        """The combined statistics Z_m, or T_m with the variance pooled over both stages.
+
+        Parameters
+        ----------
+        stage2 : Stage
+            Stage 2 as it was run, with larger responses better.
+        contrasts2 : array (..., M, k2)
+            The Stage 2 contrasts, in the order of Stage 1's.
+
+        Returns
+        -------
+        array (..., M)
+            One statistic for each model.
+
+        References
+        ----------
+        Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 3.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from adaptive_poc import AMCT, Stage
+        >>> test = AMCT(Stage([0, 1], [8, 8], means=[0, 1], ss=14), [[-1, 1]], sigma=1)
+        >>> stage2 = Stage([0, 1], [20, 20], means=[0, 0.5], ss=40)
+        >>> contrasts2 = np.array([[-1, 1]])
+        >>> test.statistics(stage2, contrasts2).round(3).tolist()
+        [2.535]
+        """
         stage1 = self.stage1
         total = stage1.estimates(self.contrasts1) + self.ratio * stage2.estimates(contrasts2)
         sd = self.sigma or np.sqrt((stage1.ss + stage2.ss) / (stage1.df + stage2.df))[..., None]
@@ -162,13 +293,66 @@ class AMCT:
         """The smallest alpha at which the test rejects.
 
         It is the level of the base test whose conditional error the observed maximum just spends.
+
+        Parameters
+        ----------
+        stage2 : Stage
+            Stage 2 as it was run, with larger responses better.
+        contrasts2 : array (..., M, k2)
+            The Stage 2 contrasts, in the order of Stage 1's.
+
+        Returns
+        -------
+        array
+            The overall p-value of each trial.
+
+        References
+        ----------
+        It inverts the test of Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 3.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from adaptive_poc import AMCT, Stage
+        >>> test = AMCT(Stage([0, 1], [8, 8], means=[0, 1], ss=14), [[-1, 1]], sigma=1)
+        >>> stage2 = Stage([0, 1], [20, 20], means=[0, 0.5], ss=40)
+        >>> contrasts2 = np.array([[-1, 1]])
+        >>> float(test.p_value(stage2, contrasts2).round(4))
+        0.0057
         """
         observed = self.statistics(stage2, contrasts2).max(-1)
         spent = self.conditional_law(stage2, contrasts2).tail(observed).score
         return self._null_law.tail(self.base_law.critical_value(spent)).p
 
     def test(self, stage2: Stage, contrasts2: Array) -> AMCTResult:
-        """Reject if the largest combined statistic reaches the adaptive critical value."""
+        """Reject if the largest combined statistic reaches the adaptive critical value.
+
+        Parameters
+        ----------
+        stage2 : Stage
+            Stage 2 as it was run, with larger responses better.
+        contrasts2 : array (..., M, k2)
+            The Stage 2 contrasts, in the order of Stage 1's.
+
+        Returns
+        -------
+        AMCTResult
+            The decision and its steps.
+
+        References
+        ----------
+        Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 3.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from adaptive_poc import AMCT, Stage
+        >>> test = AMCT(Stage([0, 1], [8, 8], means=[0, 1], ss=14), [[-1, 1]], sigma=1)
+        >>> stage2 = Stage([0, 1], [20, 20], means=[0, 0.5], ss=40)
+        >>> contrasts2 = np.array([[-1, 1]])
+        >>> bool(test.test(stage2, contrasts2).reject)
+        True
+        """
         if not self.sigma and np.any(stage2.df < 1):
             raise checks.InputError("Stage 2 has no residual degrees of freedom")
         critical = self.critical_value(stage2, contrasts2)
@@ -203,10 +387,31 @@ def _critical_value(
 def normal_scores(stage: Stage) -> Stage:
     """Rescale a stage's means so that, under H0, they are exactly those of sigma = 1.
 
-    This is our extension, not the paper's. With e the centred means and Q = sum n_i e_i^2, the
-    ratio F = Q / ((k - 1) s^2) is independent of the direction of e. Q is replaced by the
-    chi-square quantile at F's probability. The normal-score AMCT is ``AMCT`` with ``sigma=1`` on
-    both rescaled stages.
+    With e the centred means and Q = sum n_i e_i^2, the ratio F = Q / ((k - 1) s^2) is independent
+    of the direction of e. Q is replaced by the chi-square quantile at F's probability. The normal-
+    score AMCT is ``AMCT`` with ``sigma=1`` on both rescaled stages.
+
+    Parameters
+    ----------
+    stage : Stage
+        Plain means of a normal response, without covariates.
+
+    Returns
+    -------
+    Stage
+        The centred and rescaled means.
+
+    References
+    ----------
+    This is our addition to Ma and McDermott (2022), and is not peer reviewed. docs/methods.md
+    describes it.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Stage, normal_scores
+    >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
+    >>> normal_scores(stage1).means.round(3).tolist()
+    [-0.453, 0.13, 0.324]
     """
     _check_plain(stage)
     e, r = stage.centre(stage.means[..., None, :])[..., 0, :], stage.k - 1

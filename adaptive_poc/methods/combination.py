@@ -16,7 +16,23 @@ ACROSS = ("fisher", "inverse_normal", "tippett")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Combination(Summarised):
-    """The overall test of an AGMCT."""
+    """The overall test of an AGMCT.
+
+    Attributes
+    ----------
+    statistic : array
+        The combination's statistic; see ``combine``.
+    p : array
+        The overall one-sided p-value.
+    reject : array
+        Whether it is at most alpha.
+
+    Examples
+    --------
+    >>> from adaptive_poc import combine
+    >>> combine(1.5, 1.5, "inverse_normal")
+    The combination test rejects: statistic 3, p = 0.01695
+    """
 
     statistic: Array
     p: Array
@@ -36,6 +52,32 @@ def combine(
     statistic sqrt(2 f) z1 + sqrt(2 - 2 f) z2 has variance 2, where the ``fraction`` f of patients
     in Stage 1 is the planned one. For f = 1/2 it is the paper's z1 + z2. Tippett's statistic is
     the smaller p-value m, and its p-value is 1 - (1 - m)^2.
+
+    Parameters
+    ----------
+    score1, score2 : float or array
+        Each stage's p-value as a score, Phi^-1(1 - p).
+    across : {"inverse_normal", "fisher", "tippett"}
+        The combination.
+    alpha : float
+        The one-sided level.
+    fraction : float
+        Stage 1's planned share of the patients. Only the inverse normal one uses it.
+
+    Returns
+    -------
+    Combination
+        The statistic, the overall p-value and the decision.
+
+    References
+    ----------
+    Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 2.1.
+
+    Examples
+    --------
+    >>> from adaptive_poc import combine
+    >>> float(combine(1.5, 1.5, "fisher").p.round(4))
+    0.0286
     """
     checks.number("alpha", alpha, 0, 1)
     checks.number("fraction", fraction, 0, 1)

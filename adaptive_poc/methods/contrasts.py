@@ -18,6 +18,22 @@ def optimal_contrasts(means: ArrayLike, groups: Groups) -> Array:
     c_i is proportional to n_i (mu_i - weighted mean of mu), scaled to unit length. With
     covariates the inverse covariance of the adjusted means takes the place of n.
 
+    Parameters
+    ----------
+    means : array (..., M, k)
+        One row of mean responses for each model.
+    groups : Groups
+        The doses, with their group sizes or the covariance of their means.
+
+    Returns
+    -------
+    array (..., M, k)
+        One contrast of unit length for each row of means.
+
+    References
+    ----------
+    Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 2.1.
+
     Examples
     --------
     >>> optimal_contrasts([[0, 1, 2]], Groups([0, 1, 2], [10, 10, 10])).round(3).tolist()
@@ -42,6 +58,23 @@ def constrained_contrasts(means: ArrayLike, groups: Groups) -> Array:
     """The most powerful contrasts that have no negative coefficient on an active dose.
 
     Such a contrast is a weighted sum of differences from placebo, so harm can only lower it.
+
+    Parameters
+    ----------
+    means : array (..., M, k)
+        One row of mean responses for each model.
+    groups : Groups
+        The doses, with their group sizes or the covariance of their means.
+
+    Returns
+    -------
+    array (..., M, k)
+        One contrast of unit length for each row of means.
+
+    References
+    ----------
+    These are the constrained contrasts of DoseFinding's ``optContr``. Their use in two stages is
+    our addition to Ma and McDermott (2022).
 
     Examples
     --------

@@ -28,9 +28,34 @@ _NO_EVIDENCE = -1e6  # the score of a p-value of 1
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DoseClaims(Summarised):
-    """For each active dose: its adjusted p-value, the decision, and the benefit's lower bound.
+    """Which doses are shown to beat placebo, and by how much at least.
 
-    The bound is NaN for a dose that was not studied in both stages.
+    Attributes
+    ----------
+    doses : array
+        The design's active doses.
+    p : array
+        Their p-values, adjusted for the other doses and for the selection.
+    reject : array
+        Whether each dose is shown to beat placebo.
+    lower_bound : array
+        Simultaneous lower bounds of the benefits; NaN for a dose that was not studied in both
+        stages.
+
+    References
+    ----------
+    The closed test is that of Bauer and Kieser (1999), and the bounds are those of Posch et al.
+    (2005).
+
+    Examples
+    --------
+    >>> from adaptive_poc import Design, Model, Stage, analyse_stages
+    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+    >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
+    >>> stage2 = Stage([0, 2], n=[30, 30], means=[0.1, 0.7], ss=58)
+    >>> result = analyse_stages(design, stage1, stage2)
+    >>> result.dose_claims.reject.tolist()
+    [False, True]
     """
 
     doses: Array

@@ -24,8 +24,27 @@ _CANCELLED = 1e-12  # a variance that is zero but for rounding
 class GMCTResult(Summarised):
     """The tests of one stage.
 
-    ``scores`` and ``p`` map each name in ``WITHIN`` to Phi^-1(1 - p) and to p. ``accurate`` is
-    false where Tippett's p-value may miss the stated accuracy.
+    Attributes
+    ----------
+    contrasts : array (..., M, k)
+        One row of coefficients for each model.
+    statistics : array (..., M)
+        The t statistics, or with a known sigma the z statistics.
+    correlation : array (..., M, M)
+        Their correlation under no effect.
+    df : array
+        Their degrees of freedom; infinite with a known sigma.
+    scores : dict
+        For each name in ``WITHIN``, the p-value as a score, Phi^-1(1 - p).
+    accurate : array
+        False where Tippett's p-value may miss the stated accuracy.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Stage, gmct_test
+    >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
+    >>> gmct_test(stage1, [[-1, 0, 1]]).statistics.round(3).tolist()
+    [2.53]
     """
 
     contrasts: Array
@@ -41,6 +60,7 @@ class GMCTResult(Summarised):
 
     @property
     def p(self) -> dict[str, Array]:
+        """The p-values, by the names in ``WITHIN``."""
         return {within: p_value(score) for within, score in self.scores.items()}
 
     @property

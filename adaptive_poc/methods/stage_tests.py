@@ -108,9 +108,20 @@ def gmct_test(stage: Stage, contrasts: Array, sigma: float | None = None) -> GMC
     Parameters
     ----------
     stage : Stage
+        One trial or a batch, with larger responses better.
     contrasts : array (..., M, k)
+        One row of coefficients for each model.
     sigma : float, optional
         The known standard deviation; without it the stage's own estimate is used.
+
+    Returns
+    -------
+    GMCTResult
+        The contrast statistics and the three p-values.
+
+    References
+    ----------
+    Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 2.1.
 
     Examples
     --------

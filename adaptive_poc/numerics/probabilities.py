@@ -303,7 +303,25 @@ def max_tail(
 ) -> Array:
     """P(max >= x) for a multivariate normal or t vector: one minus R's pmvnorm or pmvt.
 
-    The covariance matrix may be singular.
+    Parameters
+    ----------
+    x : float or array
+        The value to be reached.
+    covariance : array (M, M)
+        The covariance matrix of the normal vector. It may be singular.
+    mean : float or array (M,)
+        The mean of the normal vector.
+    df : float
+        The degrees of freedom of the t vector; infinite for the normal one.
+
+    Returns
+    -------
+    array
+        The probability, for each x.
+
+    References
+    ----------
+    docs/numerics.md gives the method and its accuracy.
 
     Examples
     --------

@@ -27,6 +27,31 @@ def fit_unbounded(model: Model, stage: Stage) -> Fit:
     The step is halved until the sum of squares falls, and the factor doubles after a success. The
     fit fails at any point whose Jacobian is not of full rank. It starts from ``model.start`` or,
     failing that, from the best coefficients for the guessed shape.
+
+    Parameters
+    ----------
+    model : Model
+        The candidate to fit.
+    stage : Stage
+        One trial or a batch.
+
+    Returns
+    -------
+    Fit
+        The estimates, and whether the fit converged.
+
+    References
+    ----------
+    With these rules the fits give the contrasts of Ma and McDermott (2022), Biometrical Journal 64,
+    146-164, Section 4.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Model, Stage, fit_unbounded
+    >>> stage = Stage([0, 1, 3], [9, 9, 9], means=[0, 0.5, 0.75], ss=24)
+    >>> fit = fit_unbounded(Model("emax", {"ed50": 0.8}), stage)
+    >>> float(fit.estimates[0].round(3))
+    1.0
     """
     w, y = whitener(stage), as_columns(stage)
     count, fitted = y.shape[1], len(FAMILIES[model.family].bounds(1))

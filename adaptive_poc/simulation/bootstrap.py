@@ -26,10 +26,31 @@ _FEW_GO_ON = 0.1  # if a smaller share of the replays passes the interim, the st
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DoseIntervals(Summarised):
-    """Pointwise limits of the benefit at ``doses``, on the scale of the analysis.
+    """Approximate pointwise intervals for the curve, and an interval for the target dose.
 
-    ``target_dose`` holds where the upper and the lower limit first reach the relevant effect: NaN
-    where one does not, or without such an effect. ``level`` is two-sided, 1 - 2 alpha.
+    Attributes
+    ----------
+    doses : array
+        A grid of doses that spans the range.
+    lower, upper : array (..., doses)
+        The limits of the benefit there, on the scale of the analysis.
+    target_dose : tuple of two arrays
+        Where the upper and the lower limit first reach the relevant effect; NaN where one does not,
+        or without such an effect.
+    level : float
+        The nominal two-sided level, 1 - 2 alpha.
+    replications, seed : int
+        The number of replays, and the seed of their random numbers.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Design, Model, Stage, analyse_stages, dose_intervals
+    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+    >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
+    >>> stage2 = Stage([0, 2], n=[30, 30], means=[0.1, 0.7], ss=58)
+    >>> result = analyse_stages(design, stage1, stage2)
+    >>> dose_intervals(result).level
+    0.9
     """
 
     doses: Array
@@ -120,6 +141,41 @@ def dose_intervals(
     """Approximate intervals for a finished trial's curve and target dose.
 
     Covariates are not simulated: the replays have plain means with the residual variance.
+
+    Parameters
+    ----------
+    result : TrialResult
+        What ``analyse`` returned.
+    replications : int
+        The number of times that the trial is replayed.
+    seed : int
+        The seed of the random numbers.
+
+    Returns
+    -------
+    DoseIntervals
+        The limits along the curve, and those of the target dose.
+
+    Raises
+    ------
+    InputError
+        If the trial has no curve, or cannot be replayed.
+
+    References
+    ----------
+    This is our addition to Ma and McDermott (2022), and is not peer reviewed. docs/doses.md
+    describes it.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Design, Model, Stage, analyse_stages, dose_intervals
+    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+    >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
+    >>> stage2 = Stage([0, 2], n=[30, 30], means=[0.1, 0.7], ss=58)
+    >>> result = analyse_stages(design, stage1, stage2)
+    >>> intervals = dose_intervals(result)
+    >>> bool(intervals.lower[-1] < result.benefits[2] < intervals.upper[-1])
+    True
     """
     if reason := why_no_intervals(result):
         raise checks.InputError(f"there are no intervals: {reason}")

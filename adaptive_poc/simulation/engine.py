@@ -42,8 +42,17 @@ class Scenario:
     stream : str, optional
         Scenarios that name the same stream share their random numbers. By default each has its
         own, named after its label and sizes.
-    dropout, dispersion, exposure : float
-        As in ``Trials``.
+    dropout : float
+        Each patient's chance of giving no response.
+    dispersion, exposure : float
+        For counts: the k of the variance mean + k mean^2, and each patient's exposure.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Scenario
+    >>> rise = Scenario("rise", [0, 0.3, 0.6], sigma=1, n_stage1=60, n_stage2=60)
+    >>> rise.n_stage1 + rise.n_stage2
+    120
     """
 
     truth: str
@@ -57,7 +66,32 @@ class Scenario:
     exposure: float = 1.0
 
     def trials(self, design: Design, count: int, seed: int, chunk: int = 0) -> Trials:
-        """One chunk of this scenario's trials."""
+        """One chunk of this scenario's trials.
+
+        Parameters
+        ----------
+        design : Design
+            The trial's pre-specified design.
+        count : int
+            The number of trials.
+        seed : int
+            The seed of the random numbers.
+        chunk : int
+            Which chunk this is. Each has its own random numbers.
+
+        Returns
+        -------
+        Trials
+            A batch that draws and analyses its stages when it is asked for them.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Design, Model, Scenario
+        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+        >>> rise = Scenario("rise", [0, 0.3, 0.6], sigma=1, n_stage1=60, n_stage2=60)
+        >>> rise.trials(design, count=100, seed=1).stage1.means.shape
+        (100, 3)
+        """
         means = self._checked_means(design)
         name = self.stream or f"{self.truth}/{self.n_stage1}/{self.n_stage2}"
         stream = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8], "big")
@@ -84,9 +118,30 @@ class Scenario:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation(Summarised):
-    """``joint[s, i, j]`` counts the trials of scenario s in which outcomes i and j both occur.
+    """The counts of a simulation, which give rates with paired Monte Carlo errors.
 
-    For outcomes that are numbers it is the sum of their products, and ``totals[s, i]`` their sum.
+    Attributes
+    ----------
+    scenarios : tuple of Scenario
+        The truths and sizes that were simulated.
+    outcomes : tuple
+        The tests, or the labels of the outcomes.
+    replications : int
+        The number of trials of each scenario.
+    joint : array (scenarios, outcomes, outcomes)
+        The number of trials in which both outcomes occur; for numbers, the sum of their products.
+    totals : array (scenarios, outcomes)
+        The sum of each outcome over the trials.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Design, Model, Scenario, simulate
+    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+    >>> rise = Scenario("rise", [0, 0.3, 0.6], sigma=1, n_stage1=60, n_stage2=60)
+    >>> stops = {"stop": lambda trials: trials.interim.stop}
+    >>> study = simulate(design, [rise], stops, workers=1)
+    >>> study.joint.shape
+    (1, 1, 1)
     """
 
     scenarios: tuple[Scenario, ...]
@@ -100,7 +155,28 @@ class Simulation(Summarised):
         return f"{self.replications:,} simulated trials of each scenario\n{table}"
 
     def estimate(self, weights: Mapping[Any, float]) -> pd.DataFrame:
-        """Per scenario, a weighted sum of rates with its paired Monte Carlo error."""
+        """Per scenario, a weighted sum of rates with its paired Monte Carlo error.
+
+        Parameters
+        ----------
+        weights : mapping
+            The weight of each outcome in the sum.
+
+        Returns
+        -------
+        DataFrame
+            ``rate`` and its Monte Carlo standard error ``mc_se``, by true curve and Stage 1 size.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Design, Model, Scenario, simulate
+        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+        >>> rise = Scenario("rise", [0, 0.3, 0.6], sigma=1, n_stage1=60, n_stage2=60)
+        >>> stops = {"stop": lambda trials: trials.interim.stop}
+        >>> study = simulate(design, [rise], stops, workers=1)
+        >>> study.estimate({"stop": 100}).rate.round().tolist()
+        [2.0]
+        """
         w = np.zeros(len(self.outcomes))
         for outcome, weight in weights.items():
             w[self.outcomes.index(outcome)] = weight
@@ -113,21 +189,103 @@ class Simulation(Summarised):
         return pd.DataFrame({"rate": mean, "mc_se": np.sqrt(variance / self.replications)}, index)
 
     def rate(self, outcome: Hashable) -> pd.DataFrame:
-        """Per scenario, how often an outcome occurs."""
+        """Per scenario, how often an outcome occurs.
+
+        Parameters
+        ----------
+        outcome : Procedure or label
+            One of ``outcomes``.
+
+        Returns
+        -------
+        DataFrame
+            ``rate`` and its Monte Carlo standard error ``mc_se``, by true curve and Stage 1 size.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Design, Model, Scenario, simulate
+        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+        >>> rise = Scenario("rise", [0, 0.3, 0.6], sigma=1, n_stage1=60, n_stage2=60)
+        >>> stops = {"stop": lambda trials: trials.interim.stop}
+        >>> study = simulate(design, [rise], stops, workers=1)
+        >>> study.rate("stop").rate.round(2).tolist()
+        [0.02]
+        """
         return self.estimate({outcome: 1})
 
     def difference(self, first: Hashable, second: Hashable) -> pd.DataFrame:
-        """Per scenario, the first outcome's rate minus the second's."""
+        """Per scenario, the first outcome's rate minus the second's.
+
+        Parameters
+        ----------
+        first, second : Procedure or label
+            Two of ``outcomes``.
+
+        Returns
+        -------
+        DataFrame
+            ``rate`` and its Monte Carlo standard error ``mc_se``, by true curve and Stage 1 size.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Design, Model, Procedure, Scenario, simulate
+        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+        >>> rise = Scenario("rise", [0, 0.3, 0.6], sigma=1, n_stage1=60, n_stage2=60)
+        >>> test = Procedure("adaptive", "unknown", "tippett")
+        >>> fixed = test._replace(design="non-adaptive")
+        >>> study = simulate(design, [rise], [test, fixed], workers=1)
+        >>> study.difference(test, fixed).rate.round(2).tolist()
+        [-0.03]
+        """
         return self.estimate({first: 1, second: -1})
 
     def estimates(self, wanted: Iterable[Any], name: str | list[str]) -> pd.DataFrame:
-        """Several outcomes, or a mapping of labels to weights, under an index level ``name``."""
+        """Several rates, or weighted sums of rates, in one table.
+
+        Parameters
+        ----------
+        wanted : iterable or mapping
+            Some outcomes, or by label the weights that ``estimate`` takes.
+        name : str or list of str
+            The name of the index level that tells them apart.
+
+        Returns
+        -------
+        DataFrame
+            The tables of ``estimate``, one under another.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Design, Model, Scenario, simulate
+        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+        >>> rise = Scenario("rise", [0, 0.3, 0.6], sigma=1, n_stage1=60, n_stage2=60)
+        >>> stops = {"stop": lambda trials: trials.interim.stop}
+        >>> study = simulate(design, [rise], stops, workers=1)
+        >>> list(study.estimates(["stop"], "event").index.names)
+        ['event', 'truth', 'n_per_stage']
+        """
         sums = wanted if isinstance(wanted, Mapping) else {key: {key: 1} for key in wanted}
         parts = {label: self.estimate(weights) for label, weights in sums.items()}
         return pd.concat(parts, names=[name] if isinstance(name, str) else name)
 
     def table(self) -> pd.DataFrame:
-        """One row per scenario and outcome. ``n_per_stage`` is the size of Stage 1."""
+        """One row per scenario and outcome. ``n_per_stage`` is the size of Stage 1.
+
+        Returns
+        -------
+        DataFrame
+            The labels of the scenario and the outcome, ``rejection_rate`` and ``mc_se``.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Design, Model, Scenario, simulate
+        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+        >>> rise = Scenario("rise", [0, 0.3, 0.6], sigma=1, n_stage1=60, n_stage2=60)
+        >>> stops = {"stop": lambda trials: trials.interim.stop}
+        >>> study = simulate(design, [rise], stops, workers=1)
+        >>> list(study.table())
+        ['truth', 'n_per_stage', 'outcome', 'replications', 'rejection_rate', 'mc_se']
+        """
         parts = []
         for outcome in self.outcomes:
             labels = outcome._asdict() if isinstance(outcome, Procedure) else {"outcome": outcome}
@@ -169,13 +327,30 @@ def simulate(
 
     Parameters
     ----------
+    design : Design
+        The trial's pre-specified design.
+    scenarios : sequence of Scenario
+        The truths and sizes to simulate.
     outcomes : sequence of Procedure, or mapping
         The tests; by default the paper's 13. A mapping gives labels to any functions that take
         ``Trials`` and return true or false for each trial, or a number to be averaged.
+    replications : int
+        The number of simulated trials behind each value.
+    seed : int
+        The seed of the random numbers.
     workers : int
         The number of processes; -1 for one per core.
     progress : bool
         Show a progress bar on standard error.
+
+    Returns
+    -------
+    Simulation
+        The counts, which give each outcome's rate and its Monte Carlo error.
+
+    References
+    ----------
+    Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 5.
 
     Examples
     --------

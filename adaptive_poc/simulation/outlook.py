@@ -71,6 +71,41 @@ def conditional_power(
 
     The true means are taken to be Stage 1's, or to be half as far from placebo's. The first is
     optimistic, because the doses were kept for looking good. The stages keep their planned weights.
+
+    Parameters
+    ----------
+    result : TrialResult
+        What ``analyse`` returned.
+    sizes : sequence of int, optional
+        Totals of Stage 2; by default the rule's, and half to twice the planned one.
+    replications : int
+        The number of simulated trials behind each value.
+    seed : int
+        The seed of the random numbers.
+
+    Returns
+    -------
+    DataFrame
+        ``conditional_power`` and its error ``mc_se``, for each ``effect`` and ``n_stage2``.
+
+    Raises
+    ------
+    InputError
+        If the rule stops the trial.
+
+    References
+    ----------
+    This is our addition to Ma and McDermott (2022), and is not peer reviewed. docs/analyse.md
+    describes it.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Design, Model, Stage, analyse_stages, conditional_power
+    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+    >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
+    >>> result = analyse_stages(design, stage1)
+    >>> conditional_power(result, sizes=[60]).conditional_power.round(2).tolist()
+    [1.0, 0.92]
     """
     count = checks.whole("replications", replications, 10, _MOST_TRIALS)
     means = result.stage1.means
@@ -90,6 +125,41 @@ def predictive_power(
 
     They are drawn from a normal law about its estimates, which is their posterior under a flat
     prior. The standard deviation, or the dispersion, stays at its estimate.
+
+    Parameters
+    ----------
+    result : TrialResult
+        What ``analyse`` returned.
+    sizes : sequence of int, optional
+        Totals of Stage 2; by default the rule's, and half to twice the planned one.
+    replications : int
+        The number of simulated trials behind each value.
+    seed : int
+        The seed of the random numbers.
+
+    Returns
+    -------
+    DataFrame
+        ``predictive_power`` and its error ``mc_se``, for each ``n_stage2``.
+
+    Raises
+    ------
+    InputError
+        If the rule stops the trial.
+
+    References
+    ----------
+    This is our addition to Ma and McDermott (2022), and is not peer reviewed. docs/analyse.md
+    describes it.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Design, Model, Stage, analyse_stages, predictive_power
+    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+    >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
+    >>> result = analyse_stages(design, stage1)
+    >>> predictive_power(result, sizes=[60]).predictive_power.round(2).tolist()
+    [0.97]
     """
     count = checks.whole("replications", replications, 10, _MOST_TRIALS)
     stage1 = result.stage1

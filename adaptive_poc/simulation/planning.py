@@ -32,6 +32,12 @@ class Plan(Summarised):
 
     Attributes
     ----------
+    design : Design
+        The trial's pre-specified design.
+    assumptions : Assumptions
+        What the plan assumes.
+    scenarios : tuple of Scenario
+        No effect and each true curve, at the design's sizes.
     power : DataFrame
         The rejection rate of each test, by true curve and size. Under no effect it is the level.
     interim : DataFrame
@@ -47,6 +53,14 @@ class Plan(Summarised):
         At the planned size: the true target dose, the chance that the trial goes on and finds
         one, and the mean and root mean squared error of those found. Empty without a relevant
         effect.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Design, Model, plan
+    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+    >>> found = plan(design, sigma=1, effect=0.6, replications=200, workers=1)
+    >>> found.power.n_stage1.unique().tolist()
+    [30, 45, 60, 90, 120]
     """
 
     design: Design
@@ -77,7 +91,21 @@ class Plan(Summarised):
         return tuple(_advice(self))
 
     def sentences(self) -> list[str]:
-        """The target, the design, and then a sentence for each true curve."""
+        """The target, the design, and then a sentence for each true curve.
+
+        Returns
+        -------
+        list of str
+            The sentences that open the plan's report.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Design, Model, plan
+        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+        >>> found = plan(design, sigma=1, effect=0.6, replications=200, workers=1)
+        >>> found.sentences()[0]
+        'The target is a power of 0.8.'
+        """
         design, needed = self.design, self.sample_size.query("design == 'adaptive'")
         lines = [
             f"The target is a power of {self.assumptions.target_power:g}.",

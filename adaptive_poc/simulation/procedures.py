@@ -20,12 +20,28 @@ class Procedure(NamedTuple):
     Parameters
     ----------
     design : {"adaptive", "non-adaptive"}
+        Two stages with the interim rule, or one stage with as many patients.
     variance : {"known", "unknown"}
+        Whether the test is given the true sigma.
     test : str
         A within-stage statistic, or for the adaptive design one of ``AMCTS``. With an unknown
         variance ``"amct"`` puts the Stage 1 estimate into b and q, and ``"amct_true_sigma"`` the
         true value.
     across : {"inverse_normal", "fisher", "tippett"}
+        How an AGMCT combines the stages.
+
+    References
+    ----------
+    Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 5.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Design, Model, Procedure, Scenario
+    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+    >>> rise = Scenario("rise", [0, 0.3, 0.6], sigma=1, n_stage1=60, n_stage2=60)
+    >>> test = Procedure("adaptive", "unknown", "tippett")
+    >>> test(rise.trials(design, count=100, seed=1)).shape
+    (100,)
     """
 
     design: str
@@ -45,13 +61,64 @@ class Procedure(NamedTuple):
         return self.agmct(trials, trials.tests("stage2", self.variance))
 
     def agmct(self, trials: Trials, second: StageTests) -> Array:
-        """The AGMCT's decisions with any Stage 2 tests."""
+        """The AGMCT's decisions with any Stage 2 tests.
+
+        Parameters
+        ----------
+        trials : Trials
+            A batch of simulated trials, from ``Scenario.trials``.
+        second : StageTests
+            Stage 2 with the contrasts to test it by.
+
+        Returns
+        -------
+        array of bool
+            Whether each trial goes on and rejects.
+
+        References
+        ----------
+        Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 2.1.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Design, Model, Procedure, Scenario
+        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+        >>> rise = Scenario("rise", [0, 0.3, 0.6], sigma=1, n_stage1=60, n_stage2=60)
+        >>> test = Procedure("adaptive", "unknown", "tippett")
+        >>> trials = rise.trials(design, count=1000, seed=1)
+        >>> float(test.agmct(trials, trials.tests("stage2", "unknown")).mean())
+        0.843
+        """
         test = Primary("agmct", self.test, self.across)
         first = trials.tests("stage1", self.variance)
         return decide(trials.interim, test, first, second).reject & ~trials.interim.stop
 
     def amct(self, trials: Trials) -> Array:
-        """The AMCT's decisions, were no trial to stop."""
+        """The AMCT's decisions, were no trial to stop.
+
+        Parameters
+        ----------
+        trials : Trials
+            A batch of simulated trials, from ``Scenario.trials``.
+
+        Returns
+        -------
+        array of bool
+            Whether each trial rejects.
+
+        References
+        ----------
+        Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 3.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Design, Model, Procedure, Scenario
+        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+        >>> rise = Scenario("rise", [0, 0.3, 0.6], sigma=1, n_stage1=60, n_stage2=60)
+        >>> trials = rise.trials(design, count=1000, seed=1)
+        >>> float(Procedure("adaptive", "known", "amct").amct(trials).mean())
+        0.847
+        """
         name, plug_in = self.test, None
         if name == "amct_true_sigma":
             name, plug_in = "amct", float(trials.sigma)

@@ -26,7 +26,23 @@ TESTS = ("agmct", "amct", "amct_normal_score")
 
 @dataclass(frozen=True)
 class Primary:
-    """The one test that decides the trial; ``within`` and ``across`` describe an AGMCT."""
+    """The one test that decides the trial.
+
+    Parameters
+    ----------
+    test : {"agmct", "amct", "amct_normal_score"}
+        The kind of test.
+    within : {"tippett", "fisher", "inverse_normal"}
+        How an AGMCT combines the contrasts within a stage.
+    across : {"inverse_normal", "fisher", "tippett"}
+        How an AGMCT, and the claims about doses, combine the stages.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Primary
+    >>> Primary(across="fisher")
+    Primary(test='agmct', within='tippett', across='fisher')
+    """
 
     test: str = "agmct"
     within: str = "tippett"
@@ -47,6 +63,7 @@ class Design:
     doses : sequence of float
         The Stage 1 doses in increasing order, placebo (0) first.
     models : sequence of Model
+        The candidate models.
     n_stage1, n_stage2 : int
         The planned totals. They fix the weights of the stages.
     alpha : float
@@ -56,14 +73,17 @@ class Design:
     sigma : float, optional
         The standard deviation, only where it is known.
     primary : Primary
+        The test that decides the trial.
     fit : {"bounded", "paper", "none"}
         How the models are refitted at the interim analysis.
     delta : float or "se"
         How far a dose's mean may fall short before the dose is dropped.
     columns : Columns
+        The data's column names.
     dose_unit : str, optional
         If given, a unit written in the data must be this one.
     endpoint : {"normal", "binary", "count", "estimates"}
+        The kind of response.
     contrast_kind : {"optimal", "constrained_stage2", "constrained"}
         The design file's ``contrasts``: in which stages no active dose has a negative coefficient.
     allocation : sequence of float, optional
@@ -79,6 +99,13 @@ class Design:
         Stage 2 has the smallest size within the limits that gives this conditional power.
     rows, arms : mapping
         The values that a row must have in some columns; the dose, or "exclude", for some labels.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Design, Model
+    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+    >>> design.fraction
+    0.5
     """
 
     doses: Sequence[float]
@@ -174,7 +201,24 @@ class Design:
             )
 
     def unsupported(self, test: str) -> str | None:
-        """Why one of ``TESTS`` does not apply to this design, if it does not."""
+        """Why one of ``TESTS`` does not apply to this design, if it does not.
+
+        Parameters
+        ----------
+        test : str
+            The name of the test.
+
+        Returns
+        -------
+        str or None
+            The reason, or ``None`` if the test applies.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Design, Model
+        >>> Design([0, 1], [Model("linear")], 60, 60, endpoint="binary").unsupported("amct")
+        'it is for a normal endpoint only'
+        """
         if test != "agmct" and not self.kind.has_plain_means:
             return "it is for a normal endpoint only"
         if test != "agmct" and self.columns.covariates:
@@ -184,23 +228,97 @@ class Design:
         return None
 
     def equal_groups(self, total: int, doses: Array | None = None) -> Groups:
-        """So many patients, shared among the given doses or else all the design's."""
+        """So many patients, shared among the given doses or else all the design's.
+
+        Parameters
+        ----------
+        total : int
+            The number of patients.
+        doses : array, optional
+            The doses to share them among.
+
+        Returns
+        -------
+        Groups
+            Equal groups. A remainder goes to the lowest doses.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Design, Model
+        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+        >>> design.equal_groups(31).n.tolist()
+        [11, 10, 10]
+        """
         doses = np.array(self.doses) if doses is None else doses
         return Groups(doses, allocate(total, np.ones(len(doses), dtype=bool)))
 
     def ratios(self, doses: Sequence[float] | Array) -> Array | None:
-        """The allocation ratios at some of the design's doses; ``None`` for equal groups."""
+        """The allocation ratios at some of the design's doses.
+
+        Parameters
+        ----------
+        doses : sequence of float
+            Doses of the design.
+
+        Returns
+        -------
+        array or None
+            One ratio for each of them; ``None`` for equal groups.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Design, Model
+        >>> design = Design([0, 1, 2], [Model("linear")], 60, 60, allocation=[2, 1, 1])
+        >>> design.ratios([0, 2]).tolist()
+        [2.0, 1.0]
+        """
         if self.allocation is None:
             return None
         return np.array(self.allocation)[np.searchsorted(self.doses, doses)]
 
     def groups(self, total: int) -> Groups:
-        """So many patients at all the doses, in the design's allocation."""
+        """So many patients at all the doses, in the design's allocation.
+
+        Parameters
+        ----------
+        total : int
+            The number of patients.
+
+        Returns
+        -------
+        Groups
+            The design's doses with their group sizes.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Design, Model
+        >>> design = Design([0, 1, 2], [Model("linear")], 60, 60, allocation=[2, 1, 1])
+        >>> design.groups(60).n.tolist()
+        [30, 15, 15]
+        """
         every = np.ones(len(self.doses), dtype=bool)
         return Groups(np.array(self.doses), allocate(total, every, self.ratios(self.doses)))
 
     def resized(self, n_stage1: int, n_stage2: int) -> "Design":
-        """The design at other planned sizes. The limits of resizing move in proportion."""
+        """The design at other planned sizes. The limits of resizing move in proportion.
+
+        Parameters
+        ----------
+        n_stage1, n_stage2 : int
+            The new planned totals.
+
+        Returns
+        -------
+        Design
+            A copy with these sizes.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Design, Model
+        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+        >>> design.resized(30, 90).fraction
+        0.25
+        """
         limits = self.n_stage2_limits and [
             max(self.smallest_stage, round(limit * n_stage2 / self.n_stage2))
             for limit in self.n_stage2_limits
@@ -211,6 +329,27 @@ class Design:
         """Stage 1's contrasts: those of the original models.
 
         A model that has no constrained contrast gives way to the linear one.
+
+        Parameters
+        ----------
+        groups : Groups
+            The doses, with their group sizes or the covariance of their means.
+
+        Returns
+        -------
+        array (..., M, k)
+            One contrast of unit length for each model.
+
+        References
+        ----------
+        Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 2.1.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Design, Groups, Model
+        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+        >>> design.contrasts(Groups([0, 2], [30, 30])).round(3).tolist()
+        [[-0.707, 0.707]]
         """
         means = shapes(self.models, groups.doses)
         if self.contrast_kind != "constrained":
@@ -219,7 +358,25 @@ class Design:
         return constrained_contrasts(means, groups)
 
     def combination(self, across: str) -> CombinationRule:
-        """How the stages' p-values are combined, at the design's level and weights."""
+        """How the stages' p-values are combined, at the design's level and weights.
+
+        Parameters
+        ----------
+        across : {"inverse_normal", "fisher", "tippett"}
+            The combination.
+
+        Returns
+        -------
+        CombinationRule
+            It gives the overall test, and the score that Stage 2 must reach.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Design, Model
+        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+        >>> float(design.combination("inverse_normal").required(1.0).round(3))
+        1.326
+        """
         return CombinationRule(across, self.alpha, self.fraction)
 
     @property

@@ -29,6 +29,24 @@ def analyse_stages(design: Design, stage1: Stage, stage2: Stage | None = None) -
     Stage 2 is analysed as it was run, whatever the rule gave. Its contrasts come from models
     fitted to Stage 1 and from its own doses and covariance matrix, never from its means.
 
+    Parameters
+    ----------
+    design : Design
+        The trial's pre-specified design.
+    stage1 : Stage
+        Stage 1, in the response's own direction.
+    stage2 : Stage, optional
+        Stage 2 likewise. Without it this is the interim analysis.
+
+    Returns
+    -------
+    TrialResult
+        The decision, every step towards it, and the warnings.
+
+    References
+    ----------
+    Ma and McDermott (2022), Biometrical Journal 64, 146-164, Sections 2 and 3.
+
     Examples
     --------
     >>> from adaptive_poc import Model

@@ -28,7 +28,26 @@ from adaptive_poc.trials.words import and_list, describe, p_is, test_name
 
 @dataclass(frozen=True, eq=False)
 class Stage2Design:
-    """Stage 2 groups, with the contrasts that Stage 1 gives them."""
+    """Stage 2 groups, with the contrasts that Stage 1 gives them.
+
+    Attributes
+    ----------
+    groups : Groups
+        The doses, with their group sizes or the covariance of their means.
+    contrasts : array (..., M, k)
+        One row of coefficients for each model.
+    sources : tuple of Source
+        Where each contrast comes from.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Design, Model, Stage, analyse_stages
+    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+    >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
+    >>> result = analyse_stages(design, stage1)
+    >>> result.planned.groups.n.tolist()
+    [20, 20, 20]
+    """
 
     groups: Groups
     contrasts: Array
@@ -37,7 +56,28 @@ class Stage2Design:
 
 @dataclass(frozen=True, eq=False)
 class InterimAMCT:
-    """An AMCT after Stage 1. The critical value is for the Stage 2 that the rule gives."""
+    """An AMCT after Stage 1.
+
+    Attributes
+    ----------
+    base_critical_value : float
+        The critical value had nothing been adapted.
+    conditional_error : float
+        The null probability, given Stage 1, that the base test rejects.
+    planned_critical_value : float or None
+        The critical value for the Stage 2 that the rule gives; ``None`` after a stop.
+    accurate : bool
+        False if the stated accuracy may be missed.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Design, Model, Stage, analyse_stages
+    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+    >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
+    >>> result = analyse_stages(design, stage1)
+    >>> round(result.interim_amct["amct"].conditional_error, 3)
+    0.574
+    """
 
     base_critical_value: float
     conditional_error: float
@@ -54,18 +94,24 @@ class TrialResult(Summarised):
 
     Attributes
     ----------
+    design : Design
+        The trial's pre-specified design.
+    stage1, stage2 : Stage
+        The stages.
     gmct1, gmct2 : GMCTResult
         The tests within each stage.
-    selection, models
-        The dose rule's steps, and the refitted models.
+    selection : DoseSelection
+        The steps of the dose rule.
+    models : AdaptedModels
+        The candidates, refitted to Stage 1.
     planned, actual : Stage2Design
         Stage 2 as the rule gives it (``None`` after a futility stop), and as it was run.
-    agmct : dict
-        The overall tests, by ``(within, across)``.
     interim_amct, amct : dict
         By test name: ``"amct"`` and ``"amct_normal_score"``.
     left_out : dict
         The reason for each test that was not computed.
+    agmct : dict
+        The overall tests, by ``(within, across)``.
     warnings, serious_warnings : tuple of str
         All the warnings, and those among them that put the result itself in doubt.
     rule : Interim
@@ -76,6 +122,16 @@ class TrialResult(Summarised):
         The candidates fitted to both stages, and their average.
     rests_on_harm : bool
         Whether the primary test rejects only because some doses did worse than placebo.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Design, Model, Stage, analyse_stages
+    >>> design = Design([0, 1, 2], [Model("linear")], 60, 60, relevant_effect=0.5)
+    >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
+    >>> stage2 = Stage([0, 2], n=[30, 30], means=[0.1, 0.7], ss=58)
+    >>> result = analyse_stages(design, stage1, stage2)
+    >>> result.reject, round(result.target_dose, 2)
+    (True, 1.47)
     """
 
     design: Design
@@ -111,13 +167,54 @@ class TrialResult(Summarised):
         return bool(self.outcome(self.design.primary).reject)
 
     def outcome(self, test: Primary) -> Combination | AMCTResult:
-        """One test's final result."""
+        """One test's final result.
+
+        Parameters
+        ----------
+        test : Primary
+            The primary test, or a supplementary one.
+
+        Returns
+        -------
+        Combination or AMCTResult
+            Its p-value and its decision.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Design, Model, Primary, Stage, analyse_stages
+        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+        >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
+        >>> stage2 = Stage([0, 2], n=[30, 30], means=[0.1, 0.7], ss=58)
+        >>> result = analyse_stages(design, stage1, stage2)
+        >>> result.outcome(Primary(across="fisher"))
+        The combination test rejects: statistic 18.77, p = 0.0008724
+        """
         return (
             self.agmct[test.within, test.across] if test.test == "agmct" else self.amct[test.test]
         )
 
     def conditional_error(self, within: str, across: str) -> float:
-        """The largest Stage 2 p-value with which an AGMCT rejects."""
+        """The largest Stage 2 p-value with which an AGMCT rejects.
+
+        Parameters
+        ----------
+        within, across : {"tippett", "fisher", "inverse_normal"}
+            The AGMCT's combinations within and across the stages.
+
+        Returns
+        -------
+        float
+            The chance, given Stage 1 and no effect, that the test rejects.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Design, Model, Stage, analyse_stages
+        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+        >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
+        >>> result = analyse_stages(design, stage1)
+        >>> round(result.conditional_error("tippett", "inverse_normal"), 3)
+        0.55
+        """
         required = self.design.combination(across).required(self.gmct1.scores[within])
         return float(p_value(required))
 
@@ -137,7 +234,28 @@ class TrialResult(Summarised):
         return None if np.isnan(dose) else dose
 
     def warned(self, concerns: Iterable[Concern]) -> "TrialResult":
-        """The result with further warnings. The serious ones come first."""
+        """The result with further warnings. The serious ones come first.
+
+        Parameters
+        ----------
+        concerns : iterable of Concern
+            The warnings to add.
+
+        Returns
+        -------
+        TrialResult
+            A copy that has them.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Design, Model, Stage, analyse_stages
+        >>> from adaptive_poc.core.concerns import Concern
+        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+        >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
+        >>> result = analyse_stages(design, stage1)
+        >>> result.warned([Concern("Site 3 was unblinded.", serious=True)]).serious_warnings
+        ('Site 3 was unblinded.',)
+        """
         new = list(concerns)
         serious = (*self.serious_warnings, *(text for text, grave in new if grave))
         warnings = dict.fromkeys((*serious, *self.warnings, *(text for text, _ in new)))

@@ -25,12 +25,16 @@ class TrialData(Summarised):
 
     Attributes
     ----------
+    stage1, stage2 : Stage
+        The stages, in the response's own direction. Stage 2 is ``None`` at the interim.
     patients : DataFrame or None
         The stage, dose and response of each analysed patient; ``None`` for one row per group.
     missing : dict
         The number of missing responses, by ``(stage, dose)``.
     covariates : dict
         Whether each covariate was read as ``"numeric"`` or ``"categorical"``.
+    dose_unit : str or None
+        The design's unit, or else the one that the doses are written with.
     name, sha256 : str
         The file's name and checksum.
     warnings, serious_warnings : tuple of str
@@ -40,6 +44,14 @@ class TrialData(Summarised):
         ``analysed``.
     stage_file : mapping
         The ``name`` and ``sha256`` of a second file that gave the stages.
+
+    Examples
+    --------
+    >>> from adaptive_poc import read_design, read_trial
+    >>> from adaptive_poc.files import shipped
+    >>> design = read_design(shipped("data", "example_design.toml"))
+    >>> read_trial(shipped("data", "example_interim.csv"), design).rows["analysed"]
+    120
     """
 
     stage1: Stage
@@ -110,11 +122,25 @@ def read_trial(source: str | Path | pd.DataFrame, design: Design) -> TrialData:
     source : path or DataFrame
         CSV, TSV, xlsx, SAS, SPSS, Stata or Dataset-JSON, told apart by content.
     design : Design
+        The trial's pre-specified design.
+
+    Returns
+    -------
+    TrialData
+        The stages, with what became of every row and the warnings about the data.
 
     Raises
     ------
     InputError
         With the row and the cause, for anything that cannot be read with certainty.
+
+    Examples
+    --------
+    >>> from adaptive_poc import read_design, read_trial
+    >>> from adaptive_poc.files import shipped
+    >>> design = read_design(shipped("data", "example_design.toml"))
+    >>> read_trial(shipped("data", "example_trial.csv"), design).stage2.n.tolist()
+    [40, 40, 40]
     """
     table, reading = _open(source, design)
     table = select_rows(table, reading)
