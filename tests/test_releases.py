@@ -4,22 +4,25 @@ What is under ``releases/`` was made by that release, and is never edited.
 """
 
 import inspect
+import io
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from functools import reduce
 from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from in_process import run_notebook, skip_rendering
 from records import assert_contains
 
 import adaptive_poc
 import analysis
-from adaptive_poc import analyse, read_design, read_trial, results_record
+from adaptive_poc import analyse, plan, read_design, read_trial, results_record
 from adaptive_poc.files import shipped
-from adaptive_poc.reports import output
+from adaptive_poc.files.writing import csv_bytes
 
 RELEASES = Path(__file__).parent / "releases"
 NAMES = pd.concat(
@@ -52,20 +55,12 @@ def test_the_public_names_are_the_librarys():
     assert analysis.reports.charts.heatmap is adaptive_poc.reports.charts.heatmap
 
 
-def run_notebook(path, parameters):
-    first, *rest = ("".join(cell["source"]) for cell in json.loads(path.read_bytes())["cells"])
-    names = {}
-    exec(first, names)
-    names |= {key: value for key, value in parameters.items() if key in names}
-    exec("\n".join(rest), names)
-
-
 @pytest.mark.parametrize("full", [False, pytest.param(True, marks=pytest.mark.full)])
 @pytest.mark.parametrize(("release", "count"), [("0.1.0", 8), ("0.2.0", 10)])
 def test_the_notebooks_run_and_give_the_same_values(tmp_path, monkeypatch, release, count, full):
     monkeypatch.chdir(tmp_path)
-    if not full:  # the figures are still made; turning them into files is what takes long
-        monkeypatch.setattr(output, "_render", lambda figure, kind: b"")
+    if not full:
+        skip_rendering(monkeypatch)
     notebooks = sorted((RELEASES / release).glob("*.ipynb"))
     assert len(notebooks) == count
     for path in notebooks:
@@ -91,3 +86,45 @@ def test_a_stored_trial_gives_its_stored_results(path):
 def test_the_released_entry_point():
     script = "from analysis.cli import main; main(['--version'])"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
+
+
+def test_an_old_path_behaves_as_a_module():
+    assert adaptive_poc.files.trial_data.read_trial is read_trial
+    names = {}
+    exec("from adaptive_poc.methods.gmct import *; from analysis.trial import *", names)
+    assert {"gmct_test", "WITHIN", "analyse_stages"} <= set(names)
+    assert not hasattr(adaptive_poc.files.trial_data, "never_released")
+    with pytest.raises(ModuleNotFoundError):
+        import_module("adaptive_poc.files.never_released")
+
+
+@pytest.mark.parametrize("case", ["count_covariates_decreasing", "binary_groups"])
+def test_the_released_steps_of_reading_still_read(case):
+    selection, tables, patients, groups = (
+        import_module(f"adaptive_poc.files.{name}")
+        for name in ("selection", "tables", "patients", "group_rows")
+    )
+    path = RELEASES / "0.2.0" / "trials" / case / "final.csv"
+    design = replace(read_design(path.with_name("design.toml")), arms={"10": "exclude"})
+    table = tables.read_table(path, [["dose"]])
+    account = selection.Account(len(table.cells))
+    table = selection.select_rows(table, design, account)
+    stage = selection.read_stages(table, design.columns, account)
+    doses, _ = selection.dose_column(table, design)
+    if layouts := groups.layouts(design):
+        stages = groups.read_groups(table, layouts[0], doses, stage, design, account)
+    else:
+        stages, _, _ = patients.read_patients(table, doses, stage, design, account)
+    data = read_trial(path, design)
+    assert account.excluded == data.rows["excluded"] > 0
+    assert stages[2].means.tolist() == data.stage2.means.tolist()
+
+
+@pytest.mark.parametrize("folder", sorted(RELEASES.glob("*/plans/*")), ids=lambda path: path.name)
+def test_a_stored_design_gives_its_stored_plan(folder):
+    """This also holds the random streams, on which a protocol's quoted seed depends."""
+    found = plan(folder / "design.toml", workers=1)
+    for path in sorted(folder.glob("*.csv")):
+        old = pd.read_csv(path)
+        new = pd.read_csv(io.BytesIO(csv_bytes(getattr(found, path.stem))))
+        pd.testing.assert_frame_equal(new[list(old)], old, atol=1e-4, obj=path.name)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from in_process import skip_rendering
 
 from adaptive_poc import (
     Columns,
@@ -151,7 +152,8 @@ def test_a_key_for_another_endpoint_is_refused(changes, message):
 
 @pytest.mark.parametrize("stages", [1, 2])
 @pytest.mark.parametrize("endpoint", ["binary", "count", "estimates"])
-def test_the_report_speaks_the_endpoints_language(groups, estimates, endpoint, stages):
+def test_the_report_speaks_the_endpoints_language(groups, estimates, endpoint, stages, monkeypatch):
+    skip_rendering(monkeypatch)
     frame, design, words = {
         "binary": (groups, BINARY, "odds ratio"),
         "count": (

@@ -73,12 +73,13 @@ def test_one_dose_with_a_known_sigma_has_the_textbook_bound():
 
 
 @pytest.mark.parametrize("across", ACROSS)
-def test_a_batch_gets_the_claims_of_its_trials(across):
+@pytest.mark.parametrize("count", [12, pytest.param(40, marks=pytest.mark.full)])
+def test_a_batch_gets_the_claims_of_its_trials(across, count):
     design = replace(
         paper.DESIGN, primary=Primary(across=across), allocation=(2, 1, 1, 1, 1), delta="se"
     )
     trials = Scenario("rise", [0, 0.2, 0.7, 0.8, 0.6], 1.478, 60, 90, dropout=0.1).trials(
-        design, 40, 1
+        design, count, 1
     )
     batch, shifts = trials.interim.closed_test(trials.stage2), np.array([0, 0.1, -0.1, 0.2])
     shown, exceed = batch.shown(), batch.bounds_exceed(shifts)

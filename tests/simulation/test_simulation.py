@@ -28,6 +28,10 @@ UNKNOWN_AMCTS = [Procedure("adaptive", "unknown", test) for test in AMCTS]
 TWO_GROUPS = Design([0, 1], [Model("linear")], 40, 40, sigma=1, delta=np.inf)
 
 
+def counts(quick, full):
+    return pytest.mark.parametrize("count", [quick, pytest.param(full, marks=pytest.mark.full)])
+
+
 def small_study(scenarios=SCENARIOS, **options):
     return simulate(paper.DESIGN, scenarios, replications=CHUNK + 500, **options)
 
@@ -37,7 +41,7 @@ def serial():
     return small_study(workers=1)
 
 
-@pytest.mark.parametrize("workers", [2, 3])
+@pytest.mark.parametrize("workers", [2, pytest.param(3, marks=pytest.mark.full)])
 def test_the_workers_do_not_matter(serial, workers):
     np.testing.assert_array_equal(small_study(workers=workers).joint, serial.joint)
 
@@ -93,20 +97,23 @@ def test_power_is_that_of_the_z_and_t_tests():
         assert abs(rate - power) < 4 * error
 
 
-def test_the_committed_study_agrees_with_r():
+@counts(1000, 10_000)
+def test_the_study_agrees_with_r(count):
     theirs = pd.read_csv(shipped("data", "power_n120.csv"))
-    ours = pd.read_csv(shipped("data", "results", "operating_characteristics.csv"))
-    assert list(ours) == [*theirs, "mc_se"]
-    both = ours.merge(theirs, on=list(theirs)[:5])
-    error = both.mc_se * np.sqrt(1 + both.replications_x / both.replications_y)
+    scenarios = paper.scenarios(theirs.truth.unique(), [120])
+    ours = simulate(paper.DESIGN, scenarios, replications=count, workers=1).table()
+    both = ours.merge(theirs, on=list(theirs)[:5], suffixes=("", "_r"))
     assert len(both) == len(theirs)
-    assert np.all(np.abs(both.rejection_rate_x - both.rejection_rate_y) < 4 * error)
+    rate = both.rejection_rate_r
+    error = np.sqrt(rate * (1 - rate) * (1 / count + 1 / both.replications_r))
+    assert np.all(np.abs(both.rejection_rate - rate) < 4 * error)
 
 
 @pytest.mark.parametrize(("truth", "size"), [("step", 20), ("emax_2", 60), ("quadratic_2", 120)])
-def test_fast_decisions_are_the_accurate_ones(truth, size):
+@counts(100, 2000)
+def test_fast_decisions_are_the_accurate_ones(truth, size, count):
     """The benchmark measures this on more trials."""
-    fast = paper.scenarios([truth], [size])[0].trials(paper.DESIGN, 2000, seed=1)
+    fast = paper.scenarios([truth], [size])[0].trials(paper.DESIGN, count, seed=1)
     accurate = replace(fast, accurate=True)
     tests = [*PAPER_TESTS, UNKNOWN_AMCTS[0], UNKNOWN_AMCTS[2]]
     assert sum(np.sum(test(fast) != test(accurate)) for test in tests) == 0
@@ -117,7 +124,8 @@ def test_fast_decisions_are_the_accurate_ones(truth, size):
     [paper.DESIGN, Design(paper.DOSES, EIGHT_FAMILIES, 43, 70, delta="se")],
     ids=["paper", "eight families"],
 )
-def test_a_simulated_trial_gets_the_decisions_of_a_real_one(design):
+@counts(4, 25)
+def test_a_simulated_trial_gets_the_decisions_of_a_real_one(design, count):
     scenario = Scenario(
         "emax", 1.5 * paper.true_means("emax_2"), 1.478, design.n_stage1, design.n_stage2
     )
@@ -125,7 +133,9 @@ def test_a_simulated_trial_gets_the_decisions_of_a_real_one(design):
     tests = [*PAPER_TESTS[3:6], UNKNOWN_AMCTS[0], UNKNOWN_AMCTS[2]]
     simulated = np.array([test(trials) for test in tests]).T
     assert 0 < simulated.mean() < 1
-    for i in np.flatnonzero(~trials.selection.stop):
+    # First come the trials on which the tests disagree, which lie closest to a threshold.
+    going_on = np.flatnonzero(~trials.selection.stop)
+    for i in sorted(going_on, key=lambda i: -simulated[i].std())[:count]:
         first, second, kept = trials.stage1, trials.stage2, trials.selection.kept[i]
         result = analyse_stages(
             design,
@@ -220,9 +230,10 @@ def test_a_lenient_threshold_brings_a_recommendation():
     assert advice(delta=0) == advice(contrast_kind="constrained_stage2") == ()
 
 
-def test_decisions_with_twelve_models_are_the_accurate_ones():
+@counts(6, 60)
+def test_decisions_with_twelve_models_are_the_accurate_ones(count):
     design = Design(EIGHT_DOSES, many_models(12), 160, 160, fit="none", delta="se")
-    fast = Scenario("rise", 0.3 * np.array(EIGHT_DOSES), 1, 160, 160).trials(design, 60, seed=1)
+    fast = Scenario("rise", 0.3 * np.array(EIGHT_DOSES), 1, 160, 160).trials(design, count, seed=1)
     for test in (PAPER_TESTS[3], PAPER_TESTS[6]):
         np.testing.assert_array_equal(test(fast), test(replace(fast, accurate=True)))
 

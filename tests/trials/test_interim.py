@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.stats import norm
 
 from adaptive_poc import (
@@ -109,7 +110,8 @@ def test_predictive_power_has_its_closed_form():
     ],
     ids=["allocation and cap", "resizing", "resizing the AMCT", "binary", "count"],
 )
-def test_a_plan_applies_the_rule_as_an_analysis_does(changes):
+@pytest.mark.parametrize("count", [4, pytest.param(12, marks=pytest.mark.full)])
+def test_a_plan_applies_the_rule_as_an_analysis_does(changes, count):
     design = replace(paper.DESIGN, **{"fit": "bounded"} | changes)
     means = {"binary": [0.2, 0.25, 0.3, 0.4, 0.4], "count": [3, 2.8, 2.6, 2.3, 2.3]}.get(
         design.endpoint, paper.true_means("emax_2")
@@ -126,7 +128,8 @@ def test_a_plan_applies_the_rule_as_an_analysis_does(changes):
         own["information"] = None if batch.information is None else batch.information[i, kept]
         return replace(batch, means=design.sign * batch.means[i, kept], dispersion=0, **own)
 
-    for i in range(trials.count):
+    by_verdict = np.argsort(rejects, kind="stable")
+    for i in [*by_verdict[: count // 2], *by_verdict[-count // 2 :]]:
         result = analyse_stages(design, real(trials.stage1, i), real(trials.stage2, i))
         assert result.stop == trials.interim.stop[i]
         if not result.stop:
@@ -159,3 +162,29 @@ def test_results_print_a_summary(trial, design):
     for part in [result, result.agmct["fisher", "fisher"], result.dose_response, *parts]:
         assert "array(" not in repr(part).encode("cp1252").decode()
         assert part._repr_html_().startswith("<pre")
+
+
+@pytest.mark.parametrize("sigma", [2, None])
+@pytest.mark.parametrize("limits", [None, (10, 25), (200, 300)])
+def test_the_rules_conditional_power_has_its_closed_form(limits, sigma):
+    design = replace(TWO_GROUPS, sigma=sigma, n_stage2=120, futility_power=0.01)
+    design = replace(design, resize_power=limits and 0.5, n_stage2_limits=limits)
+    rule = analyse_stages(design, Stage([0, 1], [20, 20], [0, 0.7], ss=4 * 38)).rule
+    statistic = 0.7 / 2 * np.sqrt(10)
+    z1 = statistic if sigma else norm.isf(stats.t.sf(statistic, 38))
+    required = (norm.isf(0.05) - np.sqrt(0.25) * z1) / np.sqrt(0.75)
+    assert rule.n_stage2 == {None: 120, (10, 25): 25, (200, 300): 200}[limits]
+    expected = norm.sf(required - 0.7 / 2 * np.sqrt(rule.n_stage2 / 4))
+    assert rule.conditional_power == pytest.approx(expected, abs=1e-6)
+
+
+def test_stage_2_expects_the_information_per_patient_that_stage_1_had():
+    design = replace(TWO_GROUPS, sigma=None, endpoint="estimates", n_stage2=160, allocation=(3, 1))
+    stage1 = Stage.from_estimates([0, 1], [30, 10], [0, 0.4], se=[0.2, 0.5])
+    groups = analyse_stages(design, stage1).planned.groups
+    assert groups.n.tolist() == [120, 40]
+    np.testing.assert_allclose(groups.weights**-0.5, [0.1, 0.25])
+
+
+def test_the_limits_of_resizing_move_with_the_planned_size():
+    assert replace(TWO_GROUPS, **RESIZING).resized(50, 80).n_stage2_limits == (60, 600)

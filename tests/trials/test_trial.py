@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from generators import EIGHT_FAMILIES, eight_families
+from in_process import run_notebook, skip_rendering
 from scipy.stats import norm
 
 from adaptive_poc import (
@@ -37,9 +38,12 @@ def test_the_data_are_rs(trial):
     np.testing.assert_allclose(pd.concat([first, second]), trial, atol=1e-12)
 
 
-def test_the_computed_values_are_rs_at_high_precision():
-    """The tolerances are the reference's own accuracy."""
-    files = sorted(shipped("data", "results").glob("values_0[123].csv"))
+def test_the_computed_values_are_rs_at_high_precision(tmp_path, monkeypatch):
+    """Notebooks 01 to 03 compute them afresh. The tolerances are the reference's own accuracy."""
+    skip_rendering(monkeypatch)
+    for path in sorted(shipped("notebooks").glob("0[123]_*.ipynb")):
+        run_notebook(path, {"output_dir": str(tmp_path)})
+    files = sorted((tmp_path / "data" / "results").glob("values_0[123].csv"))
     ours = pd.concat(map(pd.read_csv, files)).set_index("id").computed
     reference = pd.read_csv(shipped("data", "paper_values.csv"), index_col="id").reference.dropna()
     assert len(reference) == 127

@@ -5,7 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from adaptive_poc import Primary, Procedure, Scenario, Stage, analyse, analyse_stages, simulate
+from adaptive_poc import (
+    Design,
+    Model,
+    Primary,
+    Procedure,
+    Scenario,
+    Stage,
+    analyse,
+    analyse_stages,
+    simulate,
+)
 from adaptive_poc.trials.harm import rests_on_harm
 from analysis import paper
 
@@ -79,7 +89,8 @@ def test_a_real_benefit_beside_a_harmful_dose_is_not(design):
     assert result.serious_warnings == ()
 
 
-def test_clean_trials_are_seldom_said_to_rest_on_harm():
+@pytest.mark.parametrize("count", [2000, pytest.param(10_000, marks=pytest.mark.full)])
+def test_clean_trials_are_seldom_said_to_rest_on_harm(count):
     """benchmarks/false_alarms.py measures all the serious warnings together."""
 
     def flagged(trials):
@@ -88,6 +99,74 @@ def test_clean_trials_are_seldom_said_to_rest_on_harm():
 
     scenarios = paper.scenarios(["no_effect", "exponential_2", "quadratic_2"], [120])
     scenarios.append(Scenario("harm", [0, -1, -1, -1, 0], 1.478, 120, 120))
-    rates = simulate(paper.DESIGN, scenarios, {"flagged": flagged}, workers=1).rate("flagged").rate
+    study = simulate(paper.DESIGN, scenarios, {"flagged": flagged}, replications=count, workers=1)
+    rates = study.rate("flagged").rate
     assert rates.iloc[:3].max() < 0.007
     assert rates.iloc[3] > 0.05
+
+
+LINE = Design([0, 1, 2], [Model("linear")], n_stage1=150, n_stage2=150, endpoint="estimates")
+
+
+def estimates(means=(0, 0.2, 0.4), n=(50, 50, 50), sd=1, doses=(0, 1, 2)):
+    return Stage.from_estimates(doses, n, means, se=sd / np.sqrt(n))
+
+
+@pytest.mark.parametrize("direction", ["increasing", "decreasing"])
+@pytest.mark.parametrize(
+    ("stage1", "stage2", "message", "serious"),
+    [
+        ({}, {}, None, False),
+        ({"n": [31] * 3}, None, None, False),
+        ({"n": [29] * 3}, None, "Stage 1 has 87 patients", True),
+        ({"n": [69] * 3}, None, None, False),
+        ({"n": [71] * 3}, None, "Stage 1 has 213 patients", True),
+        ({"n": [66, 18, 66]}, None, None, False),
+        ({"n": [67, 16, 67]}, None, "far from the planned sizes (50, 50, 50)", True),
+        ({"n": [102, 24, 24]}, None, "far from the planned sizes", True),
+        # The slope's z is 5 times the fall, and the one-sided 0.0005 lies at 3.29.
+        ({"means": [0, -0.32, -0.64]}, None, None, False),
+        ({"means": [0, -0.34, -0.68]}, None, "In Stage 1 the response {worsens} clearly", True),
+        ({}, {"means": [0, -0.34, -0.68]}, "In Stage 2 the response {worsens} clearly", True),
+        ({"means": [0, 1.2, -0.8]}, None, None, False),
+        ({}, {"sd": 1.45}, None, False),
+        ({}, {"sd": 1.55}, "standard deviations are 1 and 1.55", True),
+        ({}, {"sd": 0.6}, "standard deviations are 1 and 0.6", True),
+        ({}, {"means": [1.9, 2, 2.3]}, None, False),
+        ({}, {"means": [2.1, 2.2, 2.4]}, "placebo means are 0 and {sign}2.1", True),
+        ({}, {"n": [45, 50, 50]}, "45 at dose 0, 50 at dose 1, 50 at dose 2 in place of", False),
+        ({}, {"doses": [0, 2], "means": [0, 0.4], "n": [75, 75]}, "departs from the rule", False),
+        ({}, {"doses": [1, 2], "means": [0, 0.4], "n": [75, 75]}, "no placebo group", True),
+        ({}, {"doses": [0, 0.5, 2]}, "doses that the design lacks: 0.5", False),
+        ({}, {"doses": [0, 1, 3]}, "doses that the design lacks: 3", True),
+        ({"means": [0, -0.1, -0.2]}, {}, "which was to stop for futility", False),
+    ],
+)
+def test_each_warning_starts_where_it_should(stage1, stage2, message, serious, direction):
+    design = replace(LINE, direction=direction, fit="none")
+    stages = [estimates(**changes) for changes in (stage1, stage2) if changes is not None]
+    result = analyse_stages(
+        design, *(replace(s, means=design.sign * s.means + 0.0) for s in stages)
+    )
+    assert bool(result.serious_warnings) == serious
+    assert ("needs checking" in repr(result)) == serious
+    if message is None:
+        assert result.warnings == ()
+    else:
+        worsens, sign = ("falls", "") if design.sign > 0 else ("rises", "-")
+        assert message.format(worsens=worsens, sign=sign) in result.warnings[0]
+
+
+@pytest.mark.parametrize("direction", ["increasing", "decreasing"])
+@pytest.mark.parametrize(("exposure", "warned"), [(2.2, False), (1.8, True)])
+def test_few_events_are_judged_by_the_rate_and_the_exposure(direction, exposure, warned):
+    stage1 = replace(estimates(np.log([0.05] * 3)), exposure=exposure)
+    result = analyse_stages(replace(LINE, endpoint="count", direction=direction), stage1)
+    assert any("under 5 events" in warning for warning in result.warnings) == warned
+
+
+@pytest.mark.parametrize(("factor", "word"), [(1.5, "too small"), (0.6, "too large")])
+def test_a_wrong_sigma_says_which_way_the_p_values_err(factor, word):
+    stage1 = Stage([0, 1, 2], [50] * 3, [0, 0.2, 0.4], ss=147 * (2 * factor) ** 2)
+    (warning,) = analyse_stages(replace(LINE, endpoint="normal", sigma=2), stage1).warnings
+    assert f"standard deviation is {2 * factor:g}. The p-values are {word}" in warning

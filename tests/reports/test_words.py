@@ -1,0 +1,209 @@
+"""What a trial's report says, against its own record, for every endpoint and both directions."""
+
+import json
+import re
+from dataclasses import replace
+from decimal import Decimal
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from in_process import skip_rendering
+from stored_trials import CASES, load
+
+from adaptive_poc import analyse, read_trial, results_record
+from adaptive_poc.reports.trial_plots import dose_figure
+from adaptive_poc.reports.trial_report import TrialReport
+from adaptive_poc.reports.trial_tables import conditional_errors
+
+pytestmark = pytest.mark.parametrize("case", CASES)
+
+
+class Said:
+    """A final report's text and its results.json."""
+
+    def __init__(self, design, rows):
+        data = read_trial(rows, design)
+        self.report = TrialReport(analyse(data, design), data)
+        with pytest.MonkeyPatch.context() as patch:
+            skip_rendering(patch)
+            self.parts = [getattr(part, "text", "") for part in self.report.sections()]
+        self.headline = self.report.headline().text
+        self.record = json.loads(self.report.files()["results.json"])
+        self.design = self.record["design"]
+        self.sign = 1 if self.design["direction"] == "increasing" else -1
+        self.is_ratio = self.design["endpoint"] in ("binary", "count")
+
+    def table(self, caption):
+        (part,) = [part for part in self.parts if part.startswith(caption)]
+        header, *rows = (line.split(" | ") for line in part.split("\n")[1:])
+        return pd.DataFrame(rows, columns=header)
+
+    def effect(self, benefit):
+        return np.exp(self.sign * benefit) if self.is_ratio else benefit
+
+
+@cache
+def said(case):
+    return Said(*load(case))
+
+
+def assert_shows(cell, value):
+    """The first number in a text is the value, to the digits that it has."""
+    digits = re.search(r"-?\d+(\.\d+)?(e[+-]\d+)?", cell.replace("−", "-"))[0]
+    last_place = 10.0 ** Decimal(digits).as_tuple().exponent
+    assert abs(float(digits) - value) <= 0.501 * last_place, (cell, value)
+
+
+def test_the_headline(case):
+    """At these levels the stored trials show a signal or none, and no, one or several doses."""
+    design, rows = load(case)
+    data = read_trial(rows, design)
+    design = replace(design, futility_power=None, resize_power=None, n_stage2_limits=None)
+    claims = said(case).record["dose_claims"]
+    for alpha in (0.05, 1.01 * min(claims["p"]), 1e-3 * min(claims["p"])):
+        result = analyse(data, replace(design, alpha=alpha))
+        text = TrialReport(result, data).headline().text
+        outcome = result.outcome(design.primary)
+        assert ("The trial shows a" in text) == (" rejects " in text) == (outcome.p <= alpha)
+        assert_shows(text.split(f"level {alpha:g}: p = ")[1], outcome.p)
+        (subject,) = re.findall(r"(?m)^(.*) (?:is|are) shown to work", text)
+        shown = [dose for dose, p in zip(claims["doses"], claims["p"], strict=True) if p <= alpha]
+        assert [float(dose) for dose in re.findall(r"\d+", subject)] == shown
+        assert ("secondary finding" in text) == bool(shown and outcome.p > alpha)
+
+
+def test_the_target_dose_and_its_interval(case):
+    report = said(case)
+    goal = report.design["relevant_ratio"] or report.design["relevant_effect"]
+    assert ("target dose" in report.headline) == bool(goal)
+    if not goal:
+        return
+    curve = report.record["dose_response"]
+    assert_shows(report.headline.split("the smallest with")[1], goal)
+    assert_shows(report.headline.split("estimated as")[1], curve["target_dose"])
+    after = np.searchsorted(curve["doses"], curve["target_dose"])
+    below, above = (report.effect(curve["benefit"][i]) - goal for i in (after - 1, after))
+    assert below * above < 0
+    (ends,) = re.findall(r"interval runs from (.*?) to (.*?)\. The", "".join(report.parts))
+    for cell, dose in zip(ends, curve["intervals"]["target_dose"], strict=True):
+        if dose is None:
+            assert cell == "beyond the range"
+        else:
+            assert_shows(cell, dose)
+
+
+def test_the_table_of_doses(case):
+    report = said(case)
+    table, claims = report.table("Each dose against placebo"), report.record["dose_claims"]
+    bound = "At most" if report.is_ratio and report.sign < 0 else "At least"
+    assert table.Dose.astype(float).tolist() == claims["doses"]
+    assert (table["Shown to work"] == "yes").tolist() == claims["reject"]
+    estimates = report.report.result.benefits
+    for i, row in table.iterrows():
+        assert_shows(row["Adjusted p-value"], claims["p"][i])
+        assert_shows(row.iloc[1], report.effect(estimates.iloc[i]))
+        if claims["lower_bound"][i] is None:
+            assert row[bound] == "none"
+        else:
+            assert_shows(row[bound], report.effect(claims["lower_bound"][i]))
+            assert claims["lower_bound"][i] < estimates.iloc[i]
+
+
+def test_the_figure_of_doses(case):
+    report = said(case)
+    result, claims = report.report.result, report.record["dose_claims"]
+    (axes,) = dose_figure(result, report.report.intervals).axes
+    points = {(line.get_marker(), str(line.get_mfc())): line.get_xydata() for line in axes.lines}
+    shown = result.benefits[claims["reject"]]
+    np.testing.assert_allclose(points["o", "black"].T, [shown.index, report.effect(shown)])
+    bounds = pd.Series(claims["lower_bound"], claims["doses"]).dropna()
+    np.testing.assert_allclose(points["_", "black"].T, [bounds.index, report.effect(bounds)])
+    assert (axes.get_yscale() == "log") == report.is_ratio
+
+
+@pytest.mark.parametrize("number", [1, 2])
+def test_the_tables_of_a_stage(case, number):
+    report = said(case)
+    stage = report.record[f"stage{number}"]
+    means = report.table(f"Stage {number} groups").filter(regex="(?i)mean|rate|estimate")
+    for cell, value in zip(means.iloc[:, 0], stage.get("rates", stage["means"]), strict=True):
+        assert_shows(cell, value)
+    contrasts = report.table(f"Stage {number} contrasts").iloc[:, 1:].to_numpy()
+    values = np.column_stack([stage["contrasts"], stage["statistics"]])
+    for cell, value in zip(contrasts.ravel(), values.ravel(), strict=True):
+        assert_shows(cell, value)
+    assert np.array_equal(np.sign(values[:, :-1] @ stage["means"]), np.sign(stage["statistics"]))
+
+
+def test_the_reasons_of_the_dose_rule(case):
+    report = said(case)
+    table, stage = report.table("Which doses go on"), report.record["stage1"]
+    means = dict(zip(stage["doses"], stage["means"], strict=True))
+    kept = table.Dose[table.Kept == "yes"].astype(float)
+    assert kept.tolist() == report.record["adaptation"]["doses"]
+    for dose, why in zip(stage["doses"][1:], table.Why[1:], strict=True):
+        other = re.search(r"(?:than|with) (?:placebo|dose (\d+))", why)[1]
+        lead = report.sign * (means[dose] - means[float(other or 0)])
+        assert ("better than" in why, "worse than" in why) == (lead > 1e-9, lead < -1e-9)
+        if "tied" not in why:
+            size = report.effect(lead) if report.is_ratio else abs(lead)
+            assert_shows(why.split("ratio")[-1], size)
+
+
+def test_the_table_of_tests(case):
+    report = said(case)
+    table, primary = report.table("Every test"), report.design["primary"]
+    assert table.Role.tolist() == ["primary"] + ["supplementary"] * (len(table) - 1)
+    for row in table.itertuples():
+        name = re.sub(r"(?<=inverse) |(?<=normal)-", "_", row.Test.lower())
+        pair = re.findall(r"(\w+) (?:within|across)", name)
+        if pair:
+            outcome = report.record["agmct"][pair[0]][pair[1]]
+        else:
+            outcome = report.record["amct" if name == "amct" else "amct_normal_score"]
+        assert_shows(row.Result, outcome["p"])
+        assert (row.Rejects == "yes") == outcome["reject"]
+        if row.Role == "primary":
+            assert pair == ([primary["within"], primary["across"]] if pair else [])
+            assert bool(pair) == (primary["test"] == "agmct")
+
+
+def test_the_fitted_models(case):
+    report = said(case)
+    table = report.table("The models, fitted to both stages")
+    for row, model in zip(
+        table.itertuples(), report.record["dose_response"]["models"], strict=True
+    ):
+        assert_shows(row.Weight, model["weight"])
+        for cell, value in zip(row.Estimates.split(" = ")[1:], model["coefficients"], strict=False):
+            assert_shows(cell, value)
+
+
+def test_the_table_of_the_design(case):
+    report = said(case)
+    table = report.table("The design.").set_index("Item").Value
+    assert table["Better response"] == ("higher" if report.sign > 0 else "lower")
+    assert table["Planned patients"] == "72 in Stage 1 and 80 in Stage 2"
+    for cell, n in zip(table["Inverse normal weights"].split(" and "), (72, 80), strict=True):
+        assert_shows(cell, np.sqrt(n / 152))
+
+
+def test_the_interim_headline_and_conditional_errors(case):
+    design, rows = load(case)
+    data = read_trial(rows[rows.stage == 1], design)
+    result = analyse(data, design)
+    record, text = results_record(result), TrialReport(result, data).headline().text
+    rule = record["adaptation"]
+    assert text.startswith("Continue to Stage 2.")
+    groups = [(int(n), float(dose)) for n, dose in re.findall(r"(\d+) at dose (\d+)", text)]
+    assert groups == list(zip(rule["n"], rule["doses"], strict=True))
+    assert ("conditional power" in text) == ("conditional_power" in rule)
+    if "conditional_power" in rule:
+        assert_shows(text.split("conditional power is")[1], rule["conditional_power"])
+    primary = design.primary
+    error = record["agmct_conditional_error"][primary.within][primary.across]
+    if primary.test != "agmct":
+        error = record[primary.test]["conditional_error"]
+    assert_shows(conditional_errors(result)["Conditional error"].iloc[0], error)
