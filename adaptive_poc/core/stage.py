@@ -308,9 +308,14 @@ class Stage(Groups):
         # What ss would be for patients' data on this scale; only the unbounded fit reads it.
         ss = np.maximum(sizes.sum(-1) - (sizes > 0).sum(-1), 1)
         return cls(
-            np.asarray(doses), sizes, np.asarray(estimates), ss,
-            covariance=matrix, information=(sizes > 0) / errors**2, estimates_df=df,
-        )  # fmt: skip
+            np.asarray(doses),
+            sizes,
+            np.asarray(estimates),
+            ss,
+            covariance=matrix,
+            information=(sizes > 0) / errors**2,
+            estimates_df=df,
+        )
 
     @cached_property
     def rounding(self) -> Array:

@@ -54,8 +54,10 @@ def _glm(y: Array, x: Array, dispersion: float | None = None, exposure: Array | 
 def _estimates(glm: Any) -> _Fit:
     """The covariance is the inverse of the expected information at the estimates, as in R."""
     with np.errstate(over="ignore"):  # under separation
-        x, weights = glm.model.exog, glm.family.weights(glm.mu)
-    return _Fit(glm.params, np.linalg.pinv((x.T * weights) @ x, 0, hermitian=True), weights)
+        weights = glm.family.weights(glm.mu)
+    x = glm.model.exog
+    information = (x.T * weights) @ x
+    return _Fit(glm.params, np.linalg.pinv(information, 0, hermitian=True), weights)
 
 
 def _adjusted(fit: _Fit, x: Array, k: int) -> tuple[Array, Array]:

@@ -51,11 +51,14 @@ def joined(stages: Sequence[Stage]) -> Stage:
     covariance = np.linalg.inv(within + weights[..., None] * shares[..., None, :])
     means = np.einsum("...ij,...j->...i", covariance, evidence + shares * level)
     return Stage(
-        doses, n, origin + means, np.maximum(total - _quadratic_form(within, means), 0),
+        doses,
+        n,
+        origin + means,
+        np.maximum(total - _quadratic_form(within, means), 0),
         covariance=covariance,
         covariate_df=sum(stage.covariate_df + 1 for stage in stages) - 1,
         estimates_df=stages[0].estimates_df,
-    )  # fmt: skip
+    )
 
 
 def _parameter_count(model: Model) -> int:

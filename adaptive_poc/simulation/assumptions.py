@@ -132,9 +132,10 @@ class Assumptions:
     def stage1_sizes(self, design: Design) -> list[int]:
         """The sizes on the power curves, the design's among them."""
         step, least = block(design), fewest_blocks(design)
-        sizes = [checks.whole("each of sizes", size, step * least) for size in self.sizes] or [
-            step * max(least, round(design.n_stage1 * m / step)) for m in MULTIPLES if m != 1
-        ]
+        sizes = [checks.whole("each of sizes", size, step * least) for size in self.sizes]
+        if not sizes:
+            blocks = [round(design.n_stage1 * m / step) for m in MULTIPLES if m != 1]
+            sizes = [step * max(least, count) for count in blocks]
         return sorted({design.n_stage1, *sizes})
 
 

@@ -37,10 +37,10 @@ def _next_group(seen: dict[int, float], design: Design, target: float) -> int | 
     if high - low == 1:
         return None
     closest = min(seen, key=lambda m: (abs(seen[m] - target), -m))
-    signal = ndtri(np.clip(seen[closest], design.alpha * _ABOVE_LEVEL, _BELOW_ONE)) - ndtri(
-        design.alpha
-    )
-    guess = np.ceil(closest * ((ndtri(target) - ndtri(design.alpha)) / signal) ** 2)
+    power = np.clip(seen[closest], design.alpha * _ABOVE_LEVEL, _BELOW_ONE)
+    signal = ndtri(power) - ndtri(design.alpha)
+    needed = ndtri(target) - ndtri(design.alpha)
+    guess = np.ceil(closest * (needed / signal) ** 2)
     step = min(2 ** max(len(seen) - _FREE_GUESSES, 0), (high - low) // 2)
     return int(np.clip(guess, low + step, high - step))
 

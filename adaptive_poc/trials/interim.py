@@ -61,8 +61,9 @@ class Interim:
     def _refit(self, skip_unused: bool) -> AdaptedModels:
         """The fits are kept in ``_fitted``, which a copy under another threshold shares."""
         models, fit = self.design.oriented_models, self.design.fit
-        whole, part = ((self.stage1, repr(models), fit, skip) for skip in (False, True))
-        key = part if skip_unused and whole not in self._fitted else whole
+        key = self.stage1, repr(models), fit, False
+        if skip_unused and key not in self._fitted:  # the fits of all trials would serve too
+            key = self.stage1, repr(models), fit, True
         if key not in self._fitted:
             self._fitted[key] = adapt_models(self.stage1, models, fit, skip_unused)
         return self._fitted[key]

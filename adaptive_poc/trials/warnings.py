@@ -135,30 +135,39 @@ def _scales(design: Design, stages: list[Stage]) -> Iterator[str]:
     if not design.kind.has_sigma:
         return
     if design.sigma:
-        ss, df = sum(float(s.ss) for s in stages), sum(int(s.df) for s in stages)
-        sd, x = np.sqrt(ss / df), ss / design.sigma**2
-        off = not _within(sd / design.sigma, (1 / SAME_SIGMA, SAME_SIGMA))
-        if off and min(chdtr(df, x), chdtrc(df, x)) < RARE:
-            yield (
-                f"The design gives sigma = {design.sigma:g}, but the data's standard deviation is "
-                f"{sd:.3g}. The p-values are too {'small' if sd > design.sigma else 'large'}; "
-                "without sigma in the design it is estimated."
-            )
-    if len(stages) < 2 or not stages[1].counted:
-        return
-    first, second = stages
-    spreads = [stage.patient_sd for stage in stages]
-    ratio, dfs = spreads[1] / spreads[0], [min(s.df, s.n.sum() - s.k) for s in (second, first)]
-    below = fdtr(*dfs, ratio**2)
-    if not _within(ratio, (1 / SAME_SCALE, SAME_SCALE)) and min(below, 1 - below) < RARE:
+        yield from _contradicted_sigma(design.sigma, stages)
+    if len(stages) == 2 and stages[1].counted:
+        yield from _unlike_stages(design, *stages)
+
+
+def _contradicted_sigma(sigma: float, stages: list[Stage]) -> Iterator[str]:
+    ss = sum(float(stage.ss) for stage in stages)
+    df = sum(int(stage.df) for stage in stages)
+    sd = np.sqrt(ss / df)
+    statistic = ss / sigma**2
+    matters = not _within(sd / sigma, (1 / SAME_SIGMA, SAME_SIGMA))
+    if matters and min(chdtr(df, statistic), chdtrc(df, statistic)) < RARE:
+        yield (
+            f"The design gives sigma = {sigma:g}, but the data's standard deviation is "
+            f"{sd:.3g}. The p-values are too {'small' if sd > sigma else 'large'}; "
+            "without sigma in the design it is estimated."
+        )
+
+
+def _unlike_stages(design: Design, first: Stage, second: Stage) -> Iterator[str]:
+    sd1, sd2 = first.patient_sd, second.patient_sd
+    df1, df2 = (min(stage.df, stage.n.sum() - stage.k) for stage in (first, second))
+    below = fdtr(df2, df1, (sd2 / sd1) ** 2)
+    matters = not _within(sd2 / sd1, (1 / SAME_SCALE, SAME_SCALE))
+    if matters and min(below, 1 - below) < RARE:
         yield (
             f"The stages seem to be on different scales: their standard deviations are "
-            f"{spreads[0]:.3g} and {spreads[1]:.3g}. Check the units of the response."
+            f"{sd1:.3g} and {sd2:.3g}. Check the units of the response."
         )
     gap = abs(second.means[0] - first.means[0])
-    t = gap / np.sqrt(sum(s.sd**2 * s.mean_covariance[0, 0] for s in stages))
-    far = second.doses[0] == 0 and gap > SAME_LEVEL * max(spreads)
-    if far and p_value(t_score(t, min(dfs))) < RARE:
+    t = gap / np.hypot(first.standard_errors[0], second.standard_errors[0])
+    far = second.doses[0] == 0 and gap > SAME_LEVEL * max(sd1, sd2)
+    if far and p_value(t_score(t, min(df1, df2))) < RARE:
         yield (
             "The stages seem to be on different scales: their placebo means are "
             f"{design.sign * first.means[0]:.3g} and {design.sign * second.means[0]:.3g}. Check "

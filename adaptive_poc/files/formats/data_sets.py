@@ -29,7 +29,8 @@ def read_package_file(path: Path, content: bytes) -> Sheet | None:
 def _binary(path: Path, content: bytes, name: str, reader: str) -> Sheet:
     import pyreadstat  # slow to import
 
-    read, transport = getattr(pyreadstat, reader), reader == "read_xport"
+    read = getattr(pyreadstat, reader)
+    transport = reader == "read_xport"
     if transport and len(content) % _CARD:
         raise InputError("the SAS transport file is cut short: it is not made of 80-byte records")
     if transport and content.count(b"HEADER RECORD*******MEMB") > 1:

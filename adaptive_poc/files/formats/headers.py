@@ -56,7 +56,8 @@ def missing_column(headers: Iterable[Row], layouts: Layouts) -> InputError:
 
     options = [(header, layout) for header in headers for layout in layouts]
     header, layout = min(options, key=distance, default=((), layouts[0]))
-    names, found = _absent(header, layout), [str(cell) for cell in header if key(cell)]
+    names = _absent(header, layout)
+    found = [str(cell) for cell in header if key(cell)]
     words = [cell for cell in found if cell.isalpha() and cell.islower() and cell not in layout]
     close = get_close_matches(names[0], words, n=1, cutoff=_ONE_SLIP)
     hint = f"found {listing(found)};"

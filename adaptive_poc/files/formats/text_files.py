@@ -61,10 +61,12 @@ def _sheet(text: str, delimiter: str, layouts: Layouts) -> Sheet:
         header = ["", *header]
     width = len(header)
     for number, row in body.items():
+        if len(row) == width:
+            continue
+        too_long = not is_blank(row[width:])
         # Between spaces an empty cell leaves no trace, so a short row cannot be read either.
-        if len(row) != width and (
-            not is_blank(row[width:]) or (delimiter == " " and len(row) < width)
-        ):
+        too_short = delimiter == " " and len(row) < width
+        if too_long or too_short:
             raise InputError(
                 f"row {number} has {len(row)} cells but the header has {width}; "
                 "is a comma inside a number or a text not quoted?"
@@ -74,7 +76,8 @@ def _sheet(text: str, delimiter: str, layouts: Layouts) -> Sheet:
 
 def read_text(content: bytes, layouts: Layouts) -> Sheet:
     """Use the encoding and delimiter under which the wanted header appears."""
-    encoding, tried = unicode_encoding(content), []
+    encoding = unicode_encoding(content)
+    tried: list[Row] = []
     for delimiter in _DELIMITERS:
         for candidate in [encoding] if encoding else CODE_PAGES:
             top = content[:_TOP].decode(candidate, "backslashreplace")
@@ -86,5 +89,6 @@ def read_text(content: bytes, layouts: Layouts) -> Sheet:
             if has_header(head, layouts):
                 text = content.decode(candidate, "backslashreplace").rstrip("\x1a")
                 return _sheet(text, delimiter, layouts)
-            tried += head if delimiter != " " else []
+            if delimiter != " ":  # it splits any sentence, which would make a poor hint
+                tried += head
     raise missing_column(tried, layouts)

@@ -69,10 +69,12 @@ def _look_behind(xml: bytes, awaits_calculation: bool) -> tuple[set[int], dict[i
     from openpyxl.utils.cell import coordinate_to_tuple
     from openpyxl.xml.functions import iterparse
 
+    if not _NEEDS_A_LOOK.search(xml):  # which spares most sheets a second parse
+        return set(), {}
     hidden: set[int] = set()
     formulas: dict[int, dict[int, str | None]] = {}
     number = 0
-    for _, row in iterparse(io.BytesIO(xml)) if _NEEDS_A_LOOK.search(xml) else ():
+    for _, row in iterparse(io.BytesIO(xml)):
         if not row.tag.endswith("}row"):
             continue
         number = int(row.get("r", number + 1))

@@ -45,9 +45,10 @@ _PLACEBO = re.compile(  # alone, or with words for its schedule or form, but wit
     r"(?:[ ,(-]+(?:[bqt]id|[qo]d|qw|qhs|q\d+[hdw]|once|twice|daily|weekly|oral|iv|sc|tablets?|"
     r"capsules?|arm|group)\)?)*"
 )
-_EVENTS = dict.fromkeys(["1", "yes", "y", "true"], 1.0) | dict.fromkeys(
-    ["0", "no", "n", "false"], 0.0
-)
+_EVENTS = {
+    **dict.fromkeys(["1", "yes", "y", "true"], 1.0),
+    **dict.fromkeys(["0", "no", "n", "false"], 0.0),
+}
 _DATES = {
     r"(\d{4})[-/](\d\d)[-/](\d\d)(?!\d)": "%Y-%m-%d",
     r"(\d\d?)[- ]?([a-z]{3})[- ]?(\d{4})(?!\d)": "%d-%b-%Y",
@@ -99,8 +100,10 @@ class Column:
         value_labels: Mapping[Any, str] | None = None,
         is_text: bool = False,
     ) -> None:
-        self.cells, self.name = cells, str(cells.name)
-        self.value_labels, self.is_text = value_labels or {}, is_text
+        self.cells = cells
+        self.name = str(cells.name)
+        self.value_labels = value_labels or {}
+        self.is_text = is_text
         array = cells.to_numpy()
         if array.dtype == object and {bool, np.bool_} & set(map(type, array)):  # True equals 1
             array = np.array(
@@ -128,7 +131,9 @@ class Column:
 
     def found(self) -> list[Any]:
         """The distinct values, for a message."""
-        cells = self.distinct[:-1] + [""] * bool((self.codes < 0).any())
+        cells = self.distinct[:-1]
+        if (self.codes < 0).any():
+            cells.append("")
         return [self.value_labels.get(cell, cell) for cell in cells]
 
     def refuse_uncalculated(self) -> None:
@@ -178,31 +183,54 @@ def numbers(*columns: Column) -> list[Array]:
     ``1.234`` is then refused as ambiguous in its turn.
     """
     for column in columns:
-        text = ~column.missing & ~column.is_number()
-        if text.any():
-            first = column.values[column.codes[text.argmax()]]
-            hint = "; if it marks a missing response, list it under missing in [columns]"
-            could_be_code = len(first) <= _LONGEST_CODE
-            column.refuse(text, f"is not a finite number{hint if could_be_code else ''}")
-    commas, points = ([column.marked(mark) for column in columns] for mark in ",.")
-    any_comma, any_point = (any(sure.any() for _, sure in marks) for marks in (commas, points))
+        _refuse_text(column)
+    commas = [column.marked(",") for column in columns]
+    points = [column.marked(".") for column in columns]
+    proven = {
+        ",": any(sure.any() for _, sure in commas),
+        ".": any(sure.any() for _, sure in points),
+    }
     result = []
-    for column, (comma, sure_comma), (point, sure_point) in zip(
-        columns, commas, points, strict=True
-    ):
-        ambiguous = "is ambiguous: the {} could mark decimals or thousands"
-        if not sure_comma.any() and (any_point or point.any() or not any_comma):
-            column.refuse(comma, ambiguous.format("comma"))
-        if not sure_point.any() and any_comma:
-            column.refuse(point, ambiguous.format("point"))
-        if comma.any() and point.any():
-            rarer = comma if comma.sum() <= point.sum() else point
-            column.refuse(rarer, "is ambiguous: the column mixes decimal commas and points")
-        floats = [float(v.replace(",", ".")) if isinstance(v, str) else v for v in column.values]
-        values = np.array(floats, dtype=float)[column.codes]
-        column.refuse(np.abs(values) > _LARGEST, "is infinite or too large")
-        result.append(np.where(np.abs(values) < _SAS_ZERO, 0.0, values))
+    for column, comma, point in zip(columns, commas, points, strict=True):
+        _refuse_ambiguous(column, comma, point, proven)
+        result.append(_floats(column))
     return result
+
+
+def _refuse_text(column: Column) -> None:
+    text = ~column.missing & ~column.is_number()
+    if text.any():
+        problem = "is not a finite number"
+        if len(column.values[column.codes[text.argmax()]]) <= _LONGEST_CODE:
+            problem += "; if it marks a missing response, list it under missing in [columns]"
+        column.refuse(text, problem)
+
+
+def _refuse_ambiguous(
+    column: Column,
+    commas: tuple[Array, Array],
+    points: tuple[Array, Array],
+    proven: dict[str, bool],
+) -> None:
+    """``proven`` says of each mark whether some column can only be using it for decimals."""
+    comma, sure_comma = commas
+    point, sure_point = points
+    ambiguous = "is ambiguous: the {} could mark decimals or thousands"
+    only_commas_fit = proven[","] and not proven["."] and not point.any()
+    if not sure_comma.any() and not only_commas_fit:
+        column.refuse(comma, ambiguous.format("comma"))
+    if not sure_point.any() and proven[","]:
+        column.refuse(point, ambiguous.format("point"))
+    if comma.any() and point.any():
+        rarer = comma if comma.sum() <= point.sum() else point
+        column.refuse(rarer, "is ambiguous: the column mixes decimal commas and points")
+
+
+def _floats(column: Column) -> Array:
+    distinct = [float(v.replace(",", ".")) if isinstance(v, str) else v for v in column.values]
+    values = np.array(distinct, dtype=float)[column.codes]
+    column.refuse(np.abs(values) > _LARGEST, "is infinite or too large")
+    return np.where(np.abs(values) < _SAS_ZERO, 0.0, values)
 
 
 def stages(column: Column) -> Array:

@@ -66,12 +66,14 @@ def repeated_ids(table: Table, stage: Array, dose: Array, names: Columns) -> Ite
         sites = {
             site.name: site.labels for site in table.columns(lambda n: _SITE.fullmatch(key(n)))
         }
-        ids = pd.DataFrame({"": column.labels, **sites, "stage ": stage})[~column.missing]
-        groups = pd.Series(dose[~column.missing], ids.index).groupby([ids[name] for name in ids])
-        in_arm = ids.assign(**{"dose ": dose[~column.missing]})
+        # The spaces keep these labels apart from the names of the sites' columns.
+        present = ~column.missing
+        ids = pd.DataFrame({"": column.labels, **sites, "stage ": stage})[present]
+        groups = pd.Series(dose[present], ids.index).groupby([ids[name] for name in ids])
+        in_arm = ids.assign(**{"dose ": dose[present]})
         if not in_arm.duplicated().any() or ids[""].nunique() <= len(np.unique(dose)):
             continue
-        apart = _differing(table.keep(~column.missing), in_arm, {key(names.response)})
+        apart = _differing(table.keep(present), in_arm, {key(names.response)})
         has_visits = bool(apart and _VISIT.fullmatch(key(apart[0])))
         if has_visits or groups.nunique().max() == 1:
             differ = (
@@ -99,16 +101,22 @@ def _has_repeated_run(patients: pd.DataFrame, run: int) -> bool:
     if len(patients) < 2 * run:
         return False
     y = patients.response.to_numpy()
-    frequency = patients.groupby(["dose", "response"]).response.transform("size")
-    frequency = frequency / patients.groupby("dose").response.transform("size")
-    frequency = np.minimum(
-        frequency, 2 * patients.response.map(patients.response.value_counts(True))
-    )
+    # A response's frequency at its dose. Small groups overstate it, so the overall one caps it.
+    alike = patients.groupby(["dose", "response"]).response.transform("size")
+    at_dose = alike / patients.groupby("dose").response.transform("size")
+    overall = patients.response.map(patients.response.value_counts(normalize=True))
+    frequency = np.minimum(at_dose, 2 * overall)
+    # The chance that a run comes twice, at any pair of places.
     chance = np.exp(sliding_window_view(np.log(frequency), run).sum(1)) * len(y) ** 2
+
     steps = sliding_window_view(np.diff(y), run - 1)
-    unsorted = np.minimum((steps > 0).sum(1), (steps < 0).sum(1)) >= run // 4
+    rises, falls = (steps > 0).sum(1), (steps < 0).sum(1)
+    unsorted = np.minimum(rises, falls) >= run // 4
+
+    # One number for each run: its rows' hashes, with a different odd factor for each place.
     hashes = pd.util.hash_pandas_object(patients[["dose", "response"]], index=False).to_numpy()
-    runs = sliding_window_view(hashes, run) @ np.arange(1, 2 * run, 2, dtype=np.uint64) ** 7
+    factors = np.arange(1, 2 * run, 2, dtype=np.uint64) ** 7
+    runs = sliding_window_view(hashes, run) @ factors
     return bool(pd.Series(runs[unsorted & (chance < 100 * _CHANCE)]).duplicated().any())
 
 
@@ -124,15 +132,18 @@ def _has_excess_ties(patients: pd.DataFrame) -> bool:
     counts = patients.groupby(["dose", "response"]).size()
     if (counts > 1).sum() < _MANY_VALUES or patients.response.nunique() < 2 * _MANY_VALUES:
         return False
-    tied, within = pairs(counts), pairs(patients.dose.value_counts())
+    tied = pairs(counts)
+    within = pairs(patients.dose.value_counts())
     between = pairs(pd.Series([len(patients)])) - within
-    by_doses = (pairs(patients.response.value_counts()) - tied + 1) * within / max(between, 1)
+    tied_between = pairs(patients.response.value_counts()) - tied
+    by_doses = (tied_between + 1) * within / max(between, 1)
+
     dose, y = (counts.index.get_level_values(level).to_numpy() for level in (0, 1))
     step = np.diff(np.unique(y)).min()
     adjacent = (np.diff(dose) == 0) & (np.diff(y) < 1.5 * step)
-    expected = max(
-        by_doses, (counts.to_numpy()[1:] * counts.to_numpy()[:-1])[adjacent].sum() / 2, 1
-    )
+    sizes = counts.to_numpy()
+    by_neighbours = (sizes[1:] * sizes[:-1])[adjacent].sum() / 2
+    expected = max(by_doses, by_neighbours, 1)
     # A floor or a ceiling piles up responses, so the commonest value of each dose is not counted.
     tied -= pairs(counts.groupby("dose").max())
     return bool(tied > _EXCESS * expected and pdtrc(tied - 1, expected) < _CHANCE)

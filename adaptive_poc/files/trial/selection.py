@@ -123,7 +123,12 @@ def read_doses(table: Table, reading: Reading) -> Column:
     column.refuse(~column.is_number(), f"is not a dose; {advice}")
 
     # Where [arms] says that numbers are codes, one that it omits may be a code too.
-    if recoded := {d for a, d in arms.items() if a.isdigit() and d != EXCLUDE and a != label(d)}:
+    recoded = {
+        dose
+        for arm, dose in arms.items()
+        if arm.isdigit() and dose != EXCLUDE and arm != label(dose)
+    }
+    if recoded:
         free = {label(dose) for dose in design.doses if dose not in recoded}
         doubtful = [i for i in unlisted if label(column.values[i]) not in free]
         column.refuse(np.isin(column.codes, doubtful), f"could be a code or a dose; {advice}")
