@@ -176,3 +176,32 @@ def test_the_bootstrap_allows_for_selection():
     first, second = rng.normal(truth, se, (2, 10**6))
     expected = np.quantile((first + second)[first > 0] / 2, [0.05, 0.95])
     np.testing.assert_allclose([found.lower[-1], found.upper[-1]], expected, atol=0.008)
+
+
+def test_the_bootstrap_takes_sigma_from_both_stages():
+    design = Design([0, 1], [Model("linear")], 2000, 6000, delta=np.inf)
+    stage1 = Stage([0, 1], [1000, 1000], [0, 1], ss=1998)
+    stage2 = Stage([0, 1], [3000, 3000], [0, 1], ss=4 * 5998)
+    pooled = np.sqrt((stage1.ss + stage2.ss) / (1998 + 5998))
+    estimated, known, double = (
+        dose_intervals(analyse_stages(replace(design, sigma=sigma), stage1, stage2))
+        for sigma in (None, pooled, 2 * pooled)
+    )
+    np.testing.assert_allclose(estimated.lower, known.lower)
+    np.testing.assert_allclose(double.upper - double.lower, 2 * (known.upper - known.lower))
+
+
+def test_a_stage_1_without_one_dose_is_replayed_without_it():
+    design = Design([0, 1, 2], [Model("linear")], 80, 80, sigma=1, allocation=(2, 1, 1))
+    without = replace(design, doses=[0, 2], allocation=(2, 1))
+    stage = Stage([0, 2], [54, 26], [0, 0.5], ss=78)
+    results = [analyse_stages(planned, stage, stage) for planned in (design, without)]
+    np.testing.assert_array_equal(*(dose_intervals(result).lower for result in results))
+
+
+def test_the_benefits_allow_for_a_shift_between_the_stages():
+    design = Design([0, 1, 2], [Model("linear")], 60, 60, sigma=1, direction="decreasing")
+    stage1 = Stage([0, 1, 2], [20] * 3, [5, 4.75, 4.5], ss=57)
+    stage2 = Stage([0, 2], [30, 30], [6, 5.5], ss=58)
+    benefits = analyse_stages(design, stage1, stage2).benefits
+    assert benefits.to_dict() == pytest.approx({1: 0.25, 2: 0.5})

@@ -13,7 +13,7 @@ from in_process import skip_rendering
 from stored_trials import CASES, load
 
 from adaptive_poc import analyse, read_trial, results_record
-from adaptive_poc.reports.trial_plots import dose_figure
+from adaptive_poc.reports.trial_plots import dose_figure, stage1_figure, stages_figure
 from adaptive_poc.reports.trial_report import TrialReport
 from adaptive_poc.reports.trial_tables import conditional_errors
 
@@ -207,3 +207,72 @@ def test_the_interim_headline_and_conditional_errors(case):
     if primary.test != "agmct":
         error = record[primary.test]["conditional_error"]
     assert_shows(conditional_errors(result)["Conditional error"].iloc[0], error)
+
+
+def test_the_remarks_on_a_stage(case):
+    report = said(case)
+    endpoint = report.design["endpoint"]
+    for number in (1, 2):
+        stage = report.record[f"stage{number}"]
+        (p_values,) = [p for p in report.parts if p.startswith(f"P-values of Stage {number}")]
+        cells = p_values.split(":")[1].split(",")
+        for cell, p in zip(cells, stage["p"].values(), strict=True):
+            assert_shows(cell, p)
+        (groups,) = [p for p in report.parts if p.startswith(f"Stage {number} groups")]
+        remark = groups.split("groups.")[1]
+        if key := {"normal": "sd", "count": "dispersion"}.get(endpoint):
+            assert_shows(remark, stage[key])
+        assert ("Adjusted" in remark) == bool(report.design["columns"]["covariates"])
+        assert ("Patients" in remark) == (stage["n"] is not None)
+        if endpoint == "estimates":
+            errors = report.table(f"Stage {number} groups")["Standard error"]
+            assert errors.astype(float).tolist() == pytest.approx(stage["se"], abs=0.005)
+
+
+def test_the_figures_of_the_stages(case):
+    report = said(case)
+    result, design = report.report.result, report.report.result.design
+    stages = result.stage1, result.stage2
+    figure = stages_figure(stages, None, design.sign, scale=design.scale)
+    for number, axes in enumerate(figure.axes, 1):
+        stage = report.record[f"stage{number}"]
+        means, errors = np.array(stage["means"]), np.array(stage["se"])
+        np.testing.assert_allclose(axes.lines[0].get_ydata(), stage.get("rates", means))
+        ends = np.array(axes.collections[0].get_segments())[..., 1].T
+        np.testing.assert_allclose(design.scale.link(ends), [means - errors, means + errors])
+
+    # The straight line of least squares passes through the weighted centre of the means.
+    figure = stage1_figure(result.models, result.selection, None, design.sign, scale=design.scale)
+    _, line, _ = (line for line in figure.axes[1].lines if len(line.get_xdata()) > 100)
+    weights, stage = result.stage1.precision.sum(0), report.record["stage1"]
+    dose, mean = (np.average(stage[key], weights=weights) for key in ("doses", "means"))
+    drawn = np.interp(dose, line.get_xdata(), design.scale.link(line.get_ydata()))
+    assert drawn == pytest.approx(mean)
+
+
+def test_the_curve_and_its_band(case):
+    report = said(case)
+    curve = report.record["dose_response"]
+    (axes,) = dose_figure(report.report.result, report.report.intervals).axes
+    (line,) = (line for line in axes.lines if len(line.get_xdata()) > 100)
+    assert line.get_ydata()[-1] == pytest.approx(report.effect(curve["benefit"][-1]), rel=1e-4)
+    band = axes.collections[-1].get_paths()[0].vertices
+    limits = [report.effect(curve["intervals"][side][-1]) for side in ("lower", "upper")]
+    assert sorted(set(band[band[:, 0] == 100, 1])) == pytest.approx(sorted(limits), rel=1e-3)
+
+
+def test_the_rules_contrasts_the_amct_and_the_rows(case):
+    report = said(case)
+    record = report.record
+    table = report.table("The Stage 2 contrasts that the rule gives").filter(like="Dose")
+    contrasts = np.ravel(record["adaptation"]["contrasts"])
+    for cell, value in zip(table.to_numpy().ravel(), contrasts, strict=True):
+        assert_shows(cell, value)
+    rows = report.table("Every row of the data file").iloc[0]
+    assert rows.astype(int).tolist() == list(record["input"]["rows"].values())
+    assert ("The AMCT in detail" in report.parts) == ("amct" in record)
+    if "amct" in record:
+        _, *cells = report.table("Its critical values").iloc[0]
+        keys = ("base_critical_value", "conditional_error", "critical_value")
+        for cell, key in zip(cells, keys, strict=True):
+            assert_shows(cell, record["amct"][key])

@@ -8,6 +8,7 @@ from generators import EIGHT_DOSES, EIGHT_FAMILIES, many_models
 from scipy import stats
 
 from adaptive_poc import (
+    AMCT,
     Design,
     InputError,
     Model,
@@ -19,6 +20,7 @@ from adaptive_poc import (
     simulate,
 )
 from adaptive_poc.files import shipped
+from adaptive_poc.simulation.batch import after_dropout
 from adaptive_poc.simulation.engine import CHUNK, average
 from adaptive_poc.simulation.procedures import AMCTS, PAPER_TESTS
 from analysis import paper
@@ -46,7 +48,9 @@ def test_the_workers_do_not_matter(serial, workers):
     np.testing.assert_array_equal(small_study(workers=workers).joint, serial.joint)
 
 
+@pytest.mark.full
 def test_a_dask_cluster_gives_the_same(serial):
+    """The example in docs/api.md runs on Dask in the quick tests too."""
     from dask.distributed import Client, LocalCluster
 
     options = {
@@ -249,3 +253,39 @@ def test_probabilities_that_round_to_one_are_still_ordered():
     assert test.conditional_error.p == 1
     assert test.test(second, one.contrasts2).reject
     assert Procedure("adaptive", "unknown", "amct")(trials)[2597]
+
+
+@pytest.mark.parametrize(
+    "changes", [{"delta": "se"}, {"fit": "none"}, {"n_stage1": 90}, {"direction": "decreasing"}]
+)
+def test_a_batch_under_a_changed_design_is_that_designs_batch(changes):
+    trials = SCENARIOS[1].trials(paper.DESIGN, 100, seed=1)
+    assert trials.contrasts2.shape == (100, 5, 5)  # what is worked out must not leak into the copy
+    changed, fresh = (
+        trials.under(**changes),
+        replace(trials, design=replace(trials.design, **changes)),
+    )
+    np.testing.assert_array_equal(changed.stage2.means, fresh.stage2.means)
+    np.testing.assert_array_equal(changed.contrasts2, fresh.contrasts2)
+
+
+@pytest.mark.parametrize("endpoint", ["normal", "binary"])
+def test_the_non_adaptive_trial_has_the_patients_of_both_stages(endpoint):
+    design = replace(TWO_GROUPS, sigma=None, endpoint=endpoint, allocation=(3, 1))
+    trials = Scenario("rise", [0.2, 0.4], 1, 40, 120).trials(design, 5, seed=1)
+    assert trials.fixed.n.tolist() == [120, 40]
+
+
+def test_only_the_true_sigma_amct_is_told_sigma():
+    design = replace(TWO_GROUPS, sigma=None)
+    trials = Scenario("rise", [0, 3], 3, 4, 12).trials(design, 300, seed=1)
+    for name, options in {"amct": {}, "amct_true_sigma": {"plug_in": 3}}.items():
+        test = AMCT(trials.stage1, trials.contrasts1, ratio=3, **options)
+        expected = test.test(trials.stage2, trials.contrasts2).reject
+        np.testing.assert_array_equal(Procedure("adaptive", "unknown", name)(trials), expected)
+
+
+def test_dropout_leaves_every_group_that_was_studied_two_patients():
+    left = after_dropout(np.random.default_rng(1), np.array([0, 1, 3, 1000]), 0.9, count=200)
+    assert left.min(0).tolist()[:3] == [0, 1, 2]
+    assert abs(left[:, 3].mean() - 100) < 4 * np.sqrt(90 / 200)

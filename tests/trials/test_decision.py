@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import chi2, norm
 
 import adaptive_poc.trials.decision
-from adaptive_poc import Design, Model, Primary, Scenario, Stage, analyse_stages
+from adaptive_poc import Design, InputError, Model, Primary, Scenario, Stage, analyse_stages
 from adaptive_poc.simulation.procedures import primary_procedures
 from adaptive_poc.trials.harm import rests_on_harm
 
@@ -94,3 +94,27 @@ def test_when_a_signal_rests_on_harm(middle, top, harm):
     stage = Stage([0, 1, 2], [20] * 3, [0, middle, top], ss=57)
     result = analyse_stages(design, stage, stage)
     assert (result.reject, result.rests_on_harm) == (True, harm)
+
+
+@pytest.mark.parametrize(
+    ("stage", "message"),
+    [
+        (Stage([0, 1], [9, 9], [[0, 1]], 16), "must be one trial"),
+        (Stage([1, 0], [9, 9], [0, 1], 16), "increasing doses"),
+        (Stage([0, 1, 2], [9, 9, 0], [0, 1, 0], 16), "no empty group"),
+        (Stage([0], [9], [0], 8), "only one dose"),
+        (Stage([0, 1], [1, 1], [0, 1], 0), "no residual degrees of freedom"),
+        (Stage([0, 1], [9, 9], [0, 1e6], 1e-16), "zero variance"),
+        (Stage.from_estimates([0, 1], [9, 9], [0, 1], se=[1, 1]), "does not fit endpoint"),
+    ],
+)
+def test_a_stage_that_cannot_be_analysed_is_refused(stage, message):
+    with pytest.raises(InputError, match=f"Stage 1.*{message}"):
+        analyse_stages(TWO, stage)
+    with pytest.raises(InputError, match=f"Stage 2.*{message}"):
+        analyse_stages(TWO, with_z(1, 20), stage)
+
+
+def test_stage_1_has_only_doses_of_the_design():
+    with pytest.raises(InputError, match="only doses of the design"):
+        analyse_stages(TWO, Stage([0, 2], [9, 9], [0, 1], 16))

@@ -21,6 +21,7 @@ from adaptive_poc import (
 )
 from adaptive_poc.core.stage import allocate
 from adaptive_poc.simulation.procedures import primary_procedures
+from adaptive_poc.trials.interim import Interim
 from analysis import paper
 
 TWO_GROUPS = Design([0, 1], [Model("linear")], 40, 40, sigma=1)
@@ -188,3 +189,9 @@ def test_stage_2_expects_the_information_per_patient_that_stage_1_had():
 
 def test_the_limits_of_resizing_move_with_the_planned_size():
     assert replace(TWO_GROUPS, **RESIZING).resized(50, 80).n_stage2_limits == (60, 600)
+
+
+def test_one_trial_gets_the_same_rule_from_a_simulation():
+    design = replace(TWO_GROUPS, primary=Primary("amct"), **RESIZING)
+    rules = [Interim(design, stage(0.35), accurate) for accurate in (True, False)]
+    assert rules[0].n_stage2 == rules[1].n_stage2

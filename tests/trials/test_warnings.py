@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from adaptive_poc import (
     Design,
@@ -170,3 +171,19 @@ def test_a_wrong_sigma_says_which_way_the_p_values_err(factor, word):
     stage1 = Stage([0, 1, 2], [50] * 3, [0, 0.2, 0.4], ss=147 * (2 * factor) ** 2)
     (warning,) = analyse_stages(replace(LINE, endpoint="normal", sigma=2), stage1).warnings
     assert f"standard deviation is {2 * factor:g}. The p-values are {word}" in warning
+
+
+@pytest.mark.parametrize(("t", "warned"), [(0.95, False), (1.05, True)])
+def test_placebo_means_of_small_groups_must_also_differ_beyond_chance(t, warned):
+    design = Design([0, 1], [Model("linear")], 6, 6, endpoint="estimates")
+    gap = t * stats.t.isf(0.0005, 4) * 5 * np.sqrt(2 / 3)
+    stages = [estimates([level, level + 1], [3, 3], 5, [0, 1]) for level in (0, gap)]
+    assert bool(analyse_stages(design, *stages).serious_warnings) == warned
+
+
+@pytest.mark.parametrize(("ratio", "warned"), [(0.95, False), (1.05, True)])
+def test_spreads_of_small_stages_must_also_differ_beyond_chance(ratio, warned):
+    design = Design([0, 1], [Model("linear")], 6, 20, endpoint="estimates")
+    sd2 = ratio * np.sqrt(stats.f.isf(0.0005, 18, 4))
+    stages = [estimates([0, 1], [n, n], sd, [0, 1]) for n, sd in [(3, 1), (10, sd2)]]
+    assert bool(analyse_stages(design, *stages).serious_warnings) == warned
