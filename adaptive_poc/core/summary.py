@@ -1,11 +1,17 @@
 """Results that say what they hold, in a terminal and in Jupyter."""
 
 from html import escape
+from typing import SupportsFloat
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 _LONGEST_LIST = 25
+
+
+def fixed(value: SupportsFloat, digits: int = 3, sign: str = "") -> str:
+    """A number to so many decimals. Rounding noise decides neither a tie nor the sign of zero."""
+    return f"{round(float(value), 10):{sign}z.{digits}f}".replace("-", "−")
 
 
 def listed(values: ArrayLike, style: str = ".4g") -> str:
@@ -27,6 +33,20 @@ class Summarised:
     """A result whose ``summary`` is what it prints. A dataclass needs ``repr=False`` for it."""
 
     def summary(self) -> str:
+        """The result in words, which is also what it prints.
+
+        Returns
+        -------
+        str
+            A few lines of plain text.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Stage, select_doses
+        >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
+        >>> print(select_doses(stage1).summary())
+        Active doses kept, counted from the lowest: 1, 2
+        """
         raise NotImplementedError
 
     def __repr__(self) -> str:

@@ -12,10 +12,10 @@ from typing import Any
 
 from adaptive_poc.core import checks
 from adaptive_poc.core.checks import InputError
+from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.models import FAMILIES, Model
-from adaptive_poc.files import CODE_PAGES, read_bytes, unicode_encoding
+from adaptive_poc.files.formats.content import CODE_PAGES, read_bytes, unicode_encoding
 from adaptive_poc.simulation.assumptions import MAX_TRUTHS, Assumptions
-from adaptive_poc.trials.columns import Columns
 from adaptive_poc.trials.design import MAX_MODELS, Design, Primary
 
 FORMAT_VERSION = 1
@@ -43,7 +43,31 @@ _STRINGS = r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)"""  # and comments
 
 
 def read_design(path: str | Path) -> Design:
-    """Read and check a design file."""
+    """Read and check a design file.
+
+    Parameters
+    ----------
+    path : str or Path
+        A TOML file. docs/design-file.md lists its keys.
+
+    Returns
+    -------
+    Design
+        The design, with the defaults filled in.
+
+    Raises
+    ------
+    InputError
+        With the key and the cause, for a design that cannot be used.
+
+    Examples
+    --------
+    >>> from adaptive_poc import read_design
+    >>> from adaptive_poc.files import shipped
+    >>> design = read_design(shipped("data", "example_design.toml"))
+    >>> design.doses
+    (0.0, 0.05, 0.2, 0.6, 1.0)
+    """
     return read_design_and_plan(path)[0]
 
 

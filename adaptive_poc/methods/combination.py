@@ -1,6 +1,7 @@
 """The combination of two stage-wise p-values (Section 2.1)."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri, log_ndtr, ndtri, ndtri_exp
@@ -15,7 +16,23 @@ ACROSS = ("fisher", "inverse_normal", "tippett")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Combination(Summarised):
-    """The overall test of an AGMCT."""
+    """The overall test of an AGMCT.
+
+    Attributes
+    ----------
+    statistic : array
+        The combination's statistic; see ``combine``.
+    p : array
+        The overall one-sided p-value.
+    reject : array
+        Whether it is at most alpha.
+
+    Examples
+    --------
+    >>> from adaptive_poc import combine
+    >>> combine(1.5, 1.5, "inverse_normal")
+    The combination test rejects: statistic 3, p = 0.01695
+    """
 
     statistic: Array
     p: Array
@@ -35,6 +52,32 @@ def combine(
     statistic sqrt(2 f) z1 + sqrt(2 - 2 f) z2 has variance 2, where the ``fraction`` f of patients
     in Stage 1 is the planned one. For f = 1/2 it is the paper's z1 + z2. Tippett's statistic is
     the smaller p-value m, and its p-value is 1 - (1 - m)^2.
+
+    Parameters
+    ----------
+    score1, score2 : float or array
+        Each stage's p-value as a score, Phi^-1(1 - p).
+    across : {"inverse_normal", "fisher", "tippett"}
+        The combination.
+    alpha : float
+        The one-sided level.
+    fraction : float
+        Stage 1's planned share of the patients. Only the inverse normal one uses it.
+
+    Returns
+    -------
+    Combination
+        The statistic, the overall p-value and the decision.
+
+    References
+    ----------
+    Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 2.1.
+
+    Examples
+    --------
+    >>> from adaptive_poc import combine
+    >>> float(combine(1.5, 1.5, "fisher").p.round(4))
+    0.0286
     """
     checks.number("alpha", alpha, 0, 1)
     checks.number("fraction", fraction, 0, 1)
@@ -60,3 +103,19 @@ def required_score(score1: Array, across: str, alpha: float, fraction: float) ->
         alone = score_of(1 - np.sqrt(1 - alpha))
         return np.where(score1 >= alone, -np.inf, alone)
     return (-ndtri(alpha) - np.sqrt(fraction) * score1) / np.sqrt(1 - fraction)
+
+
+class CombinationRule(NamedTuple):
+    """A way to combine two stages, with its level and Stage 1's weight."""
+
+    across: str
+    alpha: float
+    fraction: float
+
+    def combine(self, score1: Array, score2: Array) -> Combination:
+        """The overall test."""
+        return combine(score1, score2, self.across, self.alpha, self.fraction)
+
+    def required(self, score1: Array) -> Array:
+        """The least Stage 2 score that rejects."""
+        return required_score(score1, self.across, self.alpha, self.fraction)

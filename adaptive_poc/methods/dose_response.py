@@ -20,7 +20,8 @@ _GRID = 50  # intervals of the dose range, in the first of which a target is rea
 _HALVINGS = 20  # ...and how often that interval is halved
 
 
-def _form(matrix: Array, vector: Array) -> Array:
+def _quadratic_form(matrix: Array, vector: Array) -> Array:
+    """v' M v, for each trial."""
     return np.einsum("...i,...ij,...j->...", vector, matrix, vector)
 
 
@@ -35,22 +36,29 @@ def joined(stages: Sequence[Stage]) -> Stage:
     within = evidence = weights = level = total = n = zero
     origin = stages[0].means[..., :1]  # so that a large common offset costs no digits
     for stage in stages:
-        place, y = 1.0 * (stage.doses[:, None] == doses), stage.means - origin
+        place = 1.0 * (stage.doses[:, None] == doses)  # from the stage's doses to all of them
+        y = stage.means - origin
         w = stage.precision.sum(-1)
+        # The precision that is left once the stage's own level is estimated.
         centred = stage.precision - w[..., None] * (w / w.sum(-1, keepdims=True))[..., None, :]
         within = within + place.T @ centred @ place
         evidence = evidence + np.einsum("...ij,...j->...i", centred, y) @ place
-        weights, level = weights + w @ place, level + (w * y).sum(-1, keepdims=True)
-        total, n = total + stage.ss + _form(centred, y), n + stage.n @ place
+        weights = weights + w @ place
+        level = level + (w * y).sum(-1, keepdims=True)
+        total = total + stage.ss + _quadratic_form(centred, y)
+        n = n + stage.n @ place
     shares = weights / weights.sum(-1, keepdims=True)
     covariance = np.linalg.inv(within + weights[..., None] * shares[..., None, :])
     means = np.einsum("...ij,...j->...i", covariance, evidence + shares * level)
     return Stage(
-        doses, n, origin + means, np.maximum(total - _form(within, means), 0),
+        doses,
+        n,
+        origin + means,
+        np.maximum(total - _quadratic_form(within, means), 0),
         covariance=covariance,
         covariate_df=sum(stage.covariate_df + 1 for stage in stages) - 1,
         estimates_df=stages[0].estimates_df,
-    )  # fmt: skip
+    )
 
 
 def _parameter_count(model: Model) -> int:
@@ -69,7 +77,32 @@ def fittable(models: Sequence[Model], doses: Array) -> list[Model]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DoseResponse(Summarised):
-    """The fits to the ``stage`` that joins both, and their AIC weights (..., models)."""
+    """The dose-response curve: a weighted average of the candidates' fits to both stages.
+
+    Attributes
+    ----------
+    stage : Stage
+        The two stages, joined into one.
+    fits : tuple of Fit
+        The candidates that the doses can determine, fitted within bounds.
+    weights : array (..., models)
+        Their weights by AIC, which sum to 1.
+
+    References
+    ----------
+    This is our addition to Ma and McDermott (2022), and is not peer reviewed. docs/doses.md
+    describes it.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Design, Model, Stage, analyse_stages
+    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+    >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
+    >>> stage2 = Stage([0, 2], n=[30, 30], means=[0.1, 0.7], ss=58)
+    >>> curve = analyse_stages(design, stage1, stage2).dose_response
+    >>> curve.weights.tolist()
+    [1.0]
+    """
 
     stage: Stage
     fits: tuple[Fit, ...]
@@ -85,15 +118,78 @@ class DoseResponse(Summarised):
         return sum(w * fit.at(d) for w, fit in zip(self.weights.T, self.fits, strict=True))  # type: ignore[return-value]
 
     def curve(self, doses: ArrayLike) -> Array:
-        """The weighted average of the fitted means, (..., doses)."""
+        """The weighted average of the fitted means.
+
+        Parameters
+        ----------
+        doses : array
+            The doses at which to evaluate it.
+
+        Returns
+        -------
+        array (..., doses)
+            The means on the scale of the analysis, with larger ones better.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Design, Model, Stage, analyse_stages
+        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+        >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
+        >>> stage2 = Stage([0, 2], n=[30, 30], means=[0.1, 0.7], ss=58)
+        >>> curve = analyse_stages(design, stage1, stage2).dose_response
+        >>> curve.curve([0, 2]).round(2).tolist()
+        [0.09, 0.77]
+        """
         return self._mean(np.reshape(doses, (-1,) + (1,) * (self.weights.ndim - 1))).T
 
     def benefit(self, doses: ArrayLike) -> Array:
-        """The averaged curve's rise from placebo, (..., doses)."""
+        """The averaged curve's rise from placebo.
+
+        Parameters
+        ----------
+        doses : array
+            The doses at which to evaluate it.
+
+        Returns
+        -------
+        array (..., doses)
+            The benefits, on the scale of the analysis.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Design, Model, Stage, analyse_stages
+        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+        >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
+        >>> stage2 = Stage([0, 2], n=[30, 30], means=[0.1, 0.7], ss=58)
+        >>> curve = analyse_stages(design, stage1, stage2).dose_response
+        >>> curve.benefit([0, 2]).round(2).tolist()
+        [0.0, 0.68]
+        """
         return self.curve(doses) - self.curve([0.0])
 
     def alone(self, index: int) -> "DoseResponse":
-        """One model, without averaging."""
+        """One model, without averaging.
+
+        Parameters
+        ----------
+        index : int
+            The model's position in ``fits``.
+
+        Returns
+        -------
+        DoseResponse
+            A curve that gives that model all the weight.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Design, Model, Stage, analyse_stages
+        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+        >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
+        >>> stage2 = Stage([0, 2], n=[30, 30], means=[0.1, 0.7], ss=58)
+        >>> curve = analyse_stages(design, stage1, stage2).dose_response
+        >>> curve.alone(0).fits[0].model.name
+        'Linear'
+        """
         return DoseResponse(self.stage, (self.fits[index],), np.ones_like(self.weights[..., :1]))
 
     @property
@@ -104,7 +200,28 @@ class DoseResponse(Summarised):
         )
 
     def target_dose(self, effect: float) -> Array:
-        """The smallest dose whose benefit reaches ``effect``; NaN if none in the range does."""
+        """The smallest dose whose benefit reaches an effect.
+
+        Parameters
+        ----------
+        effect : float
+            A benefit over placebo, on the scale of the analysis.
+
+        Returns
+        -------
+        array
+            The dose in each trial; NaN if none in the range reaches the effect.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Design, Model, Stage, analyse_stages
+        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+        >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
+        >>> stage2 = Stage([0, 2], n=[30, 30], means=[0.1, 0.7], ss=58)
+        >>> curve = analyse_stages(design, stage1, stage2).dose_response
+        >>> float(curve.target_dose(0.5).round(2))
+        1.47
+        """
         reached = self.benefit(self.grid) >= effect
         first, level = reached.argmax(-1), self.curve([0.0])[..., 0] + effect
         low, high = self.grid[first - 1], self.grid[first]
@@ -123,7 +240,7 @@ def dose_response(
     fits = tuple(fit_bounded(model, stage) for model in fittable(models, stage.doses))
     aic = []
     for fit in fits:
-        misfit = _form(stage.precision, stage.means - fit.curve(stage.doses))
+        misfit = _quadratic_form(stage.precision, stage.means - fit.curve(stage.doses))
         if sigma or stage.estimates_df is not None:
             deviance = misfit / (sigma or 1) ** 2
         else:

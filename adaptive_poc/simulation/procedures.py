@@ -1,20 +1,15 @@
 """The tests that a simulation applies to a batch of trials."""
 
-from functools import partial
 from typing import NamedTuple
-
-import numpy as np
 
 from adaptive_poc.core import checks
 from adaptive_poc.core.models import Array
 from adaptive_poc.methods import gmct
-from adaptive_poc.methods.combination import required_score
 from adaptive_poc.methods.stage_tests import StageTests
-from adaptive_poc.numerics import screening
 from adaptive_poc.numerics.scores import score_of
 from adaptive_poc.simulation.batch import Trials
-from adaptive_poc.trials.design import Design
-from adaptive_poc.trials.interim import amct_data
+from adaptive_poc.trials.decision import decide
+from adaptive_poc.trials.design import Design, Primary
 
 AMCTS = ("amct", "amct_true_sigma", "amct_normal_score")
 
@@ -25,12 +20,28 @@ class Procedure(NamedTuple):
     Parameters
     ----------
     design : {"adaptive", "non-adaptive"}
+        Two stages with the interim rule, or one stage with as many patients.
     variance : {"known", "unknown"}
+        Whether the test is given the true sigma.
     test : str
         A within-stage statistic, or for the adaptive design one of ``AMCTS``. With an unknown
         variance ``"amct"`` puts the Stage 1 estimate into b and q, and ``"amct_true_sigma"`` the
         true value.
     across : {"inverse_normal", "fisher", "tippett"}
+        How an AGMCT combines the stages.
+
+    References
+    ----------
+    Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 5.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Design, Model, Procedure, Scenario
+    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+    >>> rise = Scenario("rise", [0, 0.3, 0.6], sigma=1, n_stage1=60, n_stage2=60)
+    >>> test = Procedure("adaptive", "unknown", "tippett")
+    >>> test(rise.trials(design, count=100, seed=1)).shape
+    (100,)
     """
 
     design: str
@@ -50,28 +61,69 @@ class Procedure(NamedTuple):
         return self.agmct(trials, trials.tests("stage2", self.variance))
 
     def agmct(self, trials: Trials, second: StageTests) -> Array:
-        """The AGMCT's decisions with any Stage 2 tests."""
-        design = trials.design
-        required = partial(
-            required_score, across=self.across, alpha=design.alpha, fraction=design.fraction
-        )
+        """The AGMCT's decisions with any Stage 2 tests.
+
+        Parameters
+        ----------
+        trials : Trials
+            A batch of simulated trials, from ``Scenario.trials``.
+        second : StageTests
+            Stage 2 with the contrasts to test it by.
+
+        Returns
+        -------
+        array of bool
+            Whether each trial goes on and rejects.
+
+        References
+        ----------
+        Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 2.1.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Design, Model, Procedure, Scenario
+        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+        >>> rise = Scenario("rise", [0, 0.3, 0.6], sigma=1, n_stage1=60, n_stage2=60)
+        >>> test = Procedure("adaptive", "unknown", "tippett")
+        >>> trials = rise.trials(design, count=1000, seed=1)
+        >>> float(test.agmct(trials, trials.tests("stage2", "unknown")).mean())
+        0.843
+        """
+        test = Primary("agmct", self.test, self.across)
         first = trials.tests("stage1", self.variance)
-        return first.followed_by(second, self.test, required) & ~trials.interim.stop
+        return decide(trials.interim, test, first, second).reject & ~trials.interim.stop
 
     def amct(self, trials: Trials) -> Array:
         """The AMCT's decisions, were no trial to stop.
 
-        It rejects exactly when P(max >= observed | Stage 1) <= A, so no root finding is needed.
+        Parameters
+        ----------
+        trials : Trials
+            A batch of simulated trials, from ``Scenario.trials``.
+
+        Returns
+        -------
+        array of bool
+            Whether each trial rejects.
+
+        References
+        ----------
+        Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 3.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Design, Model, Procedure, Scenario
+        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+        >>> rise = Scenario("rise", [0, 0.3, 0.6], sigma=1, n_stage1=60, n_stage2=60)
+        >>> trials = rise.trials(design, count=1000, seed=1)
+        >>> float(Procedure("adaptive", "known", "amct").amct(trials).mean())
+        0.847
         """
-        plug_in = float(trials.sigma) if self.test == "amct_true_sigma" else None
-        test = trials.interim.amct(self.test, trials.known_sigma(self.variance), plug_in)
-        stage2, contrasts2 = amct_data(self.test, trials.stage2), trials.contrasts2
-        law = test.conditional_law(stage2, contrasts2)
-        observed = test.statistics(stage2, contrasts2).max(-1)
-        if trials.accurate:
-            return law.tail(observed).score >= test.conditional_error.score
-        base = test.base_law, np.array(test.base_critical_value)
-        return screening.rarer((law, observed), base)
+        name, plug_in = self.test, None
+        if name == "amct_true_sigma":
+            name, plug_in = "amct", float(trials.sigma)
+        first, second = (trials.tests(stage, self.variance) for stage in ("stage1", "stage2"))
+        return decide(trials.interim, Primary(name), first, second, plug_in).reject
 
 
 PAPER_TESTS = (

@@ -8,6 +8,7 @@ from generators import EIGHT_DOSES, EIGHT_FAMILIES, many_models
 from scipy import stats
 
 from adaptive_poc import (
+    AMCT,
     Design,
     InputError,
     Model,
@@ -19,6 +20,7 @@ from adaptive_poc import (
     simulate,
 )
 from adaptive_poc.files import shipped
+from adaptive_poc.simulation.batch import after_dropout
 from adaptive_poc.simulation.engine import CHUNK, average
 from adaptive_poc.simulation.procedures import AMCTS, PAPER_TESTS
 from analysis import paper
@@ -26,6 +28,10 @@ from analysis import paper
 SCENARIOS = paper.scenarios(["no_effect", "emax_3"], [60])
 UNKNOWN_AMCTS = [Procedure("adaptive", "unknown", test) for test in AMCTS]
 TWO_GROUPS = Design([0, 1], [Model("linear")], 40, 40, sigma=1, delta=np.inf)
+
+
+def counts(quick, full):
+    return pytest.mark.parametrize("count", [quick, pytest.param(full, marks=pytest.mark.full)])
 
 
 def small_study(scenarios=SCENARIOS, **options):
@@ -37,12 +43,14 @@ def serial():
     return small_study(workers=1)
 
 
-@pytest.mark.parametrize("workers", [2, 3])
+@pytest.mark.parametrize("workers", [2, pytest.param(3, marks=pytest.mark.full)])
 def test_the_workers_do_not_matter(serial, workers):
     np.testing.assert_array_equal(small_study(workers=workers).joint, serial.joint)
 
 
+@pytest.mark.full
 def test_a_dask_cluster_gives_the_same(serial):
+    """The example in docs/api.md runs on Dask in the quick tests too."""
     from dask.distributed import Client, LocalCluster
 
     options = {
@@ -93,20 +101,23 @@ def test_power_is_that_of_the_z_and_t_tests():
         assert abs(rate - power) < 4 * error
 
 
-def test_the_committed_study_agrees_with_r():
+@counts(1000, 10_000)
+def test_the_study_agrees_with_r(count):
     theirs = pd.read_csv(shipped("data", "power_n120.csv"))
-    ours = pd.read_csv(shipped("data", "results", "operating_characteristics.csv"))
-    assert list(ours) == [*theirs, "mc_se"]
-    both = ours.merge(theirs, on=list(theirs)[:5])
-    error = both.mc_se * np.sqrt(1 + both.replications_x / both.replications_y)
+    scenarios = paper.scenarios(theirs.truth.unique(), [120])
+    ours = simulate(paper.DESIGN, scenarios, replications=count, workers=1).table()
+    both = ours.merge(theirs, on=list(theirs)[:5], suffixes=("", "_r"))
     assert len(both) == len(theirs)
-    assert np.all(np.abs(both.rejection_rate_x - both.rejection_rate_y) < 4 * error)
+    rate = both.rejection_rate_r
+    error = np.sqrt(rate * (1 - rate) * (1 / count + 1 / both.replications_r))
+    assert np.all(np.abs(both.rejection_rate - rate) < 4 * error)
 
 
 @pytest.mark.parametrize(("truth", "size"), [("step", 20), ("emax_2", 60), ("quadratic_2", 120)])
-def test_fast_decisions_are_the_accurate_ones(truth, size):
+@counts(100, 2000)
+def test_fast_decisions_are_the_accurate_ones(truth, size, count):
     """The benchmark measures this on more trials."""
-    fast = paper.scenarios([truth], [size])[0].trials(paper.DESIGN, 2000, seed=1)
+    fast = paper.scenarios([truth], [size])[0].trials(paper.DESIGN, count, seed=1)
     accurate = replace(fast, accurate=True)
     tests = [*PAPER_TESTS, UNKNOWN_AMCTS[0], UNKNOWN_AMCTS[2]]
     assert sum(np.sum(test(fast) != test(accurate)) for test in tests) == 0
@@ -117,7 +128,8 @@ def test_fast_decisions_are_the_accurate_ones(truth, size):
     [paper.DESIGN, Design(paper.DOSES, EIGHT_FAMILIES, 43, 70, delta="se")],
     ids=["paper", "eight families"],
 )
-def test_a_simulated_trial_gets_the_decisions_of_a_real_one(design):
+@counts(4, 25)
+def test_a_simulated_trial_gets_the_decisions_of_a_real_one(design, count):
     scenario = Scenario(
         "emax", 1.5 * paper.true_means("emax_2"), 1.478, design.n_stage1, design.n_stage2
     )
@@ -125,7 +137,9 @@ def test_a_simulated_trial_gets_the_decisions_of_a_real_one(design):
     tests = [*PAPER_TESTS[3:6], UNKNOWN_AMCTS[0], UNKNOWN_AMCTS[2]]
     simulated = np.array([test(trials) for test in tests]).T
     assert 0 < simulated.mean() < 1
-    for i in np.flatnonzero(~trials.selection.stop):
+    # First come the trials on which the tests disagree, which lie closest to a threshold.
+    going_on = np.flatnonzero(~trials.selection.stop)
+    for i in sorted(going_on, key=lambda i: -simulated[i].std())[:count]:
         first, second, kept = trials.stage1, trials.stage2, trials.selection.kept[i]
         result = analyse_stages(
             design,
@@ -220,9 +234,10 @@ def test_a_lenient_threshold_brings_a_recommendation():
     assert advice(delta=0) == advice(contrast_kind="constrained_stage2") == ()
 
 
-def test_decisions_with_twelve_models_are_the_accurate_ones():
+@counts(6, 60)
+def test_decisions_with_twelve_models_are_the_accurate_ones(count):
     design = Design(EIGHT_DOSES, many_models(12), 160, 160, fit="none", delta="se")
-    fast = Scenario("rise", 0.3 * np.array(EIGHT_DOSES), 1, 160, 160).trials(design, 60, seed=1)
+    fast = Scenario("rise", 0.3 * np.array(EIGHT_DOSES), 1, 160, 160).trials(design, count, seed=1)
     for test in (PAPER_TESTS[3], PAPER_TESTS[6]):
         np.testing.assert_array_equal(test(fast), test(replace(fast, accurate=True)))
 
@@ -238,3 +253,39 @@ def test_probabilities_that_round_to_one_are_still_ordered():
     assert test.conditional_error.p == 1
     assert test.test(second, one.contrasts2).reject
     assert Procedure("adaptive", "unknown", "amct")(trials)[2597]
+
+
+@pytest.mark.parametrize(
+    "changes", [{"delta": "se"}, {"fit": "none"}, {"n_stage1": 90}, {"direction": "decreasing"}]
+)
+def test_a_batch_under_a_changed_design_is_that_designs_batch(changes):
+    trials = SCENARIOS[1].trials(paper.DESIGN, 100, seed=1)
+    assert trials.contrasts2.shape == (100, 5, 5)  # what is worked out must not leak into the copy
+    changed, fresh = (
+        trials.under(**changes),
+        replace(trials, design=replace(trials.design, **changes)),
+    )
+    np.testing.assert_array_equal(changed.stage2.means, fresh.stage2.means)
+    np.testing.assert_array_equal(changed.contrasts2, fresh.contrasts2)
+
+
+@pytest.mark.parametrize("endpoint", ["normal", "binary"])
+def test_the_non_adaptive_trial_has_the_patients_of_both_stages(endpoint):
+    design = replace(TWO_GROUPS, sigma=None, endpoint=endpoint, allocation=(3, 1))
+    trials = Scenario("rise", [0.2, 0.4], 1, 40, 120).trials(design, 5, seed=1)
+    assert trials.fixed.n.tolist() == [120, 40]
+
+
+def test_only_the_true_sigma_amct_is_told_sigma():
+    design = replace(TWO_GROUPS, sigma=None)
+    trials = Scenario("rise", [0, 3], 3, 4, 12).trials(design, 300, seed=1)
+    for name, options in {"amct": {}, "amct_true_sigma": {"plug_in": 3}}.items():
+        test = AMCT(trials.stage1, trials.contrasts1, ratio=3, **options)
+        expected = test.test(trials.stage2, trials.contrasts2).reject
+        np.testing.assert_array_equal(Procedure("adaptive", "unknown", name)(trials), expected)
+
+
+def test_dropout_leaves_every_group_that_was_studied_two_patients():
+    left = after_dropout(np.random.default_rng(1), np.array([0, 1, 3, 1000]), 0.9, count=200)
+    assert left.min(0).tolist()[:3] == [0, 1, 2]
+    assert abs(left[:, 3].mean() - 100) < 4 * np.sqrt(90 / 200)

@@ -1,0 +1,170 @@
+"""A trial's data file, reduced to the sufficient statistics of its stages."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from adaptive_poc.core.checks import InputError, key
+from adaptive_poc.core.columns import Columns
+from adaptive_poc.core.stage import Stage
+from adaptive_poc.core.summary import Summarised
+from adaptive_poc.files.trial.group_rows import read_groups
+from adaptive_poc.files.trial.patients import read_patients
+from adaptive_poc.files.trial.reading import Reading
+from adaptive_poc.files.trial.selection import read_doses, read_stages, select_rows
+from adaptive_poc.files.trial.tables import Table, read_table
+from adaptive_poc.trials.design import Design
+from adaptive_poc.trials.words import describe
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TrialData(Summarised):
+    """What a data file holds.
+
+    Attributes
+    ----------
+    stage1, stage2 : Stage
+        The stages, in the response's own direction. Stage 2 is ``None`` at the interim.
+    patients : DataFrame or None
+        The stage, dose and response of each analysed patient; ``None`` for one row per group.
+    missing : dict
+        The number of missing responses, by ``(stage, dose)``.
+    covariates : dict
+        Whether each covariate was read as ``"numeric"`` or ``"categorical"``.
+    dose_unit : str or None
+        The design's unit, or else the one that the doses are written with.
+    name, sha256 : str
+        The file's name and checksum.
+    warnings, serious_warnings : tuple of str
+        All that should be said of the data, and what of it puts the result in doubt.
+    rows : mapping
+        How many rows were ``read``, and of those ``filtered_out``, ``excluded``, ``missing`` and
+        ``analysed``.
+    stage_file : mapping
+        The ``name`` and ``sha256`` of a second file that gave the stages.
+
+    Examples
+    --------
+    >>> from adaptive_poc import read_design, read_trial
+    >>> from adaptive_poc.files import shipped
+    >>> design = read_design(shipped("data", "example_design.toml"))
+    >>> read_trial(shipped("data", "example_interim.csv"), design).rows["analysed"]
+    120
+    """
+
+    stage1: Stage
+    stage2: Stage | None
+    patients: pd.DataFrame | None
+    missing: dict[tuple[int, float], int]
+    covariates: dict[str, str]
+    dose_unit: str | None
+    name: str
+    sha256: str
+    warnings: tuple[str, ...]
+    serious_warnings: tuple[str, ...] = ()
+    rows: Mapping[str, int] = field(default_factory=dict)
+    stage_file: Mapping[str, str] = field(default_factory=dict)
+
+    def summary(self) -> str:
+        counts = ", ".join(f"{n:,} {kind.replace('_', ' ')}" for kind, n in self.rows.items())
+        stages = [stage for stage in (self.stage1, self.stage2) if stage and stage.counted]
+        lines = [f"Stage {number}: {describe(stage)}" for number, stage in enumerate(stages, 1)]
+        return "\n".join([f"Rows of {self.name}: {counts}", *lines, *self.warnings])
+
+
+def _check_roles(names: Columns) -> None:
+    columns = [names.stage, names.dose, names.response, *names.covariates]
+    if names.exposure:
+        columns.append(names.exposure)
+    if len(set(map(key, columns))) < len(columns):
+        raise InputError("the design's [columns] table gives one column two roles")
+
+
+def _layouts(design: Design) -> list[dict[str, str]]:
+    """The sets of columns that would do, by role, best first."""
+    names = design.columns
+    by_group = [] if names.covariates else design.kind.group_layouts(names)
+    by_patient = design.kind.patient_columns(names)
+    if not by_patient:
+        return by_group
+    by_patient |= {f"covariate {name}": name for name in names.covariates}
+    # A design that gives a group's column the response's name means a table of groups.
+    if by_group and key(names.response) in map(key, by_group[0].values()):
+        return by_group if names.response == Columns.response else [*by_group, by_patient]
+    return [by_patient, *by_group]
+
+
+def _open(source: str | Path | pd.DataFrame, design: Design) -> tuple[Table, Reading]:
+    """The table in the first layout that it fits, and the start of its record."""
+    _check_roles(design.columns)
+    layouts = _layouts(design)
+    wanted = [[design.columns.dose, *layout.values()] for layout in layouts]
+    table = read_table(source, wanted)
+    if table.cells.empty:
+        raise InputError("the data have a header but no rows")
+    roles = layouts[wanted.index(list(table.cells))]
+    reading = Reading(design, read=len(table.cells), roles=roles)
+    for name in table.cells:
+        if sum(key(header) == key(name) for header in table.whole.cells) > 1:
+            reading.note(
+                f"Several columns have nearly the name {name!r}; the one spelt so is used."
+            )
+    return table, reading
+
+
+def read_trial(source: str | Path | pd.DataFrame, design: Design) -> TrialData:
+    """Read one row per patient or per group, as the design's columns, rows and arms describe.
+
+    Parameters
+    ----------
+    source : path or DataFrame
+        CSV, TSV, xlsx, SAS, SPSS, Stata or Dataset-JSON, told apart by content.
+    design : Design
+        The trial's pre-specified design.
+
+    Returns
+    -------
+    TrialData
+        The stages, with what became of every row and the warnings about the data.
+
+    Raises
+    ------
+    InputError
+        With the row and the cause, for anything that cannot be read with certainty.
+
+    Examples
+    --------
+    >>> from adaptive_poc import read_design, read_trial
+    >>> from adaptive_poc.files import shipped
+    >>> design = read_design(shipped("data", "example_design.toml"))
+    >>> read_trial(shipped("data", "example_trial.csv"), design).stage2.n.tolist()
+    [40, 40, 40]
+    """
+    table, reading = _open(source, design)
+    table = select_rows(table, reading)
+    stage = read_stages(table, reading)
+    doses = read_doses(table, reading)
+    if "response" in reading.roles:
+        stages, patients = read_patients(table, doses, stage, reading)
+        analysed = patients.dropna()
+    else:
+        stages = read_groups(table, doses, stage, reading)
+        analysed = None
+    if 1 not in stages:
+        raise InputError("the data have no Stage 1 responses")
+    return TrialData(
+        stage1=stages[1],
+        stage2=stages.get(2),
+        patients=analysed,
+        missing=reading.missing,
+        covariates=reading.covariates,
+        dose_unit=reading.dose_unit,
+        name=table.name,
+        sha256=table.sha256,
+        warnings=tuple(concern.text for concern in reading.concerns),
+        serious_warnings=tuple(concern.text for concern in reading.concerns if concern.serious),
+        rows=reading.rows,
+        stage_file=reading.stage_file,
+    )

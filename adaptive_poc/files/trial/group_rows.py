@@ -1,0 +1,60 @@
+"""One row for each group, read into stages: summaries, numbers of events, or estimates."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from adaptive_poc.core.checks import InputError
+from adaptive_poc.core.models import Array
+from adaptive_poc.core.stage import Stage, allocate
+from adaptive_poc.files.trial import cells
+from adaptive_poc.files.trial.cells import Column
+from adaptive_poc.files.trial.reading import Reading
+from adaptive_poc.files.trial.selection import checked_doses
+from adaptive_poc.files.trial.tables import Table
+from adaptive_poc.trials.design import Design
+
+_INFINITE_DF = ("inf", "infty", np.inf)  # as emmeans and SAS write them: the same as none given
+
+
+def read_groups(table: Table, doses: Column, stage: Array, reading: Reading) -> dict[int, Stage]:
+    """The stages by number, from the columns that have a role in the reading."""
+    design, endpoint = reading.design, reading.design.kind
+    reading.roles |= endpoint.further_group_columns(reading.names, table.has)
+    blanks = {"df": _INFINITE_DF, "mean": tuple(reading.names.missing)}
+    columns = {
+        role: table.column(name, blanks.get(role, ())) for role, name in reading.roles.items()
+    }
+    dose, *values = cells.numbers(doses, *columns.values())
+    rows = pd.DataFrame(dict(zip(columns, values, strict=True)))
+    rows["stage"] = stage
+    rows["dose"] = checked_doses(doses, dose, stage, design)
+
+    repeated = rows.duplicated(["stage", "dose"]).to_numpy()
+    doses.refuse(repeated, "repeats a group of its stage; choose one row with the design's [rows]")
+    endpoint.check_groups(rows, columns)
+    reading.concerns += endpoint.group_concerns(rows)
+    return {
+        int(number): _stage(int(number), part, reading) for number, part in rows.groupby("stage")
+    }
+
+
+def _stage(number: int, rows: pd.DataFrame, reading: Reading) -> Stage:
+    counted = "n" in rows
+    if not counted:
+        rows = rows.assign(n=_planned_sizes(number, rows.dose, reading.design))
+    try:
+        fitted = reading.design.kind.fit_groups(rows)
+    except InputError as error:
+        raise InputError(f"in Stage {number}, {error}") from None
+    return replace(reading.accept(number, fitted), counted=counted)
+
+
+def _planned_sizes(number: int, doses: pd.Series, design: Design) -> pd.Series:
+    """What the design would give each row, for a file that does not say."""
+    doses = doses.sort_values()  # a remainder goes to the lowest doses
+    ratios = design.ratios(doses.to_numpy()) if doses.isin(design.doses).all() else None
+    total = design.n_stage1 if number == 1 else design.n_stage2
+    every = np.ones(len(doses), dtype=bool)
+    return pd.Series(allocate(max(total, len(doses) + 1), every, ratios), doses.index)

@@ -1,0 +1,82 @@
+"""A data file of any format, or a DataFrame, as a table with the wanted columns.
+
+Cells are handed on as they are, with their row numbers; ``cells`` gives them meaning.
+"""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import pandas as pd
+
+from adaptive_poc.core.models import Array
+from adaptive_poc.files.formats.content import read_bytes
+from adaptive_poc.files.formats.detection import read_sheet
+from adaptive_poc.files.formats.headers import Layouts, first_layout, missing_column, place
+from adaptive_poc.files.formats.sheet import MAX_MEGABYTES, Sheet, numbered
+from adaptive_poc.files.trial.cells import Column
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """``cells`` holds the wanted columns under the names asked for, and ``sheet`` all of them."""
+
+    cells: pd.DataFrame
+    name: str
+    sha256: str
+    sheet: Sheet | None = None
+
+    @property
+    def whole(self) -> Sheet:
+        return self.sheet or Sheet(self.cells)
+
+    def has(self, name: str) -> bool:
+        return place(list(self.whole.cells), name) is not None
+
+    def column(self, name: str, missing: tuple[object, ...] = ()) -> Column:
+        """A column by its name in the design, with any further codes for a missing value."""
+        header = list(self.whole.cells)
+        position = place(header, name)
+        if position is None:
+            raise missing_column([header], [[name]])
+        column = self._at(position, name, missing)
+        column.refuse_uncalculated()
+        return column
+
+    def _at(self, position: int, name: str, missing: tuple[object, ...] = ()) -> Column:
+        sheet = self.whole
+        own = sheet.cells.columns[position]
+        cells = sheet.cells.iloc[:, position].rename(name)
+        return Column(cells, missing, sheet.labels.get(own), own in sheet.text)
+
+    def columns(self, wanted: Callable[[str], object] = bool) -> Iterator[Column]:
+        """The columns whose names pass a test."""
+        for position, name in enumerate(self.whole.cells):
+            if name is not None and wanted(str(name).strip()):
+                yield self._at(position, str(name).strip())
+
+    def keep(self, rows: Array) -> "Table":
+        """The table with only these rows."""
+        if rows.all():
+            return self
+        sheet = replace(self.whole, cells=self.whole.cells[rows])
+        return replace(self, cells=self.cells[rows], sheet=sheet)
+
+
+def read_table(source: str | Path | pd.DataFrame, layouts: Layouts) -> Table:
+    """Read the first layout whose columns the source has."""
+    if isinstance(source, pd.DataFrame):
+        sheet, name = Sheet(numbered(source)), "DataFrame"
+        content = source.to_csv(index=False, lineterminator="\n").encode()
+    else:
+        path = Path(source)
+        name, content = path.name, read_bytes(path, MAX_MEGABYTES)
+        sheet = read_sheet(path, content, layouts)
+    header = list(sheet.cells)
+    layout = first_layout(header, layouts)
+    if layout is None:
+        raise missing_column([header], layouts)
+    positions = [place(header, column) for column in layout]
+    cells = sheet.cells.iloc[:, positions].set_axis(list(layout), axis=1)
+    return Table(cells, name, hashlib.sha256(content).hexdigest(), sheet)
