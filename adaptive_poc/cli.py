@@ -10,15 +10,15 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
+from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 from typing import NoReturn
 
-from adaptive_poc import __version__
 from adaptive_poc.core.checks import InputError, RunError
 from adaptive_poc.files.writing import STOPS, check_folder
-from adaptive_poc.reports.parameters import parameter_value
+from adaptive_poc.publishing.parameters import parameter_value
 
 MISMATCH, FAILED, REFUSED, INCONCLUSIVE, INTERRUPTED = 1, 1, 2, 3, 130
 _PLAIN = {"−": "-", "±": "+/-", "σ": "sigma", "δ": "delta", "μ": "u", "≥": ">=", "≤": "<="}
@@ -44,7 +44,7 @@ class _Parser(argparse.ArgumentParser):
 
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="adaptive-poc", description="Two-stage adaptive dose-response trials.")
-    parser.add_argument("--version", action="version", version=__version__)
+    parser.add_argument("--version", action="version", version=version("adaptive-poc"))
     commands = parser.add_subparsers(dest="command", required=True)
 
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
@@ -84,7 +84,7 @@ def _parser() -> argparse.ArgumentParser:
 def _paper_jobs() -> ModuleType:
     """The only import of ``analysis``, a name that many research folders use themselves."""
     found = find_spec("analysis")
-    if not (found and found.origin and Path(found.origin).with_name("moved.py").exists()):
+    if not (found and found.origin and Path(found.origin).with_name("paper_check.py").exists()):
         raise InputError(
             "a module of your own named 'analysis' hides this project's; run the command from "
             "another folder, or take that one off PYTHONPATH"

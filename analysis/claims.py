@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from adaptive_poc.core.summary import fixed
 from adaptive_poc.methods.gmct import WITHIN
 from adaptive_poc.reports.display import estimates, with_error
 from adaptive_poc.simulation.differences import CLEAR as CLEAR
 from adaptive_poc.simulation.differences import real_sign
 from adaptive_poc.simulation.engine import average
-from adaptive_poc.trials.words import LABELS, and_list, fixed
+from adaptive_poc.trials.words import LABELS, and_list
 from analysis import paper
 from analysis.paper import ALTERNATIVES, CALLED_CLOSE, NAMES
 from analysis.paper_check import FEWEST_TRIALS, is_simulated, printed_values

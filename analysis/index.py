@@ -7,9 +7,9 @@ from urllib.parse import quote
 import pandas as pd
 
 from adaptive_poc.files import shipped
+from adaptive_poc.publishing.provenance import made_with
 from adaptive_poc.reports.display import Shown, heading, image, link, links, say, table, together
 from adaptive_poc.reports.output import Output
-from adaptive_poc.reports.provenance import made_with
 from analysis import verdict
 
 NOTEBOOKS = {

@@ -6,7 +6,7 @@ from typing import Any
 
 from adaptive_poc.core import checks
 from adaptive_poc.methods.adaptation import check_delta
-from adaptive_poc.reports.parameters import parameter_value
+from adaptive_poc.publishing.parameters import parameter_value
 from adaptive_poc.simulation.engine import check_workers
 
 _size = partial(checks.whole, least=6, most=100_000)

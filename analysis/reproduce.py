@@ -10,7 +10,7 @@ from adaptive_poc.core import checks
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.files import shipped
 from adaptive_poc.files.writing import check_destinations, files_in, under, write_files
-from adaptive_poc.reports import html, runner
+from adaptive_poc.publishing import html, runner
 from adaptive_poc.reports.jobs import TASKS
 from adaptive_poc.reports.output import Output
 from adaptive_poc.reports.page import document

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from adaptive_poc.core.summary import fixed
 from adaptive_poc.reports.display import Shown, bullets, say, table, together
-from adaptive_poc.trials.words import and_list, fixed
+from adaptive_poc.trials.words import and_list
 from analysis.paper_check import (
     FEWEST_TRIALS,
     is_by_construction,

@@ -10,7 +10,7 @@ import pandas as pd
 
 from adaptive_poc.files import shipped
 from adaptive_poc.files.writing import csv_bytes, write_files
-from adaptive_poc.reports import runner
+from adaptive_poc.publishing import runner
 from adaptive_poc.reports.output import Output
 from analysis import paper, readings, verdict
 from analysis.paper_check import check_paper

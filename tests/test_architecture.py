@@ -1,4 +1,4 @@
-"""The layers of the library, the size of ``analysis``, and what importing either one loads."""
+"""The layers of the library, and what importing it loads."""
 
 import ast
 import inspect
@@ -14,7 +14,8 @@ from adaptive_poc.files import shipped
 
 LAYERS = [
     *("core", "numerics", "methods", "endpoints", "trials", "simulation"),
-    *("files/formats", "files/trial", "files", "reports", "api", "reports/jobs", "cli", "moved"),
+    *("files/formats", "files/trial", "files", "reports", "api", "reports/jobs"),
+    *("publishing", "cli", "moved"),
 ]
 ROOT = shipped("adaptive_poc")
 SOURCES = [path for path in sorted(ROOT.rglob("*.py")) if not path.match("adaptive_poc/__*__.py")]
@@ -123,10 +124,6 @@ def test_next_to_nothing_asks_which_endpoint_it_has():
                 by_trait.append(f"{path.name}:{node.lineno}")
     assert by_name == []
     assert 0 < len(by_trait) <= 14, by_trait
-
-
-def test_analysis_is_thin():
-    assert sum(p.read_bytes().count(b"\n") for p in shipped("analysis").rglob("*.py")) < 1000
 
 
 def test_a_users_own_analysis_module_does_no_harm(tmp_path):

@@ -25,6 +25,8 @@ MOVED = {
     "adaptive_poc.methods.endpoints": ".moved.adapters .endpoints.closed_forms .endpoints.scales",
     "adaptive_poc.methods.gmct": ".methods.stage_tests",
     "adaptive_poc.methods.regression": ".moved.adapters .endpoints.regression",
+    "adaptive_poc.reports.html": ".publishing.html",
+    "adaptive_poc.reports.runner": ".publishing.runner",
     "adaptive_poc.simulation.drawing": ".moved.adapters .endpoints.count .simulation.batch",
     "adaptive_poc.trials.columns": ".core.columns",
     "adaptive_poc.trials.result": ".core.concerns",

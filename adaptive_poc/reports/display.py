@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from adaptive_poc.trials.words import fixed
+from adaptive_poc.core.summary import fixed
 
 
 @dataclass(frozen=True, repr=False)

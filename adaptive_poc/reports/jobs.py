@@ -14,7 +14,7 @@ from adaptive_poc.api import analyse, plan
 from adaptive_poc.core.checks import InputError, choice
 from adaptive_poc.files import shipped
 from adaptive_poc.files.design_file import read_design
-from adaptive_poc.files.trial_data import read_trial
+from adaptive_poc.files.trial.data import read_trial
 from adaptive_poc.files.writing import check_destinations, uninterrupted, write_files
 from adaptive_poc.reports.display import together
 from adaptive_poc.reports.page import document

@@ -10,9 +10,9 @@ import pytest
 
 from adaptive_poc import InputError
 from adaptive_poc.files import shipped
+from adaptive_poc.publishing.runner import source
 from adaptive_poc.reports.jobs import TASKS
 from adaptive_poc.reports.output import Output
-from adaptive_poc.reports.runner import source
 from analysis.pages import Page
 from analysis.reproduce import NOTEBOOKS
 

@@ -9,7 +9,7 @@ import pytest
 
 from adaptive_poc import Procedure
 from adaptive_poc.core.stage import Stage
-from adaptive_poc.reports.runner import source
+from adaptive_poc.publishing.runner import source
 from adaptive_poc.simulation import batch
 from adaptive_poc.simulation.procedures import PAPER_TESTS
 from analysis import paper

@@ -12,9 +12,9 @@ import pytest
 from adaptive_poc import __version__
 from adaptive_poc.cli import main
 from adaptive_poc.files import shipped
-from adaptive_poc.reports import html, runner
+from adaptive_poc.publishing import html, runner
+from adaptive_poc.publishing.provenance import commit
 from adaptive_poc.reports.output import Output
-from adaptive_poc.reports.provenance import commit
 from analysis import verdict
 from analysis.index import outputs
 from analysis.paper_check import check_paper

@@ -6,7 +6,6 @@ import subprocess
 from collections.abc import Iterable
 from importlib.metadata import distribution, version
 
-from adaptive_poc import __version__
 from adaptive_poc.files import shipped
 
 _SHORT = 10  # characters of a commit's hash
@@ -36,6 +35,6 @@ def made_with(packages: Iterable[str]) -> str:
     """A sentence that names this version, its commit, and the versions of some packages."""
     others = ", ".join(f"{name} {version(name)}" for name in packages)
     return (
-        f"Made with adaptive-poc {__version__} (commit {commit() or 'not recorded'}) on "
+        f"Made with adaptive-poc {version('adaptive-poc')} (commit {commit() or 'not recorded'}) on "
         f"{platform.system()}, with Python {platform.python_version()}, {others}."
     )

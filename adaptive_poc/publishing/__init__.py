@@ -1,0 +1,1 @@
+"""Running a notebook, and making its HTML."""
