@@ -1,14 +1,11 @@
 """The adaptive-poc command."""
 
 import argparse
-import codecs
 import gc
-import io
 import logging
 import signal
 import sys
 from collections.abc import Sequence
-from contextlib import suppress
 from importlib import import_module
 from importlib.metadata import version
 from importlib.util import find_spec
@@ -17,11 +14,12 @@ from types import ModuleType
 from typing import NoReturn
 
 from adaptive_poc.core.checks import InputError, RunError
-from adaptive_poc.files.writing import STOPS, check_folder
+from adaptive_poc.files.writing import STOPS, check_folder, uninterrupted
 from adaptive_poc.publishing.parameters import parameter_value
+from adaptive_poc.reports.terminal import allow_any_character, tell
+from adaptive_poc.simulation.workers import wait_for_queues
 
 MISMATCH, FAILED, REFUSED, INCONCLUSIVE, INTERRUPTED = 1, 1, 2, 3, 130
-_PLAIN = {"−": "-", "±": "+/-", "σ": "sigma", "δ": "delta", "μ": "u", "≥": ">=", "≤": "<="}
 _ASSUMPTIONS = {
     "sigma": "the true standard deviation",
     "effect": "the best dose's benefit over placebo",
@@ -118,17 +116,15 @@ def _run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _spelled_out(error: UnicodeError) -> tuple[str, int]:
-    """What to print for a character that the output's code page lacks."""
-    assert isinstance(error, UnicodeEncodeError)
-    character = error.object[error.start]
-    return _PLAIN.get(character, ascii(character)[1:-1]), error.start + 1
-
-
 def _complain(message: object, status: int) -> int:
-    with suppress(OSError):  # the terminal may be gone
-        print(f"adaptive-poc: {message}", file=sys.stderr)
+    tell(f"adaptive-poc: {message}", sys.stderr)
     return status
+
+
+def _cut_short(message: str, status: int) -> int:
+    with uninterrupted():
+        wait_for_queues()
+    return _complain(message, status)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -136,16 +132,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stop in STOPS:
         if signal.getsignal(stop) != signal.SIG_IGN:  # nohup ignores a closed terminal
             signal.signal(stop, signal.default_int_handler)
-    codecs.register_error("spelled_out", _spelled_out)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="spelled_out")
+    allow_any_character()
     try:
         return _run(_parser().parse_args(argv))
     except InputError as error:
         return _complain(error, REFUSED)
     except RunError as error:
-        return _complain(f"{error} Earlier results are unchanged", FAILED)
+        return _cut_short(f"{error} Earlier results are unchanged", FAILED)
     except KeyboardInterrupt:
         logging.disable()  # asyncio would list each task that was cut short
-        return _complain("interrupted; earlier results are unchanged", INTERRUPTED)
+        return _cut_short("interrupted; earlier results are unchanged", INTERRUPTED)
+    finally:
+        tell("", end="")  # the help, which argparse leaves in the buffer

@@ -14,6 +14,7 @@ from adaptive_poc.publishing import html, runner
 from adaptive_poc.reports.jobs import TASKS
 from adaptive_poc.reports.output import Output
 from adaptive_poc.reports.page import document
+from adaptive_poc.reports.terminal import tell
 from analysis import verdict
 from analysis.index import CHECK, NOTEBOOKS, index
 from analysis.parameters import check_parameters
@@ -43,11 +44,11 @@ def _judge(name: str, chosen: Sequence[str], results: Path) -> str | None:
     read = Output(str(results)).read
     if name == CHECK:
         found = read("verdict")
-        print(f"{verdict.headline(found)}\n{verdict.lines(found)}", flush=True)
+        tell(f"{verdict.headline(found)}\n{verdict.lines(found)}")
         return verdict.outcome(found)
     if name == SIMULATIONS and CHECK not in chosen:  # no verdict, but its checks can still fail
         found = read("simulation_checks")
-        print(f"The simulation's checks:\n{verdict.lines(found)}", flush=True)
+        tell(f"The simulation's checks:\n{verdict.lines(found)}")
         return verdict.outcome(found) if (found.Outcome == verdict.FAILED).any() else None
     return None
 
@@ -84,7 +85,7 @@ def recompute(
     executed, outcome = {}, None
     with _scratch() as scratch:
         for name in names:
-            print(f"Running {name}", file=sys.stderr, flush=True)
+            tell(f"Running {name}", sys.stderr)
             own = {key: value for key, value in parameters.items() if key in takes[name]}
             executed[name] = runner.execute(name, {**own, "output_dir": "."}, Path(scratch))
             outcome = _judge(name, names, Path(scratch)) or outcome
@@ -96,7 +97,7 @@ def recompute(
         files[out / f"{name}.ipynb"] = runner.notebook_bytes(notebook)
         files[out / f"{name}.html"] = html.page(notebook, menu[name], menu)
     write_files(files, sources)
-    print(f"Read {out / 'index.html'}")
+    tell(f"Read {out / 'index.html'}")
     return outcome
 
 
@@ -107,7 +108,7 @@ def refresh(requested: Sequence[str]) -> None:
     files = {}
     with _scratch() as scratch:
         for name in _chosen(requested, [*NOTEBOOKS, *TASKS]):
-            print(f"Running {name}", file=sys.stderr, flush=True)
+            tell(f"Running {name}", sys.stderr)
             notebook = runner.execute(name, {}, Path(scratch))
             files[runner.source(name)] = runner.notebook_bytes(notebook)
     write_files(files)

@@ -182,6 +182,15 @@ def test_a_users_start_up_files_do_not_run(command, tmp_path):
     ]
 
 
+@pytest.mark.parametrize("words", [["analyse", DATA, "--design", DESIGN, "--out", "."], ["--help"]])
+def test_a_closed_pipe_costs_nothing(program, tmp_path, words):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([program, *words], cwd=tmp_path, **pipes) as run:
+        run.stdout.close()
+        assert (run.stderr.read(), run.wait()) == (b"", 0)
+    assert (tmp_path / "report.html").exists() == ("analyse" in words)
+
+
 def test_an_unusable_folder_is_refused_before_the_work(tmp_path, capsys):
     (tmp_path / "file").touch()
     for out in (tmp_path / "file", tmp_path / "file" / "out", tmp_path / "new" / ("x" * 300)):

@@ -33,8 +33,8 @@ def commit() -> str | None:
 
 def made_with(packages: Iterable[str]) -> str:
     """A sentence that names this version, its commit, and the versions of some packages."""
-    others = ", ".join(f"{name} {version(name)}" for name in packages)
+    ours, *others = (f"{name} {version(name)}" for name in ["adaptive-poc", *packages])
     return (
-        f"Made with adaptive-poc {version('adaptive-poc')} (commit {commit() or 'not recorded'}) on "
-        f"{platform.system()}, with Python {platform.python_version()}, {others}."
+        f"Made with {ours} (commit {commit() or 'not recorded'}) on "
+        f"{platform.system()}, with Python {platform.python_version()}, {', '.join(others)}."
     )

@@ -19,6 +19,7 @@ from adaptive_poc.files.writing import check_destinations, uninterrupted, write_
 from adaptive_poc.reports.display import together
 from adaptive_poc.reports.page import document
 from adaptive_poc.reports.plan_report import PlanReport
+from adaptive_poc.reports.terminal import tell
 from adaptive_poc.reports.trial_report import TrialReport
 
 TASKS = ("analyse_trial", "plan_trial")
@@ -33,7 +34,7 @@ def copy_examples(out: Path) -> None:
         if path.is_file() and path.read_bytes() != content:
             raise InputError(f"{str(path)!r} already exists with other content; write elsewhere")
     write_files(files)
-    print(f"Copied {len(files)} files to {out}")
+    tell(f"Copied {len(files)} files to {out}")
 
 
 def _start_trackers() -> None:
@@ -69,5 +70,5 @@ def report(
     files = {page.with_name(file): text for file, text in content.files().items()}
     body = "\n".join(part.html for part in content.sections())
     write_files(files | {page: document(body, title)}, sources)
-    print(together(content.headline(), content.notes()).text.strip())
-    print(f"Read {page}")
+    tell(together(content.headline(), content.notes()).text.strip())
+    tell(f"Read {page}")

@@ -2,14 +2,13 @@
 
 import hashlib
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import delayed
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
@@ -18,6 +17,7 @@ from adaptive_poc.core.models import Array
 from adaptive_poc.core.summary import Summarised
 from adaptive_poc.simulation.batch import Trials
 from adaptive_poc.simulation.procedures import PAPER_TESTS, Procedure
+from adaptive_poc.simulation.workers import run_tasks
 from adaptive_poc.trials.design import Design
 
 CHUNK = 10_000  # trials per task; part of the definition of the random streams
@@ -379,14 +379,15 @@ def simulate(
     joint = np.zeros((*totals.shape, len(named)))
     quiet = {} if progress else {"disable": True}  # left unset, TQDM_DISABLE can still apply
     bar = tqdm(total=replications * len(scenarios), unit=" trials", leave=False, **quiet)
+
+    def collect(result: tuple[int, int, Array, Array]) -> None:
+        index, count, sums, products = result
+        totals[index] += sums
+        joint[index] += products
+        bar.update(count)
+
     with bar, threadpool_limits(1):  # the matrices are so small that more threads only wait
-        try:
-            for index, count, sums, products in Parallel(workers, return_as="generator")(tasks()):
-                totals[index] += sums
-                joint[index] += products
-                bar.update(count)
-        except BrokenExecutor:
-            raise checks.RunError("a worker process died; is memory short?") from None
+        run_tasks(tasks(), workers, collect)
     counted = joint.astype(np.int64) if np.all(joint % 1 == 0) else joint
     return Simulation(tuple(scenarios), tuple(named), replications, counted, totals)
 
