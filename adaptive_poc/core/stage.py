@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from adaptive_poc.core import tally as tallies
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
 
@@ -19,6 +20,7 @@ _TIE = 1e-9  # of the spread: far below a measurement's last digit
 _ROUNDING = 1e-13  # of a mean's size: what a long sum can lose
 _COLLINEAR = 1e-10  # the least eigenvalue of a correlation matrix that counts as full rank
 _ASYMMETRY = 1e-6  # of a correlation
+_LEAST_SHARE = 0.05  # of the variance of a difference, that each of its two groups is given
 _DETERMINED = 1e-6  # the least share of the response's variance that covariates must leave
 
 
@@ -90,6 +92,23 @@ class Groups:
     def mean_covariance(self) -> Array:
         """The covariance matrix of one trial's means."""
         return np.diag(1 / self.weights) if self.covariance is None else self.covariance
+
+    @property
+    def own_information(self) -> Array | None:
+        """The ``information`` of independent estimates whose differences vary as these do.
+
+        A variance that all the estimates share, as under a random effect, is in no difference.
+        The variances are the least-squares solution of v_i + v_j = var(mean i - mean j).
+        """
+        if self.covariance is None or self.information is None:
+            return self.information
+        k, diagonal = len(self.doses), np.diag(self.covariance)
+        of_differences = diagonal[:, None] + diagonal - 2 * self.covariance
+        if k == 2:  # the one difference is shared as the group sizes suggest
+            return self.n * (1 / self.n).sum() / of_differences[0, 1]
+        variances = (of_differences.sum(1) - of_differences.sum() / (2 * (k - 1))) / (k - 2)
+        smallest = np.where(np.eye(k), np.inf, of_differences).min(1)
+        return 1 / np.maximum(variances, _LEAST_SHARE * smallest)
 
     @cached_property
     def precision(self) -> Array:
@@ -233,6 +252,10 @@ class Stage(Groups):
         As in ``Groups``.
     dispersion, exposure : float, optional
         For counts: the k of the variance mean + k mean^2, and a patient's average exposure.
+    tally : Tally, optional
+        For binary and count responses: the events behind the estimates.
+    group_variances : array (k,), optional
+        For a normal response: each group's own variance, by which the pooled one is checked.
 
     Examples
     --------
@@ -246,6 +269,8 @@ class Stage(Groups):
     _: KW_ONLY
     dispersion: Array | float = 0.0
     exposure: float = 1.0
+    tally: tallies.Tally | None = None
+    group_variances: Array | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -332,6 +357,19 @@ class Stage(Groups):
             raise InputError("sigma cannot be estimated: no residual degrees of freedom or spread")
         return np.sqrt(self.ss / self.df)
 
+    @cached_property
+    def evened(self) -> "Stage":
+        """The stage as the interim rule takes it: half events do not favour a small group."""
+        if self.tally is None or not self.tally.edge.any():
+            return self
+        return replace(self, means=tallies.evened(self.tally, self.means, self.n > 0))
+
+    @property
+    def is_blank(self) -> Array:
+        """Whether nobody had an event, or everybody did, so that no group differs from another."""
+        edge = self.tally.edge if self.tally else np.zeros(self.means.shape)
+        return np.abs(edge.sum(-1)) == self.k
+
     @property
     def standard_errors(self) -> Array:
         """The standard errors of one trial's means."""
@@ -372,6 +410,8 @@ class Stage(Groups):
             values = getattr(self, name)
             if values is not None and values.ndim > 1:  # otherwise all the trials share it
                 taken[name] = values[trials]
+        if self.tally:
+            taken["tally"] = tallies.take(self.tally, trials)
         return replace(self, **taken)
 
     def estimates(self, contrasts: Array) -> Array:
@@ -396,6 +436,12 @@ class Stage(Groups):
         [0.8]
         """
         return np.einsum("...mk,...k->...m", contrasts, self.means, order="F")
+
+
+def oriented(stage: Stage, sign: int) -> Stage:
+    """A stage with its means multiplied by ``sign``."""
+    tally = stage.tally and replace(stage.tally, sign=sign * stage.tally.sign)
+    return replace(stage, means=sign * stage.means, tally=tally)
 
 
 def checked_covariance(covariance: ArrayLike) -> Array:
@@ -426,6 +472,11 @@ def _group_means(values: Array, group: Array) -> Array:
     return origin + np.bincount(group, values - origin) / np.bincount(group)
 
 
+def _variances(residuals: Array, group: Array) -> Array:
+    """Each group's variance; 0 for a lone patient."""
+    return np.bincount(group, residuals**2) / np.maximum(np.bincount(group) - 1, 1)
+
+
 def summarise(dose: ArrayLike, response: ArrayLike, covariates: Array | None = None) -> Stage:
     """Reduce patients' data to a Stage.
 
@@ -438,7 +489,7 @@ def summarise(dose: ArrayLike, response: ArrayLike, covariates: Array | None = N
     residuals = y - means[group]
     unadjusted = residuals @ residuals
     if covariates is None or not covariates.shape[1]:
-        return Stage(doses, n, means, unadjusted)
+        return Stage(doses, n, means, unadjusted, group_variances=_variances(residuals, group))
     imbalance, x = standardised(covariates, group)
     inverse = np.linalg.inv(x.T @ x)
     slopes = inverse @ (x.T @ residuals)
@@ -455,6 +506,7 @@ def summarise(dose: ArrayLike, response: ArrayLike, covariates: Array | None = N
         residuals @ residuals,
         covariance=np.diag(1 / n) + imbalance @ inverse @ imbalance.T,
         covariate_df=x.shape[1],
+        group_variances=_variances(residuals, group),
     )
 
 

@@ -22,7 +22,7 @@ class Binary(Events):
 
     name = "binary"
     scale = Scale(logit, expit, "Event rate", "Odds ratio", is_ratio=True)
-    design_keys = ("relevant_ratio", "covariates")
+    design_keys = ("relevant_ratio", "covariates", "event_test")
     needed_assumptions = ("placebo_rate",)
     mean_limits = (0, 1)
     reads_events = True

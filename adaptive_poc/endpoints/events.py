@@ -1,13 +1,12 @@
 """What binary and count responses share: event rates, compared as ratios."""
 
 from abc import abstractmethod
-from dataclasses import replace
 from typing import Any
 
 from numpy.random import Generator
 
 from adaptive_poc.core.models import Array
-from adaptive_poc.core.stage import Stage
+from adaptive_poc.core.stage import Stage, oriented
 from adaptive_poc.endpoints.base import Endpoint, Truth
 
 FEW_EVENTS = 5  # expected in a group; notebook 08 measures the level below it
@@ -29,7 +28,7 @@ class Events(Endpoint):
     def draw(self, rng: Generator, doses: Array, n: Array, truth: Truth, count: int) -> Stage:
         rates = self.scale.inverse(truth.sign * truth.means)
         stage = self.draw_at_rates(rng, doses, n, rates, truth, count)
-        return replace(stage, means=truth.sign * stage.means)
+        return oriented(stage, truth.sign)
 
     def why_too_small(self, mean: float, patients: float, exposure: float) -> str | None:
         if patients * self.expected_events(mean, exposure) >= FEW_EVENTS:
@@ -40,4 +39,5 @@ class Events(Endpoint):
         )
 
     def stage_record(self, stage: Stage, sign: int) -> dict[str, Any]:
-        return {"rates": self.scale.inverse(sign * stage.means)}
+        events = stage.tally and stage.tally.events
+        return {"rates": self.scale.inverse(sign * stage.means), "events": events}

@@ -80,8 +80,9 @@ class Normal(Continuous):
     def fit_groups(self, rows: pd.DataFrame) -> Fitted:
         rows = rows.sort_values("dose")
         n = rows.n.to_numpy(int)
-        ss = (n - 1) @ _standard_deviations(rows).to_numpy() ** 2
-        return Fitted(Stage(rows.dose.to_numpy(), n, rows["mean"].to_numpy(), ss))
+        variances = _standard_deviations(rows).to_numpy() ** 2
+        doses, means = rows.dose.to_numpy(), rows["mean"].to_numpy()
+        return Fitted(Stage(doses, n, means, (n - 1) @ variances, group_variances=variances))
 
     def stage_remark(self, stage: Stage, digits: int) -> str:
         sd = fixed(stage.sd, digits)

@@ -14,6 +14,8 @@ from adaptive_poc.endpoints.base import Fitted
 from adaptive_poc.endpoints.closed_forms import (
     HALF_EVENT,
     binary_stage,
+    binary_tally,
+    count_tally,
     has_extreme_group,
     most_likely_dispersion,
 )
@@ -106,7 +108,8 @@ def logistic(dose: Array, y: Array, covariates: Array | None = None) -> Fitted:
         corrected = not _is_finite(covariance)
     if corrected:
         logits, covariance = _adjusted(_firth(y, x), x, len(n))
-    return Fitted(Stage.from_estimates(doses, n, logits, covariance=covariance), corrected)
+    stage = Stage.from_estimates(doses, n, logits, covariance=covariance)
+    return Fitted(replace(stage, tally=binary_tally(n, events)), corrected)
 
 
 def _dispersion(y: Array, x: Array, exposure: Array) -> float:
@@ -139,7 +142,8 @@ def negative_binomial(
     doses, group, n = np.unique(dose, return_inverse=True, return_counts=True)
     x = _matrix(group, covariates)
     time = np.ones(len(y)) if exposure is None else exposure
-    has_events = np.bincount(group, y) > 0
+    tally = count_tally(np.bincount(group, time), np.bincount(group, y))
+    has_events = tally.events > 0
     rows = has_events[group]  # the others say nothing of the dispersion
     dispersion = _dispersion(y[rows], x[rows], time[rows]) if rows.any() else 0.0
     if not has_events.all():
@@ -151,5 +155,5 @@ def negative_binomial(
         stage = Stage.from_estimates(doses, n, rates, se=np.sqrt(np.diag(covariance)))
     else:
         stage = Stage.from_estimates(doses, n, rates, covariance=covariance)
-    stage = replace(stage, dispersion=dispersion, exposure=float(time.mean()))
+    stage = replace(stage, dispersion=dispersion, exposure=float(time.mean()), tally=tally)
     return Fitted(stage, not has_events.all())

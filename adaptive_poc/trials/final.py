@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from adaptive_poc.core.checks import InputError
-from adaptive_poc.core.stage import Groups, Stage
+from adaptive_poc.core.stage import Groups, Stage, oriented
 from adaptive_poc.methods.adaptation import Source
 from adaptive_poc.methods.amct import AMCT
 from adaptive_poc.methods.combination import ACROSS
@@ -99,7 +99,7 @@ def _oriented(design: Design, stage: Stage, name: str) -> Stage:
     spread = np.sqrt(stage.ss / stage.df)
     if stage.estimates_df is None and spread <= _NO_VARIANCE * np.abs(stage.means).max():
         raise InputError(f"{name} has zero variance: within each group all responses are equal")
-    return replace(stage, means=design.sign * stage.means)
+    return oriented(stage, design.sign)
 
 
 def _stage2_design(rule: Interim, groups: Groups) -> Stage2Design:
