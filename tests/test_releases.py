@@ -17,6 +17,7 @@ import pandas as pd
 import pytest
 from in_process import run_notebook, skip_rendering
 from records import assert_contains
+from sizes import quick_and_full
 
 import adaptive_poc
 import analysis
@@ -55,7 +56,7 @@ def test_the_public_names_are_the_librarys():
     assert analysis.reports.charts.heatmap is adaptive_poc.reports.charts.heatmap
 
 
-@pytest.mark.parametrize("full", [False, pytest.param(True, marks=pytest.mark.full)])
+@pytest.mark.parametrize("full", quick_and_full([False], [True]))
 @pytest.mark.parametrize(("release", "count"), [("0.1.0", 8), ("0.2.0", 10)])
 def test_the_notebooks_run_and_give_the_same_values(tmp_path, monkeypatch, release, count, full):
     monkeypatch.chdir(tmp_path)
@@ -64,6 +65,8 @@ def test_the_notebooks_run_and_give_the_same_values(tmp_path, monkeypatch, relea
     notebooks = sorted((RELEASES / release).glob("*.ipynb"))
     assert len(notebooks) == count
     for path in notebooks:
+        if path.match("0.1.0/06_*") and not full:  # the slowest; 0.2.0's repeats its studies
+            continue
         run_notebook(path, SMALL | dict.fromkeys(COUNTS, 200 if full else 30) | {"output_dir": "."})
     for name in ("values_01.csv", "values_02.csv", "values_03.csv"):
         old, new = (

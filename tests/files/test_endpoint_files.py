@@ -20,6 +20,7 @@ from adaptive_poc import (
 from adaptive_poc.files import shipped
 from adaptive_poc.reports.trial_report import TrialReport
 from adaptive_poc.reports.trial_tables import claims_table
+from adaptive_poc.simulation import supplement
 
 BINARY, ESTIMATES = (
     read_design(shipped("data", f"example_{n}.toml")) for n in ("binary", "estimates")
@@ -154,6 +155,7 @@ def test_a_key_for_another_endpoint_is_refused(changes, message):
 @pytest.mark.parametrize("endpoint", ["binary", "count", "estimates"])
 def test_the_report_speaks_the_endpoints_language(groups, estimates, endpoint, stages, monkeypatch):
     skip_rendering(monkeypatch)
+    monkeypatch.setattr(supplement, "_TRIALS", 100)
     frame, design, words = {
         "binary": (groups, BINARY, "odds ratio"),
         "count": (

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from generators import awkward_contrasts, random_groups, random_stage
 from scipy import stats
+from sizes import quick_and_full
 
 from adaptive_poc import AMCT, Groups, Stage, normal_scores
 from adaptive_poc.core.stage import pool
@@ -89,7 +90,7 @@ def test_the_p_value_is_the_alpha_at_which_the_decision_turns(example, sigma):
     assert not sigma or p == pytest.approx(4.9e-5, abs=1e-6)
 
 
-@pytest.mark.parametrize("first", [-40, -3, 0, 40])
+@pytest.mark.parametrize("first", quick_and_full([-40, 40], [-3, 0]))
 @pytest.mark.parametrize("second", [-40, 0, 40])
 @pytest.mark.parametrize("sigma", [1, None])
 def test_the_p_value_agrees_with_the_decision_at_any_extreme(example, first, second, sigma):

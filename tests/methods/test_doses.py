@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from generators import EIGHT_FAMILIES, random_groups, random_stage
 from scipy import stats
+from sizes import quick_and_full
 
 from adaptive_poc import (
     Design,
@@ -73,7 +74,7 @@ def test_one_dose_with_a_known_sigma_has_the_textbook_bound():
 
 
 @pytest.mark.parametrize("across", ACROSS)
-@pytest.mark.parametrize("count", [12, pytest.param(40, marks=pytest.mark.full)])
+@pytest.mark.parametrize("count", quick_and_full([12], [40]))
 def test_a_batch_gets_the_claims_of_its_trials(across, count):
     design = replace(
         paper.DESIGN, primary=Primary(across=across), allocation=(2, 1, 1, 1, 1), delta="se"

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from generators import EIGHT_DOSES, awkward_contrasts, many_models, random_groups, sampled_tail
 from scipy import integrate, optimize, special, stats
+from sizes import quick_and_full
 
 from adaptive_poc import Groups
 from adaptive_poc.core.models import shapes
@@ -90,7 +91,7 @@ def test_a_singular_law_the_regular_polygon(count):
     assert_accurate(law, x, 2 * count * special.owens_t(x, np.tan(np.pi / count)))
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", quick_and_full([0], range(1, 4)))
 def test_against_scipy(seed):
     rng = np.random.default_rng(seed)
     loadings = rng.normal(size=(3, 3)) + 1
@@ -113,7 +114,7 @@ def test_critical_values(df):
     assert ours == pytest.approx(expected, abs=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", quick_and_full(range(12), range(12, 25)))
 def test_awkward_contrasts(seed):
     """Order and repetition change nothing, and Bonferroni's bounds hold far into the tail."""
     rng = np.random.default_rng(seed)
@@ -127,7 +128,7 @@ def test_awkward_contrasts(seed):
     assert np.all((p >= single * (1 - 1e-5)) & (p <= len(loadings) * single * (1 + 1e-5)))
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", quick_and_full(range(8), range(8, 18)))
 def test_awkward_contrasts_against_importance_sampling(seed):
     rng = np.random.default_rng(seed)
     groups, df, single = random_groups(rng), [2, 9, 300][seed % 3], [1e-3, 1e-9][seed % 2]
@@ -187,7 +188,7 @@ def test_repeating_six_models_to_twenty_four_changes_nothing():
     np.testing.assert_allclose(many.critical_value(scores), few.critical_value(scores), atol=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", quick_and_full(range(4), range(4, 8)))
 def test_the_table_of_a_central_law(seed):
     rng = np.random.default_rng(seed)
     groups, x = random_groups(rng), np.array([-1, 0.3, 1, 2, 3, 6])

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from generators import EIGHT_DOSES, EIGHT_FAMILIES, many_models
 from scipy import stats
+from sizes import quick_and_full
 
 from adaptive_poc import (
     AMCT,
@@ -31,7 +32,7 @@ TWO_GROUPS = Design([0, 1], [Model("linear")], 40, 40, sigma=1, delta=np.inf)
 
 
 def counts(quick, full):
-    return pytest.mark.parametrize("count", [quick, pytest.param(full, marks=pytest.mark.full)])
+    return pytest.mark.parametrize("count", quick_and_full([quick], [full]))
 
 
 def small_study(scenarios=SCENARIOS, **options):
@@ -43,7 +44,7 @@ def serial():
     return small_study(workers=1)
 
 
-@pytest.mark.parametrize("workers", [2, pytest.param(3, marks=pytest.mark.full)])
+@pytest.mark.parametrize("workers", quick_and_full([2], [3]))
 def test_the_workers_do_not_matter(serial, workers):
     np.testing.assert_array_equal(small_study(workers=workers).joint, serial.joint)
 
@@ -235,11 +236,11 @@ def test_a_lenient_threshold_brings_a_recommendation():
 
 
 @counts(6, 60)
-def test_decisions_with_twelve_models_are_the_accurate_ones(count):
+@pytest.mark.parametrize("test", quick_and_full([PAPER_TESTS[6]], [PAPER_TESTS[3]]))
+def test_decisions_with_twelve_models_are_the_accurate_ones(test, count):
     design = Design(EIGHT_DOSES, many_models(12), 160, 160, fit="none", delta="se")
     fast = Scenario("rise", 0.3 * np.array(EIGHT_DOSES), 1, 160, 160).trials(design, count, seed=1)
-    for test in (PAPER_TESTS[3], PAPER_TESTS[6]):
-        np.testing.assert_array_equal(test(fast), test(replace(fast, accurate=True)))
+    np.testing.assert_array_equal(test(fast), test(replace(fast, accurate=True)))
 
 
 def test_probabilities_that_round_to_one_are_still_ordered():

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.stats import norm
+from sizes import quick_and_full
 
 from adaptive_poc import (
     Design,
@@ -111,7 +112,7 @@ def test_predictive_power_has_its_closed_form():
     ],
     ids=["allocation and cap", "resizing", "resizing the AMCT", "binary", "count"],
 )
-@pytest.mark.parametrize("count", [4, pytest.param(12, marks=pytest.mark.full)])
+@pytest.mark.parametrize("count", quick_and_full([4], [12]))
 def test_a_plan_applies_the_rule_as_an_analysis_does(changes, count):
     design = replace(paper.DESIGN, **{"fit": "bounded"} | changes)
     means = {"binary": [0.2, 0.25, 0.3, 0.4, 0.4], "count": [3, 2.8, 2.6, 2.3, 2.3]}.get(

@@ -1,6 +1,7 @@
 """One trial from end to end: the paper's example, and what must not change its result."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 from generators import EIGHT_FAMILIES, eight_families
 from in_process import run_notebook, skip_rendering
 from scipy.stats import norm
+from sizes import quick_and_full
 
 from adaptive_poc import (
     Columns,
@@ -30,6 +32,18 @@ def numbers(result):
     amcts = [[t.conditional_error, t.critical_value, *t.statistics] for t in result.amct.values()]
     p = [test.p for test in result.agmct.values()]
     return np.concatenate([p, *amcts, result.gmct2.contrasts.ravel()])
+
+
+@pytest.fixture(scope="module")
+def with_eight_families(design):
+    """By fit policy, the design and the numbers of the example trial."""
+
+    @cache
+    def analysed(fit):
+        changed = replace(design, models=EIGHT_FAMILIES, fit=fit)
+        return changed, numbers(analyse(shipped("data", "example_trial.csv"), changed))
+
+    return analysed
 
 
 def test_the_data_are_rs(trial):
@@ -56,22 +70,20 @@ def test_the_design_file_gives_the_papers_example(trial, design, example):
     np.testing.assert_allclose(numbers(analyse(trial, design)), numbers(example), atol=1e-5)
 
 
-@pytest.mark.parametrize("fit", ["bounded", "none"])
+@pytest.mark.parametrize("fit", quick_and_full(["bounded"], ["none"]))
 @pytest.mark.parametrize(("shift", "scale"), [(1e6, 1), (0, 1e-7), (-40, 3e5)])
-def test_location_and_scale_of_the_response(trial, design, fit, shift, scale):
-    design = replace(design, models=EIGHT_FAMILIES, fit=fit)
+def test_location_and_scale_of_the_response(trial, with_eight_families, fit, shift, scale):
+    design, expected = with_eight_families(fit)
     moved = trial.assign(response=shift + scale * trial.response)
-    np.testing.assert_allclose(
-        numbers(analyse(moved, design)), numbers(analyse(trial, design)), atol=1e-5
-    )
+    np.testing.assert_allclose(numbers(analyse(moved, design)), expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("unit", [1e-3, 400])
-def test_units_of_dose(trial, design, unit):
-    design = replace(design, models=EIGHT_FAMILIES, fit="bounded")
+def test_units_of_dose(trial, with_eight_families, unit):
+    design, expected = with_eight_families("bounded")
     scaled = replace(design, models=eight_families(unit), doses=[unit * d for d in design.doses])
     ours = analyse(trial.assign(dose=unit * trial.dose), scaled)
-    np.testing.assert_allclose(numbers(ours), numbers(analyse(trial, design)), atol=1e-5)
+    np.testing.assert_allclose(numbers(ours), expected, atol=1e-5)
 
 
 def test_order_of_rows(trial, design):

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
+from sizes import quick_and_full
 
 from adaptive_poc import (
     Design,
@@ -90,7 +91,7 @@ def test_a_real_benefit_beside_a_harmful_dose_is_not(design):
     assert result.serious_warnings == ()
 
 
-@pytest.mark.parametrize("count", [2000, pytest.param(10_000, marks=pytest.mark.full)])
+@pytest.mark.parametrize("count", quick_and_full([2000], [10_000]))
 def test_clean_trials_are_seldom_said_to_rest_on_harm(count):
     """benchmarks/false_alarms.py measures all the serious warnings together."""
 
