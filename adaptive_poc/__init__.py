@@ -18,12 +18,12 @@ from adaptive_poc.methods.stage_tests import gmct_test
 from adaptive_poc.moved.finder import install
 from adaptive_poc.numerics.probabilities import max_tail
 from adaptive_poc.numerics.unbounded_fit import fit_unbounded
-from adaptive_poc.simulation.bootstrap import dose_intervals
 from adaptive_poc.simulation.engine import Scenario, simulate
 from adaptive_poc.simulation.outlook import conditional_power, predictive_power
 from adaptive_poc.simulation.procedures import Procedure
 from adaptive_poc.trials.design import Design, Primary
 from adaptive_poc.trials.final import analyse_stages
+from adaptive_poc.trials.intervals import dose_intervals
 
 __version__ = "0.2.0"
 

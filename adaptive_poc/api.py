@@ -10,9 +10,9 @@ from adaptive_poc.core import checks
 from adaptive_poc.core.concerns import Concern
 from adaptive_poc.files.design_file import read_design, read_design_and_plan
 from adaptive_poc.files.trial.data import TrialData, read_trial
+from adaptive_poc.methods.dose_band import DoseIntervals
 from adaptive_poc.reports.record import trial_record
 from adaptive_poc.simulation.assumptions import Assumptions
-from adaptive_poc.simulation.bootstrap import DoseIntervals
 from adaptive_poc.simulation.planning import Plan, plan_design
 from adaptive_poc.simulation.supplement import Supplement
 from adaptive_poc.trials.design import Design

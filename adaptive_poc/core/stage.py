@@ -359,7 +359,7 @@ class Stage(Groups):
 
     @cached_property
     def evened(self) -> "Stage":
-        """The stage as the interim rule takes it: half events do not favour a small group."""
+        """The stage with its estimates in the order of its rates, despite any half events."""
         if self.tally is None or not self.tally.edge.any():
             return self
         return replace(self, means=tallies.evened(self.tally, self.means, self.n > 0))

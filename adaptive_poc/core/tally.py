@@ -6,6 +6,8 @@ import numpy as np
 
 from adaptive_poc.core.models import Array
 
+_WHOLE_DIGITS = 9  # so that rounding error in a quotient adds no event
+
 
 @dataclass(frozen=True, eq=False)
 class Tally:
@@ -41,6 +43,13 @@ def take(tally: Tally, trials: Array) -> Tally:
     """Some trials of a batch."""
     names = ("events", "edge", "unevenness")
     return replace(tally, **{name: getattr(tally, name)[trials] for name in names})
+
+
+def without_harm(tally: Tally, n: Array) -> Tally:
+    """The tally with each group that did worse than placebo brought level with it, or just past."""
+    level = tally.sign * n * tally.events[..., :1] / n[..., :1]
+    better = np.maximum(tally.sign * tally.events, np.ceil(np.round(level, _WHOLE_DIGITS)))
+    return replace(tally, events=tally.sign * better)
 
 
 def evened(tally: Tally, means: Array, studied: Array) -> Array:

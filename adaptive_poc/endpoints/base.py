@@ -13,9 +13,11 @@ from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.concerns import Concern
 from adaptive_poc.core.models import Array
-from adaptive_poc.core.stage import Stage
+from adaptive_poc.core.stage import Groups, Stage
 from adaptive_poc.endpoints import oddities
 from adaptive_poc.endpoints.scales import Scale
+from adaptive_poc.methods.dose_claims import ClosedTest
+from adaptive_poc.methods.stage_tests import StageTests
 
 _LARGEST_GROUP = 10**9
 
@@ -127,6 +129,27 @@ class Endpoint(ABC):
         raise InputError(f"endpoint = {self.name!r} needs one row for each patient")
 
     # The analysis
+
+    stage_tests: ClassVar[type[StageTests]] = StageTests
+    closed_test: ClassVar[type[ClosedTest]] = ClosedTest
+    set_test: ClassVar[str] = "Dunnett's tests"  # "... a closed combination test with ..."
+    test_for_few: ClassVar[str] = ""  # what to pre-specify where groups are too small
+
+    def contrast_groups(self, groups: Groups) -> Groups:
+        """What of a stage its contrasts may depend on."""
+        return groups
+
+    def as_tested(self, stage: Stage) -> Stage:
+        """A stage as ``stage_tests`` takes it."""
+        return stage
+
+    def why_unsteady(self, stage: Stage) -> str | None:
+        """Why a stage's tests may turn against the evidence, if they may."""
+        return None
+
+    def as_refitted(self, stage: Stage) -> Stage:
+        """Stage 1 as the models are refitted to it."""
+        return stage
 
     def why_too_small(self, mean: float, patients: float, exposure: float) -> str | None:
         """Why a group with this mean response is too small for the tests, if it is."""

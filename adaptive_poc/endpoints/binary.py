@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 from numpy.random import Generator
 from scipy.special import expit, logit
@@ -16,6 +17,8 @@ from adaptive_poc.endpoints.events import Events
 from adaptive_poc.endpoints.regression import logistic
 from adaptive_poc.endpoints.scales import Scale
 
+_NEAR_EDGE = 2  # events; towards none, a logit's standard error grows faster than the logit
+
 
 class Binary(Events):
     """Logits, from the groups' events or from a logistic regression."""
@@ -28,6 +31,10 @@ class Binary(Events):
     reads_events = True
     assumed = "independent patients, and groups large enough for asymptotic tests of logits"
     correction = "a group has no events, or only events, so its estimates are Firth's"
+    test_for_few = (
+        'With few events we recommend event_test = "conditional". Like any primary test, it must '
+        "be chosen before the data are seen."
+    )
 
     def fit_patients(self, patients: Patients) -> Fitted:
         return logistic(patients.dose, patients.response, patients.covariates)
@@ -45,6 +52,15 @@ class Binary(Events):
         n, events = rows.n.to_numpy(int), rows.events.to_numpy()
         stage = binary_stage(rows.dose.to_numpy(), n, events)
         return Fitted(stage, bool(has_extreme_group(n, events)))
+
+    def why_unsteady(self, stage: Stage) -> str | None:
+        tally = stage.tally
+        if tally is None or np.minimum(tally.events, stage.n - tally.events).min() > _NEAR_EDGE:
+            return None
+        return (
+            f"a group has at most {_NEAR_EDGE} events, or patients without one. There Wald's test "
+            "loses power, and a stronger result can give a larger p-value."
+        )
 
     def expected_events(self, rate: float, exposure: float) -> float:
         return min(rate, 1 - rate)  # the rarer outcome decides

@@ -57,7 +57,7 @@ def patients_spreads(patients: pd.DataFrame) -> Iterator[Concern]:
     yield from spreads(groups.reset_index(), ties)
 
 
-def _bartlett_p(df: pd.Series, sd: pd.Series) -> float:
+def bartlett_p(df: pd.Series, sd: pd.Series) -> float:
     """The p-value of Bartlett's test that the groups have one variance."""
     pooled = np.average(sd**2, weights=df)
     statistic = df.sum() * np.log(pooled) - df @ np.log(sd**2)
@@ -81,7 +81,7 @@ def spreads(groups: pd.DataFrame, ties: float = 0.0) -> Iterator[Concern]:
         varied = rows[rows.sd > 0]
         sd = varied.sd
         unequal = len(sd) > 1 and sd.max() > _UNEQUAL * sd.min()
-        if unequal and _bartlett_p(varied.n - 1, sd) < 2 * RARE:
+        if unequal and bartlett_p(varied.n - 1, sd) < 2 * RARE:
             yield Concern(
                 f"In Stage {stage} the groups' standard deviations run from {sd.min():.3g} to "
                 f"{sd.max():.3g}. The tests assume one variance, and unequal ones move the level."

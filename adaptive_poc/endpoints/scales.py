@@ -10,6 +10,7 @@ from adaptive_poc.core.summary import fixed
 
 _RATE_DIGITS = 3
 _RATIO_DIGITS = 2
+_SMALL_RATIO = 0.01  # below it those digits are significant ones, lest a limit read as 0
 
 
 class Scale(NamedTuple):
@@ -35,7 +36,14 @@ class Scale(NamedTuple):
 
     def benefit_text(self, benefit: float, sign: int, digits: int) -> str:
         """A benefit to so many decimals, or the ratio that it amounts to."""
-        return fixed(self.reported(benefit, sign), _RATIO_DIGITS if self.is_ratio else digits)
+        reported = self.reported(benefit, sign)
+        if self.is_ratio and reported < _SMALL_RATIO:
+            return np.format_float_positional(reported, _RATIO_DIGITS, False, False)
+        return fixed(reported, self.benefit_digits(digits))
+
+    def benefit_digits(self, response_digits: int) -> int:
+        """The decimals of a reported effect, given those that the response's spread calls for."""
+        return _RATIO_DIGITS if self.is_ratio else response_digits
 
     def comparison_text(self, comparison: str, lead: float, sign: int, digits: int) -> str:
         """A comparison such as "better than placebo", with how large the lead is."""
@@ -55,6 +63,11 @@ class Scale(NamedTuple):
     def benefit_name(self) -> str:
         """The heading of a dose's reported effect."""
         return f"{self.effect} against placebo" if self.is_ratio else "Benefit over placebo"
+
+    @property
+    def error_remark(self) -> str:
+        """What a caption adds about the standard error of a reported effect."""
+        return "A standard error is that of the ratio's logarithm. " if self.is_ratio else ""
 
     @property
     def fit_remark(self) -> str:

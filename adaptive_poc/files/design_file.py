@@ -22,14 +22,18 @@ FORMAT_VERSION = 1
 _REQUIRED = ("doses", "n_stage1", "n_stage2", "models")
 _VALUES = (
     *("alpha", "direction", "doses", "dose_unit", "n_stage1", "n_stage2", "sigma"),
-    *("endpoint", "contrasts", "allocation", "relevant_effect", "relevant_ratio"),
+    *("endpoint", "contrasts", "allocation", "relevant_effect", "relevant_ratio", "event_test"),
 )
 _TABLES = ("primary", "adaptation", "columns", "rows", "arms", "models", "plan")
-_ADAPTATION = ("fit", "delta", "max_doses", "futility_power", "resize_power", "n_stage2_limits")
+_ADAPTATION = (
+    *("fit", "delta", "max_doses", "futility_power"),
+    *("resize_power", "n_stage2_limits", "expected_dropout"),
+)
 _FIELDS = {"contrasts": "contrast_kind"}  # Design.contrasts is a method
 _CHOICES = {
     "direction",
     "endpoint",
+    "event_test",
     "contrasts",
     "test",
     "within",

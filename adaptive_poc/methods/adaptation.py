@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from numbers import Real
 
 import numpy as np
 
@@ -80,7 +81,7 @@ def check_delta(delta: float | str) -> float | str:
     """A threshold for ``select_doses``."""
     if delta in ("se", np.inf):
         return delta
-    if isinstance(delta, bool) or not isinstance(delta, int | float) or not delta >= 0:
+    if isinstance(delta, bool) or not isinstance(delta, Real) or not float(delta) >= 0:
         raise checks.InputError(f'delta must be 0 or more, inf or "se", not {checks.quoted(delta)}')
     return float(delta)
 

@@ -23,7 +23,7 @@ from adaptive_poc.numerics.roots import increasing_root
 from adaptive_poc.numerics.scores import p_value, score_of, t_score
 
 MAX_ACTIVE_DOSES = 10  # beyond it, Dunnett's probabilities are too slow to compute exactly
-_NO_EVIDENCE = -1e6  # the score of a p-value of 1
+NO_EVIDENCE = -1e6  # the score of a p-value of 1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +40,9 @@ class DoseClaims(Summarised):
         Whether each dose is shown to beat placebo.
     lower_bound : array
         Simultaneous lower bounds of the benefits; NaN for a dose that was not studied in both
-        stages.
+        stages, or had no events to compare.
+    in_stage2 : array
+        Whether each dose went on. One that did not counts as having a Stage 2 p-value of 1.
 
     References
     ----------
@@ -62,13 +64,25 @@ class DoseClaims(Summarised):
     p: Array
     reject: Array
     lower_bound: Array
+    in_stage2: Array | None = None
+
+    @property
+    def untested(self) -> Array:
+        """Whether each dose was dropped, and so has no p-value to speak of.
+
+        Fisher's and Tippett's combinations can still show such a dose, from Stage 1 alone.
+        """
+        return ~self.reject & (False if self.in_stage2 is None else ~self.in_stage2)
 
     def summary(self) -> str:
-        return "\n".join(
-            f"Dose {dose:g}: {'shown' if reject else 'not shown'} to beat placebo, p = {p:.3g}"
-            + ("" if np.isnan(bound) else f", benefit at least {bound:.3g}")
-            for dose, p, reject, bound in zip(*vars(self).values(), strict=True)
-        )
+        lines = []
+        for i, dose in enumerate(self.doses):
+            verdict = "shown" if self.reject[i] else "not shown"
+            found = f"{verdict} to beat placebo, p = {self.p[i]:.3g}"
+            if not np.isnan(self.lower_bound[i]):
+                found += f", benefit at least {self.lower_bound[i]:.3g}"
+            lines.append(f"Dose {dose:g}: {'dropped' if self.untested[i] else found}")
+        return "\n".join(lines)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +101,13 @@ class Comparisons:
     def studied(self) -> Array:
         present = self.stage.n @ np.maximum(self._contrasts, 0).T > 0
         return np.broadcast_to(present, self.benefit.shape)
+
+    @property
+    def is_blank(self) -> Array:
+        """Whether neither a dose nor placebo had an event, or neither had anything else."""
+        if self.stage.tally is None:
+            return np.zeros(self.benefit.shape, dtype=bool)
+        return np.abs(self.stage.tally.edge @ np.abs(self._contrasts).T) == 2
 
     @cached_property
     def benefit(self) -> Array:
@@ -113,7 +134,7 @@ class Comparisons:
     def scores(self, sets: Array) -> Array:
         """One trial's Dunnett test of each set of doses, given as a row of true and false."""
         sets, t = sets & self.studied, self.statistics()
-        scores, sizes = np.full(len(sets), _NO_EVIDENCE), sets.sum(-1)
+        scores, sizes = np.full(len(sets), NO_EVIDENCE), sets.sum(-1)
         for size in np.unique(sizes[sizes > 0]):
             distinct, which = np.unique(sets[sizes == size], axis=0, return_inverse=True)
             members = np.nonzero(distinct)[1].reshape(-1, size)
@@ -129,16 +150,16 @@ class Comparisons:
     def score_range(self, largest: Array, members: Array) -> tuple[Array, Array]:
         """For a batch, the scores of Bonferroni's test and of no adjustment."""
         count = (members & self.studied).sum(-1)
-        best = np.where(count > 0, t_score(np.maximum(largest, _NO_EVIDENCE), self.df), -np.inf)
+        best = np.where(count > 0, t_score(np.maximum(largest, NO_EVIDENCE), self.df), -np.inf)
         worst = score_of(np.minimum(np.maximum(count, 1) * p_value(best), 1))
-        return np.maximum(worst, _NO_EVIDENCE), np.maximum(best, _NO_EVIDENCE)
+        return np.maximum(worst, NO_EVIDENCE), np.maximum(best, NO_EVIDENCE)
 
     def quick_scores(self, largest: Array, members: Array, rows: Array) -> Array:
         """Dunnett's test in some trials of a batch, whose groups are independent."""
         shared = np.broadcast_to(-self.loadings[..., 0], self.benefit.shape)[rows]
         df = np.broadcast_to(self.df, largest.shape)[rows]
         scores = screening.quick_dunnett(largest[rows], shared, (members & self.studied)[rows], df)
-        return np.maximum(scores, _NO_EVIDENCE)
+        return np.maximum(scores, NO_EVIDENCE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,14 +190,19 @@ class ClosedTest:
     def claims(self) -> DoseClaims:
         """One trial's adjusted p-values and bounds."""
         sets = np.array([members for members, needed in self._hardest_sets() if needed])
-        p = self._p(self.first.scores(sets), self.second.scores(sets))
-        adjusted = np.where(sets, p[:, None], 0).max(0)
-        return DoseClaims(self.first.doses, adjusted, adjusted <= self.alpha, self._lower_bounds())
+        return self._claims_from(sets, self.first.scores(sets), self.second.scores(sets))
+
+    def _claims_from(self, sets: Array, scores1: Array, scores2: Array) -> DoseClaims:
+        """A dose's p-value is the largest among the sets that hold it."""
+        adjusted = np.where(sets, self._p(scores1, scores2)[:, None], 0).max(0)
+        doses, reject = self.first.doses, adjusted <= self.alpha
+        return DoseClaims(doses, adjusted, reject, self._lower_bounds(), self.second.studied)
 
     def _lower_bounds(self) -> Array:
         """The benefit that each dose just exceeds, when it is adjusted as the largest of all."""
         stages, bounds = (self.first, self.second), np.full(len(self.first.doses), np.nan)
-        both = np.flatnonzero(self.first.studied & self.second.studied)
+        blank = self.first.is_blank & self.second.is_blank
+        both = np.flatnonzero(self.first.studied & self.second.studied & ~blank)
         if not len(both):
             return bounds
         origin, unit = self.second.benefit[both], self.second.error[both]

@@ -25,6 +25,9 @@ from adaptive_poc.files.trial import group_rows, patients, selection
 from adaptive_poc.files.trial.cells import Column
 from adaptive_poc.files.trial.reading import Reading
 from adaptive_poc.files.trial.tables import Table
+from adaptive_poc.methods.dose_band import DoseIntervals, dose_band
+from adaptive_poc.methods.dose_effects import dose_effects
+from adaptive_poc.methods.dose_response import DoseResponse
 from adaptive_poc.trials.design import Design
 
 ENDPOINTS = {name: kind.scale for name, kind in registry.ENDPOINTS.items()}
@@ -33,6 +36,15 @@ binary = draw_events
 can_draw = counts_stay_in_range
 counts = draw_counts
 normal = draw_means
+REPLICATIONS = 1000
+
+
+def replay(
+    design: Design, stage1: Stage, curve: DoseResponse, sigma: Array, replications: int, seed: int
+) -> DoseIntervals:
+    """Now ``Trials.dose_intervals``. Stage 2 is not given, so the joined stages stand for both."""
+    effects = dose_effects(curve.stage, None, design.alpha, design.fraction, design.sigma)
+    return dose_band(curve, effects, design.fraction, design.relevant_benefit, design.sigma)
 
 
 def patient_sd(stage: Stage) -> float:

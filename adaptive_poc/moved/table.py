@@ -27,6 +27,8 @@ MOVED = {
     "adaptive_poc.methods.regression": ".moved.adapters .endpoints.regression",
     "adaptive_poc.reports.html": ".publishing.html",
     "adaptive_poc.reports.runner": ".publishing.runner",
+    "adaptive_poc.reports.trial_report": ".reports.dose_report",
+    "adaptive_poc.simulation.bootstrap": ".moved.adapters .methods.dose_band .trials.intervals",
     "adaptive_poc.simulation.drawing": ".moved.adapters .endpoints.count .simulation.batch",
     "adaptive_poc.trials.columns": ".core.columns",
     "adaptive_poc.trials.result": ".core.concerns",

@@ -26,7 +26,7 @@ from adaptive_poc.simulation.planning import Plan
 from adaptive_poc.simulation.sample_size import LARGEST_GROUP
 from adaptive_poc.trials.words import LABELS
 
-_TABLES = ("power", "sample_size", "interim", "expected_size", "doses", "target_dose")
+_TABLES = ("power", "sample_size", "interim", "expected_size", "doses", "target_dose", "harm")
 
 
 def _wide(frame: pd.DataFrame, value: str, across: str, digits: int = 3) -> pd.DataFrame:
@@ -64,6 +64,11 @@ class PlanReport:
                 f"Each patient drops out with chance {assumed.dropout:g}, whatever the dose and "
                 "response; all sizes count those enrolled."
             )
+        if design.resize_power or design.futility_power:
+            dropout += (
+                f" The interim rule expects {100 * design.expected_dropout:g}% of Stage 2 to give "
+                "no response (expected_dropout)."
+            )
         yield heading("Assumptions")
         yield say(
             f"{noise} {dropout} A trial that stops for futility counts as no signal. The "
@@ -89,21 +94,23 @@ class PlanReport:
         yield heading("Sample size")
         yield say(
             "This is the smallest planned trial, with the design's allocation and its ratio "
-            "between the stages, whose simulated power reaches the target."
+            "between the stages, whose simulated power reaches the target. An adaptive trial can "
+            "stop or be resized, so compare the designs by the patients that they enrol."
         )
         rows = {
             (row.truth, f"{LABELS[row.design]}, {LABELS[row.test]}"): (
                 f"{row.n_stage1} + {row.n_stage2}",
                 with_error(row.n_total, row.n_total_se, 0),
+                f"{row.mean_patients:.0f}",
+                str(row.max_patients),
                 with_error(row.power, row.mc_se),
             )
             for row in sizes.dropna().itertuples()
         }
         if rows:
             index = pd.MultiIndex.from_tuples(rows, names=["True curve", "Design"])
-            yield table(
-                pd.DataFrame(rows.values(), index, ["Stages", "Total", "Power"]), "Patients needed."
-            )
+            columns = ["Stages", "Planned total", "Mean enrolled", "Most enrolled", "Power"]
+            yield table(pd.DataFrame(rows.values(), index, columns), "Patients needed.")
         if len(rows) < len(sizes):
             yield say(
                 f"Where a row is absent, no trial of up to {LARGEST_GROUP:,} a group reaches the "
@@ -112,7 +119,11 @@ class PlanReport:
         caption = (
             "The expected number of patients by Stage 1 size, allowing for stops and resizing."
         )
-        yield table(_wide(self.plan.expected_size, "patients", "n_stage1", 1), caption)
+        expected = self.plan.expected_size
+        most = expected.groupby("n_stage1").max_patients.max().astype(str)
+        means = _wide(expected, "patients", "n_stage1", 1)
+        cells = pd.concat([means, most.to_frame("The most, under any curve").T])
+        yield table(cells.rename_axis("True curve"), caption)
 
     def doses(self) -> Section:
         plan = self.plan
@@ -159,6 +170,11 @@ class PlanReport:
         yield picture(
             figure, "Power curves of the primary test and of its non-adaptive counterpart"
         )
+        yield say(
+            "The two designs are compared at the same planned size. The non-adaptive trial enrols "
+            "exactly that; the mean and the most of the adaptive one are in the table of expected "
+            "numbers above."
+        )
         cells = estimates(named.set_index(["truth", "design", "test", "n_stage1"]))
         cells = spread(cells, "n_stage1").rename_axis(["True curve", "Design", "Test"])
         yield table(
@@ -172,6 +188,20 @@ class PlanReport:
             "stages. With an estimated variance, the AMCT takes Stage 1's estimate for its "
             "conditional error."
         )
+        yield self._harm()
+
+    def _harm(self) -> Shown:
+        rows = {
+            row.truth: "no rejections"
+            if np.isnan(row.share_on_harm)
+            else with_error(row.share_on_harm, row.mc_se)
+            for row in self.plan.harm.itertuples()
+        }
+        caption = (
+            "The share of the primary test's rejections, at the planned size, that a report would "
+            "say rest on doses that did worse than placebo. The power above counts them."
+        )
+        return table(pd.DataFrame(rows.items(), columns=["True curve", "Share"]), caption)
 
     def interim(self) -> Section:
         interim = self.plan.interim[self.plan.interim.n_stage1 == self.plan.design.n_stage1]

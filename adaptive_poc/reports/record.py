@@ -12,9 +12,9 @@ from adaptive_poc.files.design_file import design_record
 from adaptive_poc.files.trial.data import TrialData
 from adaptive_poc.methods.adaptation import Source
 from adaptive_poc.methods.combination import ACROSS
+from adaptive_poc.methods.dose_band import DoseIntervals
 from adaptive_poc.methods.dose_response import DoseResponse
 from adaptive_poc.methods.gmct import WITHIN, GMCTResult
-from adaptive_poc.simulation.bootstrap import DoseIntervals
 from adaptive_poc.simulation.supplement import Supplement
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.result import Stage2Design, TrialResult
@@ -38,8 +38,13 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
 
-def _sources(second: Stage2Design) -> list[str]:
-    return [min(source, Source.ORIGINAL).name.lower() for source in second.sources]
+def _sources(second: Stage2Design | None) -> dict[str, list[str]]:
+    """Where the contrasts come from. The released key takes a straight line for "original"."""
+    sources = second.sources if second else ()
+    return {
+        "sources": [min(source, Source.ORIGINAL).name.lower() for source in sources],
+        "contrast_sources": [source.name.lower() for source in sources],
+    }
 
 
 def _stage_record(design: Design, stage: Stage, tests: GMCTResult) -> dict[str, Any]:
@@ -63,7 +68,7 @@ def _adaptation_record(result: TrialResult) -> dict[str, Any]:
         "stop": result.stop,
         "doses": planned.groups.doses if planned else [],
         "n": planned.groups.n if planned else [],
-        "sources": _sources(planned) if planned else [],
+        **_sources(planned),
         "contrasts": design.sign * planned.contrasts if planned else [],
         "negative_slope": result.models.negative_slope,
     }
@@ -137,23 +142,22 @@ def trial_record(
     }
     if result.stage2 and result.gmct2 and result.actual:
         record["stage2"] = _stage_record(design, result.stage2, result.gmct2)
-        record["stage2"]["sources"] = _sources(result.actual)
+        record["stage2"] |= _sources(result.actual)
         record["agmct"] = {w: {a: vars(result.agmct[w, a]) for a in ACROSS} for w in WITHIN}
     record |= _amct_records(result)
     if result.reject is not None:
         record["decision"] = {"test": design.primary.test, "reject": result.reject}
         if result.rests_on_harm:
             record["decision"]["rests_on_harm"] = True
+    if result.dose_effects:
+        record["dose_effects"] = vars(result.dose_effects)
     if result.dose_claims:
         record["dose_claims"] = vars(result.dose_claims)
-    left_out = dict(result.left_out)
     if result.dose_response:
         record["dose_response"] = _curve_record(result, result.dose_response, intervals)
-        if reason := supplement.why_no_intervals:
-            left_out["intervals"] = reason
     if data:
         record["input"] = _input_record(data)
-    record["left_out"] = left_out
+    record["left_out"] = result.left_out
     record["warnings"] = result.warnings
     record["serious_warnings"] = result.serious_warnings
     return _plain(record)

@@ -14,10 +14,10 @@ from adaptive_poc.core.stage import Stage
 from adaptive_poc.endpoints.scales import MEANS, Scale
 from adaptive_poc.methods.adaptation import AdaptedModels, DoseSelection
 from adaptive_poc.methods.amct import AMCT
+from adaptive_poc.methods.dose_band import DoseIntervals
 from adaptive_poc.numerics.probabilities import MaxStatistic
 from adaptive_poc.reports.style import COLOURS, GREY, journal_style, label, legend, look, panels
 from adaptive_poc.reports.trial_tables import effect_name
-from adaptive_poc.simulation.bootstrap import DoseIntervals
 from adaptive_poc.trials.result import TrialResult
 
 MAX_POINTS = 2000  # with more patients than this, only their means are drawn
@@ -122,17 +122,23 @@ def stages_figure(
 def dose_figure(
     result: TrialResult, intervals: DoseIntervals | None, dose_label: str = "Dose"
 ) -> Figure:
-    """Each dose's effect with its confidence bound, and the averaged curve."""
+    """Each dose's effect with its limits, and behind them the averaged curve with its band."""
     design, claims, curve = result.design, result.dose_claims, result.dose_response
-    assert result.stage2
-    figure, (ax,) = panels(1, 1, 2.3)
+    effects = result.dose_effects
+    assert effects
+    figure, (ax,) = panels(1, 1, 2.5)
 
     def shown(benefit: Any) -> Array:
         return design.scale.reported(benefit, design.sign)
 
     entries: dict[str, Any] = {}
-    estimates = result.benefits
-    doses, benefit = estimates.index.to_numpy(), estimates.to_numpy()
+    known = ~np.isnan(effects.estimate)
+    doses, benefit = effects.doses[known], effects.estimate[known]
+    lower, upper = shown(effects.lower[known].round(6)), shown(effects.upper[known].round(6))
+    ax.vlines(doses, lower, upper, color="black", linewidth=1.5, zorder=4)
+    (entries[f"{100 * effects.level:g}% limits of each dose"],) = ax.plot(
+        np.r_[doses, doses], np.r_[lower, upper], "_", color="black", markersize=10, mew=1.5
+    )
     works = np.isin(doses, claims.doses[claims.reject] if claims else [])
     for name, which, fill in [
         ("Shown to work", works, "black"),
@@ -141,20 +147,15 @@ def dose_figure(
         if which.any():
             marker: dict[str, Any] = {"color": "black", "mfc": fill, "markersize": 7, "zorder": 5}
             (entries[name],) = ax.plot(doses[which], shown(benefit[which]), "o", **marker)
-    if claims and (has := ~np.isnan(claims.lower_bound)).any():
-        at, bound = claims.doses[has], shown(claims.lower_bound[has])
-        ax.vlines(at, bound, shown(benefit[np.isin(doses, at)]), color="black", linewidth=1)
-        name = f"{100 * (1 - design.alpha):g}% confidence bound"
-        (entries[name],) = ax.plot(at, bound, "_", color="black", markersize=12, mew=1.5)
     if curve:
         fine = np.linspace(0, curve.grid[-1], 201)
         (entries["Fitted curve"],) = ax.plot(
-            fine, shown(curve.benefit(fine).round(6)), color=COLOURS[0], lw=1.8
+            fine, shown(curve.benefit(fine).round(6)), color=COLOURS[0], lw=1.2
         )
     if intervals:
         limits = shown(intervals.lower.round(4)), shown(intervals.upper.round(4))
         band = ax.fill_between(intervals.doses, *limits, color=COLOURS[0], alpha=0.15, linewidth=0)
-        entries[f"Approximate {100 * intervals.level:g}% interval"] = band
+        entries[f"Approximate {100 * intervals.level:g}% band"] = band
     if effect := design.relevant_benefit:
         entries["Relevant effect"] = ax.axhline(float(shown(effect)), **look(1, marker=""))
         if result.target_dose is not None:
@@ -165,10 +166,11 @@ def dose_figure(
     ax.axhline(float(shown(0.0)), color=GREY, linewidth=0.7, zorder=0)
     if design.scale.is_ratio:
         ax.set_yscale("log")
-        ax.yaxis.set_major_locator(LogLocator(base=2))
+        ax.yaxis.set_major_locator(LogLocator(base=2, numticks=9))
         ax.yaxis.set_minor_locator(NullLocator())
         ax.yaxis.set_major_formatter("{x:g}")
     ax.set(xlabel=label(dose_label), ylabel=effect_name(design))
+    ax.set_title("Our addition to the paper's methods; not peer reviewed", fontweight="normal")
     legend(figure, entries)
     return figure
 

@@ -11,8 +11,9 @@ from adaptive_poc.core.stage import Stage
 from adaptive_poc.core.summary import fixed
 from adaptive_poc.files.trial.data import TrialData
 from adaptive_poc.methods.adaptation import SOURCES
+from adaptive_poc.methods.dose_band import DoseIntervals
 from adaptive_poc.methods.gmct import GMCTResult
-from adaptive_poc.reports import charts, trial_plots
+from adaptive_poc.reports import charts, dose_report, trial_plots
 from adaptive_poc.reports import trial_tables as tables
 from adaptive_poc.reports.display import (
     Shown,
@@ -27,13 +28,9 @@ from adaptive_poc.reports.display import (
 )
 from adaptive_poc.reports.output import Section, picture
 from adaptive_poc.reports.record import trial_record
-from adaptive_poc.simulation.bootstrap import DoseIntervals
 from adaptive_poc.simulation.supplement import Supplement
 from adaptive_poc.trials.result import TrialResult, decision, dose_sentences
 from adaptive_poc.trials.words import LABELS
-
-# What notebook 07 measures for intervals of nominal level 90%; a test holds the two together.
-MEASURED_COVERAGE = {"curve": (78, 91), "target dose": (86, 91)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +62,11 @@ class TrialReport:
         """Any serious warnings, then the decision and the doses."""
         result, (outcome, grounds) = self.result, decision(self.result)
         serious = result.serious_warnings
+        sentences = dose_sentences(result) + dose_report.target_interval(result, self.intervals)
         return together(
             alert(f"Serious warning{'s' * (len(serious) > 1)}", serious) if serious else None,
             say(grounds, lead=outcome),
-            say(" ".join(sentences)) if (sentences := dose_sentences(result)) else None,
+            say(" ".join(sentences)) if sentences else None,
         )
 
     def notes(self) -> Shown:
@@ -81,15 +79,11 @@ class TrialReport:
         result = self.result
         yield heading(f"{'Final' if result.stage2 else 'Interim'} report", 1)
         yield self.headline()
-        if result.stage2 and (result.dose_claims or result.dose_response):
-            figure = trial_plots.dose_figure(result, self.intervals, self._axes[0])
-            yield picture(figure, "Each dose's effect with its bound, and the dose-response curve")
-        if result.dose_claims:
-            caption = (
-                f"Each dose against placebo. With {100 * (1 - result.design.alpha):g}% confidence "
-                "all the bounds hold together; a dose that did not go on has none."
-            )
-            yield table(tables.claims_table(result), caption)
+        if result.dose_effects and not np.isnan(result.dose_effects.estimate).all():
+            if result.stage2:
+                figure = trial_plots.dose_figure(result, self.intervals, self._axes[0])
+                yield picture(figure, "Each dose's effect with its limits, and the fitted curve")
+            yield dose_report.effects(result)
         yield self.notes()
         if result.left_out:
             yield bullets(
@@ -98,51 +92,7 @@ class TrialReport:
 
     def doses(self) -> Section:
         """How the claims, the curve and the target dose come about."""
-        result, design = self.result, self.result.design
-        if result.dose_claims or result.dose_response:
-            yield heading("From the signal to a dose")
-            yield say(
-                "This part is this software's addition to the paper, and is not peer reviewed."
-            )
-        if result.dose_claims:
-            level = f"{design.alpha:g}{design.kind.level_caveat}"
-            yield say(
-                "The doses are tested by a closed combination test with Dunnett's tests, so the "
-                f"chance of any false claim about a dose is at most {level}. This is a "
-                "separate question from the primary test's, and never changes its decision: a "
-                "signal can be shown while no one dose is, and the reverse. The bounds are more "
-                "cautious than the tests, so a dose can be shown to work while its bound is not a "
-                "benefit. The estimates use both stages as they stand, and flatter a dose that was "
-                "kept for looking good; the bounds allow for that."
-            )
-        if result.dose_response:
-            scale = design.scale.fit_remark
-            caption = (
-                f"The models, fitted to both stages{scale}. The curve is their weighted average."
-            )
-            yield table(tables.curve_table(result), caption)
-            yield self._intervals_text()
-
-    def _intervals_text(self) -> Shown:
-        found = self.intervals
-        if found is None:
-            return say(f"The curve has no intervals: {self._supplement.why_no_intervals}.")
-        if not self.result.design.relevant_benefit:
-            target = ""
-        elif np.isnan(found.target_dose[0]):
-            target = "Even the upper limit stays below the relevant effect. "
-        else:
-            low, high = (
-                "beyond the range" if np.isnan(d) else f"{d:.3g}" for d in found.target_dose
-            )
-            target = f"The target dose's interval runs from {low} to {high}. "
-        curve, dose = (f"{least}% to {most}%" for least, most in MEASURED_COVERAGE.values())
-        return say(
-            f"{target}The intervals are approximate. They come from {found.replications:,} "
-            "simulated trials that replay the interim rule, and hold for one dose at a time. In "
-            f"our simulations of a normal endpoint, 90% intervals covered the curve in {curve} of "
-            f"trials, and the target dose in {dose}."
-        )
+        yield from dose_report.details(self.result, self.intervals)
 
     def tests(self) -> Section:
         """Every test for a signal."""
@@ -235,12 +185,18 @@ class TrialReport:
         formula = ""
         if design.futility_power or design.resize_power:
             formula = " The rule's own conditional power is a formula that approximates the first."
+        counted = "The sizes count patients with a response."
+        if design.expected_dropout:
+            counted = (
+                "The sizes count patients enrolled, of whom "
+                f"{100 * design.expected_dropout:g}% are taken to give no response."
+            )
         yield say(
             "The conditional power is the primary test's chance of ending with a signal if the "
             "true differences from placebo are as in Stage 1, or half of that. The first is "
             "optimistic, because the doses were kept for looking good. The predictive power "
             "averages over what Stage 1 leaves uncertain, with a flat prior. Stage 2 may be "
-            f"resized: the stages keep their planned weights.{formula}"
+            f"resized: the stages keep their planned weights.{formula} {counted}"
         )
         labels = ("Patients in Stage 2", "Chance of a signal")
         figure = charts.rate_curves(power, "n_stage2", "effect", labels=labels)

@@ -41,6 +41,8 @@ def group_table(stage: Stage, sign: int = 1, scale: Scale = MEANS) -> pd.DataFra
     adjusted = stage.covariance is not None and not scale.from_model
     name = f"Adjusted {scale.mean.lower()}" if adjusted else scale.mean
     columns = {"Patients": stage.n} if stage.counted else {}
+    if stage.tally:
+        columns["Events"] = stage.tally.events.astype(int)
     columns[name] = scale.inverse(sign * stage.means)
     if scale.from_model:
         columns["Standard error"] = stage.weights**-0.5
@@ -51,7 +53,7 @@ def dose_rule_table(
     stage: Stage, selection: DoseSelection, sign: int = 1, scale: Scale = MEANS
 ) -> pd.DataFrame:
     """Which doses go on, and why."""
-    reasons = ["placebo is always kept"]
+    reasons, stage = ["placebo is always kept"], stage.evened
     for i in range(1, len(stage.doses)):
         j = 0 if selection.below_placebo[i] else selection.compared_with[i]
         lead = stage.means[i] - stage.means[j]
@@ -80,17 +82,18 @@ def effect_name(design: Design) -> str:
 
 def claims_table(result: TrialResult) -> pd.DataFrame:
     """Each active dose's estimate, bound, p-value and verdict."""
-    design, claims = result.design, result.dose_claims
+    design, claims, effects = result.design, result.dose_claims, result.dose_effects
     assert claims
+    assert effects
     assert result.stage2
     digits = response_digits(result.stage1)
-    benefit = result.benefits.reindex(claims.doses)
+    benefit = pd.Series(effects.estimate, effects.doses).reindex(claims.doses)
     bound = design.scale.bound_name(design.sign)
     unshown = np.where(np.isin(claims.doses, result.stage2.doses), "no", "no: not in Stage 2")
     columns = {
         effect_name(design): [effect_text(design, value, digits) for value in benefit],
         bound: [effect_text(design, value, digits) for value in claims.lower_bound],
-        "Adjusted p-value": [p_text(p) for p in claims.p],
+        "Adjusted p-value": np.where(claims.untested, "dropped", list(map(p_text, claims.p))),
         "Shown to work": np.where(claims.reject, "yes", unshown),
     }
     return pd.DataFrame(columns, pd.Index([f"{dose:g}" for dose in claims.doses], name="Dose"))
@@ -188,6 +191,7 @@ def _options(design: Design) -> dict[str, Any]:
     kept = [f"{name} = {' or '.join(map(repr, values))}" for name, values in design.rows.items()]
     return {
         "Endpoint": design.endpoint,
+        "Test of events": design.event_test != "wald" and design.event_test,
         "Contrasts": design.contrast_kind,
         "Allocation": " : ".join(f"{ratio:g}" for ratio in design.allocation or ()),
         "Most active doses in Stage 2": design.max_doses and str(design.max_doses),
@@ -195,6 +199,7 @@ def _options(design: Design) -> dict[str, Any]:
         and f"conditional power below {design.futility_power:g}",
         "Size of Stage 2": limits
         and f"{limits[0]} to {limits[1]}, for conditional power {design.resize_power:g}",
+        "Expected dropout": design.expected_dropout and f"{design.expected_dropout:g}",
         "Relevant effect": design.relevant_effect and f"{design.relevant_effect:g}",
         "Relevant ratio": design.relevant_ratio and f"{design.relevant_ratio:g}",
         "Rows kept": "; ".join(kept),
@@ -207,24 +212,27 @@ def _options(design: Design) -> dict[str, Any]:
 def design_table(design: Design) -> pd.DataFrame:
     """The design, in full."""
     delta = "one standard error" if design.delta == "se" else f"{design.delta:g}"
+    repeat = "the same group sizes"
+    if design.ratio != 1:
+        repeat = f"its group sizes and its weight multiplied by {design.ratio:.3g}"
     rows = {
         "Doses": f"{', '.join(f'{d:g}' for d in design.doses)} {design.dose_unit or ''}".strip(),
         "Planned patients": f"{design.n_stage1} in Stage 1 and {design.n_stage2} in Stage 2",
+        "Most patients": design.n_stage2_limits and str(design.max_patients),
         "Level": f"{design.alpha:g}, one-sided",
         "Better response": "higher" if design.sign > 0 else "lower",
         "Standard deviation": f"known, {design.sigma:g}" if design.sigma else "estimated",
         "Primary test": test_name(design.primary),
         "Inverse normal weights": f"{np.sqrt(design.fraction):.3f} for Stage 1 and "
         f"{np.sqrt(1 - design.fraction):.3f} for Stage 2, from the planned sizes",
-        "Base test of the AMCT": "Stage 2 repeats Stage 1's doses and contrasts, with groups "
-        f"{design.ratio:.3g} times as large and that weight",
+        "Base test of the AMCT": f"Stage 2 repeats Stage 1's doses and contrasts, with {repeat}",
         "Model refitting": design.fit,
         "Threshold for dropping a dose": delta,
         "Covariates": ", ".join(design.columns.covariates) or "none",
     }
     if not design.kind.has_plain_means:
         del rows["Standard deviation"], rows["Base test of the AMCT"]
-    rows |= {name: value for name, value in _options(design).items() if value}
+    rows = {name: value for name, value in (rows | _options(design)).items() if value}
     for i, model in enumerate(design.models, 1):
         guess = ", ".join(f"{key} = {value:g}" for key, value in model.parameters.items())
         rows[f"Model {i}"] = f"{model.name} ({', '.join(filter(None, [model.family, guess]))})"

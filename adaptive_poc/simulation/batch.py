@@ -12,6 +12,8 @@ from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage, pool
 from adaptive_poc.endpoints.base import Truth
 from adaptive_poc.methods.adaptation import AdaptedModels, DoseSelection
+from adaptive_poc.methods.dose_band import DoseIntervals, dose_band
+from adaptive_poc.methods.dose_effects import DoseEffects
 from adaptive_poc.methods.dose_response import DoseResponse, dose_response
 from adaptive_poc.methods.stage_tests import StageTests
 from adaptive_poc.trials.design import Design
@@ -150,6 +152,17 @@ class Trials:
         """The curve from both stages."""
         return dose_response([self.stage1, self.stage2], self.design.models, self.design.sigma)
 
+    @cached_property
+    def dose_effects(self) -> DoseEffects:
+        """Each dose's estimate and limits, in the trials that go on."""
+        return self.interim.dose_effects(self.stage2)
+
+    @cached_property
+    def dose_intervals(self) -> DoseIntervals:
+        """The band and the target dose's interval, likewise."""
+        design, curve, effects = self.design, self.dose_response, self.dose_effects
+        return dose_band(curve, effects, design.fraction, design.relevant_benefit, design.sigma)
+
     def known_sigma(self, variance: str) -> float | None:
         """What a test with ``"known"`` or ``"unknown"`` variance takes sigma to be."""
         if variance == "unknown" or not self.design.kind.has_sigma:
@@ -162,6 +175,7 @@ class Trials:
         def make() -> StageTests:
             data = getattr(self, stage)
             contrasts = self.contrasts2 if stage == "stage2" else self.design.contrasts(data)
-            return StageTests(data, contrasts, self.known_sigma(variance), self.accurate)
+            kind, sigma = self.design.kind, self.known_sigma(variance)
+            return kind.stage_tests(kind.as_tested(data), contrasts, sigma, self.accurate)
 
         return self.once((stage, variance), make)

@@ -56,6 +56,7 @@ def _power(
         count=count,
         seed=(seed,),
         observed=stage1,
+        dropout=design.expected_dropout,
         dispersion=stage1.dispersion,
         exposure=stage1.exposure,
     )

@@ -1,6 +1,6 @@
 """A design's operating characteristics, all by the one simulation engine."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -10,20 +10,19 @@ import pandas as pd
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.summary import Summarised, fixed
-from adaptive_poc.methods.dose_claims import MAX_ACTIVE_DOSES
-from adaptive_poc.methods.dose_response import fittable
 from adaptive_poc.methods.gmct import WITHIN
 from adaptive_poc.simulation.assumptions import NO_EFFECT, Assumptions
 from adaptive_poc.simulation.batch import Trials
-from adaptive_poc.simulation.engine import Scenario, Simulation, simulate
+from adaptive_poc.simulation.engine import Scenario, simulate
+from adaptive_poc.simulation.plan_doses import dose_table, harm_table, target_table
 from adaptive_poc.simulation.procedures import primary_procedures
-from adaptive_poc.simulation.sample_size import LARGEST_GROUP, resized, sample_sizes
+from adaptive_poc.simulation.sample_size import LARGEST_GROUP, patients, resized, sample_sizes
 from adaptive_poc.trials.design import TESTS, Design
-from adaptive_poc.trials.warnings import is_too_small
+from adaptive_poc.trials.warnings import better_test, is_too_small
 from adaptive_poc.trials.words import test_name
 
 _CLEAR = 3  # standard errors by which a simulated level must exceed alpha for a warning
-_TARGET_COLUMNS = ["truth", "true_dose", "found", "found_se", "mean", "mean_se", "rmse"]
+_MUCH_HARM = 0.1  # the share of a true curve's rejections, resting on harm, that gets a note
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,15 +43,19 @@ class Plan(Summarised):
         The chance of stopping and of keeping each dose, by true curve and size.
     sample_size : DataFrame
         The smallest trial that reaches the target, for the primary test and its non-adaptive
-        counterpart. The sizes are missing where no trial up to ``LARGEST_GROUP`` does.
+        counterpart: its planned sizes, and the mean and the most that it enrols. The sizes are
+        missing where no trial up to ``LARGEST_GROUP`` does.
     expected_size : DataFrame
-        The mean number of patients enrolled, by true curve and size.
+        The mean and the largest number of patients enrolled, by true curve and size.
     doses : DataFrame
         At the planned size, the chance of showing that any dose, and each, beats placebo.
     target_dose : DataFrame
         At the planned size: the true target dose, the chance that the trial goes on and finds
         one, and the mean and root mean squared error of those found. Empty without a relevant
         effect.
+    harm : DataFrame
+        At the planned size, the share of the primary test's rejections that a report would say
+        rest on a worse outcome.
 
     Examples
     --------
@@ -72,6 +75,7 @@ class Plan(Summarised):
     expected_size: pd.DataFrame = field(default_factory=pd.DataFrame)
     doses: pd.DataFrame = field(default_factory=pd.DataFrame)
     target_dose: pd.DataFrame = field(default_factory=pd.DataFrame)
+    harm: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def primary_tests(self) -> dict[str, str]:
@@ -109,14 +113,22 @@ class Plan(Summarised):
         design, needed = self.design, self.sample_size.query("design == 'adaptive'")
         lines = [
             f"The target is a power of {self.assumptions.target_power:g}.",
-            f"The design has {design.n_stage1} + {design.n_stage2} patients, and its primary test "
-            f"is the {test_name(design.primary)}.",
+            f"The design plans {design.n_stage1} + {design.n_stage2} patients and enrols at most "
+            f"{design.max_patients}. Its primary test is the {test_name(design.primary)}.",
         ]
+        expected = self.expected_size.query("n_stage1 == @design.n_stage1").set_index("truth")
         for row in needed.itertuples():
-            size = f"{row.n_stage1} + {row.n_stage2} patients"
-            size = f"over {LARGEST_GROUP:,} a group, if any" if pd.isna(row.n_stage1) else size
+            size = f"over {LARGEST_GROUP:,} a group, if any"
+            if not pd.isna(row.n_stage1):
+                size = (
+                    f"{row.n_stage1} + {row.n_stage2} planned patients, which enrols "
+                    f"{row.mean_patients:.0f} on average and at most {row.max_patients}"
+                )
             power = fixed(self.primary_power.rejection_rate[row.truth], 2)
-            lines.append(f"{row.truth}: power {power} as planned; the target needs {size}.")
+            lines.append(
+                f"{row.truth}: power {power} as planned, with "
+                f"{expected.patients[row.truth]:.0f} patients on average; the target needs {size}."
+            )
         return lines
 
     def summary(self) -> str:
@@ -136,12 +148,48 @@ def _advice(plan: Plan) -> Iterator[str]:
             "With an estimated sigma the AMCT's level can exceed alpha when Stage 2 is resized. "
             'An AGMCT, or test = "amct_normal_score", keeps it.'
         )
-    scenario, n = plan.scenarios[0], design.groups(design.n_stage1).n
-    patients = n.min() * (1 - scenario.dropout)
-    if reason := is_too_small(design, scenario.means[0], patients, scenario.exposure):
-        yield f"At placebo's rate, {reason}"
+    if design.resize_power and plan.assumptions.dropout > design.expected_dropout:
+        yield (
+            "Resizing counts patients with a response, and allows for less dropout than this plan "
+            f"assumes, so it falls short of its conditional power. Set expected_dropout = "
+            f"{plan.assumptions.dropout:g} in [adaptation] to enrol enough."
+        )
+    yield from _small_groups(design, plan.scenarios[0])
+    for row in plan.harm.itertuples():
+        if row.truth != NO_EFFECT and row.share_on_harm - _CLEAR * row.mc_se > _MUCH_HARM:
+            yield (
+                f"{row.truth}: {row.share_on_harm:.0%} of the rejections rest on doses that do "
+                "worse than placebo. Its power counts them, but a report would say that they are "
+                'no evidence of benefit. With contrasts = "constrained", harm gives no signal.'
+            )
     if null.rejection_rate > design.alpha + _CLEAR * null.mc_se:
         yield f"The primary test's simulated level is {fixed(null.rejection_rate)}, above alpha."
+
+
+def _smallest_stage2_group(design: Design) -> float:
+    """The group of the dose with the least share, in the smallest Stage 2 with the most doses."""
+    placebo, *active = design.allocation or [1.0] * len(design.doses)
+    least, *others = sorted(active)
+    beside = others[::-1][: (design.max_doses or len(active)) - 1]
+    return np.floor(design.stage2_range[0] * min(least, placebo) / (placebo + least + sum(beside)))
+
+
+def _small_groups(design: Design, null: Scenario) -> Iterator[str]:
+    """The stages whose groups can be too small for the tests."""
+    first, second = design.groups(design.n_stage1).n.min(), _smallest_stage2_group(design)
+    in_stage1, in_stage2 = (
+        is_too_small(design, null.means[0], size * (1 - null.dropout), null.exposure)
+        for size in (first, second)
+    )
+    if in_stage1:
+        yield f"At placebo's rate, {in_stage1}"
+    if in_stage2 and (second < first or not in_stage1):
+        yield (
+            f"Stage 2's groups can be as small as {second:.0f}. Then {in_stage2} The same holds "
+            "for the claims about doses. Consider a larger Stage 2, or a higher lower limit for it."
+        )
+    if in_stage1 or in_stage2:
+        yield from better_test(design)
 
 
 def _stops(trials: Trials) -> Array:
@@ -150,48 +198,6 @@ def _stops(trials: Trials) -> Array:
 
 def _keeps(index: int, trials: Trials) -> Array:
     return trials.selection.kept[:, index] & ~trials.interim.stop
-
-
-def _patients(trials: Trials) -> Array:
-    return trials.design.n_stage1 + trials.interim.n_stage2 * ~trials.interim.stop
-
-
-def _shows(doses: slice, trials: Trials) -> Array:
-    return trials.doses_shown[:, doses].max(-1)
-
-
-def _target(power: int, trials: Trials) -> Array:
-    """A power of the estimated target dose; 0 where the trial stops or finds none."""
-    effect = trials.design.relevant_benefit or np.inf
-    dose = trials.once(("target",), lambda: trials.dose_response.target_dose(effect))
-    return np.where(np.isnan(dose) | trials.interim.stop, 0, dose**power)
-
-
-def _dose_table(design: Design, scenarios: list[Scenario], run: Callable[..., Any]) -> pd.DataFrame:
-    columns = ["truth", "dose", "probability", "mc_se"]
-    if len(design.doses) - 1 > MAX_ACTIVE_DOSES:
-        return pd.DataFrame(columns=columns)
-    events = {"any": partial(_shows, slice(None))}
-    events |= {f"{d:g}": partial(_shows, slice(i, i + 1)) for i, d in enumerate(design.doses[1:])}
-    table = run(scenarios, events).table()
-    return table.rename(columns={"outcome": "dose", "rejection_rate": "probability"})[columns]
-
-
-def _target_table(
-    design: Design, assumptions: Assumptions, scenarios: list[Scenario], run: Callable[..., Any]
-) -> pd.DataFrame:
-    if not (design.relevant_benefit and fittable(design.models, np.array(design.doses))):
-        return pd.DataFrame(columns=_TARGET_COLUMNS)
-    study: Simulation = run(scenarios, {power: partial(_target, power) for power in (0, 1, 2)})
-    found = study.rate(0).reset_index()
-    share = found.rate.where(found.rate > 0)
-    mean, square = (study.rate(power).rate.to_numpy() / share for power in (1, 2))
-    variance = (square - mean**2).clip(lower=0)
-    true = np.array([assumptions.target_dose(scenario, design) for scenario in scenarios])
-    error = np.sqrt(variance / share / study.replications)
-    rmse = np.sqrt(variance + (mean - true) ** 2)
-    values = found.truth, true, found.rate, found.mc_se, mean, error, rmse
-    return pd.DataFrame(dict(zip(_TARGET_COLUMNS, values, strict=True)))
 
 
 def plan_design(
@@ -214,7 +220,7 @@ def plan_design(
     outcomes: dict[Any, Any] = {test: test for test in tests} | {"stop": _stops}
     outcomes |= {f"keep {d:g}": partial(_keeps, i) for i, d in enumerate(design.doses) if i}
     grid = [resized(s, design, n) for s in scenarios for n in assumptions.stage1_sizes(design)]
-    study = run(grid, outcomes | {"patients": _patients})
+    study = run(grid, outcomes | {"patients": patients})
     table = study.table().rename(columns={"n_per_stage": "n_stage1"})
     table.insert(2, "n_stage2", (table.n_stage1 * design.ratio).round().astype(int))
 
@@ -226,6 +232,8 @@ def plan_design(
         columns={"outcome": "event", "rejection_rate": "probability"}
     )
     expected = table[is_size].rename(columns={"rejection_rate": "patients"})
+    stage_sizes = zip(expected.n_stage1, expected.n_stage2, strict=True)
+    expected["max_patients"] = [design.resized(*pair).max_patients for pair in stage_sizes]
     sizes = [
         sample_sizes(design, assumptions, scenarios[1:], test, run, study.rate(test).rate.to_dict())
         for test in (adaptive, one_stage)
@@ -237,7 +245,8 @@ def plan_design(
         power.reset_index(drop=True),
         interim[[*where, "event", "replications", "probability", "mc_se"]],
         pd.concat(sizes).sort_index(kind="stable").reset_index(drop=True),
-        expected[[*where, "patients", "mc_se"]].reset_index(drop=True),
-        _dose_table(design, scenarios, run),
-        _target_table(design, assumptions, scenarios, run),
+        expected[[*where, "patients", "mc_se", "max_patients"]].reset_index(drop=True),
+        dose_table(design, scenarios, run),
+        target_table(design, assumptions, scenarios, run),
+        harm_table(scenarios, run),
     )

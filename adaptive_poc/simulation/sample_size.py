@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from adaptive_poc.core.models import Array
 from adaptive_poc.simulation.assumptions import Assumptions, block, fewest_blocks
+from adaptive_poc.simulation.batch import Trials
 from adaptive_poc.simulation.engine import Scenario, Simulation
 from adaptive_poc.simulation.procedures import Procedure
 from adaptive_poc.trials.design import Design
@@ -21,6 +23,11 @@ _ABOVE_LEVEL, _BELOW_ONE = 1.01, 1 - 1e-6  # keep a power where a guess can be m
 def resized(scenario: Scenario, design: Design, n_stage1: int) -> Scenario:
     """A scenario at another size, with the design's ratio between the stages."""
     return replace(scenario, n_stage1=n_stage1, n_stage2=round(n_stage1 * design.ratio))
+
+
+def patients(trials: Trials) -> Array:
+    """The number that each adaptive trial enrols."""
+    return trials.design.n_stage1 + trials.interim.n_stage2 * ~trials.interim.stop
 
 
 def _next_group(seen: dict[int, float], design: Design, target: float) -> int | None:
@@ -43,6 +50,17 @@ def _next_group(seen: dict[int, float], design: Design, target: float) -> int | 
     guess = np.ceil(closest * (needed / signal) ** 2)
     step = min(2 ** max(len(seen) - _FREE_GUESSES, 0), (high - low) // 2)
     return int(np.clip(guess, low + step, high - step))
+
+
+def _enrolled(
+    design: Design, scenario: Scenario, test: Procedure, run: Callable[..., Simulation]
+) -> dict[str, float]:
+    """The mean and the largest number of patients. Only an adaptive trial stops or is resized."""
+    mean = most = scenario.n_stage1 + scenario.n_stage2
+    if test.design == "adaptive":
+        mean = run([scenario], {"patients": patients}).rate("patients").rate.item()
+        most = design.resized(scenario.n_stage1, scenario.n_stage2).max_patients
+    return {"mean_patients": mean, "max_patients": most}
 
 
 def sample_sizes(
@@ -79,7 +97,9 @@ def sample_sizes(
             row |= {"n_stage1": sized.n_stage1, "n_stage2": sized.n_stage2, "n_total": total}
             row |= {"n_total_se": total * relative_se, "power": power}
             row["mc_se"] = np.sqrt(power * (1 - power) / assumptions.replications)
+            row |= _enrolled(design, sized, test, run)
         rows.append(row)
     sizes = ["n_stage1", "n_stage2", "n_total"]
     columns = ["truth", "design", "test", *sizes, "n_total_se", "power", "mc_se"]
-    return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(sizes, "Int64"))
+    table = pd.DataFrame(rows, columns=[*columns, "mean_patients", "max_patients"])
+    return table.astype(dict.fromkeys([*sizes, "max_patients"], "Int64"))

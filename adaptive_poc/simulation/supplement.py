@@ -1,12 +1,13 @@
-"""What simulation adds to the analysis of one trial, for its report and its record."""
+"""What the report and the record of one trial add to its analysis."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
 
-from adaptive_poc.simulation.bootstrap import DoseIntervals, dose_intervals, why_no_intervals
+from adaptive_poc.methods.dose_band import DoseIntervals
 from adaptive_poc.simulation.outlook import can_simulate, conditional_power, predictive_power
+from adaptive_poc.trials.intervals import dose_intervals, why_no_intervals
 from adaptive_poc.trials.result import TrialResult
 
 _TRIALS = 10_000  # behind each value of the outlook
@@ -15,19 +16,14 @@ _MANY_MODELS, _FEWER_TRIALS = 8, 2000  # with more models, the outlook rests on 
 
 @dataclass(frozen=True, eq=False)
 class Supplement:
-    """The simulated parts of a trial's findings. Each is worked out once, when it is asked for."""
+    """The intervals and the outlook. Each is worked out once, when it is asked for."""
 
     result: TrialResult
-
-    @property
-    def why_no_intervals(self) -> str | None:
-        """The reason, if the curve has no intervals."""
-        return why_no_intervals(self.result)
 
     @cached_property
     def intervals(self) -> DoseIntervals | None:
         """The intervals of the curve and of the target dose."""
-        return None if self.why_no_intervals else dose_intervals(self.result)
+        return None if why_no_intervals(self.result) else dose_intervals(self.result)
 
     @property
     def why_no_outlook(self) -> str | None:

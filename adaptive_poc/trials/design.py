@@ -12,7 +12,7 @@ from adaptive_poc.core.columns import Columns, checked_arms, checked_rows
 from adaptive_poc.core.models import Array, Model, shapes
 from adaptive_poc.core.stage import MAX_DOSES, Groups, allocate
 from adaptive_poc.endpoints.base import Endpoint
-from adaptive_poc.endpoints.registry import ENDPOINTS
+from adaptive_poc.endpoints.registry import ENDPOINTS, EVENT_TESTS
 from adaptive_poc.endpoints.scales import Scale
 from adaptive_poc.methods.adaptation import FIT_POLICIES, check_delta
 from adaptive_poc.methods.combination import ACROSS, CombinationRule
@@ -99,6 +99,10 @@ class Design:
         Stage 2 has the smallest size within the limits that gives this conditional power.
     rows, arms : mapping
         The values that a row must have in some columns; the dose, or "exclude", for some labels.
+    event_test : {"wald", "conditional"}
+        For a binary endpoint without covariates, how its stages and doses are tested.
+    expected_dropout : float
+        The share of Stage 2's patients that the rule expects to give no response.
 
     Examples
     --------
@@ -131,6 +135,8 @@ class Design:
     n_stage2_limits: Sequence[int] | None = None
     rows: Mapping[str, Any] = field(default_factory=dict)
     arms: Mapping[str, float | str] = field(default_factory=dict)
+    event_test: str = "wald"
+    expected_dropout: float = 0.0
 
     def __post_init__(self) -> None:
         listed = checks.sequence("doses", self.doses, 2, MAX_DOSES)
@@ -167,6 +173,8 @@ class Design:
         for name in ("futility_power", "resize_power"):
             if getattr(self, name) is not None:
                 checks.number(name, getattr(self, name), 0, 1)
+        if self.expected_dropout != 0:
+            checks.number("expected_dropout", self.expected_dropout, 0, 1)
         if (self.resize_power is None) != (self.n_stage2_limits is None):
             raise InputError("resizing Stage 2 needs both resize_power and n_stage2_limits")
         if self.n_stage2_limits is not None:
@@ -179,6 +187,7 @@ class Design:
 
     def _check_endpoint(self) -> None:
         checks.choice("endpoint", self.endpoint, ENDPOINTS)
+        is_conditional = checks.choice("event_test", self.event_test, EVENT_TESTS) != "wald"
         for name in ("sigma", "relevant_effect", "relevant_ratio"):
             checks.optional_positive(name, getattr(self, name))
         names = self.columns
@@ -190,10 +199,16 @@ class Design:
             "covariance": (names.covariance, "[columns] covariance"),
             "df": (names.df, "[columns] df"),
             "exposure": (names.exposure, "[columns] exposure"),
+            "event_test": (is_conditional, f"event_test = {self.event_test!r}"),
         }
         for key, (value, description) in optional.items():
-            if value and key not in self.kind.design_keys:
+            if value and key not in ENDPOINTS[self.endpoint].design_keys:
                 raise InputError(f"{description} does not apply to endpoint = {self.endpoint!r}")
+        if is_conditional and names.covariates:
+            raise InputError(
+                f"event_test = {self.event_test!r} cannot adjust for covariates; leave out "
+                '[columns] covariates, or use event_test = "wald"'
+            )
         if self.relevant_ratio and self.sign * np.log(self.relevant_ratio) <= 0:
             side = "above" if self.sign > 0 else "below"
             raise InputError(
@@ -351,6 +366,7 @@ class Design:
         >>> design.contrasts(Groups([0, 2], [30, 30])).round(3).tolist()
         [[-0.707, 0.707]]
         """
+        groups = self.kind.contrast_groups(groups)
         means = shapes(self.models, groups.doses)
         if self.contrast_kind != "constrained":
             return optimal_contrasts(means, groups)
@@ -386,9 +402,20 @@ class Design:
         return max(len(self.doses) + 1, int(np.ceil(sum(ratios) / min(ratios))))
 
     @property
+    def stage2_range(self) -> tuple[int, int]:
+        """The fewest and the most patients that the rule can give a Stage 2."""
+        fewest, most = self.n_stage2_limits or (self.n_stage2, self.n_stage2)
+        return fewest, most
+
+    @property
+    def max_patients(self) -> int:
+        """The most patients that the trial can enrol."""
+        return self.n_stage1 + self.stage2_range[1]
+
+    @property
     def kind(self) -> Endpoint:
         """The object that knows all about the design's kind of response."""
-        return ENDPOINTS[self.endpoint]
+        return EVENT_TESTS[self.event_test] or ENDPOINTS[self.endpoint]
 
     @property
     def scale(self) -> Scale:

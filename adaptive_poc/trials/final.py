@@ -77,6 +77,7 @@ def analyse_stages(design: Design, stage1: Stage, stage2: Stage | None = None) -
         agmct={},
         amct={},
         rule=rule,
+        dose_effects=rule.dose_effects() if stage2 is None else None,
     )
     if stage2 is not None:
         stage2 = _oriented(design, stage2, "Stage 2")
@@ -93,6 +94,11 @@ def _oriented(design: Design, stage: Stage, name: str) -> Stage:
         raise InputError(
             f"{name} does not fit endpoint = {design.endpoint!r}: Stage.from_estimates is for "
             "every endpoint but the normal one"
+        )
+    if design.event_test != "wald" and stage.tally is None:
+        raise InputError(
+            f"event_test = {design.event_test!r} needs the events of {name}, and not only their "
+            "estimates; give analyse a table with each group's n and events"
         )
     if stage.df < 1:
         raise InputError(f"{name} has no residual degrees of freedom: it needs more patients")
@@ -134,7 +140,7 @@ def _with_tests(result: TrialResult, rule: Interim, stage2: Stage) -> TrialResul
 
 
 def _with_doses(result: TrialResult, rule: Interim, stage2: Stage) -> TrialResult:
-    """From the signal to a dose: the claims and the curve, or why either is left out."""
+    """From the signal to a dose: the effects, the claims and the curve, or why one is left out."""
     design, stage1, left_out = result.design, result.stage1, dict(result.left_out)
     claims = curve = None
     if len(design.doses) - 1 > MAX_ACTIVE_DOSES:
@@ -143,10 +149,15 @@ def _with_doses(result: TrialResult, rule: Interim, stage2: Stage) -> TrialResul
         left_out["dose_claims"] = "Stage 2 has no placebo group"
     else:
         claims = rule.closed_test(stage2).claims()
-    if not np.isin(stage2.doses, stage1.doses).any():
+    if stage1.is_blank and stage2.is_blank:
+        left_out["dose_response"] = "in each stage nobody had an event, or everybody did"
+    elif not np.isin(stage2.doses, stage1.doses).any():
         left_out["dose_response"] = "the stages have no dose in common"
     elif not fittable(design.models, np.union1d(stage1.doses, stage2.doses)):
         left_out["dose_response"] = "no candidate model can be fitted to so few doses"
     else:
         curve = dose_response([stage1, stage2], design.models, design.sigma)
-    return replace(result, left_out=left_out, dose_claims=claims, dose_response=curve)
+    effects = rule.dose_effects(stage2)
+    return replace(
+        result, left_out=left_out, dose_claims=claims, dose_response=curve, dose_effects=effects
+    )

@@ -10,6 +10,7 @@ import numpy as np
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
+from adaptive_poc.core.tally import without_harm
 from adaptive_poc.methods.dose_claims import Comparisons
 from adaptive_poc.numerics.scores import p_value, t_score
 from adaptive_poc.trials.decision import decide
@@ -22,7 +23,8 @@ CLEARLY_WORSE = 0.005  # the one-sided p-value of a dose against placebo, in eit
 
 
 def _without_harm(stage: Stage) -> Stage:
-    return replace(stage, means=np.maximum(stage.means, stage.means[..., :1]))
+    tally = stage.tally and without_harm(stage.tally, stage.n)
+    return replace(stage, means=np.maximum(stage.means, stage.means[..., :1]), tally=tally)
 
 
 def _has_worse_dose(stage: Stage, sigma: float | None) -> Array:
@@ -36,6 +38,13 @@ def rests_on_harm(rule: Interim, stage2: Stage, contrasts2: Array) -> Array:
     design = rule.design
     lifted = replace(rule, stage1=_without_harm(rule.stage1))
     second = lifted.tests(_without_harm(stage2), contrasts2)
-    p = decide(lifted, design.primary, lifted.tests1, second).p
+
+    def rejects_at(level: float) -> Array:
+        at_level = replace(lifted, design=replace(design, alpha=level))
+        return decide(at_level, design.primary, lifted.tests1, second).reject
+
     worse = _has_worse_dose(rule.stage1, design.sigma) | _has_worse_dose(stage2, design.sigma)
-    return (p > design.alpha) & ((p >= VANISHED) | worse)
+    lost = ~rejects_at(design.alpha)
+    if not np.any(lost & ~worse):
+        return lost
+    return lost & (worse | ~rejects_at(VANISHED))

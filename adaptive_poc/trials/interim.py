@@ -12,12 +12,14 @@ from adaptive_poc.core.stage import Groups, Stage, allocate
 from adaptive_poc.methods.adaptation import AdaptedModels, DoseSelection, adapt_models, select_doses
 from adaptive_poc.methods.amct import AMCT, normal_scores
 from adaptive_poc.methods.dose_claims import ClosedTest, Comparisons
+from adaptive_poc.methods.dose_effects import DoseEffects, dose_effects
 from adaptive_poc.methods.stage_tests import StageTests
 from adaptive_poc.numerics.probabilities import length
 from adaptive_poc.numerics.screening import quick_score
 from adaptive_poc.trials.design import Design
 
 _NO_DRIFT = 1e-6  # where Stage 1 shows no benefit, no size is enough: this gives the upper limit
+_WHOLE_DIGITS = 6  # so that rounding error in a quotient adds no patient
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +47,14 @@ class Interim:
 
     def tests(self, stage: Stage, contrasts: Array) -> StageTests:
         """The tests within a stage, with the design's sigma if it gives one."""
-        return StageTests(stage, contrasts, self.design.sigma, self.accurate)
+        kind = self.design.kind
+        return kind.stage_tests(kind.as_tested(stage), contrasts, self.design.sigma, self.accurate)
 
     @cached_property
     def selection(self) -> DoseSelection:
         """Which doses go on."""
         design = self.design
-        return select_doses(self.stage1, design.delta, design.sigma, design.max_doses)
+        return select_doses(self.stage1.evened, design.delta, design.sigma, design.max_doses)
 
     @property
     def models(self) -> AdaptedModels:
@@ -61,23 +64,28 @@ class Interim:
     def _refit(self, skip_unused: bool) -> AdaptedModels:
         """The fits are kept in ``_fitted``, which a copy under another threshold shares."""
         models, fit = self.design.oriented_models, self.design.fit
-        key = self.stage1, repr(models), fit, False
+        stage1 = self.design.kind.as_refitted(self.stage1)
+        key = stage1, repr(models), fit, False
         if skip_unused and key not in self._fitted:  # the fits of all trials would serve too
-            key = self.stage1, repr(models), fit, True
+            key = stage1, repr(models), fit, True
         if key not in self._fitted:
-            self._fitted[key] = adapt_models(self.stage1, models, fit, skip_unused)
+            self._fitted[key] = adapt_models(stage1, models, fit, skip_unused)
         return self._fitted[key]
 
     @cached_property
     def n_stage2(self) -> Array | int:
-        """The planned size of Stage 2, or the smallest within the limits that has the power."""
+        """The planned size of Stage 2, or the smallest within the limits that has the power.
+
+        These are the patients to enrol, of whom ``expected_dropout`` may give no response.
+        """
         design = self.design
         if design.resize_power is None or design.n_stage2_limits is None:
             return design.n_stage2
         shortfall = np.maximum(self._required_score + ndtri(design.resize_power), 0)
         factor = np.minimum(shortfall / np.maximum(self._drift, _NO_DRIFT), 1 / _NO_DRIFT) ** 2
-        fewest, most = design.n_stage2_limits
-        return np.clip(np.ceil(design.n_stage2 * factor), fewest, most).astype(int)
+        responses = np.ceil(design.n_stage2 * factor)
+        enrolled = np.ceil(np.round(responses / (1 - design.expected_dropout), _WHOLE_DIGITS))
+        return np.clip(enrolled, *design.stage2_range).astype(int)
 
     @cached_property
     def conditional_power(self) -> Array:
@@ -87,7 +95,8 @@ class Interim:
         best Stage 2 contrast of Stage 1's estimates as its effect. For several contrasts this is
         an approximation; the level does not depend on it.
         """
-        drift = self._drift * np.sqrt(self.n_stage2 / self.design.n_stage2)
+        responses = self.n_stage2 * (1 - self.design.expected_dropout)
+        drift = self._drift * np.sqrt(responses / self.design.n_stage2)
         return ndtr(drift - self._required_score)
 
     @cached_property
@@ -102,17 +111,19 @@ class Interim:
 
         A trial that keeps no dose is given them all, so that it can stay in its batch.
         """
-        stage1 = self.stage1
+        stage1 = self.design.kind.contrast_groups(self.stage1)
         studied = self.selection.kept | self.selection.stop[..., None]
         size = self.n_stage2 if total is None else total
         n = np.asfortranarray(allocate(size, studied, self.design.ratios(stage1.doses)))
-        if stage1.information is None:
+        information = stage1.own_information
+        if information is None:
             return Groups(stage1.doses, n)
-        return Groups(stage1.doses, n, information=n * stage1.information / stage1.n)
+        return Groups(stage1.doses, n, information=n * information / stage1.n)
 
     def contrasts(self, groups2: Groups) -> tuple[Array, Array]:
         """The contrasts of a Stage 2, as the rule gives it or as it was run, and their sources."""
         models = self._refit(skip_unused=self.stage1.means.ndim > 1)
+        groups2 = self.design.kind.contrast_groups(groups2)
         return models.contrasts(groups2, self.design.contrast_kind != "optimal")
 
     def amct(self, name: str, sigma: float | None, plug_in: float | None = None) -> AMCT:
@@ -130,7 +141,12 @@ class Interim:
         """The test of each of the design's active doses against placebo."""
         design, active = self.design, np.array(self.design.doses[1:])
         first, second = (Comparisons(s, active, design.sigma) for s in (self.stage1, stage2))
-        return ClosedTest(first, second, design.primary.across, design.alpha, design.fraction)
+        return design.kind.closed_test(first, second, *design.combination(design.primary.across))
+
+    def dose_effects(self, stage2: Stage | None = None) -> DoseEffects:
+        """Each dose's estimate and limits, from the stages so far."""
+        design = self.design
+        return dose_effects(self.stage1, stage2, design.alpha, design.fraction, design.sigma)
 
     @cached_property
     def _required_score(self) -> Array:
@@ -150,8 +166,9 @@ class Interim:
         """The largest Stage 2 statistic to be expected at the planned size, were Stage 1 true."""
         groups = self.groups(self.design.n_stage2)
         contrasts, _ = self.contrasts(groups)
-        effects = self.stage1.estimates(contrasts) / length(groups.loadings(contrasts))
-        return effects.max(-1) / (self.design.sigma or self.stage1.sd)
+        stage1 = self.design.kind.as_tested(self.stage1.evened)
+        effects = stage1.estimates(contrasts) / length(groups.loadings(contrasts))
+        return effects.max(-1) / (self.design.sigma or stage1.sd)
 
 
 def amct_data(name: str, stage: Stage) -> Stage:

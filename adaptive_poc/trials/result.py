@@ -18,6 +18,7 @@ from adaptive_poc.methods.adaptation import (
 from adaptive_poc.methods.amct import AMCTResult
 from adaptive_poc.methods.combination import Combination
 from adaptive_poc.methods.dose_claims import DoseClaims
+from adaptive_poc.methods.dose_effects import DoseEffects
 from adaptive_poc.methods.dose_response import DoseResponse, joined
 from adaptive_poc.methods.gmct import GMCTResult
 from adaptive_poc.numerics.scores import p_value
@@ -122,6 +123,8 @@ class TrialResult(Summarised):
         The candidates fitted to both stages, and their average.
     rests_on_harm : bool
         Whether the primary test rejects only because some doses did worse than placebo.
+    dose_effects : DoseEffects
+        Each dose's estimate and limits, from the stages so far.
 
     Examples
     --------
@@ -153,6 +156,7 @@ class TrialResult(Summarised):
     dose_claims: DoseClaims | None = None
     dose_response: DoseResponse | None = None
     rests_on_harm: bool = False
+    dose_effects: DoseEffects | None = None
 
     @property
     def stop(self) -> bool:
@@ -221,8 +225,10 @@ class TrialResult(Summarised):
     @property
     def benefits(self) -> pd.Series:
         """By active dose, the plain estimate of its benefit from the stages so far."""
-        both = joined([stage for stage in (self.stage1, self.stage2) if stage])
-        return pd.Series(both.means[1:] - both.means[0], both.doses[1:])
+        stages = [stage for stage in (self.stage1, self.stage2) if stage]
+        both = joined(stages)
+        benefits = pd.Series(both.means[1:] - both.means[0], both.doses[1:])
+        return benefits * np.nan if all(stage.is_blank for stage in stages) else benefits
 
     @property
     def target_dose(self) -> float | None:
@@ -305,13 +311,25 @@ def _interim_decision(result: TrialResult) -> tuple[str, str]:
         patients = describe(result.planned.groups)
         return (
             "Continue to Stage 2.",
-            f"The pre-specified rule gives these patients: {patients}.{power}",
+            f"The pre-specified rule gives these patients: {patients}.{power}{_counted(design)}",
         )
     why = "keeps no active dose"
     if not result.selection.stop:
         why = f"asks for a conditional power of {design.futility_power:g}"
     grounds = f"The pre-specified rule {why}, so no dose-response signal is shown.{power}"
     return "Stop the trial for futility.", grounds
+
+
+def _counted(design: Design) -> str:
+    """Whether the rule's size and power are for patients enrolled, or for those who respond."""
+    if not (design.futility_power or design.resize_power):
+        return ""
+    if design.expected_dropout:
+        return (
+            " These are the patients to enrol: the rule allows for "
+            f"{100 * design.expected_dropout:g}% of them to give no response."
+        )
+    return " This counts patients with a response, and allows for no dropout."
 
 
 def dose_sentences(result: TrialResult) -> list[str]:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import chdtr, chdtrc, fdtr
 
 from adaptive_poc.core.concerns import RARE, Concern
+from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.methods.adaptation import Source
 from adaptive_poc.methods.amct import AMCTResult
@@ -16,7 +17,8 @@ from adaptive_poc.methods.contrasts import contrast_statistics
 from adaptive_poc.methods.gmct import FEW_DF
 from adaptive_poc.numerics.scores import p_value, t_score
 from adaptive_poc.trials.design import Design
-from adaptive_poc.trials.result import InterimAMCT, TrialResult
+from adaptive_poc.trials.result import InterimAMCT, Stage2Design, TrialResult
+from adaptive_poc.trials.variances import unequal_variances
 from adaptive_poc.trials.words import and_list, describe
 
 NEAR_PLAN = (0.6, 1.4)  # a stage's size, as a multiple of the planned one
@@ -47,10 +49,8 @@ def concerns(result: TrialResult) -> Iterator[Concern]:
         yield Concern(text, serious=True)
     yield from _stage2_departures(result)
     yield from _estimated_sigma(result)
-    for number, stage in enumerate(stages, 1):
-        rate = float(np.average(design.scale.inverse(design.sign * stage.means), weights=stage.n))
-        if reason := is_too_small(design, rate, stage.n.min(), stage.exposure):
-            yield Concern(f"In Stage {number}, {reason}")
+    yield from map(Concern, _small_groups(result, stages))
+    yield from map(Concern, unequal_variances(result))
     yield from map(Concern, _doubts(result))
 
 
@@ -95,7 +95,7 @@ def _stage2_departures(result: TrialResult) -> Iterator[Concern]:
         yield Concern(
             f"Stage 2 has doses that the design lacks: {and_list(f'{d:g}' for d in added)}. If one "
             'is a code, say for a comparator, give it as "exclude" in [arms]; if it was added, '
-            "list it there as its dose. An added dose gets no claim.",
+            "list it there as its dose. An added dose gets limits, but no claim.",
             serious=bool(none_known or max(added) > design.doses[-1]),
         )
     if planned is None:
@@ -180,6 +180,27 @@ def is_too_small(design: Design, rate: float, patients: float, exposure: float =
     return design.kind.why_too_small(rate, patients, exposure)
 
 
+def better_test(design: Design) -> Iterator[str]:
+    """The test to pre-specify for groups that are too small, if the design could have one."""
+    if design.kind.test_for_few and not design.columns.covariates:
+        yield design.kind.test_for_few
+
+
+def _small_groups(result: TrialResult, stages: list[Stage]) -> Iterator[str]:
+    design, remarks = result.design, []
+    for number, stage in enumerate(stages, 1):
+        rate = float(np.average(design.scale.inverse(design.sign * stage.means), weights=stage.n))
+        too_small = is_too_small(design, rate, stage.n.min(), stage.exposure)
+        if reason := too_small or design.kind.why_unsteady(stage):
+            remarks.append(f"In Stage {number}, {reason}")
+    if result.planned and not result.stage2 and not too_small:
+        patients = result.planned.groups.n.min() * (1 - design.expected_dropout)
+        if reason := is_too_small(design, rate, patients, stage.exposure):
+            remarks.append(f"In the Stage 2 that the rule gives, {reason}")
+    if remarks:
+        yield from (*remarks, *better_test(design))
+
+
 def _estimated_sigma(result: TrialResult) -> Iterator[Concern]:
     design = result.design
     if "amct" not in result.interim_amct or design.sigma:
@@ -198,6 +219,33 @@ def _estimated_sigma(result: TrialResult) -> Iterator[Concern]:
         yield Concern(f"Stage 1 has fewer than {FEW_DF} degrees of freedom. {risk}")
 
 
+def _odd_contrasts(names: list[str], second: Stage2Design) -> Iterator[str]:
+    """One remark for each way in which Stage 2 contrasts are odd, with the models concerned."""
+    doses, contrasts = second.groups.doses, second.contrasts
+    favours_placebo = contrasts[:, 0] > _ROUNDING
+    falls = contrasts @ doses < -_ROUNDING * doses[-1]
+
+    def models(which: Array) -> str:
+        chosen = [repr(name) for name, odd in zip(names, which, strict=True) if odd]
+        return f"model{'s' * (len(chosen) > 1)} {and_list(chosen)}"
+
+    if (is_linear := np.array(second.sources) == Source.LINEAR).any():
+        yield (
+            f"For {models(is_linear)}, the shape is flat, undefined or without benefit at the "
+            "Stage 2 doses, so the linear contrast takes its place."
+        )
+    if (rewards := favours_placebo | falls).any():
+        ways = {
+            "equally worse than the lowest": favours_placebo,
+            "steadily worse": falls & ~favours_placebo,
+        }
+        harm = ", or ".join(way for way, which in ways.items() if which.any())
+        yield (
+            f"For {models(rewards)}, the Stage 2 contrast rewards a worse outcome: it counts "
+            f"higher doses that are {harm} as a signal. Check the group means."
+        )
+
+
 def _doubts(result: TrialResult) -> Iterator[str]:
     """Routine remarks on the contrasts and the probabilities."""
     for fit, source in zip(result.models.fits, result.models.sources, strict=False):
@@ -208,21 +256,7 @@ def _doubts(result: TrialResult) -> Iterator[str]:
                 'plausible dose response; fit = "bounded" avoids this.'
             )
     if second := result.actual or result.planned:
-        doses = second.groups.doses
-        for name, c, source in zip(
-            result.design.names, second.contrasts, second.sources, strict=True
-        ):
-            if source == Source.LINEAR:
-                yield (
-                    f"Model {name!r} is flat, undefined or without benefit at the Stage 2 doses, "
-                    "so the linear contrast takes its place."
-                )
-            if c[0] > _ROUNDING or c @ doses < -_ROUNDING * doses[-1]:
-                harm = "equally worse than the lowest" if c[0] > _ROUNDING else "steadily worse"
-                yield (
-                    f"The Stage 2 contrast of model {name!r} rewards a worse outcome: it counts "
-                    f"higher doses that are {harm} as a signal. Check the group means."
-                )
+        yield from _odd_contrasts(result.design.names, second)
     for number, tests in enumerate([result.gmct1, result.gmct2], 1):
         yield from (f"Stage {number}: {doubt}." for doubt in (tests.warnings if tests else []))
     amcts: list[InterimAMCT | AMCTResult] = [*result.interim_amct.values(), *result.amct.values()]

@@ -1,0 +1,180 @@
+"""The conditional test of a binary stage. This is our addition to the paper.
+
+Under no effect, and given the stage's total of events, their spread over the groups is
+multivariate hypergeometric. The p-value is the mid-p of a statistic under that law. It is
+approximate: a mid-p has the right mean, and its level can be a little above alpha.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import log_ndtr, logsumexp
+
+from adaptive_poc.core.models import Array
+from adaptive_poc.core.stage import Stage
+from adaptive_poc.methods import gmct
+from adaptive_poc.methods.contrasts import correlation
+from adaptive_poc.methods.stage_tests import StageTests
+from adaptive_poc.numerics import screening
+from adaptive_poc.numerics.enumeration import mid_p_scores, table_count
+from adaptive_poc.numerics.probabilities import length
+from adaptive_poc.numerics.scores import TINY, score_of_log
+
+MOST_TABLES = 10**6  # one trial's mid-p is enumerated up to here, and approximated beyond
+# A simulation enumerates where that is cheap, and further only for a trial that is nearly tied
+# with its threshold: its score is closer to it than _CLOSE.
+_FEW_TABLES, _CLOSE_TABLES, _CLOSE = 300, 20_000, 0.1
+
+_STATISTICS: dict[str, Callable[[Array], Array]] = {
+    "tippett": lambda z: z.max(1),
+    "fisher": lambda z: -2 * log_ndtr(-z).sum(1),
+    "inverse_normal": lambda z: z.sum(1),
+}
+
+
+def proportions(stage: Stage, n: Array | None = None) -> Stage:
+    """A binary stage as its groups' proportions, in units of their null standard deviation.
+
+    Its contrasts depend on the group sizes alone, and their statistics have mean 0 and variance 1
+    given the total of events. ``n`` can leave some groups out, by giving them the size 0.
+    """
+    assert stage.tally
+    n = stage.n if n is None else n
+    events = stage.tally.events * (n > 0)
+    patients = n.sum(-1, keepdims=True)
+    rate = events.sum(-1, keepdims=True) / patients
+    variance = rate * (1 - rate) * patients / np.maximum(patients - 1, 1)
+    excess = (events / np.maximum(n, 1) - rate) * (n > 0)
+    means = stage.tally.sign * excess / np.sqrt(np.where(variance > 0, variance, 1))
+    return Stage(stage.doses, n, means, np.ones(()), estimates_df=np.inf, tally=stage.tally)
+
+
+def _without_skew(z: Array, skewness: Array) -> Array:
+    """The normal score of a standardised statistic, by Wilson and Hilferty's cube root."""
+    root = np.cbrt(1 + skewness * z / 2)
+    return 3 * z / (root**2 + root + 1) + skewness / 6
+
+
+@dataclass(frozen=True, eq=False)
+class MidP:
+    """The mid-p of a stage of ``proportions``, as a score, in one trial or a batch."""
+
+    stage: Stage
+    contrasts: Array
+    within: str
+    most_tables: int
+
+    @cached_property
+    def _rarer_outcome(self) -> tuple[Array, Array, Array]:
+        """For each trial: the group sizes, the counts of the rarer outcome, and their weights.
+
+        A contrast's statistic is the weighted sum of those counts. They have the fewest tables.
+        """
+        stage = self.stage
+        assert stage.tally
+        n = np.broadcast_to(stage.n, stage.means.shape).reshape(-1, len(stage.doses))
+        events = stage.tally.events.astype(int) * (n > 0)
+        patients, total = n.sum(-1), events.sum(-1)
+        flipped = 2 * total > patients
+        variance = np.maximum(total * (patients - total), 1) / np.maximum(patients**2 - patients, 1)
+        scale = np.where(flipped, -1, 1) * stage.tally.sign / np.sqrt(variance)
+        unit = self.contrasts / length(stage.loadings(self.contrasts))[..., None]
+        weights = unit * scale[:, None, None] / np.where(n > 0, n, np.inf)[:, None]
+        return n, np.where(flipped[:, None], n - events, events), weights
+
+    @cached_property
+    def _table_counts(self) -> Array:
+        n, counts, _ = self._rarer_outcome
+        return table_count(counts.sum(-1), (n > 0).sum(-1))
+
+    def _skewness(self, weights: Array) -> Array:
+        """The exact third moments of weighted sums of the counts, given their total."""
+        n, counts, _ = self._rarer_outcome
+        patients = np.maximum(n.sum(-1), 3.0)
+        rate = counts.sum(-1) / patients
+        of_outcomes = rate * (1 - rate) * (1 - 2 * rate) * patients**2
+        of_outcomes /= (patients - 1) * (patients - 2)
+        return (n[:, None] * weights**3).sum(-1) * of_outcomes[:, None]
+
+    def _approximation(self) -> Array:
+        """The normal approximation, corrected for each statistic's skewness."""
+        _, counts, weights = self._rarer_outcome
+        z, skewness = np.einsum("bmk,bk->bm", weights, counts), self._skewness(weights)
+        if self.within == "tippett":
+            # The normal threshold that a statistic passes as often, on average over the contrasts.
+            tails = log_ndtr(-_without_skew(z.max(-1, keepdims=True), skewness))
+            return self._maximum_score(score_of_log(logsumexp(tails, -1, 1 / z.shape[-1])))
+        correlations = correlation(self.contrasts, self.stage)
+        if self.within == "fisher":
+            return gmct.fisher_score(_without_skew(z, skewness), correlations, np.array(np.inf))
+        sd = np.sqrt(np.maximum(correlations.sum((-2, -1)), TINY ** (1 / 3)))[..., None, None]
+        summed = self._skewness(weights.sum(1, keepdims=True) / sd)[:, 0]
+        return _without_skew(gmct.inverse_normal_score(z, correlations), summed)
+
+    def _maximum_score(self, largest: Array) -> Array:
+        """The score of the largest of the statistics, were they normal."""
+        law = gmct.tippett_law(self.contrasts, self.stage, np.inf)
+        if self.most_tables == MOST_TABLES:
+            return law.tail(largest).score
+        if law.batch_shape():
+            return screening.quick_score(law.flatten(largest.shape), largest)
+        return screening.tabulated_score(law, largest)
+
+    def _enumerated(self, scores: Array, wanted: Array) -> Array:
+        """The scores, with the wanted ones replaced by enumeration."""
+        n, counts, weights = (values[wanted] for values in self._rarer_outcome)
+        found = scores.copy()
+        found[wanted] = mid_p_scores(_STATISTICS[self.within], weights, n, counts)
+        return found
+
+    @cached_property
+    def score(self) -> Array:
+        """Each trial's score: enumerated up to ``most_tables``, and approximated beyond."""
+        few = self._table_counts <= self.most_tables
+        scores = np.zeros(len(few)) if few.all() else self._approximation()
+        return self._enumerated(scores, few).reshape(self.stage.means.shape[:-1])
+
+    def refined(self, close: Array) -> Array:
+        """The scores, with more effort spent on the trials that are close to a threshold."""
+        if not self.score.ndim:
+            return self.score
+        counts = self._table_counts
+        more = (self.most_tables < counts) & (counts <= _CLOSE_TABLES)
+        return self._enumerated(self.score, close & more)
+
+
+def most_tables(stage: Stage, accurate: bool) -> int:
+    """How far a stage's tables are enumerated at first."""
+    return MOST_TABLES if accurate or stage.means.ndim == 1 else _FEW_TABLES
+
+
+def both_reach(first: MidP, second: MidP, required: Callable[[Array], Array]) -> Array:
+    """Whether the second stage reaches the score that is required after the first."""
+    shifted = [second.score + step >= required(first.score + step) for step in (_CLOSE, -_CLOSE)]
+    close = shifted[0] & ~shifted[1]
+    return second.refined(close) >= required(first.refined(close))
+
+
+@dataclass(frozen=True, eq=False)
+class ConditionalTests(StageTests):
+    """The three tests within a stage of ``proportions``, each with its mid-p."""
+
+    @cached_property
+    def _mid_p(self) -> dict[str, MidP]:
+        limit = most_tables(self.stage, self.accurate)
+        return {within: MidP(self.stage, self.contrasts, within, limit) for within in gmct.WITHIN}
+
+    def score(self, within: str) -> Array:
+        return self._mid_p[within].score
+
+    def reaches(self, within: str, score: Array) -> Array:
+        test = self._mid_p[within]
+        return test.refined(np.abs(test.score - score) < _CLOSE) >= score
+
+    def followed_by(
+        self, second: StageTests, within: str, required: Callable[[Array], Array]
+    ) -> Array:
+        assert isinstance(second, ConditionalTests)
+        return both_reach(self._mid_p[within], second._mid_p[within], required)

@@ -1,0 +1,131 @@
+"""Each dose's effect, with limits that hold whatever was adapted. This is our addition.
+
+They are repeated confidence limits with two looks: Stage 1 alone, and the stages' inverse normal
+combination. One constant serves both looks, so the limits hold at whichever look was a dose's
+last, however that was decided. Everything works for one trial or a batch.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from adaptive_poc.core.models import Array
+from adaptive_poc.core.stage import Stage
+from adaptive_poc.core.summary import Summarised
+from adaptive_poc.methods.dose_claims import Comparisons
+from adaptive_poc.numerics.probabilities import MaxStatistic
+from adaptive_poc.numerics.roots import increasing_root
+from adaptive_poc.numerics.scores import score_of, t_score
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DoseEffects(Summarised):
+    """Each active dose's benefit over placebo, on the scale of the analysis.
+
+    Each dose's limits hold taken alone, whatever was adapted. That is exact for normal responses
+    with one variance, and asymptotic otherwise. A value is NaN where the data say nothing: the dose
+    was not compared with placebo, or neither group had an event.
+
+    Attributes
+    ----------
+    doses : array
+        The active doses, those that were dropped or added too.
+    estimate : array (..., doses)
+        The benefit at which the combined evidence is zero. It is not corrected for selection.
+    lower, upper : array (..., doses)
+        The two-sided confidence limits.
+    stage1, stage2 : array (..., doses)
+        Each stage's own estimate. Stage 2's is free of selection.
+    stage1_se, stage2_se : array (..., doses)
+        Their standard errors.
+    level : float
+        The two-sided level, 1 - 2 alpha.
+
+    References
+    ----------
+    This is our addition to Ma and McDermott (2022), and is not peer reviewed. docs/doses.md
+    describes it.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Design, Model, Stage, analyse_stages
+    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+    >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
+    >>> stage2 = Stage([0, 2], n=[30, 30], means=[0.1, 0.7], ss=58)
+    >>> analyse_stages(design, stage1, stage2).dose_effects.lower.round(2).tolist()
+    [-0.01, 0.31]
+    """
+
+    doses: Array
+    estimate: Array
+    lower: Array
+    upper: Array
+    stage1: Array
+    stage2: Array
+    stage1_se: Array
+    stage2_se: Array
+    level: float
+
+    def summary(self) -> str:
+        if self.lower.ndim > 1:
+            return f"{self.level:.0%} limits of the doses' benefits in {len(self.lower):,} trials"
+        lines = [f"Benefit over placebo, with {100 * self.level:g}% limits for each dose"]
+        for i, dose in enumerate(self.doses):
+            found = f"{self.estimate[i]:.3g} ({self.lower[i]:.3g} to {self.upper[i]:.3g})"
+            lines.append(f"Dose {dose:g}: {'no estimate' if np.isnan(self.lower[i]) else found}")
+        return "\n".join(lines)
+
+
+@lru_cache
+def pocock_constant(alpha: float, fraction: float) -> float:
+    """The c that Stage 1's score or the combined one exceeds with probability alpha."""
+    looks = np.array([[1, 0], [np.sqrt(fraction), np.sqrt(1 - fraction)]])
+    return float(MaxStatistic(looks, 2).critical_value(score_of(alpha)))
+
+
+def _benefit_at(score: Array, weights: Array, benefit: Array, error: Array, df: Array) -> Array:
+    """The benefit whose t tests combine to this score. The last axis is that of the stages."""
+    slopes = weights / error
+    unit = 1 / slopes.sum(-1)
+    estimate = (slopes * benefit).sum(-1) * unit
+
+    def excess(steps: Array, i: Array) -> Array:
+        shift = estimate[i] + steps * unit[i]
+        t = (benefit[i] - shift[:, None]) / error[i]
+        scores = np.column_stack([t_score(t[:, stage], df[i, stage]) for stage in (0, 1)])
+        return score[i] - (weights[i] * scores).sum(-1)
+
+    # With known variances the root would be at exactly -score.
+    return estimate + unit * increasing_root(excess, -score - 0.5, -score + 0.5)
+
+
+def dose_effects(
+    stage1: Stage, stage2: Stage | None, alpha: float, fraction: float, sigma: float | None = None
+) -> DoseEffects:
+    """The estimates and limits after Stage 1, or after both stages."""
+    stages = [stage1] if stage2 is None or stage2.doses[0] != 0 else [stage1, stage2]
+    doses = np.union1d(stage1.doses, (stage2 or stage1).doses)[1:]
+    shape = (*stages[-1].means.shape[:-1], len(doses), 2)
+    benefit, error, df = np.zeros(shape), np.ones(shape), np.full(shape, np.inf)
+    seen = np.zeros(shape, dtype=bool)
+    for i, stage in enumerate(stages):
+        compared = Comparisons(stage.evened, doses, sigma)
+        seen[..., i] = compared.studied & ~compared.is_blank
+        benefit[..., i] = np.where(seen[..., i], compared.benefit, 0)
+        error[..., i] = np.where(seen[..., i], compared.error, 1)
+        df[..., i] = compared.df[..., None]
+
+    in_both, known = seen.all(-1, keepdims=True), seen.any(-1)
+    weights = np.where(in_both, np.sqrt([fraction, 1 - fraction]), seen)
+    # A dose that Stage 1 says nothing of has one look, and nothing to allow for.
+    limit = np.where(seen[..., 0], pocock_constant(alpha, fraction), score_of(alpha))
+    estimate, lower, upper = np.full((3, *known.shape), np.nan)
+    evidence = [values[known] for values in (weights, benefit, error, df)]
+    if known.any():
+        for found, side in ((lower, 1), (estimate, 0), (upper, -1)):
+            found[known] = _benefit_at(side * limit[known], *evidence)
+
+    first, second = np.moveaxis(np.where(seen, benefit, np.nan), -1, 0)
+    se1, se2 = np.moveaxis(np.where(seen, error, np.nan), -1, 0)
+    return DoseEffects(doses, estimate, lower, upper, first, second, se1, se2, 1 - 2 * alpha)

@@ -1,0 +1,119 @@
+"""The parts of a trial's report that lead from the signal to a dose."""
+
+import numpy as np
+import pandas as pd
+
+from adaptive_poc.core.summary import fixed
+from adaptive_poc.methods.dose_band import DoseIntervals
+from adaptive_poc.reports import trial_tables as tables
+from adaptive_poc.reports.display import Shown, heading, say, table
+from adaptive_poc.reports.output import Section
+from adaptive_poc.trials.result import TrialResult
+
+# The least and the most, in percent, that notebook 07 measures for a nominal 90% at the doses
+# studied and at the target dose; a test holds the two together.
+MEASURED_COVERAGE = {"curve": (0, 0), "target dose": (0, 0)}
+OURS = "These methods are this software's addition to the paper, and are not peer reviewed."
+
+
+def _effects_table(result: TrialResult) -> pd.DataFrame:
+    """Each active dose's limits and verdict, and then what each stage alone found."""
+    design, effects, stage2 = result.design, result.dose_effects, result.stage2
+    assert effects
+    digits = tables.response_digits(result.stage1)
+
+    def text(benefit: float) -> str:
+        return tables.effect_text(design, benefit, digits)
+
+    def limits(lower: float, upper: float) -> str:
+        ends = sorted([lower, upper], key=lambda end: design.scale.reported(end, design.sign))
+        return "none" if np.isnan(lower) else " to ".join(map(text, ends))
+
+    def own(benefit: float, error: float) -> str:
+        decimals = design.scale.benefit_digits(digits)
+        return "none" if np.isnan(benefit) else f"{text(benefit)} ({fixed(error, decimals)})"
+
+    columns = {
+        tables.effect_name(design): list(map(text, effects.estimate)),
+        f"{100 * effects.level:g}% limits": list(map(limits, effects.lower, effects.upper)),
+        "Stage 1 (SE)": list(map(own, effects.stage1, effects.stage1_se)),
+    }
+    frame = pd.DataFrame(columns, pd.Index([f"{dose:g}" for dose in effects.doses], name="Dose"))
+    if stage2:
+        second = list(map(own, effects.stage2, effects.stage2_se))
+        frame["Stage 2 (SE)"] = np.where(np.isin(effects.doses, stage2.doses), second, "dropped")
+    if result.dose_claims:
+        verdicts = tables.claims_table(result)["Shown to work"].str.partition(":")[0]
+        frame.insert(2, "Shown to work", verdicts.reindex(frame.index, fill_value="not tested"))
+    return frame
+
+
+def effects(result: TrialResult) -> Shown:
+    """The table of the doses' effects."""
+    design = result.design
+    assert result.dose_effects
+    caption = [
+        f"Each dose against placebo. Taken alone, each dose's limits hold with "
+        f"{100 * result.dose_effects.level:g}% confidence{design.kind.level_caveat}, whatever was "
+        "adapted."
+    ]
+    if result.dose_claims:
+        caption.append(
+            "“Shown to work” also allows for the number of doses, so it can differ from the limits."
+        )
+    if result.stage2:
+        caption.append("Stage 2's own estimate is free of selection.")
+    return table(_effects_table(result), " ".join([*caption, design.scale.error_remark + OURS]))
+
+
+def target_interval(result: TrialResult, found: DoseIntervals | None) -> list[str]:
+    """A sentence on the target dose's interval, if there is one."""
+    if found is None or not result.design.relevant_benefit:
+        return []
+    if np.isnan(found.target_dose[0]):
+        return ["Even the upper limit stays below the relevant effect."]
+    low, high = ("beyond the range" if np.isnan(d) else f"{d:.3g}" for d in found.target_dose)
+    return [f"Its approximate {100 * found.level:g}% interval runs from {low} to {high}."]
+
+
+def _band_text() -> Shown:
+    at_doses, at_target = (least for least, _ in MEASURED_COVERAGE.values())
+    return say(
+        "The band uses both stages as they were run, and holds for one dose at a time. "
+        "At each dose studied it contains that dose's limits. Between the doses it is approximate, "
+        "and so is the target dose's interval: they assume a curve that rises once, gradually or "
+        "in a step, or that rises and falls back. In our simulations of such curves, 90% intervals "
+        f"covered a dose studied in at least {at_doses}% of trials, and the target dose in at "
+        f"least {at_target}%. A curve with several steps between the doses can be missed far more "
+        "often."
+    )
+
+
+def details(result: TrialResult, intervals: DoseIntervals | None) -> Section:
+    """How the claims, the curve and the target dose come about."""
+    design = result.design
+    if result.dose_claims or result.dose_response:
+        yield heading("From the signal to a dose")
+        yield say(OURS)
+    if result.dose_claims:
+        yield say(
+            f"The doses are tested by a closed combination test with {design.kind.set_test}, so "
+            "the chance of any false claim about a dose is at most "
+            f"{design.alpha:g}{design.kind.level_caveat}. This is a separate question from the "
+            "primary test's, and never changes its decision: a signal can be shown while no one "
+            "dose is, and the reverse. The bounds are more cautious than the tests, so a dose can "
+            "be shown to work while its bound is not a benefit. The estimates use both stages as "
+            "they stand, and flatter a dose that was kept for looking good; the limits and the "
+            "bounds allow for that."
+        )
+        caption = (
+            f"The doses' tests. With {100 * (1 - design.alpha):g}% confidence all the one-sided "
+            "bounds hold together; a dose that did not go on has none."
+        )
+        yield table(tables.claims_table(result), caption)
+    if result.dose_response:
+        scale = design.scale.fit_remark
+        caption = f"The models, fitted to both stages{scale}. The curve is their weighted average."
+        yield table(tables.curve_table(result), caption)
+    if intervals:
+        yield _band_text()

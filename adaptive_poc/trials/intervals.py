@@ -1,0 +1,56 @@
+"""The intervals of a finished trial's curve and target dose."""
+
+from adaptive_poc.core.checks import InputError
+from adaptive_poc.methods.dose_band import DoseIntervals, dose_band
+from adaptive_poc.trials.result import TrialResult
+
+
+def why_no_intervals(result: TrialResult) -> str | None:
+    """The reason, if the trial has no intervals."""
+    return "the trial has no dose-response curve" if result.dose_response is None else None
+
+
+def dose_intervals(result: TrialResult, replications: int = 0, seed: int = 0) -> DoseIntervals:
+    """A band for a finished trial's curve, and an approximate interval for its target dose.
+
+    They use both stages as they were run. At each dose studied the band holds that dose's limits.
+    Between the doses it assumes that the curve bends no more than one that rises once, or rises
+    and falls back.
+
+    Parameters
+    ----------
+    result : TrialResult
+        What ``analyse`` returned.
+    replications, seed : int
+        Not used, since nothing is simulated. Programs for release 0.2.0 may give them.
+
+    Returns
+    -------
+    DoseIntervals
+        The limits along the curve, and those of the target dose.
+
+    Raises
+    ------
+    InputError
+        If the trial has no curve.
+
+    References
+    ----------
+    This is our addition to Ma and McDermott (2022), and is not peer reviewed. docs/doses.md
+    describes it.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Design, Model, Stage, analyse_stages, dose_intervals
+    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+    >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
+    >>> stage2 = Stage([0, 2], n=[30, 30], means=[0.1, 0.7], ss=58)
+    >>> result = analyse_stages(design, stage1, stage2)
+    >>> intervals = dose_intervals(result)
+    >>> bool(intervals.lower[-1] < result.benefits[2] < intervals.upper[-1])
+    True
+    """
+    design, curve, effects = result.design, result.dose_response, result.dose_effects
+    if curve is None or effects is None:
+        raise InputError(f"there are no intervals: {why_no_intervals(result)}")
+    return dose_band(curve, effects, design.fraction, design.relevant_benefit, design.sigma)
