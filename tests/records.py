@@ -2,10 +2,16 @@
 
 import pytest
 
+# The bootstrap's limits were wrong, and have been corrected; their keys stay.
+CORRECTED = "results.dose_response.intervals"
+
 
 def assert_contains(new, old, where="results"):
     """Every value of the old record is in the new one. Versions and wording may differ."""
-    if isinstance(old, dict):
+    if where == CORRECTED:
+        assert new.keys() == old.keys()
+        assert (new["level"], len(new["lower"])) == (old["level"], len(old["lower"]))
+    elif isinstance(old, dict):
         for key in old.keys() - {"versions", "warnings", "left_out"}:
             assert_contains(new[key], old[key], f"{where}.{key}")
     elif isinstance(old, list):

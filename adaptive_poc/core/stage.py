@@ -280,6 +280,11 @@ class Stage(Groups):
             raise InputError("means must give one finite number per dose")
         if not np.all((self.ss >= 0) & np.isfinite(self.ss)):
             raise InputError("ss must be a finite sum of squares")
+        # A stage that ``replace`` has cut from another has left that one's groups behind.
+        if self.tally and self.tally.events.shape != self.means.shape:
+            object.__setattr__(self, "tally", None)
+        if self.group_variances is not None and self.group_variances.shape != self.means.shape:
+            object.__setattr__(self, "group_variances", None)
 
     @classmethod
     def from_estimates(

@@ -37,8 +37,10 @@ class Scale(NamedTuple):
     def benefit_text(self, benefit: float, sign: int, digits: int) -> str:
         """A benefit to so many decimals, or the ratio that it amounts to."""
         reported = self.reported(benefit, sign)
+        if np.isinf(reported):
+            return "∞"
         if self.is_ratio and reported < _SMALL_RATIO:
-            return np.format_float_positional(reported, _RATIO_DIGITS, False, False)
+            return np.format_float_positional(reported, _RATIO_DIGITS, False, False, trim="-")
         return fixed(reported, self.benefit_digits(digits))
 
     def benefit_digits(self, response_digits: int) -> int:

@@ -6,7 +6,7 @@ approximate: a mid-p has the right mean, and its level can be a little above alp
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -48,7 +48,8 @@ def proportions(stage: Stage, n: Array | None = None) -> Stage:
     variance = rate * (1 - rate) * patients / np.maximum(patients - 1, 1)
     excess = (events / np.maximum(n, 1) - rate) * (n > 0)
     means = stage.tally.sign * excess / np.sqrt(np.where(variance > 0, variance, 1))
-    return Stage(stage.doses, n, means, np.ones(()), estimates_df=np.inf, tally=stage.tally)
+    tally = replace(stage.tally, events=events)
+    return Stage(stage.doses, n, means, np.ones(()), estimates_df=np.inf, tally=tally)
 
 
 def _without_skew(z: Array, skewness: Array) -> Array:
@@ -75,7 +76,7 @@ class MidP:
         stage = self.stage
         assert stage.tally
         n = np.broadcast_to(stage.n, stage.means.shape).reshape(-1, len(stage.doses))
-        events = stage.tally.events.astype(int) * (n > 0)
+        events = stage.tally.events.astype(int).reshape(n.shape)
         patients, total = n.sum(-1), events.sum(-1)
         flipped = 2 * total > patients
         variance = np.maximum(total * (patients - total), 1) / np.maximum(patients**2 - patients, 1)

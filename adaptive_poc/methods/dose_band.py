@@ -28,6 +28,7 @@ _BETA_SCALE = 1.2
 
 _NEAR = 1e-4  # of the gap between two doses: how close to either a sudden step can lie
 _NEAR_PLACEBO = 14  # further doses below the lowest, where a steep curve reaches its target
+_FAR = 1e100  # stands for an infinite limit, where that is interpolated
 # A shape is left out of the bank if its peak is over this multiple of its value at every dose
 # studied. The data cannot rule such a peak out, so it would swamp the band in any wide gap.
 _HIDDEN_PEAK = 1.5
@@ -143,19 +144,22 @@ def _straight_lines(grid: Array, doses: Array, limits: Array) -> Array:
     after = np.searchsorted(doses, grid)
     before = np.searchsorted(doses, grid, side="right") - 1
     share = np.interp(grid, doses, np.arange(len(doses))) - before
-    return (1 - share) * limits[..., before] + share * limits[..., after]
+    with np.errstate(invalid="ignore"):  # an infinite limit has the share 0 at the next dose
+        between = (1 - share) * limits[..., before] + share * limits[..., after]
+    return np.where(before == after, limits[..., after], between)
 
 
 def dose_band(
     curve: DoseResponse,
     effects: DoseEffects,
+    alpha: float,
     fraction: float,
     relevant: float | None = None,
     sigma: float | None = None,
 ) -> DoseIntervals:
-    """The intervals of one trial or a batch, at the level of the doses' own limits."""
+    """The intervals of one trial or a batch, at the two-sided level 1 - 2 alpha."""
     both, grid = curve.stage, _fine_grid(curve)
-    score = pocock_constant(round((1 - effects.level) / 2, 12), fraction)
+    score = pocock_constant(alpha, fraction)
     limit = np.asarray(score) if sigma else stdtrit(both.df, ndtr(score))
     lower, upper = _plausible_curves(both, grid, _bank(grid, curve), sigma or both.sd, limit)
     averaged = curve.benefit(grid)
@@ -165,6 +169,7 @@ def dose_band(
     lower, upper = np.minimum(lower, averaged), np.maximum(upper, averaged)
 
     effect = relevant or np.inf
-    target = first_reach(grid, upper, effect), first_reach(grid, lower, effect)
+    earliest, latest = (first_reach(grid, np.clip(e, -_FAR, _FAR), effect) for e in (upper, lower))
     shown = np.searchsorted(grid, curve.grid)
-    return DoseIntervals(curve.grid, lower[..., shown], upper[..., shown], target, effects.level)
+    lower, upper = lower[..., shown], upper[..., shown]
+    return DoseIntervals(curve.grid, lower, upper, (earliest, latest), effects.level)

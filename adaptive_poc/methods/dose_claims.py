@@ -109,6 +109,17 @@ class Comparisons:
             return np.zeros(self.benefit.shape, dtype=bool)
         return np.abs(self.stage.tally.edge @ np.abs(self._contrasts).T) == 2
 
+    @property
+    def unbounded(self) -> Array:
+        """1 where a group without events, or with nothing else, would make the benefit infinite.
+
+        It is -1 where it would make the harm infinite, and otherwise 0.
+        """
+        tally = self.stage.tally
+        if tally is None:
+            return np.zeros(self.benefit.shape)
+        return np.sign(tally.sign * tally.edge @ self._contrasts.T)
+
     @cached_property
     def benefit(self) -> Array:
         return self.stage.estimates(self._contrasts)

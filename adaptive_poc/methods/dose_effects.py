@@ -34,7 +34,8 @@ class DoseEffects(Summarised):
     estimate : array (..., doses)
         The benefit at which the combined evidence is zero. It is not corrected for selection.
     lower, upper : array (..., doses)
-        The two-sided confidence limits.
+        The two-sided confidence limits. One is infinite if, in every stage, the dose's group or
+        placebo's had no events or nothing else.
     stage1, stage2 : array (..., doses)
         Each stage's own estimate. Stage 2's is free of selection.
     stage1_se, stage2_se : array (..., doses)
@@ -108,13 +109,14 @@ def dose_effects(
     doses = np.union1d(stage1.doses, (stage2 or stage1).doses)[1:]
     shape = (*stages[-1].means.shape[:-1], len(doses), 2)
     benefit, error, df = np.zeros(shape), np.ones(shape), np.full(shape, np.inf)
-    seen = np.zeros(shape, dtype=bool)
+    seen, unbounded = np.zeros(shape, dtype=bool), np.zeros(shape)
     for i, stage in enumerate(stages):
         compared = Comparisons(stage.evened, doses, sigma)
         seen[..., i] = compared.studied & ~compared.is_blank
         benefit[..., i] = np.where(seen[..., i], compared.benefit, 0)
         error[..., i] = np.where(seen[..., i], compared.error, 1)
         df[..., i] = compared.df[..., None]
+        unbounded[..., i] = compared.unbounded
 
     in_both, known = seen.all(-1, keepdims=True), seen.any(-1)
     weights = np.where(in_both, np.sqrt([fraction, 1 - fraction]), seen)
@@ -125,6 +127,9 @@ def dose_effects(
     if known.any():
         for found, side in ((lower, 1), (estimate, 0), (upper, -1)):
             found[known] = _benefit_at(side * limit[known], *evidence)
+    # Half an event would set a limit that the data do not: no event rules out no rate, however low.
+    lower[known & (~seen | (unbounded < 0)).all(-1)] = -np.inf
+    upper[known & (~seen | (unbounded > 0)).all(-1)] = np.inf
 
     first, second = np.moveaxis(np.where(seen, benefit, np.nan), -1, 0)
     se1, se2 = np.moveaxis(np.where(seen, error, np.nan), -1, 0)

@@ -44,7 +44,9 @@ def replay(
 ) -> DoseIntervals:
     """Now ``Trials.dose_intervals``. Stage 2 is not given, so the joined stages stand for both."""
     effects = dose_effects(curve.stage, None, design.alpha, design.fraction, design.sigma)
-    return dose_band(curve, effects, design.fraction, design.relevant_benefit, design.sigma)
+    return dose_band(
+        curve, effects, design.alpha, design.fraction, design.relevant_benefit, design.sigma
+    )
 
 
 def patient_sd(stage: Stage) -> float:

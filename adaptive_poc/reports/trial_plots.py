@@ -21,6 +21,7 @@ from adaptive_poc.reports.trial_tables import effect_name
 from adaptive_poc.trials.result import TrialResult
 
 MAX_POINTS = 2000  # with more patients than this, only their means are drawn
+_OPEN_END = 1.3  # an infinite limit is drawn to this multiple of the farthest finite one
 
 
 def _means(
@@ -134,10 +135,17 @@ def dose_figure(
     entries: dict[str, Any] = {}
     known = ~np.isnan(effects.estimate)
     doses, benefit = effects.doses[known], effects.estimate[known]
-    lower, upper = shown(effects.lower[known].round(6)), shown(effects.upper[known].round(6))
-    ax.vlines(doses, lower, upper, color="black", linewidth=1.5, zorder=4)
+    limits = effects.lower[known].round(6), effects.upper[known].round(6)
+    finite = np.isfinite(ends := np.concatenate(limits))
+    farthest = _OPEN_END * np.abs(np.r_[ends[finite], benefit]).max(initial=0)
+
+    def drawn(limit: Array) -> Array:
+        """An infinite limit runs on past all the others, and has no cap."""
+        return shown(np.nan_to_num(limit, posinf=farthest, neginf=-farthest))
+
+    ax.vlines(doses, drawn(limits[0]), drawn(limits[1]), color="black", linewidth=1.5, zorder=4)
     (entries[f"{100 * effects.level:g}% limits of each dose"],) = ax.plot(
-        np.r_[doses, doses], np.r_[lower, upper], "_", color="black", markersize=10, mew=1.5
+        np.tile(doses, 2)[finite], shown(ends[finite]), "_", color="black", markersize=10, mew=1.5
     )
     works = np.isin(doses, claims.doses[claims.reject] if claims else [])
     for name, which, fill in [
@@ -153,8 +161,8 @@ def dose_figure(
             fine, shown(curve.benefit(fine).round(6)), color=COLOURS[0], lw=1.2
         )
     if intervals:
-        limits = shown(intervals.lower.round(4)), shown(intervals.upper.round(4))
-        band = ax.fill_between(intervals.doses, *limits, color=COLOURS[0], alpha=0.15, linewidth=0)
+        edges = drawn(intervals.lower.round(4)), drawn(intervals.upper.round(4))
+        band = ax.fill_between(intervals.doses, *edges, color=COLOURS[0], alpha=0.15, linewidth=0)
         entries[f"Approximate {100 * intervals.level:g}% band"] = band
     if effect := design.relevant_benefit:
         entries["Relevant effect"] = ax.axhline(float(shown(effect)), **look(1, marker=""))

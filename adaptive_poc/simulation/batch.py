@@ -161,7 +161,9 @@ class Trials:
     def dose_intervals(self) -> DoseIntervals:
         """The band and the target dose's interval, likewise."""
         design, curve, effects = self.design, self.dose_response, self.dose_effects
-        return dose_band(curve, effects, design.fraction, design.relevant_benefit, design.sigma)
+        return dose_band(
+            curve, effects, design.alpha, design.fraction, design.relevant_benefit, design.sigma
+        )
 
     def known_sigma(self, variance: str) -> float | None:
         """What a test with ``"known"`` or ``"unknown"`` variance takes sigma to be."""

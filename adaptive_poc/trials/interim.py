@@ -111,14 +111,20 @@ class Interim:
 
         A trial that keeps no dose is given them all, so that it can stay in its batch.
         """
-        stage1 = self.design.kind.contrast_groups(self.stage1)
-        studied = self.selection.kept | self.selection.stop[..., None]
         size = self.n_stage2 if total is None else total
-        n = np.asfortranarray(allocate(size, studied, self.design.ratios(stage1.doses)))
-        information = stage1.own_information
-        if information is None:
-            return Groups(stage1.doses, n)
-        return Groups(stage1.doses, n, information=n * information / stage1.n)
+        return self._groups(size, self._groups1.information)
+
+    @cached_property
+    def _groups1(self) -> Groups:
+        return self.design.kind.contrast_groups(self.stage1)
+
+    def _groups(self, total: int | Array, information1: Array | None) -> Groups:
+        """A Stage 2 whose patients each bring as much information as those of Stage 1 did."""
+        doses, studied = self.stage1.doses, self.selection.kept | self.selection.stop[..., None]
+        n = np.asfortranarray(allocate(total, studied, self.design.ratios(doses)))
+        if information1 is None:
+            return Groups(doses, n)
+        return Groups(doses, n, information=n * information1 / self.stage1.n)
 
     def contrasts(self, groups2: Groups) -> tuple[Array, Array]:
         """The contrasts of a Stage 2, as the rule gives it or as it was run, and their sources."""
@@ -164,7 +170,7 @@ class Interim:
     @cached_property
     def _drift(self) -> Array:
         """The largest Stage 2 statistic to be expected at the planned size, were Stage 1 true."""
-        groups = self.groups(self.design.n_stage2)
+        groups = self._groups(self.design.n_stage2, self._groups1.own_information)
         contrasts, _ = self.contrasts(groups)
         stage1 = self.design.kind.as_tested(self.stage1.evened)
         effects = stage1.estimates(contrasts) / length(groups.loadings(contrasts))

@@ -53,4 +53,6 @@ def dose_intervals(result: TrialResult, replications: int = 0, seed: int = 0) ->
     design, curve, effects = result.design, result.dose_response, result.dose_effects
     if curve is None or effects is None:
         raise InputError(f"there are no intervals: {why_no_intervals(result)}")
-    return dose_band(curve, effects, design.fraction, design.relevant_benefit, design.sigma)
+    return dose_band(
+        curve, effects, design.alpha, design.fraction, design.relevant_benefit, design.sigma
+    )

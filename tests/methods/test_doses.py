@@ -94,12 +94,12 @@ def test_a_batch_gets_the_claims_of_its_trials(across, count):
         assert (claims.lower_bound > shifts).tolist() == exceed[i].tolist()
 
 
-def test_an_added_dose_gets_no_claim_and_no_intervals(trial, design):
+def test_an_added_dose_gets_no_claim_but_limits(trial, design):
     trial.loc[(trial.stage == 2) & (trial.dose == 0.2), "dose"] = 0.4
     record = results_record(analyse(trial, design))
     assert record["dose_claims"]["doses"] == [0.05, 0.2, 0.6, 1]
     assert record["dose_claims"]["reject"] == [False, False, True, False]
-    assert "added a dose" in record["left_out"]["intervals"]
+    assert record["dose_effects"]["doses"] == [0.05, 0.2, 0.4, 0.6, 1]
 
 
 def test_too_many_doses_are_left_out_with_the_reason():
@@ -151,48 +151,7 @@ def test_a_batch_gets_the_curves_of_its_trials():
         np.testing.assert_allclose(trials.dose_response.weights[i], alone.weights, atol=1e-6)
 
 
-def test_without_selection_the_bootstrap_gives_the_textbook_interval():
-    design = Design([0, 1], LINEAR, 200, 200, sigma=1, delta=np.inf, relevant_effect=0.25)
-    stage = Stage([0, 1], [100, 100], [0, 0.5], ss=198)
-    result = analyse_stages(design, stage, stage)
-    found, half = dose_intervals(result, 40_000), stats.norm.isf(0.05) * 0.1
-    np.testing.assert_allclose(
-        [found.lower[-1], found.upper[-1]], [0.5 - half, 0.5 + half], atol=0.005
-    )
-    np.testing.assert_allclose(
-        found.target_dose, [0.25 / (0.5 + half), 0.25 / (0.5 - half)], atol=0.01
-    )
-    np.testing.assert_array_equal(dose_intervals(result).lower, dose_intervals(result).lower)
-
-
-def test_the_bootstrap_allows_for_selection():
-    """Only trials with a positive Stage 1 go on, so its estimate is a truncated normal."""
-    stage = Stage([0, 1], [100, 100], [0, 0.02], ss=198)
-    found = dose_intervals(
-        analyse_stages(Design([0, 1], LINEAR, 200, 200, sigma=1), stage, stage), 20_000
-    )
-    se = np.sqrt(2 / 100)
-    bias = (stats.truncnorm(-0.02 / se, np.inf, 0.02, se).mean() - 0.02) / 2
-    truth, rng = 0.02 - 2 * bias, np.random.default_rng(1)
-    first, second = rng.normal(truth, se, (2, 10**6))
-    expected = np.quantile((first + second)[first > 0] / 2, [0.05, 0.95])
-    np.testing.assert_allclose([found.lower[-1], found.upper[-1]], expected, atol=0.008)
-
-
-def test_the_bootstrap_takes_sigma_from_both_stages():
-    design = Design([0, 1], [Model("linear")], 2000, 6000, delta=np.inf)
-    stage1 = Stage([0, 1], [1000, 1000], [0, 1], ss=1998)
-    stage2 = Stage([0, 1], [3000, 3000], [0, 1], ss=4 * 5998)
-    pooled = np.sqrt((stage1.ss + stage2.ss) / (1998 + 5998))
-    estimated, known, double = (
-        dose_intervals(analyse_stages(replace(design, sigma=sigma), stage1, stage2))
-        for sigma in (None, pooled, 2 * pooled)
-    )
-    np.testing.assert_allclose(estimated.lower, known.lower)
-    np.testing.assert_allclose(double.upper - double.lower, 2 * (known.upper - known.lower))
-
-
-def test_a_stage_1_without_one_dose_is_replayed_without_it():
+def test_a_stage_1_without_one_dose_has_the_band_of_a_design_without_it():
     design = Design([0, 1, 2], [Model("linear")], 80, 80, sigma=1, allocation=(2, 1, 1))
     without = replace(design, doses=[0, 2], allocation=(2, 1))
     stage = Stage([0, 2], [54, 26], [0, 0.5], ss=78)

@@ -92,9 +92,7 @@ def test_counts_too_large_to_simulate_are_said_to_be_so():
     rows["response"] = np.random.default_rng(1).poisson(900 - 50 * rows.dose)
     data = read_trial(rows[rows.stage == 1], design)
     assert "too large to simulate" in text_of(TrialReport(analyse(data, design), data).outlook())
-    record = results_record(analyse(rows, design))
-    assert record["left_out"]["intervals"] == "the counts are too large to simulate"
-    assert "intervals" not in record["dose_response"]
+    assert "intervals" in results_record(analyse(rows, design))["dose_response"]
 
 
 @pytest.mark.parametrize(
@@ -108,8 +106,7 @@ def test_counts_too_large_to_simulate_are_said_to_be_so():
 )
 def test_a_target_dose_that_is_reached_or_not(effect, difference, headline, interval):
     report = report_on(replace(DESIGN, relevant_effect=effect), difference, difference)
-    assert report.headline().text.endswith(headline)
-    assert interval in text_of(report.doses())
+    assert interval in report.headline().text.split(headline)[1]
 
 
 def test_a_serious_warning_comes_before_the_decision_and_a_routine_one_after():
@@ -143,6 +140,7 @@ def test_the_designs_table_has_every_option_in_use_and_no_other():
     table = dict(design_table(full).to_numpy())
     assert {item: table[item] for item in table.keys() - plain.keys()} == {
         "Allocation": "2 : 1 : 1",
+        "Most patients": "340",
         "Most active doses in Stage 2": "1",
         "Futility stop": "conditional power below 0.2",
         "Size of Stage 2": "30 to 300, for conditional power 0.8",

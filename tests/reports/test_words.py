@@ -86,7 +86,7 @@ def test_the_target_dose_and_its_interval(case):
     after = np.searchsorted(curve["doses"], curve["target_dose"])
     below, above = (report.effect(curve["benefit"][i]) - goal for i in (after - 1, after))
     assert below * above < 0
-    (ends,) = re.findall(r"interval runs from (.*?) to (.*?)\. The", "".join(report.parts))
+    (ends,) = re.findall(r"interval runs from (.*?) to (.*?)\.$", report.headline)
     for cell, dose in zip(ends, curve["intervals"]["target_dose"], strict=True):
         if dose is None:
             assert cell == "beyond the range"
@@ -94,15 +94,40 @@ def test_the_target_dose_and_its_interval(case):
             assert_shows(cell, dose)
 
 
-def test_the_table_of_doses(case):
+def test_the_table_of_effects(case):
     report = said(case)
-    table, claims = report.table("Each dose against placebo"), report.record["dose_claims"]
+    table, effects = report.table("Each dose against placebo"), report.record["dose_effects"]
+    assert table.Dose.astype(float).tolist() == effects["doses"]
+    assert (table["Shown to work"] == "yes").tolist() == report.record["dose_claims"]["reject"]
+    for i, row in table.iterrows():
+        assert_shows(row.iloc[1], report.effect(effects["estimate"][i]))
+        limits = sorted(report.effect(effects[end][i]) for end in ("lower", "upper"))
+        for cell, limit in zip(
+            row[f"{100 * effects['level']:g}% limits"].split(" to "), limits, strict=True
+        ):
+            assert_shows(cell, limit)
+        for number in (1, 2):
+            cell, stage = row[f"Stage {number} (SE)"], report.record[f"stage{number}"]
+            means = dict(zip(stage["doses"], stage["means"], strict=True))
+            assert (cell == "dropped") == (effects["doses"][i] not in means)
+            if cell != "dropped":
+                benefit = report.sign * (means[effects["doses"][i]] - means[0])
+                assert_shows(cell, report.effect(benefit))
+                assert_shows(cell.split("(")[1], effects[f"stage{number}_se"][i])
+
+
+def test_the_table_of_claims(case):
+    report = said(case)
+    table, claims = report.table("The doses' tests"), report.record["dose_claims"]
     bound = "At most" if report.is_ratio and report.sign < 0 else "At least"
     assert table.Dose.astype(float).tolist() == claims["doses"]
     assert (table["Shown to work"] == "yes").tolist() == claims["reject"]
-    estimates = report.report.result.benefits
+    estimates = pd.Series(report.record["dose_effects"]["estimate"])
     for i, row in table.iterrows():
-        assert_shows(row["Adjusted p-value"], claims["p"][i])
+        if claims["in_stage2"][i] or claims["reject"][i]:
+            assert_shows(row["Adjusted p-value"], claims["p"][i])
+        else:
+            assert row["Adjusted p-value"] == "dropped"
         assert_shows(row.iloc[1], report.effect(estimates.iloc[i]))
         if claims["lower_bound"][i] is None:
             assert row[bound] == "none"
@@ -116,10 +141,14 @@ def test_the_figure_of_doses(case):
     result, claims = report.report.result, report.record["dose_claims"]
     (axes,) = dose_figure(result, report.report.intervals).axes
     points = {(line.get_marker(), str(line.get_mfc())): line.get_xydata() for line in axes.lines}
-    shown = result.benefits[claims["reject"]]
+    effects = pd.DataFrame(report.record["dose_effects"]).set_index("doses")
+    shown = effects.estimate[claims["reject"]]
     np.testing.assert_allclose(points["o", "black"].T, [shown.index, report.effect(shown)])
-    bounds = pd.Series(claims["lower_bound"], claims["doses"]).dropna()
-    np.testing.assert_allclose(points["_", "black"].T, [bounds.index, report.effect(bounds)])
+    limits = pd.concat([effects.lower, effects.upper])
+    np.testing.assert_allclose(
+        points["_", "black"].T, [limits.index, report.effect(limits)], atol=1e-4
+    )
+    assert "not peer reviewed" in axes.get_title(loc="center") + axes.get_title(loc="left")
     assert (axes.get_yscale() == "log") == report.is_ratio
 
 

@@ -112,10 +112,11 @@ def test_the_report_says_what_the_tables_hold(found, monkeypatch):
     stop = one_row(found.interim, **where, event="stop").probability
     patients = one_row(found.expected_size, **where).patients
     stages = f"{size.n_stage1} + {size.n_stage2}"
-    assert "The design has 40 + 80 patients" in text
-    assert (
-        f"Linear: power {fixed(power, 2)} as planned; the target needs {stages} patients." in text
-    )
+    assert "The design plans 40 + 80 patients and enrols at most 440" in text
+    assert f"Linear: power {fixed(power, 2)} as planned, with {patients:.0f} patients" in text
+    assert f"the target needs {stages} planned patients" in text
+    assert f" | {size.mean_patients:.0f} | {size.max_patients} | " in text
+    assert "The most, under any curve | 440" in text
     assert f"Linear | Adaptive, Tippett | {stages} | {size.n_total} ± " in text
     assert f"Adaptive | Tippett | {fixed(power)} ± " in text
     assert f"Linear | {fixed(stop)} ± " in text

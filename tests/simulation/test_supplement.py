@@ -1,4 +1,4 @@
-"""The bootstrap and the outlook of every endpoint, against large-sample formulas.
+"""The intervals and the outlook of every endpoint, against large-sample formulas.
 
 With two large groups and no selection, all of them are about one normal difference.
 """
@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.special import expit
-from scipy.stats import norm
+from scipy.stats import multivariate_normal, norm
 
 from adaptive_poc import (
     Design,
@@ -52,18 +52,18 @@ def setting(endpoint, direction, z):
     return design, stage, benefit, np.linalg.norm(errors)
 
 
-def test_the_intervals_are_walds(endpoint, direction):
+def test_the_intervals_are_walds_with_pococks_constant(endpoint, direction):
     design, stage, benefit, error = setting(endpoint, direction, z=4)
     goal = {"relevant_effect": benefit / 2}
     if design.scale.is_ratio:
         goal = {"relevant_ratio": np.exp(design.sign * benefit / 2)}
-    found = dose_intervals(analyse_stages(replace(design, **goal), stage, stage), COUNT)
+    found = dose_intervals(analyse_stages(replace(design, **goal), stage, stage))
     limits = np.array([found.lower[-1], found.upper[-1]])
-    # In standard errors: a percentile's Monte Carlo error, and twice that of the estimated bias.
-    allowed = 4 * np.sqrt((0.1 * 0.9 / norm.pdf(norm.isf(0.1)) ** 2 + 4) / COUNT)
-    standardised = (limits - benefit) / (error / np.sqrt(2))
-    np.testing.assert_allclose(standardised, norm.ppf([0.1, 0.9]), atol=allowed)
-    np.testing.assert_allclose(found.target_dose, benefit / 2 / limits[::-1])
+    low, high = (limits - benefit) / (error / np.sqrt(2))
+    looks = multivariate_normal(cov=[[1, 0.5**0.5], [0.5**0.5, 1]])
+    assert [looks.cdf([c, c]) for c in (-low, high)] == pytest.approx([0.9, 0.9], abs=1e-4)
+    # One dose cannot tell where the rise lies: anywhere from just above placebo to just below it.
+    np.testing.assert_allclose(found.target_dose, [0, 1], atol=1e-3)
     assert found.level == 0.8
 
 

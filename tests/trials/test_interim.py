@@ -21,6 +21,7 @@ from adaptive_poc import (
     select_doses,
 )
 from adaptive_poc.core.stage import allocate
+from adaptive_poc.core.tally import Tally
 from adaptive_poc.simulation.procedures import primary_procedures
 from adaptive_poc.trials.interim import Interim
 from analysis import paper
@@ -128,6 +129,9 @@ def test_a_plan_applies_the_rule_as_an_analysis_does(changes, count):
         kept = batch.n[i] > 0
         own = {"doses": batch.doses[kept], "n": batch.n[i, kept], "ss": batch.ss[i]}
         own["information"] = None if batch.information is None else batch.information[i, kept]
+        if tally := batch.tally:
+            parts = (values[i, kept] for values in (tally.events, tally.edge, tally.unevenness))
+            own["tally"] = Tally(*parts)
         return replace(batch, means=design.sign * batch.means[i, kept], dispersion=0, **own)
 
     by_verdict = np.argsort(rejects, kind="stable")

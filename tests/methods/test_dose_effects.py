@@ -1,0 +1,122 @@
+"""Each dose's limits, and the band around the curve."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import expit
+
+from adaptive_poc import Design, Model, Scenario, Stage, analyse_stages, dose_intervals
+from adaptive_poc.methods.dose_effects import pocock_constant
+from adaptive_poc.methods.dose_response import first_reach
+from analysis import paper
+
+DESIGN = Design([0, 1, 2], [Model("linear")], 30, 90)
+FIRST = Stage([0, 1, 2], [10, 10, 10], [0, 0.3, 0.9], ss=40)
+SECOND = Stage([0, 2], [4, 3], [0.5, 0.7], ss=3)
+
+
+def score(stage, dose, benefit):
+    i = stage.doses.tolist().index(dose)
+    error = np.sqrt(stage.ss / stage.df * (1 / stage.n[i] + 1 / stage.n[0]))
+    t = (stage.means[i] - stage.means[0] - benefit) / error
+    return stats.norm.isf(stats.t.sf(t, stage.df))
+
+
+def test_the_example(example):
+    effects = example.dose_effects
+    np.testing.assert_allclose(effects.lower, [-0.920, 0.220, 0.456, -0.932], atol=5e-4)
+    np.testing.assert_allclose(effects.upper, [0.812, 1.261, 1.497, 0.800], atol=5e-4)
+    assert np.isnan(effects.stage2).tolist() == [True, False, False, True]
+
+
+@pytest.mark.parametrize(("alpha", "constant"), [(0.05, 1.875), (0.025, 2.178), (0.005, 2.772)])
+def test_pococks_constant_is_the_tabulated_one(alpha, constant):
+    assert pocock_constant(alpha, 0.5) == pytest.approx(constant, abs=6e-4)
+
+
+def test_the_limits_solve_their_equations_with_the_planned_weights():
+    effects, c = analyse_stages(DESIGN, FIRST, SECOND).dose_effects, pocock_constant(0.05, 0.25)
+    looks = stats.multivariate_normal(cov=[[1, 0.5], [0.5, 1]])
+    assert looks.cdf([c, c]) == pytest.approx(0.95, abs=1e-4)
+    for values, wanted in [(effects.lower, c), (effects.estimate, 0), (effects.upper, -c)]:
+        dropped, kept = values
+        assert score(FIRST, 1, dropped) == pytest.approx(wanted, abs=1e-6)
+        combined = 0.25**0.5 * score(FIRST, 2, kept) + 0.75**0.5 * score(SECOND, 2, kept)
+        assert combined == pytest.approx(wanted, abs=1e-6)
+    assert effects.stage2[1] == pytest.approx(0.2)
+    assert effects.stage2_se[1] == pytest.approx(np.sqrt(3 / 5 * (1 / 4 + 1 / 3)))
+
+
+def test_an_interim_and_a_stage_2_without_placebo_have_stage_1s_limits():
+    interim = analyse_stages(DESIGN, FIRST).dose_effects
+    assert score(FIRST, 2, interim.lower[1]) == pytest.approx(pocock_constant(0.05, 0.25))
+    final = analyse_stages(DESIGN, FIRST, replace(SECOND, doses=[1, 2])).dose_effects
+    np.testing.assert_allclose(final.lower, interim.lower)
+
+
+def test_an_added_dose_has_the_plain_t_interval_and_is_in_the_band():
+    second = replace(SECOND, doses=[0, 3])
+    result = analyse_stages(DESIGN, FIRST, second)
+    effects, band = result.dose_effects, dose_intervals(result)
+    limits = stats.t.interval(0.9, 5, 0.2, np.sqrt(3 / 5 * (1 / 4 + 1 / 3)))
+    assert (effects.lower[-1], effects.upper[-1]) == pytest.approx(limits)
+    assert band.doses[-1] == 3
+    assert band.lower[-1] <= effects.lower[-1] < effects.upper[-1] <= band.upper[-1]
+
+
+def test_a_known_sigma_is_used():
+    effects = analyse_stages(replace(DESIGN, sigma=2), FIRST).dose_effects
+    half = pocock_constant(0.05, 0.25) * 2 * np.sqrt(0.2)
+    np.testing.assert_allclose(effects.upper, np.array([0.3, 0.9]) + half)
+
+
+@pytest.mark.parametrize("sigma", [None, 1.2])
+def test_a_batch_gets_the_intervals_of_its_trials(sigma):
+    design = replace(paper.DESIGN, fit="bounded", relevant_effect=0.4, sigma=sigma)
+    trials = paper.scenarios(["emax_2"], [120])[0].trials(design, 3, seed=1)
+    one, two = trials.stage1, trials.stage2
+    for i, kept in enumerate(two.n > 0):
+        second = Stage(two.doses[kept], two.n[i, kept], two.means[i, kept], two.ss[i])
+        result = analyse_stages(design, Stage(one.doses, one.n, one.means[i], one.ss[i]), second)
+        band = dose_intervals(result)
+        np.testing.assert_allclose(trials.dose_effects.upper[i], result.dose_effects.upper)
+        np.testing.assert_allclose(trials.dose_intervals.lower[i], band.lower, atol=1e-4)
+        curve = result.dose_response.benefit(band.doses)
+        assert np.all((band.lower <= curve + 1e-12) & (curve <= band.upper + 1e-12))
+
+
+CURVES = {
+    "steep": lambda d: d / (0.01 + d),
+    "sigmoid": lambda d: d**4 / (0.3**4 + d**4),
+    "step": lambda d: 1.0 * (d > 0.55),
+    "umbrella": lambda d: d / 0.3 * np.exp(1 - d / 0.3),
+}
+
+
+@pytest.mark.parametrize("curve", CURVES)
+@pytest.mark.parametrize(("endpoint", "sign"), [("normal", 1), ("binary", -1)])
+def test_the_band_and_the_target_doses_interval_cover(curve, endpoint, sign):
+    goal = {"relevant_effect": 0.4} if endpoint == "normal" else {"relevant_ratio": np.exp(-0.4)}
+    direction = "increasing" if sign > 0 else "decreasing"
+    design = Design(
+        paper.DOSES, [Model("linear")], 400, 400, 0.05, direction, endpoint=endpoint, **goal
+    )
+    truth, fine = CURVES[curve], np.linspace(0, 1, 2001)
+    means = sign * truth(np.array(paper.DOSES))
+    scenario = Scenario(curve, means if sign > 0 else expit(means), 1.478, 400, 400)
+    band = scenario.trials(design, 400, seed=2).with_stage2(100).dose_intervals
+    benefit, target = truth(band.doses), first_reach(fine, truth(fine), 0.4)
+    assert ((band.lower <= benefit) & (benefit <= band.upper)).mean(0).min() > 0.85
+    low, high = np.nan_to_num(band.target_dose, nan=np.inf)
+    assert np.mean((low <= target) & (target <= high)) > 0.85
+
+
+def test_precise_data_on_a_line_give_a_narrow_band_between_the_doses():
+    doses = np.array([0, 0.25, 0.5, 0.75, 1])
+    design = Design(doses, [Model("linear")], 50_000, 50_000, sigma=1, relevant_effect=0.6)
+    stage = Stage(doses, [10_000] * 5, doses, ss=49_995)
+    low, high = dose_intervals(analyse_stages(design, stage, stage)).target_dose
+    half = pocock_constant(0.05, 0.5) * 0.01
+    assert (low, high) == pytest.approx((0.6 - half, 0.6 + half), abs=0.004)
