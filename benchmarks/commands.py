@@ -18,7 +18,7 @@ import psutil
 
 from adaptive_poc.files import shipped
 
-RELEASE = "02dfadd"
+RELEASE = "d65cfde"
 REPEATS = 3
 DESIGN = ["--design", "data/example_design.toml", "--out", "build/timed"]
 COMMANDS = {

@@ -25,6 +25,8 @@ class Tally:
         proportion to the groups' sizes. It is 0 for equal groups.
     sign : int
         -1 once the stage's estimates have been negated, because events are bad.
+    patients : array (..., k), optional
+        For a binary response, each group's size.
 
     Examples
     --------
@@ -37,11 +39,12 @@ class Tally:
     edge: Array
     unevenness: Array
     sign: int = 1
+    patients: Array | None = None
 
 
 def take(tally: Tally, trials: Array) -> Tally:
     """Some trials of a batch."""
-    names = ("events", "edge", "unevenness")
+    names = ["events", "edge", "unevenness"] + ([] if tally.patients is None else ["patients"])
     return replace(tally, **{name: getattr(tally, name)[trials] for name in names})
 
 

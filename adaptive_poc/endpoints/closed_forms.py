@@ -38,7 +38,8 @@ def binary_tally(n: Array, events: Array) -> Tally:
 
     edge = (events == n).astype(int) - (events == 0)  # both hold for a dose that is not studied
     unevenness = logits(HALF_EVENT) - logits(_shared_half_events(n))
-    return Tally(events, edge, unevenness * edge.any(-1, keepdims=True))
+    patients = np.broadcast_to(n, edge.shape)
+    return Tally(events, edge, unevenness * edge.any(-1, keepdims=True), patients=patients)
 
 
 def count_tally(time: Array, events: Array) -> Tally:

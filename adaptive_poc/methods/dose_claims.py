@@ -120,6 +120,19 @@ class Comparisons:
             return np.zeros(self.benefit.shape)
         return np.sign(tally.sign * tally.edge @ self._contrasts.T)
 
+    def rarer_counts(self, side: int) -> Array:
+        """For each dose and group (..., doses, k): the outcome that would be rarer than it seems.
+
+        That is if the true benefit lay below its estimate, for ``side`` 1, or above, for -1. The
+        count is infinite where no outcome would be.
+        """
+        tally = self.stage.tally
+        assert tally
+        others = np.inf + tally.events if tally.patients is None else tally.patients - tally.events
+        way = side * tally.sign * self._contrasts
+        counts = [tally.events[..., None, :], others[..., None, :]]
+        return np.select([way > 0, way < 0], counts, np.inf)
+
     @cached_property
     def benefit(self) -> Array:
         return self.stage.estimates(self._contrasts)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy.special import lambertw
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
@@ -17,6 +18,8 @@ from adaptive_poc.methods.dose_claims import Comparisons
 from adaptive_poc.numerics.probabilities import MaxStatistic
 from adaptive_poc.numerics.roots import increasing_root
 from adaptive_poc.numerics.scores import score_of, t_score
+
+_FEW_EVENTS = (1, 2)  # in a group; Wald's limit towards fewer still is then far too close
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,8 +88,28 @@ def pocock_constant(alpha: float, fraction: float) -> float:
     return float(MaxStatistic(looks, 2).critical_value(score_of(alpha)))
 
 
-def _benefit_at(score: Array, weights: Array, benefit: Array, error: Array, df: Array) -> Array:
-    """The benefit whose t tests combine to this score. The last axis is that of the stages."""
+def _further_variance(compared: Comparisons, side: int, limit: float) -> Array | float:
+    """What takes a group with few events from Wald's limit to that of Poisson's likelihood ratio.
+
+    For x events the second lies u below log x, where 2 x (u - 1 + exp(-u)) = limit^2.
+    """
+    if compared.stage.tally is None or not side:
+        return 0.0
+    counts, further = compared.rarer_counts(side), 0.0
+    for x in _FEW_EVENTS:
+        a = 1 + limit**2 / (2 * x)
+        u = a + lambertw(-np.exp(-a)).real
+        further += (counts == x).sum(-1) * ((u / limit) ** 2 - 1 / x)
+    return further
+
+
+def _benefit_at(
+    score: Array, is_open: Array, weights: Array, benefit: Array, error: Array, df: Array
+) -> Array:
+    """The benefit whose t tests combine to this score. The last axis is that of the stages.
+
+    A stage that ``is_open`` on the side of this score gives no evidence against any benefit there.
+    """
     slopes = weights / error
     unit = 1 / slopes.sum(-1)
     estimate = (slopes * benefit).sum(-1) * unit
@@ -95,6 +118,7 @@ def _benefit_at(score: Array, weights: Array, benefit: Array, error: Array, df: 
         shift = estimate[i] + steps * unit[i]
         t = (benefit[i] - shift[:, None]) / error[i]
         scores = np.column_stack([t_score(t[:, stage], df[i, stage]) for stage in (0, 1)])
+        scores[is_open[i] & (scores * score[i, None] > 0)] = 0
         return score[i] - (weights[i] * scores).sum(-1)
 
     # With known variances the root would be at exactly -score.
@@ -110,8 +134,8 @@ def dose_effects(
     shape = (*stages[-1].means.shape[:-1], len(doses), 2)
     benefit, error, df = np.zeros(shape), np.ones(shape), np.full(shape, np.inf)
     seen, unbounded = np.zeros(shape, dtype=bool), np.zeros(shape)
-    for i, stage in enumerate(stages):
-        compared = Comparisons(stage.evened, doses, sigma)
+    comparisons = [Comparisons(stage.evened, doses, sigma) for stage in stages]
+    for i, compared in enumerate(comparisons):
         seen[..., i] = compared.studied & ~compared.is_blank
         benefit[..., i] = np.where(seen[..., i], compared.benefit, 0)
         error[..., i] = np.where(seen[..., i], compared.error, 1)
@@ -121,15 +145,21 @@ def dose_effects(
     in_both, known = seen.all(-1, keepdims=True), seen.any(-1)
     weights = np.where(in_both, np.sqrt([fraction, 1 - fraction]), seen)
     # A dose that Stage 1 says nothing of has one look, and nothing to allow for.
-    limit = np.where(seen[..., 0], pocock_constant(alpha, fraction), score_of(alpha))
+    constant = pocock_constant(alpha, fraction)
+    limit = np.where(seen[..., 0], constant, score_of(alpha))
     estimate, lower, upper = np.full((3, *known.shape), np.nan)
-    evidence = [values[known] for values in (weights, benefit, error, df)]
-    if known.any():
-        for found, side in ((lower, 1), (estimate, 0), (upper, -1)):
-            found[known] = _benefit_at(side * limit[known], *evidence)
-    # Half an event would set a limit that the data do not: no event rules out no rate, however low.
-    lower[known & (~seen | (unbounded < 0)).all(-1)] = -np.inf
-    upper[known & (~seen | (unbounded > 0)).all(-1)] = np.inf
+    for found, side in ((lower, 1), (estimate, 0), (upper, -1)):
+        # Half an event would set a limit that the data do not: no event rules out no rate, however
+        # low. If that is so in every stage, there is no limit on this side.
+        is_open = seen & (side * unbounded < 0)
+        is_endless = known & (is_open == seen).all(-1)
+        found[is_endless] = -np.inf if side > 0 else np.inf
+        variance = error**2
+        for i, compared in enumerate(comparisons):
+            variance[..., i] += _further_variance(compared, side, constant)
+        if (rows := known & ~is_endless).any():
+            evidence = [part[rows] for part in (is_open, weights, benefit, np.sqrt(variance), df)]
+            found[rows] = _benefit_at(side * limit[rows], *evidence)
 
     first, second = np.moveaxis(np.where(seen, benefit, np.nan), -1, 0)
     se1, se2 = np.moveaxis(np.where(seen, error, np.nan), -1, 0)

@@ -12,7 +12,8 @@ from adaptive_poc.trials.result import TrialResult
 
 # The least and the most, in percent, that notebook 07 measures for a nominal 90% at the doses
 # studied and at the target dose; a test holds the two together.
-MEASURED_COVERAGE = {"curve": (0, 0), "target dose": (0, 0)}
+MEASURED_COVERAGE = {"curve": (91, 98), "target dose": (92, 99)}
+_NEXT_TO_PLACEBO = 0.01  # of the lowest dose: an end below it says only that the rise may be sudden
 OURS = "These methods are this software's addition to the paper, and are not peer reviewed."
 
 
@@ -73,6 +74,8 @@ def target_interval(result: TrialResult, found: DoseIntervals | None) -> list[st
     if np.isnan(found.target_dose[0]):
         return ["Even the upper limit stays below the relevant effect."]
     low, high = ("beyond the range" if np.isnan(d) else f"{d:.3g}" for d in found.target_dose)
+    if found.target_dose[0] < _NEXT_TO_PLACEBO * result.stage1.doses[1]:
+        low = "just above 0"
     return [f"Its approximate {100 * found.level:g}% interval runs from {low} to {high}."]
 
 

@@ -8,6 +8,7 @@ from scipy import stats
 from scipy.special import expit
 
 from adaptive_poc import Design, Model, Scenario, Stage, analyse_stages, dose_intervals
+from adaptive_poc.endpoints.closed_forms import binary_stage
 from adaptive_poc.methods.dose_effects import pocock_constant
 from adaptive_poc.methods.dose_response import first_reach
 from analysis import paper
@@ -64,6 +65,35 @@ def test_an_added_dose_has_the_plain_t_interval_and_is_in_the_band():
     assert (effects.lower[-1], effects.upper[-1]) == pytest.approx(limits)
     assert band.doses[-1] == 3
     assert band.lower[-1] <= effects.lower[-1] < effects.upper[-1] <= band.upper[-1]
+
+
+@pytest.mark.parametrize("direction", ["increasing", "decreasing"])
+def test_a_stage_without_events_on_a_dose_rules_out_no_lower_rate(direction):
+    design = Design([0, 1], [Model("linear")], 80, 80, direction=direction, endpoint="binary")
+    events = np.array([[6, 3], [5, 0]])
+    stages = [binary_stage(np.array([0, 1]), np.array([40, 40]), e) for e in events]
+    effects = analyse_stages(design, *stages).dose_effects
+    lowest = effects.lower if direction == "increasing" else -effects.upper
+
+    # Stage 2's score is 0 there, so Stage 1 must reach the whole constant with half the weight.
+    log_ratio, error = np.log(3 / 37 * 34 / 6), np.sqrt(1 / 3 + 1 / 37 + 1 / 6 + 1 / 34)
+    assert lowest.item() == pytest.approx(log_ratio - 2**0.5 * pocock_constant(0.05, 0.5) * error)
+
+
+@pytest.mark.parametrize("direction", ["increasing", "decreasing"])
+@pytest.mark.parametrize(("few", "flipped"), [(1, False), (2, False), (1, True)])
+def test_a_group_with_few_events_has_the_likelihood_ratios_limit(direction, few, flipped):
+    n, events = np.array([10**8, 10**4]), np.array([10**7, few])  # placebo's rate is as if known
+    design = Design([0, 1], [Model("linear")], 80, 80, direction=direction, endpoint="binary")
+    stage = binary_stage(np.array([0, 1]), n, n - events if flipped else events)
+    effects = analyse_stages(design, stage).dose_effects
+    towards_events = design.sign * (-1 if flipped else 1)
+    least, most = np.sort(towards_events * np.r_[effects.lower, effects.upper])
+
+    c, expected = pocock_constant(0.05, 0.5), n[1] * np.exp(least) / 9
+    deviance = 2 * (stats.poisson.logpmf(few, few) - stats.poisson.logpmf(few, expected))
+    assert deviance == pytest.approx(c**2, abs=0.01)
+    assert most == pytest.approx(np.log(9 * few / n[1]) + c / few**0.5, abs=0.01)  # Wald's
 
 
 def test_a_known_sigma_is_used():

@@ -112,9 +112,10 @@ def test_notebook_6_on_harm():
 
 def test_the_reports_coverage_is_what_notebook_7_measured():
     found = read("dose_coverage")
-    percent, of_curve = (100 * found.rate).round(), found.measure.str.startswith("Benefit")
-    for name, rows in {"curve": of_curve, "target dose": ~of_curve}.items():
-        assert (percent[rows].min(), percent[rows].max()) == MEASURED_COVERAGE[name]
+    percent = np.floor(100 * found.rate)
+    for name, measure in {"curve": "Benefit", "target dose": "Target dose"}.items():
+        rates = percent[found.measure.str.startswith(measure)]
+        assert (rates.min(), rates.max()) == MEASURED_COVERAGE[name]
 
 
 def test_our_additions_hold_their_level():
@@ -122,7 +123,7 @@ def test_our_additions_hold_their_level():
     found = pd.concat(
         [read("dose_errors").query(f"measure in {errors}"), read("endpoints_designs")]
     )
-    assert len(found) == 28
+    assert len(found) == 29
     assert np.all(found.rate < 0.05 + 3 * found.mc_se)
 
 
