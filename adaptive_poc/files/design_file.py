@@ -38,6 +38,8 @@ _CHOICES = {
     "test",
     "within",
     "across",
+    "efficacy_stop",
+    "target",
     "fit",
     "delta",
     "family",

@@ -1,17 +1,21 @@
 """The combination of two stage-wise p-values (Section 2.1)."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import chdtri, log_ndtr, ndtri, ndtri_exp
 
 from adaptive_poc.core import checks
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.summary import Summarised, listed, rejects
+from adaptive_poc.methods.efficacy import p_after_stage2
 from adaptive_poc.numerics.scores import chi_square_score, p_value, score_of
 
 ACROSS = ("fisher", "inverse_normal", "tippett")
+_SCORES = (-10, 40)  # of both stages: their combination has every level that a float can hold
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,9 +25,9 @@ class Combination(Summarised):
     Attributes
     ----------
     statistic : array
-        The combination's statistic; see ``combine``.
+        The combination's statistic; see ``combine``. It is NaN if there was no Stage 2.
     p : array
-        The overall one-sided p-value.
+        The overall one-sided p-value. With an efficacy stop it is that of stagewise ordering.
     reject : array
         Whether it is at most alpha.
 
@@ -105,17 +109,52 @@ def required_score(score1: Array, across: str, alpha: float, fraction: float) ->
     return (-ndtri(alpha) - np.sqrt(fraction) * score1) / np.sqrt(1 - fraction)
 
 
+@lru_cache
+def _final_level(across: str, alpha: float, fraction: float, level1: float) -> float:
+    def both_at(score: float) -> Combination:
+        return combine(np.array(score), np.array(score), across, alpha, fraction)
+
+    def excess(score: float) -> float:
+        return float(p_after_stage2(both_at(score).statistic, across, level1, fraction)) - alpha
+
+    return float(both_at(brentq(excess, *_SCORES)).p)
+
+
 class CombinationRule(NamedTuple):
-    """A way to combine two stages, with its level and Stage 1's weight."""
+    """A way to combine two stages, with its level and Stage 1's weight.
+
+    A Stage 1 p-value of at most ``stage1_level`` rejects, whatever follows.
+    """
 
     across: str
     alpha: float
     fraction: float
+    stage1_level: float = 0.0
+
+    @property
+    def final_level(self) -> float:
+        """The largest unadjusted p-value of the combination that rejects."""
+        return _final_level(*self) if self.stage1_level else self.alpha
+
+    @property
+    def boundary(self) -> float:
+        """The least Stage 1 score that rejects by itself."""
+        return float(score_of(self.stage1_level)) if self.stage1_level else np.inf
+
+    def unadjusted(self, score1: Array, score2: Array) -> Combination:
+        """The overall test, were there no efficacy stop."""
+        return combine(score1, score2, self.across, self.alpha, self.fraction)
 
     def combine(self, score1: Array, score2: Array) -> Combination:
         """The overall test."""
-        return combine(score1, score2, self.across, self.alpha, self.fraction)
+        plain = self.unadjusted(score1, score2)
+        if not self.stage1_level:
+            return plain
+        later = p_after_stage2(plain.statistic, self.across, self.stage1_level, self.fraction)
+        p = np.where(score1 >= self.boundary, p_value(score1), later)
+        return Combination(plain.statistic, p, p <= self.alpha)
 
     def required(self, score1: Array) -> Array:
         """The least Stage 2 score that rejects."""
-        return required_score(score1, self.across, self.alpha, self.fraction)
+        score2 = required_score(score1, self.across, self.final_level, self.fraction)
+        return np.where(score1 >= self.boundary, -np.inf, score2) if self.stage1_level else score2

@@ -8,9 +8,8 @@ import numpy as np
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
-from adaptive_poc.methods.combination import CombinationRule
 from adaptive_poc.methods.conditional import MOST_TABLES, MidP, both_reach, most_tables, proportions
-from adaptive_poc.methods.dose_claims import NO_EVIDENCE, ClosedTest, DoseClaims
+from adaptive_poc.methods.dose_claims import NO_EVIDENCE, ClosedTest, Comparisons, DoseClaims
 from adaptive_poc.numerics import screening
 
 _SETS_IN_FULL = 16  # with more sets of doses than this, they share the tables that these may have
@@ -62,20 +61,27 @@ class ConditionalClosedTest(ClosedTest):
     def claims(self) -> DoseClaims:
         sets = self._sets
         limit = MOST_TABLES * _SETS_IN_FULL // max(len(sets), _SETS_IN_FULL)
-        scores = [self._test(stage.stage, sets, limit).score for stage in (self.first, self.second)]
+        stages = self.first, self.second
+        scores = [self._test(stage.stage, sets & stage.studied, limit).score for stage in stages]
         claims = self._claims_from(sets, *scores)
         # A bound may not claim a benefit that the test does not.
         bounds = np.where(claims.reject, claims.lower_bound, np.minimum(claims.lower_bound, 0))
         return replace(claims, lower_bound=bounds)
 
     def shown(self) -> Array:
-        required = CombinationRule(self.across, self.alpha, self.fraction).required
         shown = np.ones(self.second.benefit.shape, dtype=bool)
         for members in self._sets:
             rows = np.flatnonzero((members & shown).any(-1))
             if len(rows):
-                stages = [each.stage.take(rows) for each in (self.first, self.second)]
-                first, second = (self._test(s, members, most_tables(s, False)) for s in stages)
-                retained = rows[~both_reach(first, second, required)]
+                first, second = (
+                    self._in_batch(s, members, rows) for s in (self.first, self.second)
+                )
+                retained = rows[~both_reach(first, second, self._rule.required)]
                 shown[retained] &= ~members
         return shown
+
+    def _in_batch(self, compared: Comparisons, members: Array, rows: Array) -> MidP:
+        stage = compared.stage.take(rows)
+        if not np.all(compared.was_run):
+            members = members & compared.studied[rows]
+        return self._test(stage, members, most_tables(stage, False))

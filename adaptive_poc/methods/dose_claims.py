@@ -15,7 +15,7 @@ import numpy as np
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.core.summary import Summarised
-from adaptive_poc.methods.combination import combine, required_score
+from adaptive_poc.methods.combination import CombinationRule
 from adaptive_poc.numerics import screening
 from adaptive_poc.numerics.central import central_score
 from adaptive_poc.numerics.probabilities import MaxStatistic, length
@@ -39,8 +39,8 @@ class DoseClaims(Summarised):
     reject : array
         Whether each dose is shown to beat placebo.
     lower_bound : array
-        Simultaneous lower bounds of the benefits; NaN for a dose that was not studied in both
-        stages, or had no events to compare.
+        Simultaneous lower bounds of the benefits; NaN for a dose that was dropped or added, or
+        had no events to compare.
     in_stage2 : array
         Whether each dose went on. One that did not counts as having a Stage 2 p-value of 1.
 
@@ -70,9 +70,15 @@ class DoseClaims(Summarised):
     def untested(self) -> Array:
         """Whether each dose was dropped, and so has no p-value to speak of.
 
-        Fisher's and Tippett's combinations can still show such a dose, from Stage 1 alone.
+        An efficacy boundary, or Fisher's or Tippett's combination, can still show such a dose.
         """
         return ~self.reject & (False if self.in_stage2 is None else ~self.in_stage2)
+
+    @property
+    def untested_text(self) -> str:
+        """What stands for the p-value of such a dose."""
+        went_on = self.in_stage2 is None or self.in_stage2.any()
+        return "dropped" if went_on else "not shown by Stage 1 alone"
 
     def summary(self) -> str:
         lines = []
@@ -81,17 +87,21 @@ class DoseClaims(Summarised):
             found = f"{verdict} to beat placebo, p = {self.p[i]:.3g}"
             if not np.isnan(self.lower_bound[i]):
                 found += f", benefit at least {self.lower_bound[i]:.3g}"
-            lines.append(f"Dose {dose:g}: {'dropped' if self.untested[i] else found}")
+            lines.append(f"Dose {dose:g}: {self.untested_text if self.untested[i] else found}")
         return "\n".join(lines)
 
 
 @dataclass(frozen=True, eq=False)
 class Comparisons:
-    """One stage's comparisons of the given active doses with placebo, in one trial or a batch."""
+    """One stage's comparisons of the given active doses with placebo, in one trial or a batch.
+
+    Where the stage was not run, no dose counts as studied.
+    """
 
     stage: Stage
     doses: Array
     sigma: float | None = None
+    was_run: Array | bool = True
 
     @cached_property
     def _contrasts(self) -> Array:
@@ -100,6 +110,7 @@ class Comparisons:
     @cached_property
     def studied(self) -> Array:
         present = self.stage.n @ np.maximum(self._contrasts, 0).T > 0
+        present = present & np.expand_dims(self.was_run, -1)
         return np.broadcast_to(present, self.benefit.shape)
 
     @property
@@ -168,6 +179,8 @@ class Comparisons:
 
     def score_among_all(self, t: Array) -> Array:
         """One trial's Dunnett test of all the doses studied, were the largest statistic t."""
+        if not self.was_run:
+            return np.full_like(t, NO_EVIDENCE)
         law = MaxStatistic(self.loadings[self.studied], self.studied.sum(), df=self.df)
         return central_score(law, t)
 
@@ -182,8 +195,9 @@ class Comparisons:
         """Dunnett's test in some trials of a batch, whose groups are independent."""
         shared = np.broadcast_to(-self.loadings[..., 0], self.benefit.shape)[rows]
         df = np.broadcast_to(self.df, largest.shape)[rows]
-        scores = screening.quick_dunnett(largest[rows], shared, (members & self.studied)[rows], df)
-        return np.maximum(scores, NO_EVIDENCE)
+        compared = (members & self.studied)[rows]
+        scores = screening.quick_dunnett(largest[rows], shared, compared, df)
+        return np.where(compared.any(-1), np.maximum(scores, NO_EVIDENCE), NO_EVIDENCE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,6 +209,18 @@ class ClosedTest:
     across: str
     alpha: float
     fraction: float
+    stage1_level: float = 0.0
+
+    @property
+    def _rule(self) -> CombinationRule:
+        """Every set of doses has the primary test's thresholds."""
+        return CombinationRule(self.across, self.alpha, self.fraction, self.stage1_level)
+
+    @property
+    def _has_bound(self) -> Array:
+        """The doses that were studied for as long as the trial ran."""
+        stopped = ~np.expand_dims(self.second.was_run, -1)
+        return self.first.studied & (self.second.studied | stopped)
 
     def _hardest_sets(self) -> Iterator[tuple[Array, Array]]:
         """The sets that can decide a dose's p-value, and whether each trial needs that set.
@@ -209,7 +235,7 @@ class ClosedTest:
             yield members, members[..., i] & members[..., j]
 
     def _p(self, score1: Array, score2: Array) -> Array:
-        return combine(score1, score2, self.across, self.alpha, self.fraction).p
+        return self._rule.combine(score1, score2).p
 
     def claims(self) -> DoseClaims:
         """One trial's adjusted p-values and bounds."""
@@ -226,7 +252,7 @@ class ClosedTest:
         """The benefit that each dose just exceeds, when it is adjusted as the largest of all."""
         stages, bounds = (self.first, self.second), np.full(len(self.first.doses), np.nan)
         blank = self.first.is_blank & self.second.is_blank
-        both = np.flatnonzero(self.first.studied & self.second.studied & ~blank)
+        both = np.flatnonzero(self._has_bound & ~blank)
         if not len(both):
             return bounds
         origin, unit = self.second.benefit[both], self.second.error[both]
@@ -245,10 +271,7 @@ class ClosedTest:
 
     def _rejects(self, t1: Array, t2: Array, members: Array, wanted: Array) -> Array:
         """A batch's decisions on one set; bounds settle most, and only the wanted are refined."""
-
-        def required(score1: Array) -> Array:
-            return required_score(score1, self.across, self.alpha, self.fraction)
-
+        required = self._rule.required
         worst1, best1 = self.first.score_range(t1, members)
         worst2, best2 = self.second.score_range(t2, members)
         rejects = worst2 >= required(worst1)
@@ -273,7 +296,7 @@ class ClosedTest:
     def bounds_exceed(self, benefit: Array) -> Array:
         """For a batch, whether each dose has a lower bound above the given benefit."""
         t1, t2 = self.first.statistics(benefit), self.second.statistics(benefit)
-        studied, every = self.second.studied, np.ones(t2.shape, dtype=bool)
+        studied, every = self._has_bound, np.ones(t2.shape, dtype=bool)
         doses = range(len(benefit))
         exceeds = [self._rejects(t1[:, i], t2[:, i], every, studied[:, i]) for i in doses]
         return np.column_stack(exceeds) & studied

@@ -126,15 +126,21 @@ def _benefit_at(
 
 
 def dose_effects(
-    stage1: Stage, stage2: Stage | None, alpha: float, fraction: float, sigma: float | None = None
+    stage1: Stage,
+    stage2: Stage | None,
+    alpha: float,
+    fraction: float,
+    sigma: float | None = None,
+    was_run: Array | bool = True,
 ) -> DoseEffects:
-    """The estimates and limits after Stage 1, or after both stages."""
+    """The estimates and limits after Stage 1, and after Stage 2 in the trials where it was run."""
     stages = [stage1] if stage2 is None or stage2.doses[0] != 0 else [stage1, stage2]
     doses = np.union1d(stage1.doses, (stage2 or stage1).doses)[1:]
     shape = (*stages[-1].means.shape[:-1], len(doses), 2)
     benefit, error, df = np.zeros(shape), np.ones(shape), np.full(shape, np.inf)
     seen, unbounded = np.zeros(shape, dtype=bool), np.zeros(shape)
-    comparisons = [Comparisons(stage.evened, doses, sigma) for stage in stages]
+    comparisons = [Comparisons(stage1.evened, doses, sigma)]
+    comparisons += [Comparisons(stage.evened, doses, sigma, was_run) for stage in stages[1:]]
     for i, compared in enumerate(comparisons):
         seen[..., i] = compared.studied & ~compared.is_blank
         benefit[..., i] = np.where(seen[..., i], compared.benefit, 0)

@@ -90,6 +90,12 @@ class StageTests:
             return screening.rarer(self._maximum, score)
         return self.score(within) >= score
 
+    def crosses(self, within: str, boundary: float) -> Array:
+        """Whether the stage reaches an efficacy boundary, which is infinite if there is none."""
+        if np.isinf(boundary):
+            return np.zeros(self.stage.means.shape[:-1], dtype=bool)
+        return self.reaches(within, np.array(boundary))
+
     def followed_by(
         self, second: "StageTests", within: str, required: Callable[[Array], Array]
     ) -> Array:

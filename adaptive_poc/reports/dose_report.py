@@ -67,6 +67,20 @@ def effects(result: TrialResult) -> Shown:
     return table(_effects_table(result), " ".join([*caption, design.scale.error_remark + OURS]))
 
 
+def cost_of_stopping(result: TrialResult) -> Shown:
+    """What a stop for efficacy leaves unknown."""
+    design = result.design
+    wider = np.sqrt(design.fraction) + np.sqrt((1 - design.fraction) * design.ratio)
+    return say(
+        f"All that is said of the doses rests on Stage 1. Their limits are about {wider:.1f} times "
+        "as wide as a planned Stage 2 at the same doses would have left them, and wider still than "
+        "one at fewer doses. A trial that stops early tends to overstate the benefit: the limits "
+        "allow for that, and the estimates and the curve do not. A Stage 2 may still be run to "
+        "learn about the doses, and cannot undo the signal.",
+        lead="What stopping costs.",
+    )
+
+
 def target_interval(result: TrialResult, found: DoseIntervals | None) -> list[str]:
     """A sentence on the target dose's interval, if there is one."""
     if found is None or not result.design.relevant_benefit:
@@ -82,7 +96,7 @@ def target_interval(result: TrialResult, found: DoseIntervals | None) -> list[st
 def _band_text() -> Shown:
     at_doses, at_target = (least for least, _ in MEASURED_COVERAGE.values())
     return say(
-        "The band uses both stages as they were run, and holds for one dose at a time. "
+        "The band uses the stages as they were run, and holds for one dose at a time. "
         "At each dose studied it contains that dose's limits. Between the doses it is approximate, "
         "and so is the target dose's interval: they assume a curve that rises once, gradually or "
         "in a step, or that rises and falls back. In our simulations of such curves, 90% intervals "
@@ -105,18 +119,24 @@ def details(result: TrialResult, intervals: DoseIntervals | None) -> Section:
             f"{design.alpha:g}{design.kind.level_caveat}. This is a separate question from the "
             "primary test's, and never changes its decision: a signal can be shown while no one "
             "dose is, and the reverse. The bounds are more cautious than the tests, so a dose can "
-            "be shown to work while its bound is not a benefit. The estimates use both stages as "
+            "be shown to work while its bound is not a benefit. The estimates use the stages as "
             "they stand, and flatter a dose that was kept for looking good; the limits and the "
             "bounds allow for that."
         )
         caption = (
             f"The doses' tests. With {100 * (1 - design.alpha):g}% confidence all the one-sided "
-            "bounds hold together; a dose that did not go on has none."
+            "bounds hold together; a dose that was dropped has none."
         )
+        if result.efficacy:
+            caption += (
+                " Each set of doses has the primary test's efficacy boundary, and the p-values are "
+                "those of stagewise ordering."
+            )
         yield table(tables.claims_table(result), caption)
     if result.dose_response:
         scale = design.scale.fit_remark
-        caption = f"The models, fitted to both stages{scale}. The curve is their weighted average."
+        stages = "both stages" if result.stage2 else "Stage 1"
+        caption = f"The models, fitted to {stages}{scale}. The curve is their weighted average."
         yield table(tables.curve_table(result), caption)
     if intervals:
         yield _band_text()

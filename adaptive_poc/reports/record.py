@@ -143,7 +143,10 @@ def trial_record(
     if result.stage2 and result.gmct2 and result.actual:
         record["stage2"] = _stage_record(design, result.stage2, result.gmct2)
         record["stage2"] |= _sources(result.actual)
-        record["agmct"] = {w: {a: vars(result.agmct[w, a]) for a in ACROSS} for w in WITHIN}
+    for (within, across), outcome in result.agmct.items():
+        record.setdefault("agmct", {}).setdefault(within, {})[across] = vars(outcome)
+    if result.efficacy:
+        record["efficacy"] = vars(result.efficacy)
     record |= _amct_records(result)
     if result.reject is not None:
         record["decision"] = {"test": design.primary.test, "reject": result.reject}

@@ -80,10 +80,12 @@ class TrialReport:
         yield heading(f"{'Final' if result.stage2 else 'Interim'} report", 1)
         yield self.headline()
         if result.dose_effects and not np.isnan(result.dose_effects.estimate).all():
-            if result.stage2:
+            if result.stage2 or result.crossed:
                 figure = trial_plots.dose_figure(result, self.intervals, self._axes[0])
                 yield picture(figure, "Each dose's effect with its limits, and the fitted curve")
             yield dose_report.effects(result)
+        if result.crossed and not result.stage2:
+            yield dose_report.cost_of_stopping(result)
         yield self.notes()
         if result.left_out:
             yield bullets(
@@ -108,6 +110,11 @@ class TrialReport:
                 "depends on the dose, not that any one dose is effective."
             )
             caption = f"Every test, at the one-sided level {self.result.design.alpha:g}."
+            if self.result.efficacy:
+                caption += (
+                    " The p-values allow for the efficacy boundary, by stagewise ordering: a test "
+                    "that crossed it has its Stage 1 p-value."
+                )
             yield table(tables.final_tests(self.result), caption)
 
     def _stage(self, number: int, stage: Stage, tests: GMCTResult) -> Section:
@@ -144,6 +151,8 @@ class TrialReport:
             "dose kept, allowing for the design's threshold. Stage 2's patients are shared "
             f"{shared} among the doses that remain."
         )
+        if result.crossed:
+            yield say("The trial crossed its efficacy boundary, so this rule binds no Stage 2.")
         rule = tables.dose_rule_table(result.stage1, result.selection, design.sign, design.scale)
         digits = design.scale.mean_digits(tables.response_digits(result.stage1))
         yield table(rule, "Which doses go on, and why.", digits)

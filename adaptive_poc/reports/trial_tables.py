@@ -85,15 +85,15 @@ def claims_table(result: TrialResult) -> pd.DataFrame:
     design, claims, effects = result.design, result.dose_claims, result.dose_effects
     assert claims
     assert effects
-    assert result.stage2
     digits = response_digits(result.stage1)
     benefit = pd.Series(effects.estimate, effects.doses).reindex(claims.doses)
     bound = design.scale.bound_name(design.sign)
-    unshown = np.where(np.isin(claims.doses, result.stage2.doses), "no", "no: not in Stage 2")
+    unshown = np.where(claims.untested & bool(result.stage2), "no: not in Stage 2", "no")
+    p_values = np.where(claims.untested, claims.untested_text, list(map(p_text, claims.p)))
     columns = {
         effect_name(design): [effect_text(design, value, digits) for value in benefit],
         bound: [effect_text(design, value, digits) for value in claims.lower_bound],
-        "Adjusted p-value": np.where(claims.untested, "dropped", list(map(p_text, claims.p))),
+        "Adjusted p-value": p_values,
         "Shown to work": np.where(claims.reject, "yes", unshown),
     }
     return pd.DataFrame(columns, pd.Index([f"{dose:g}" for dose in claims.doses], name="Dose"))
@@ -185,6 +185,16 @@ def amct_table(result: TrialResult) -> pd.DataFrame:
     return pd.DataFrame(rows.values(), pd.Index(rows, name="Test"), columns)
 
 
+def efficacy_text(design: Design) -> str:
+    """The thresholds of a design that can stop for efficacy."""
+    stop, rule = design.primary.efficacy_stop, design.combination(design.primary.across)
+    source = f" ({LABELS[stop]} spending)" if isinstance(stop, str) else ""
+    return (
+        f"Stage 1's p-value is at most {rule.stage1_level:.6g}{source}; otherwise the "
+        f"combination's unadjusted p-value must be at most {rule.final_level:.6g}"
+    )
+
+
 def _options(design: Design) -> dict[str, Any]:
     """The rows of the design's table that only some designs have."""
     names, limits = design.columns, design.n_stage2_limits
@@ -192,6 +202,7 @@ def _options(design: Design) -> dict[str, Any]:
     return {
         "Endpoint": design.endpoint,
         "Test of events": design.event_test != "wald" and design.event_test,
+        "Efficacy stop": design.stage1_level and efficacy_text(design),
         "Contrasts": design.contrast_kind,
         "Allocation": " : ".join(f"{ratio:g}" for ratio in design.allocation or ()),
         "Most active doses in Stage 2": design.max_doses and str(design.max_doses),
@@ -212,6 +223,7 @@ def _options(design: Design) -> dict[str, Any]:
 def design_table(design: Design) -> pd.DataFrame:
     """The design, in full."""
     delta = "one standard error" if design.delta == "se" else f"{design.delta:g}"
+    weights = "the design's weight" if design.primary.weight else "the planned sizes"
     repeat = "the same group sizes"
     if design.ratio != 1:
         repeat = f"its group sizes and its weight multiplied by {design.ratio:.3g}"
@@ -224,14 +236,16 @@ def design_table(design: Design) -> pd.DataFrame:
         "Standard deviation": f"known, {design.sigma:g}" if design.sigma else "estimated",
         "Primary test": test_name(design.primary),
         "Inverse normal weights": f"{np.sqrt(design.fraction):.3f} for Stage 1 and "
-        f"{np.sqrt(1 - design.fraction):.3f} for Stage 2, from the planned sizes",
+        f"{np.sqrt(1 - design.fraction):.3f} for Stage 2, from {weights}",
         "Base test of the AMCT": f"Stage 2 repeats Stage 1's doses and contrasts, with {repeat}",
         "Model refitting": design.fit,
         "Threshold for dropping a dose": delta,
         "Covariates": ", ".join(design.columns.covariates) or "none",
     }
     if not design.kind.has_plain_means:
-        del rows["Standard deviation"], rows["Base test of the AMCT"]
+        del rows["Standard deviation"]
+    if design.unsupported("amct"):
+        del rows["Base test of the AMCT"]
     rows = {name: value for name, value in (rows | _options(design)).items() if value}
     for i, model in enumerate(design.models, 1):
         guess = ", ".join(f"{key} = {value:g}" for key, value in model.parameters.items())

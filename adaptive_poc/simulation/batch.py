@@ -13,6 +13,7 @@ from adaptive_poc.core.stage import Stage, pool
 from adaptive_poc.endpoints.base import Truth
 from adaptive_poc.methods.adaptation import AdaptedModels, DoseSelection
 from adaptive_poc.methods.dose_band import DoseIntervals, dose_band
+from adaptive_poc.methods.dose_claims import Comparisons
 from adaptive_poc.methods.dose_effects import DoseEffects
 from adaptive_poc.methods.dose_response import DoseResponse, dose_response
 from adaptive_poc.methods.stage_tests import StageTests
@@ -125,7 +126,7 @@ class Trials:
 
     @cached_property
     def stage2(self) -> Stage:
-        """Stage 2. It is drawn for a trial that stops too, which never counts as a rejection."""
+        """Stage 2. It is drawn for a trial that stops too, and never counts there."""
         return self.draw(2, self.interim.groups(self.stage2_total).n)
 
     @cached_property
@@ -145,7 +146,18 @@ class Trials:
     @cached_property
     def doses_shown(self) -> Array:
         """Whether each active dose is shown to beat placebo."""
-        return self.interim.closed_test(self.stage2).shown() & ~self.interim.stop[..., None]
+        rule = self.interim
+        shown = rule.closed_test(self.stage2, was_run=~rule.crosses).shown()
+        return shown & (rule.crosses | ~rule.futile)[..., None]
+
+    @cached_property
+    def doses_shown_if_fixed(self) -> Array:
+        """The same in the non-adaptive trial."""
+        design, active = self.design, np.array(self.design.doses[1:])
+        only, absent = (Comparisons(self.fixed, active, design.sigma, run) for run in (True, False))
+        # At this level, Tippett's combination rejects if one of its p-values is at most alpha.
+        level = 1 - (1 - design.alpha) ** 2
+        return design.kind.closed_test(only, absent, "tippett", level, design.fraction).shown()
 
     @cached_property
     def dose_response(self) -> DoseResponse:
@@ -154,12 +166,12 @@ class Trials:
 
     @cached_property
     def dose_effects(self) -> DoseEffects:
-        """Each dose's estimate and limits, in the trials that go on."""
-        return self.interim.dose_effects(self.stage2)
+        """Each dose's estimate and limits. A trial that stops has those of Stage 1."""
+        return self.interim.dose_effects(self.stage2, was_run=~self.interim.stop)
 
     @cached_property
     def dose_intervals(self) -> DoseIntervals:
-        """The band and the target dose's interval, likewise."""
+        """The band and the target dose's interval, in the trials that go on."""
         design, curve, effects = self.design, self.dose_response, self.dose_effects
         return dose_band(
             curve, effects, design.alpha, design.fraction, design.relevant_benefit, design.sigma

@@ -11,7 +11,9 @@ from adaptive_poc.simulation.batch import Trials
 from adaptive_poc.trials.decision import decide
 from adaptive_poc.trials.design import Design, Primary
 
+DESIGNS = ("adaptive", "non-adaptive")
 AMCTS = ("amct", "amct_true_sigma", "amct_normal_score")
+ANY_DOSE = "any_dose"
 
 
 class Procedure(NamedTuple):
@@ -26,7 +28,7 @@ class Procedure(NamedTuple):
     test : str
         A within-stage statistic, or for the adaptive design one of ``AMCTS``. With an unknown
         variance ``"amct"`` puts the Stage 1 estimate into b and q, and ``"amct_true_sigma"`` the
-        true value.
+        true value. ``ANY_DOSE`` asks instead whether some dose is shown to beat placebo.
     across : {"inverse_normal", "fisher", "tippett"}
         How an AGMCT combines the stages.
 
@@ -51,13 +53,16 @@ class Procedure(NamedTuple):
 
     def __call__(self, trials: Trials) -> Array:
         checks.choice("variance", self.variance, ("known", "unknown"))
-        if checks.choice("design", self.design, ("adaptive", "non-adaptive")) == "non-adaptive":
+        is_adaptive = checks.choice("design", self.design, DESIGNS) == "adaptive"
+        if self.test == ANY_DOSE:
+            return (trials.doses_shown if is_adaptive else trials.doses_shown_if_fixed).max(-1)
+        if not is_adaptive:
             within = checks.choice("test", self.test, gmct.WITHIN)
             return trials.tests("fixed", self.variance).reaches(
                 within, score_of(trials.design.alpha)
             )
         if checks.choice("test", self.test, gmct.WITHIN + AMCTS) in AMCTS:
-            return self.amct(trials) & ~trials.interim.stop
+            return self.amct(trials) & ~trials.interim.futile
         return self.agmct(trials, trials.tests("stage2", self.variance))
 
     def agmct(self, trials: Trials, second: StageTests) -> Array:
@@ -73,7 +78,7 @@ class Procedure(NamedTuple):
         Returns
         -------
         array of bool
-            Whether each trial goes on and rejects.
+            Whether each trial stops for efficacy, or goes on and rejects.
 
         References
         ----------
@@ -91,7 +96,8 @@ class Procedure(NamedTuple):
         """
         test = Primary("agmct", self.test, self.across)
         first = trials.tests("stage1", self.variance)
-        return decide(trials.interim, test, first, second).reject & ~trials.interim.stop
+        decision = decide(trials.interim, test, first, second)
+        return decision.early | (decision.reject & ~trials.interim.futile)
 
     def amct(self, trials: Trials) -> Array:
         """The AMCT's decisions, were no trial to stop.

@@ -12,6 +12,7 @@ from adaptive_poc.methods.amct import AMCT, AMCTResult
 from adaptive_poc.methods.combination import Combination, CombinationRule
 from adaptive_poc.methods.stage_tests import StageTests
 from adaptive_poc.numerics import screening
+from adaptive_poc.numerics.scores import p_value
 from adaptive_poc.trials.design import Primary
 from adaptive_poc.trials.interim import Interim, amct_data
 
@@ -28,6 +29,10 @@ class Decision(Protocol):
         """Whether the test shows a signal."""
 
     @property
+    def early(self) -> Array:
+        """Whether Stage 1 shows it already, by crossing an efficacy boundary."""
+
+    @property
     def p(self) -> Array:
         """The overall p-value."""
 
@@ -40,12 +45,13 @@ def decide(
     rule: Interim,
     test: Primary,
     first: StageTests,
-    second: StageTests,
+    second: StageTests | None,
     plug_in: float | None = None,
 ) -> Decision:
     """Test for a signal, with Stage 2 as it was run.
 
-    The futility stop is not binding, so it plays no part here.
+    The futility stop is not binding, so it plays no part here. Crossing the efficacy boundary is
+    final, whatever follows.
 
     Parameters
     ----------
@@ -54,12 +60,14 @@ def decide(
     test : Primary
         The design's primary test, or a supplementary one.
     first, second : StageTests
-        Each stage with its contrasts, and with sigma if the test takes it as known.
+        Each stage with its contrasts, and with sigma if the test takes it as known. An AGMCT
+        that stopped for efficacy has no second.
     plug_in : float, optional
         For an AMCT with an unknown variance, the sigma of its conditional law.
     """
     if test.test == "agmct":
         return _ByCombination(rule.design.combination(test.across), test.within, first, second)
+    assert second
     amct = rule.amct(test.test, first.sigma, plug_in)
     stage2 = amct_data(test.test, second.stage)
     return _ByConditionalError(amct, stage2, second.contrasts, rule.accurate)
@@ -72,11 +80,18 @@ class _ByCombination:
     combination: CombinationRule
     within: str
     first: StageTests
-    second: StageTests
+    second: StageTests | None
+
+    @cached_property
+    def early(self) -> Array:
+        return self.first.crosses(self.within, self.combination.boundary)
 
     @cached_property
     def reject(self) -> Array:
-        return self.first.followed_by(self.second, self.within, self.combination.required)
+        if self.second is None:
+            return self.early
+        later = self.first.followed_by(self.second, self.within, self.combination.required)
+        return self.early | later
 
     @property
     def p(self) -> Array:
@@ -88,8 +103,10 @@ class _ByCombination:
 
     @cached_property
     def _combined(self) -> Combination:
-        scores = self.first.score(self.within), self.second.score(self.within)
-        return self.combination.combine(*scores)
+        score1 = self.first.score(self.within)
+        if self.second is None:
+            return Combination(np.nan * score1, p_value(score1), self.early)
+        return self.combination.combine(score1, self.second.score(self.within))
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +117,7 @@ class _ByConditionalError:
     stage2: Stage
     contrasts2: Array
     accurate: bool
+    early = np.array(False)
 
     @cached_property
     def reject(self) -> Array:

@@ -17,11 +17,16 @@ from adaptive_poc.endpoints.scales import Scale
 from adaptive_poc.methods.adaptation import FIT_POLICIES, check_delta
 from adaptive_poc.methods.combination import ACROSS, CombinationRule
 from adaptive_poc.methods.contrasts import constrained_contrasts, optimal_contrasts, rises
+from adaptive_poc.methods.efficacy import SPENDING, stage1_level
 from adaptive_poc.methods.gmct import WITHIN
 
 MAX_MODELS = 25
 CONTRAST_KINDS = ("optimal", "constrained_stage2", "constrained")
 TESTS = ("agmct", "amct", "amct_normal_score")
+_AGMCT_ONLY = {
+    "weight": "an AMCT's base test weights the stages by their planned sizes",
+    "efficacy_stop": "an AMCT's base test spends all of alpha at the end of the trial",
+}
 
 
 @dataclass(frozen=True)
@@ -36,22 +41,39 @@ class Primary:
         How an AGMCT combines the contrasts within a stage.
     across : {"inverse_normal", "fisher", "tippett"}
         How an AGMCT, and the claims about doses, combine the stages.
+    weight : float, optional
+        For an AGMCT, Stage 1's share of the information; by default its share of the patients.
+    efficacy_stop : {"obrien_fleming", "pocock"} or float, optional
+        For an AGMCT, the spending function that gives Stage 1's level, or that level. A Stage 1
+        p-value of at most the level ends the trial with a signal.
 
     Examples
     --------
     >>> from adaptive_poc import Primary
-    >>> Primary(across="fisher")
-    Primary(test='agmct', within='tippett', across='fisher')
+    >>> Primary(across="fisher", efficacy_stop="pocock").within
+    'tippett'
     """
 
     test: str = "agmct"
     within: str = "tippett"
     across: str = "inverse_normal"
+    weight: float | None = None
+    efficacy_stop: str | float | None = None
 
     def __post_init__(self) -> None:
         checks.choice("primary test", self.test, TESTS)
         checks.choice("within", self.within, WITHIN)
         checks.choice("across", self.across, ACROSS)
+        if self.weight is not None:
+            object.__setattr__(self, "weight", checks.number("weight", self.weight, 0, 1))
+        if isinstance(self.efficacy_stop, str):
+            checks.choice("efficacy_stop", self.efficacy_stop, SPENDING)
+        elif self.efficacy_stop is not None:
+            name = f"efficacy_stop, unless it is {' or '.join(map(repr, SPENDING))},"
+            object.__setattr__(self, "efficacy_stop", checks.number(name, self.efficacy_stop, 0, 1))
+        for key, reason in _AGMCT_ONLY.items():
+            if self.test != "agmct" and getattr(self, key) is not None:
+                raise InputError(f"{key} is for an AGMCT, and not for {self.test}: {reason}")
 
 
 @dataclass(frozen=True)
@@ -65,7 +87,7 @@ class Design:
     models : sequence of Model
         The candidate models.
     n_stage1, n_stage2 : int
-        The planned totals. They fix the weights of the stages.
+        The planned totals. Unless ``primary`` has a weight, they fix the weights of the stages.
     alpha : float
         The one-sided level.
     direction : {"increasing", "decreasing"}
@@ -150,6 +172,10 @@ class Design:
         object.__setattr__(self, "arms", checked_arms(self.arms))
         self._check_sizes()
         checks.number("alpha", self.alpha, 0, 0.5)
+        if self.stage1_level >= self.alpha:
+            raise InputError(
+                f"efficacy_stop is Stage 1's level, and must be below alpha = {self.alpha:g}"
+            )
         checks.choice("direction", self.direction, ("increasing", "decreasing"))
         checks.choice("fit", self.fit, FIT_POLICIES)
         checks.choice("contrasts", self.contrast_kind, CONTRAST_KINDS)
@@ -238,6 +264,8 @@ class Design:
             return "it is for a normal endpoint only"
         if test != "agmct" and self.columns.covariates:
             return "it does not support covariates"
+        if test != "agmct" and self.primary.efficacy_stop:
+            return "it has no stop for efficacy"
         if test == "amct_normal_score" and self.sigma is not None:
             return "it is for an unknown sigma, and the design gives sigma"
         return None
@@ -393,7 +421,7 @@ class Design:
         >>> float(design.combination("inverse_normal").required(1.0).round(3))
         1.326
         """
-        return CombinationRule(across, self.alpha, self.fraction)
+        return CombinationRule(across, self.alpha, self.fraction, self.stage1_level)
 
     @property
     def smallest_stage(self) -> int:
@@ -451,8 +479,13 @@ class Design:
 
     @property
     def fraction(self) -> float:
-        """The planned share of patients in Stage 1."""
-        return self.n_stage1 / (self.n_stage1 + self.n_stage2)
+        """Stage 1's weight: the primary test's, or else its planned share of the patients."""
+        return self.primary.weight or self.n_stage1 / (self.n_stage1 + self.n_stage2)
+
+    @property
+    def stage1_level(self) -> float:
+        """The largest Stage 1 p-value that stops the trial for efficacy; 0 if none does."""
+        return stage1_level(self.primary.efficacy_stop, self.alpha, self.fraction)
 
     @property
     def ratio(self) -> float:

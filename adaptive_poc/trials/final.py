@@ -17,7 +17,7 @@ from adaptive_poc.trials.decision import decide
 from adaptive_poc.trials.design import TESTS, Design, Primary
 from adaptive_poc.trials.harm import rests_on_harm
 from adaptive_poc.trials.interim import Interim
-from adaptive_poc.trials.result import InterimAMCT, Stage2Design, TrialResult
+from adaptive_poc.trials.result import Efficacy, InterimAMCT, Stage2Design, TrialResult
 from adaptive_poc.trials.warnings import concerns
 
 _NO_VARIANCE = 1e-13  # a standard deviation that is this share of the means is rounding error
@@ -82,6 +82,9 @@ def analyse_stages(design: Design, stage1: Stage, stage2: Stage | None = None) -
     if stage2 is not None:
         stage2 = _oriented(design, stage2, "Stage 2")
         result = _with_doses(_with_tests(result, rule, stage2), rule, stage2)
+    elif rule.crosses:
+        result = _with_doses(_with_early_tests(result, rule), rule, None)
+    result = replace(result, efficacy=_efficacy(result, rule))
     return result.warned(concerns(result))
 
 
@@ -139,24 +142,45 @@ def _with_tests(result: TrialResult, rule: Interim, stage2: Stage) -> TrialResul
     return replace(result, rests_on_harm=harm)
 
 
-def _with_doses(result: TrialResult, rule: Interim, stage2: Stage) -> TrialResult:
+def _with_early_tests(result: TrialResult, rule: Interim) -> TrialResult:
+    """After a stop for efficacy. An AGMCT that would have gone on has no result."""
+    tests = [Primary("agmct", within, across) for within in WITHIN for across in ACROSS]
+    found = {(t.within, t.across): decide(rule, t, rule.tests1, None).outcome for t in tests}
+    agmct: dict[Any, Any] = {key: outcome for key, outcome in found.items() if outcome.reject}
+    return replace(result, agmct=agmct, rests_on_harm=bool(rests_on_harm(rule)))
+
+
+def _efficacy(result: TrialResult, rule: Interim) -> Efficacy | None:
+    primary = result.design.primary
+    if not primary.efficacy_stop:
+        return None
+    combination, unadjusted = result.design.combination(primary.across), None
+    if result.gmct2:
+        scores = result.gmct1.scores[primary.within], result.gmct2.scores[primary.within]
+        unadjusted = float(combination.unadjusted(*scores).p)
+    levels = combination.stage1_level, combination.final_level
+    return Efficacy(levels, bool(rule.crosses), float(result.gmct1.p[primary.within]), unadjusted)
+
+
+def _with_doses(result: TrialResult, rule: Interim, stage2: Stage | None) -> TrialResult:
     """From the signal to a dose: the effects, the claims and the curve, or why one is left out."""
     design, stage1, left_out = result.design, result.stage1, dict(result.left_out)
-    claims = curve = None
+    stages = [stage1, stage2] if stage2 else [stage1]
+    last, claims, curve = stages[-1], None, None
     if len(design.doses) - 1 > MAX_ACTIVE_DOSES:
         left_out["dose_claims"] = f"it is computed for at most {MAX_ACTIVE_DOSES} active doses"
-    elif stage2.doses[0] != 0:
+    elif last.doses[0] != 0:
         left_out["dose_claims"] = "Stage 2 has no placebo group"
     else:
-        claims = rule.closed_test(stage2).claims()
-    if stage1.is_blank and stage2.is_blank:
+        claims = rule.closed_test(last, was_run=stage2 is not None).claims()
+    if stage1.is_blank and last.is_blank:
         left_out["dose_response"] = "in each stage nobody had an event, or everybody did"
-    elif not np.isin(stage2.doses, stage1.doses).any():
+    elif not np.isin(last.doses, stage1.doses).any():
         left_out["dose_response"] = "the stages have no dose in common"
-    elif not fittable(design.models, np.union1d(stage1.doses, stage2.doses)):
+    elif not fittable(design.models, np.union1d(stage1.doses, last.doses)):
         left_out["dose_response"] = "no candidate model can be fitted to so few doses"
     else:
-        curve = dose_response([stage1, stage2], design.models, design.sigma)
+        curve = dose_response(stages, design.models, design.sigma)
     effects = rule.dose_effects(stage2)
     return replace(
         result, left_out=left_out, dose_claims=claims, dose_response=curve, dose_effects=effects

@@ -100,11 +100,22 @@ class Interim:
         return ndtr(drift - self._required_score)
 
     @cached_property
-    def stop(self) -> Array:
-        """Whether the trial stops for futility."""
+    def crosses(self) -> Array:
+        """Whether the primary test crosses its efficacy boundary, which is final."""
+        primary = self.design.primary
+        return self.tests1.crosses(primary.within, self.design.combination(primary.across).boundary)
+
+    @cached_property
+    def futile(self) -> Array:
+        """Whether the rule finds a Stage 2 futile. Crossing the efficacy boundary comes first."""
         if self.design.futility_power is None:
             return self.selection.stop
         return self.selection.stop | (self.conditional_power < self.design.futility_power)
+
+    @cached_property
+    def stop(self) -> Array:
+        """Whether the trial stops, for efficacy or for futility."""
+        return self.crosses | self.futile
 
     def groups(self, total: int | Array | None = None) -> Groups:
         """Stage 2, of the rule's size or of another. A dose that is dropped has no patients.
@@ -143,16 +154,22 @@ class Interim:
             self._amcts[key] = AMCT(stage1, self.contrasts1, alpha, sigma, plug_in, ratio)
         return self._amcts[key]
 
-    def closed_test(self, stage2: Stage) -> ClosedTest:
-        """The test of each of the design's active doses against placebo."""
+    def closed_test(self, stage2: Stage, was_run: Array | bool = True) -> ClosedTest:
+        """The test of each of the design's active doses against placebo.
+
+        Stage 2 is not looked at in the trials where it was not run.
+        """
         design, active = self.design, np.array(self.design.doses[1:])
-        first, second = (Comparisons(s, active, design.sigma) for s in (self.stage1, stage2))
+        first = Comparisons(self.stage1, active, design.sigma)
+        second = Comparisons(stage2, active, design.sigma, was_run)
         return design.kind.closed_test(first, second, *design.combination(design.primary.across))
 
-    def dose_effects(self, stage2: Stage | None = None) -> DoseEffects:
+    def dose_effects(
+        self, stage2: Stage | None = None, was_run: Array | bool = True
+    ) -> DoseEffects:
         """Each dose's estimate and limits, from the stages so far."""
-        design = self.design
-        return dose_effects(self.stage1, stage2, design.alpha, design.fraction, design.sigma)
+        alpha, fraction, sigma = self.design.alpha, self.design.fraction, self.design.sigma
+        return dose_effects(self.stage1, stage2, alpha, fraction, sigma, was_run)
 
     @cached_property
     def _required_score(self) -> Array:

@@ -24,7 +24,7 @@ from adaptive_poc.methods.gmct import GMCTResult
 from adaptive_poc.numerics.scores import p_value
 from adaptive_poc.trials.design import Design, Primary
 from adaptive_poc.trials.interim import Interim
-from adaptive_poc.trials.words import and_list, describe, p_is, test_name
+from adaptive_poc.trials.words import and_list, describe, p_is, test_name, told_apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,12 +86,42 @@ class InterimAMCT:
     accurate: bool
 
 
+@dataclass(frozen=True)
+class Efficacy:
+    """How the primary test stands to its thresholds, in a design that can stop for efficacy.
+
+    Attributes
+    ----------
+    levels : tuple of two floats
+        The thresholds of Stage 1's p-value, and of the combination's unadjusted one.
+    crossed : bool
+        Whether Stage 1 reached its threshold. That is final, even if a Stage 2 is run.
+    stage1_p : float
+        Stage 1's p-value.
+    unadjusted_p : float or None
+        The combination's p-value, were there no stop; ``None`` without a Stage 2.
+
+    Examples
+    --------
+    >>> from adaptive_poc import Design, Model, Primary, Stage, analyse_stages
+    >>> design = Design([0, 1], [Model("linear")], 60, 60, primary=Primary(efficacy_stop=0.01))
+    >>> analyse_stages(design, Stage([0, 1], n=[30, 30], means=[0, 0.8], ss=58)).efficacy.crossed
+    True
+    """
+
+    levels: tuple[float, float]
+    crossed: bool
+    stage1_p: float
+    unadjusted_p: float | None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class TrialResult(Summarised):
     """Everything that the analysis of a trial finds.
 
     Stages, fits and contrasts here are for responses multiplied by ``design.sign``, so larger is
-    better. What needs Stage 2 is ``None`` or empty in an interim analysis.
+    better. What needs Stage 2 is ``None`` or empty in an interim analysis. A stop for efficacy
+    has its tests, its claims and its curve from Stage 1 alone.
 
     Attributes
     ----------
@@ -106,7 +136,7 @@ class TrialResult(Summarised):
     models : AdaptedModels
         The candidates, refitted to Stage 1.
     planned, actual : Stage2Design
-        Stage 2 as the rule gives it (``None`` after a futility stop), and as it was run.
+        Stage 2 as the rule gives it (``None`` after a stop), and as it was run.
     interim_amct, amct : dict
         By test name: ``"amct"`` and ``"amct_normal_score"``.
     left_out : dict
@@ -125,6 +155,8 @@ class TrialResult(Summarised):
         Whether the primary test rejects only because some doses did worse than placebo.
     dose_effects : DoseEffects
         Each dose's estimate and limits, from the stages so far.
+    efficacy : Efficacy
+        With ``efficacy_stop``, the thresholds and whether Stage 1 crossed its own.
 
     Examples
     --------
@@ -157,16 +189,22 @@ class TrialResult(Summarised):
     dose_response: DoseResponse | None = None
     rests_on_harm: bool = False
     dose_effects: DoseEffects | None = None
+    efficacy: Efficacy | None = None
 
     @property
     def stop(self) -> bool:
-        """Whether the rule says to stop for futility."""
+        """Whether the rule says to stop, for efficacy or for futility."""
         return self.planned is None
+
+    @property
+    def crossed(self) -> bool:
+        """Whether Stage 1 crossed the efficacy boundary."""
+        return bool(self.efficacy and self.efficacy.crossed)
 
     @property
     def reject(self) -> bool | None:
         """The primary test's decision; ``None`` while the trial goes on."""
-        if self.stage2 is None:
+        if self.stage2 is None and not self.crossed:
             return False if self.stop else None
         return bool(self.outcome(self.design.primary).reject)
 
@@ -285,7 +323,10 @@ def evidence(outcome: Combination | AMCTResult) -> str:
 
 def decision(result: TrialResult) -> tuple[str, str]:
     """The outcome in plain words, and what it rests on."""
-    outcome, grounds = _final_decision(result) if result.stage2 else _interim_decision(result)
+    if result.crossed:
+        outcome, grounds = _early_decision(result)
+    else:
+        outcome, grounds = _final_decision(result) if result.stage2 else _interim_decision(result)
     if result.rests_on_harm:
         outcome = "The signal rests on a worse outcome, and is no evidence of benefit."
     elif result.serious_warnings:
@@ -293,13 +334,35 @@ def decision(result: TrialResult) -> tuple[str, str]:
     return ("This result needs checking. " if result.serious_warnings else "") + outcome, grounds
 
 
+def _boundary(result: TrialResult) -> str:
+    """A sentence on Stage 1 and the efficacy boundary, if there is one."""
+    if not (found := result.efficacy):
+        return ""
+    verb = "crosses" if found.crossed else "does not cross"
+    p, level = told_apart(found.stage1_p, found.levels[0])
+    return f" Stage 1's p-value, {p}, {verb} the efficacy boundary of {level}."
+
+
+def _early_decision(result: TrialResult) -> tuple[str, str]:
+    design = result.design
+    grounds = (
+        f"The pre-specified primary test, the {test_name(design.primary)}, rejects the hypothesis "
+        f"of no dose response at the one-sided level {design.alpha:g}.{_boundary(result)}"
+    )
+    if result.stage2:
+        final = "That was final: Stage 2 adds only to what is known of the doses."
+        return "The trial shows a dose-response signal.", f"{grounds} {final}"
+    return "Stop the trial for efficacy: it shows a dose-response signal.", grounds
+
+
 def _final_decision(result: TrialResult) -> tuple[str, str]:
     design, verb = result.design, "rejects" if result.reject else "does not reject"
+    allows = " That allows for the chance to stop after Stage 1." if result.efficacy else ""
     return (
         f"The trial {'shows' if result.reject else 'does not show'} a dose-response signal.",
         f"The pre-specified primary test, the {test_name(design.primary)}, {verb} the "
         f"hypothesis of no dose response at the one-sided level {design.alpha:g}: "
-        f"{evidence(result.outcome(design.primary))}.",
+        f"{evidence(result.outcome(design.primary))}.{allows}",
     )
 
 
@@ -311,7 +374,8 @@ def _interim_decision(result: TrialResult) -> tuple[str, str]:
         patients = describe(result.planned.groups)
         return (
             "Continue to Stage 2.",
-            f"The pre-specified rule gives these patients: {patients}.{power}{_counted(design)}",
+            f"The pre-specified rule gives these patients: {patients}.{power}{counted(design)}"
+            f"{_boundary(result)}",
         )
     why = "keeps no active dose"
     if not result.selection.stop:
@@ -320,7 +384,7 @@ def _interim_decision(result: TrialResult) -> tuple[str, str]:
     return "Stop the trial for futility.", grounds
 
 
-def _counted(design: Design) -> str:
+def counted(design: Design) -> str:
     """Whether the rule's size and power are for patients enrolled, or for those who respond."""
     if not (design.futility_power or design.resize_power):
         return ""

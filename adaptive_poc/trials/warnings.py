@@ -98,7 +98,12 @@ def _stage2_departures(result: TrialResult) -> Iterator[Concern]:
             "list it there as its dose. An added dose gets limits, but no claim.",
             serious=bool(none_known or max(added) > design.doses[-1]),
         )
-    if planned is None:
+    if result.crossed:
+        yield Concern(
+            "The rule was to stop for efficacy. Stage 2 is analysed as it was run, for the doses' "
+            "effects and claims, and cannot undo the signal."
+        )
+    elif planned is None:
         yield Concern(
             "Stage 2 departs from the rule, which was to stop for futility. The stop is not "
             "binding, so Stage 2 is analysed as it was run."

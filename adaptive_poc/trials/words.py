@@ -7,6 +7,7 @@ from adaptive_poc.core.summary import fixed
 from adaptive_poc.numerics.scores import SMALLEST_P
 from adaptive_poc.trials.design import Primary
 
+_ALL_DIGITS = 16
 LABELS = {
     "tippett": "Tippett",
     "fisher": "Fisher",
@@ -15,6 +16,9 @@ LABELS = {
     "amct_normal_score": "Normal-score AMCT",
     "dose_claims": "test of each dose",
     "dose_response": "dose-response curve",
+    "obrien_fleming": "O'Brien-Fleming",
+    "pocock": "Pocock",
+    "any_dose": "Any dose",
     "adaptive": "Adaptive",
     "non-adaptive": "Non-adaptive",
 }
@@ -31,6 +35,12 @@ def p_is(p: float) -> str:
     """A p-value with its name."""
     text = p_text(float(p))
     return f"p {text}" if text.startswith("<") else f"p = {text}"
+
+
+def told_apart(p: float, level: float) -> tuple[str, str]:
+    """A p-value and its threshold, to three digits, or to as many as show that they differ."""
+    digits = next((d for d in range(3, _ALL_DIGITS) if f"{p:.{d}g}" != f"{level:.{d}g}"), 3)
+    return p_text(p) if p <= SMALLEST_P else f"{p:.{digits}g}", f"{level:.{digits}g}"
 
 
 def and_list(words: Iterable[str]) -> str:
