@@ -21,7 +21,7 @@ DATA := data/example_trial.csv
 DESIGN ?= data/example_design.toml
 endif
 # Recipes read these from the environment, so that spaces and quotes in file names are safe.
-export DATA DESIGN OUT
+export DATA DESIGN INTERIM OUT
 
 .PHONY: help reproduce paper test test-full refresh lab analyse plan lint crosscheck benchmark seeds lock clean
 
@@ -46,8 +46,8 @@ refresh: $(FOR_RUNS) ## Rewrite the outputs stored in notebooks/
 lab: $(FOR_LAB) ## Open the notebooks in JupyterLab
 	$(BIN)/jupyter lab notebooks
 
-analyse: $(FOR_RUNS) ## Report on a trial: DATA=file DESIGN=file [OUT=folder]
-	@$(BIN)/adaptive-poc analyse "$$DATA" --design "$${DESIGN:?name the design file of your trial}" --out "$${OUT:-build/analyse}"
+analyse: $(FOR_RUNS) ## Report on a trial: DATA=file DESIGN=file [INTERIM=results.json] [OUT=folder]
+	@$(BIN)/adaptive-poc analyse "$$DATA" --design "$${DESIGN:?name the design file of your trial}" --out "$${OUT:-build/analyse}" $${INTERIM:+--interim "$$INTERIM"}
 
 plan: $(FOR_RUNS) ## Power and sample size: DESIGN=file [OUT=folder] [ARGS="--sigma 1.5 --effect 0.6"]
 	@$(BIN)/adaptive-poc plan --design "$$DESIGN" --out "$${OUT:-build/plan}" $(ARGS)

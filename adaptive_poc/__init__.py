@@ -9,6 +9,7 @@ from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.models import Model
 from adaptive_poc.core.stage import Groups, Stage
 from adaptive_poc.files.design_file import read_design
+from adaptive_poc.files.fingerprint import design_sha256
 from adaptive_poc.files.trial.data import read_trial
 from adaptive_poc.methods.adaptation import adapt_models, select_doses
 from adaptive_poc.methods.amct import AMCT, normal_scores
@@ -44,6 +45,7 @@ __all__ = [
     "combine",
     "conditional_power",
     "constrained_contrasts",
+    "design_sha256",
     "dose_intervals",
     "fit_unbounded",
     "gmct_test",

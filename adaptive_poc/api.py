@@ -1,5 +1,6 @@
 """The two tasks, from files or objects, and the record of a trial."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import pandas as pd
 from adaptive_poc.core import checks
 from adaptive_poc.core.concerns import Concern
 from adaptive_poc.files.design_file import read_design, read_design_and_plan
+from adaptive_poc.files.interim_file import since_interim
 from adaptive_poc.files.trial.data import TrialData, read_trial
 from adaptive_poc.methods.dose_band import DoseIntervals
 from adaptive_poc.reports.record import trial_record
@@ -18,10 +20,13 @@ from adaptive_poc.simulation.supplement import Supplement
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.final import analyse_stages
 from adaptive_poc.trials.result import TrialResult
+from adaptive_poc.trials.trail import trail_concerns
 
 
 def analyse(
-    data: str | Path | pd.DataFrame | TrialData, design: str | Path | Design
+    data: str | Path | pd.DataFrame | TrialData,
+    design: str | Path | Design,
+    interim: str | Path | Mapping[str, Any] | None = None,
 ) -> TrialResult:
     """Analyse a trial: at the interim if the data hold Stage 1 alone, and finally if both stages.
 
@@ -31,6 +36,9 @@ def analyse(
         One row for each patient or each group, or what ``read_trial`` made of them.
     design : path or Design
         The trial's pre-specified design.
+    interim : path or dict, optional
+        The interim analysis's results.json, from any release. The result's ``trail`` and its
+        warnings then say what has changed since.
 
     Returns
     -------
@@ -58,7 +66,11 @@ def analyse(
     design = design if isinstance(design, Design) else read_design(design)
     data = data if isinstance(data, TrialData) else read_trial(data, design)
     result = analyse_stages(design, data.stage1, data.stage2)
-    return result.warned(Concern(text, text in data.serious_warnings) for text in data.warnings)
+    result = result.warned(Concern(text, text in data.serious_warnings) for text in data.warnings)
+    if interim is None:
+        return result
+    trail = since_interim(interim, trial_record(result, data, None))
+    return replace(result, trail=trail).warned(trail_concerns(trail))
 
 
 def plan(
@@ -96,13 +108,15 @@ def plan(
     {'No effect': 0.04, 'Linear': 0.83}
     """
     checks.known("assumption", assumptions, Assumptions.__dataclass_fields__)
-    design, stored = (
-        (design, Assumptions()) if isinstance(design, Design) else read_design_and_plan(design)
-    )
+    stored, name = Assumptions(), None
+    if not isinstance(design, Design):
+        name = Path(design).name
+        design, stored = read_design_and_plan(design)
     given = {name: value for name, value in assumptions.items() if value is not None}
     if "truths" in given:
         given.setdefault("effects", {})  # the file's belong to the file's curves
-    return plan_design(design, replace(stored, **given), workers, progress)
+    found = plan_design(design, replace(stored, **given), workers, progress)
+    return replace(found, design_file=None if "effects" in given else name)
 
 
 def results_record(
@@ -136,5 +150,4 @@ def results_record(
     >>> results_record(result)["adaptation"]["n"]
     [20, 20, 20]
     """
-    supplement = Supplement(result)
-    return trial_record(supplement, data, intervals or supplement.intervals)
+    return trial_record(result, data, intervals or Supplement(result).intervals)

@@ -28,6 +28,7 @@ _ASSUMPTIONS = {
     "exposure": "of counts: each patient's (1)",
     "dropout": "the share of patients who give no response (0)",
     "target_power": "the power to reach (0.8)",
+    "target": "what the size is to show: signal (the default) or any_dose",
     "sizes": "Stage 1 totals for the power curves, such as 60,120,180",
     "replications": "simulated trials per point (10000)",
     "seed": "the seed of the simulation (1)",
@@ -70,6 +71,12 @@ def _parser() -> argparse.ArgumentParser:
     analyse.add_argument(
         "data", type=Path, metavar="DATA", help="CSV, xlsx, SAS, SPSS, Stata or Dataset-JSON"
     )
+    analyse.add_argument(
+        "--interim",
+        type=Path,
+        metavar="RESULTS.json",
+        help="the interim analysis's results, to report what has changed since",
+    )
     for each in (analyse, plan):
         each.add_argument("--design", type=Path, required=True, metavar="FILE", help="TOML file")
     for name, meaning in _ASSUMPTIONS.items():
@@ -107,10 +114,13 @@ def _run(args: argparse.Namespace) -> int:
         jobs.copy_examples(args.out)
     elif args.command == "analyse":
         inputs = {"data_file": args.data, "design_file": args.design}
+        inputs |= {"interim_file": args.interim} if args.interim else {}
         jobs.report("analyse_trial", inputs, {}, args.out / "report.html", "Trial report")
     else:
         given = {name: text for name in _ASSUMPTIONS if (text := getattr(args, name)) is not None}
         changes = {name: parameter_value(name, text) for name, text in given.items()}
+        if isinstance(changes.get("target"), float):  # release 0.2.0 took it for an abbreviation
+            changes["target_power"] = changes.pop("target")
         inputs = {"design_file": args.design}
         jobs.report("plan_trial", inputs, changes, args.out / "plan.html", "Trial plan")
     return 0

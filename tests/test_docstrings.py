@@ -13,8 +13,9 @@ import adaptive_poc
 
 # Parts of the machinery that results hand out, but that may change between releases.
 INTERNAL = {"Trials", "Interim", "MaxStatistic", "Assumptions", "CombinationRule", "Source"}
+INTERNAL |= {"Change", "ExampleTrial"}
 # These read, write or describe. Every other function is a statistical method, and has a source.
-NOT_METHODS = {"read_design", "read_trial", "results_record"}
+NOT_METHODS = {"read_design", "read_trial", "results_record", "design_sha256"}
 
 
 def is_ours(thing):

@@ -78,6 +78,19 @@ FAMILIES = {
 }
 
 
+# The same shapes, as a protocol writes them.
+FORMULAS = {
+    "emax": "d / (ed50 + d)",
+    "linear_log": "log(d + offset)",
+    "linear": "d",
+    "quadratic": "d + delta d²",
+    "logistic": "1 / (1 + exp((ed50 − d) / delta))",
+    "exponential": "exp(d / delta) − 1",
+    "sigmoid_emax": "d^hill / (ed50^hill + d^hill)",
+    "beta": "(d / scale)^delta1 (1 − d / scale)^delta2",
+}
+
+
 @dataclass(frozen=True)
 class Model:
     """A candidate model: a family and the pre-specified guess of its shape.

@@ -163,6 +163,13 @@ class Endpoint(ABC):
         """A sentence for the caption of a stage's groups."""
         return ""
 
+    def estimation(self, adjusted: bool) -> str:
+        """For a protocol: how a stage gives estimates y, their covariance V and their df ν.
+
+        ``adjusted`` says whether there are covariates.
+        """
+        return "**[TO COMPLETE: how a stage gives y, V and ν.]**"
+
     def response_label(self, names: Columns) -> str:
         """The label of a figure's axis of group means."""
         return self.scale.mean

@@ -62,6 +62,22 @@ class Binary(Events):
             "loses power, and a stronger result can give a larger p-value."
         )
 
+    def estimation(self, adjusted: bool) -> str:
+        if adjusted:
+            return (
+                "The response is an event or none. A logistic regression has a term for each dose "
+                "and each covariate, and is fitted by maximum likelihood, or by Firth's method if "
+                "an estimate would be infinite. y holds the log odds at the covariates' averages "
+                "in that stage, V is their covariance matrix from the inverse information, and ν "
+                "is infinite."
+            )
+        return (
+            "The response is an event or none. With x_i events among n_i patients, y_i = log(x_i / "
+            "(n_i − x_i)), V is diagonal with entries 1 / x_i + 1 / (n_i − x_i), and ν is "
+            "infinite. If a group has no events or only events, ½ is first added to x_i and to "
+            "n_i − x_i in every group of that stage."
+        )
+
     def expected_events(self, rate: float, exposure: float) -> float:
         return min(rate, 1 - rate)  # the rarer outcome decides
 

@@ -46,6 +46,18 @@ class Count(Events):
             patients.dose, patients.response, patients.covariates, patients.exposure
         )
 
+    def estimation(self, adjusted: bool) -> str:
+        terms = "each dose and each covariate" if adjusted else "each dose"
+        where = " at the covariates' averages in that stage" if adjusted else ""
+        return (
+            f"The response is a count. A negative binomial regression has a term for {terms}, the "
+            "logarithm of any time at risk as an offset, and one dispersion κ ≥ 0 in the variance "
+            f"μ + κμ². It is fitted by maximum likelihood. y holds the log rates{where}, V is their "
+            "covariance matrix from the inverse expected information at the estimated κ, and ν is "
+            "infinite. If a group has no events, half an event is added to every group of that "
+            "stage, after κ is estimated."
+        )
+
     def expected_events(self, rate: float, exposure: float) -> float:
         return rate * exposure
 

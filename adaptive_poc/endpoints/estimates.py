@@ -75,6 +75,15 @@ class Estimates(Continuous):
             )
         return Fitted(stage)
 
+    def estimation(self, adjusted: bool) -> str:
+        return (
+            "**[TO COMPLETE: the model, and how it treats missing data.]** It is fitted to each "
+            "stage separately. y holds its estimate for each dose, placebo included, and V their "
+            "covariance matrix, which is diagonal if it gives only standard errors. ν is the "
+            "smallest of their degrees of freedom, or infinite if it gives none. Stage 1's "
+            "follow-up is complete at the interim analysis, and no patient informs both stages."
+        )
+
     def stage_remark(self, stage: Stage, digits: int) -> str:
         return f"The degrees of freedom are {stage.df:g}."
 

@@ -88,6 +88,20 @@ class Normal(Continuous):
         sd = fixed(stage.sd, digits)
         return f"The pooled standard deviation is {sd}, on {stage.df} degrees of freedom."
 
+    def estimation(self, adjusted: bool) -> str:
+        if adjusted:
+            return (
+                "The response is normal with one variance. An analysis of covariance has a term "
+                "for each dose and each covariate. y holds its adjusted means, at the covariates' "
+                "averages in that stage; V is their covariance matrix, from the residual variance "
+                "s²; and ν is the residual degrees of freedom."
+            )
+        return (
+            "The response is normal with one variance. y holds the means of the k groups, of sizes "
+            "n_i. V is diagonal with entries s² / n_i, where s² is the variance pooled within the "
+            "stage's groups, on ν = Σ n_i − k degrees of freedom."
+        )
+
     def response_label(self, names: Columns) -> str:
         return names.response
 

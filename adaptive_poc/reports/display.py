@@ -67,6 +67,11 @@ def say(text: str = "", lead: str = "") -> Shown:
     return Shown(f"<p>{opening}{escape(text)}</p>", f"{lead} {text}".strip())
 
 
+def verbatim(text: str) -> Shown:
+    """A line to copy."""
+    return Shown(f'<pre style="white-space:pre-wrap">{escape(text)}</pre>', text)
+
+
 def link(text: str, target: str, lead: str = "") -> Shown:
     """A paragraph that ends in a link."""
     html = f'<p class="caption">{escape(lead)} <a href="{escape(target)}">{escape(text)}</a></p>'

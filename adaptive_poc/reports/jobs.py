@@ -20,7 +20,7 @@ from adaptive_poc.reports.display import together
 from adaptive_poc.reports.page import document
 from adaptive_poc.reports.plan_report import PlanReport
 from adaptive_poc.reports.terminal import tell
-from adaptive_poc.reports.trial_report import TrialReport
+from adaptive_poc.reports.trial_report import FOR_SPONSOR, TrialReport
 
 TASKS = ("analyse_trial", "plan_trial")
 
@@ -65,10 +65,12 @@ def report(
             raise InputError("design_file must name the design of the trial in data_file")
         design = read_design(design_file)
         data = read_trial(inputs.get("data_file") or shipped("data", "example_trial.csv"), design)
-        content = TrialReport(analyse(data, design), data)
+        content = TrialReport(analyse(data, design, inputs.get("interim_file")), data)
         sources += [Path(design.columns.stage_file)] if design.columns.stage_file else []
     files = {page.with_name(file): text for file, text in content.files().items()}
     body = "\n".join(part.html for part in content.sections())
     write_files(files | {page: document(body, title)}, sources)
     tell(together(content.headline(), content.notes()).text.strip())
+    if (sponsors := page.with_name(FOR_SPONSOR)) in files:
+        tell(f"These results are unblinded. The sponsor's page, without them, is {sponsors}")
     tell(f"Read {page}")

@@ -1,5 +1,6 @@
 """The report on a plan. The command and the notebook show the same sections."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from adaptive_poc.files.writing import csv_bytes
 from adaptive_poc.methods.dose_claims import MAX_ACTIVE_DOSES
-from adaptive_poc.reports import charts
+from adaptive_poc.reports import charts, plan_evidence
 from adaptive_poc.reports import trial_tables as tables
 from adaptive_poc.reports.display import (
     Shown,
@@ -18,15 +19,21 @@ from adaptive_poc.reports.display import (
     spread,
     table,
     together,
+    verbatim,
     with_error,
 )
 from adaptive_poc.reports.output import Section, picture
+from adaptive_poc.reports.protocol import protocol
 from adaptive_poc.simulation.assumptions import NO_EFFECT
 from adaptive_poc.simulation.planning import Plan
+from adaptive_poc.simulation.procedures import ANY_DOSE
 from adaptive_poc.simulation.sample_size import LARGEST_GROUP
 from adaptive_poc.trials.words import LABELS
 
-_TABLES = ("power", "sample_size", "interim", "expected_size", "doses", "target_dose", "harm")
+_TABLES = (
+    *("power", "sample_size", "interim", "expected_size", "doses", "target_dose", "harm"),
+    *("estimates", "sensitivity", "total_size"),
+)
 
 
 def _wide(frame: pd.DataFrame, value: str, across: str, digits: int = 3) -> pd.DataFrame:
@@ -156,7 +163,7 @@ class PlanReport:
     def power(self) -> Section:
         design, power = self.plan.design, self.plan.power.rename(columns={"rejection_rate": "rate"})
         named = power.assign(design=power.design.map(LABELS), test=power.test.map(LABELS))
-        primary = self.plan.primary_tests
+        primary = self.plan.target_tests
         compared = named[(power.test == power.design.map(primary)) & (power.truth != NO_EFFECT)]
         figure = charts.rate_curves(
             compared.assign(test=compared.design + ", " + compared.test),
@@ -167,9 +174,7 @@ class PlanReport:
             reference=self.plan.assumptions.target_power,
         )
         yield heading("Level and power")
-        yield picture(
-            figure, "Power curves of the primary test and of its non-adaptive counterpart"
-        )
+        yield picture(figure, "Power curves of the design and of its non-adaptive counterpart")
         yield say(
             "The two designs are compared at the same planned size. The non-adaptive trial enrols "
             "exactly that; the mean and the most of the adaptive one are in the table of expected "
@@ -183,12 +188,18 @@ class PlanReport:
         )
         for truth in compared.truth.unique():
             yield table(cells.xs(truth), f"{truth}: the power of every test by Stage 1 size.")
-        yield say(
-            "The AGMCTs (Tippett, Fisher and inverse normal) use the design's combination across "
-            "stages. With an estimated variance, the AMCT takes Stage 1's estimate for its "
-            "conditional error."
-        )
+        yield say(" ".join(self._about_the_tests()))
         yield self._harm()
+
+    def _about_the_tests(self) -> Iterator[str]:
+        design = self.plan.design
+        yield "The AGMCTs (Tippett, Fisher and inverse normal) use the design's combination across stages."
+        if design.primary.efficacy_stop:
+            yield "Each stops for efficacy by its own Stage 1 p-value."
+        if not (design.unsupported("amct") or design.sigma):
+            yield "The AMCT takes Stage 1's estimate of the variance for its conditional error."
+        if self.plan.assumptions.target == ANY_DOSE:
+            yield "“Any dose” is the chance that the closed test shows some dose to beat placebo."
 
     def _harm(self) -> Shown:
         rows = {
@@ -206,13 +217,27 @@ class PlanReport:
     def interim(self) -> Section:
         interim = self.plan.interim[self.plan.interim.n_stage1 == self.plan.design.n_stage1]
         cells = _wide(interim, "probability", "event").rename(columns=str.capitalize)
+        cells = cells.rename(columns={"Stop": "Stop for futility"})
         yield heading("The interim decisions")
         yield table(cells, "The chance of stopping, and of keeping each dose, at the planned size.")
+        if self.plan.design.primary.efficacy_stop:
+            yield say(
+                "A trial that stops for efficacy has only Stage 1 to tell the doses apart. It has "
+                "wider limits, shows fewer doses to work, and tends to overstate their benefit. "
+                "The tables on the doses count such trials as they are; to see what the stop "
+                "costs, plan the design without it.",
+                lead="What stopping costs.",
+            )
+
+    def evidence(self) -> Section:
+        yield from plan_evidence.evidence(self.plan)
 
     def record(self, software: bool = True) -> Section:
         """The design. Versions differ between machines, so they can be left out."""
         yield heading("Record")
         yield table(tables.design_table(self.plan.design), "The design.")
+        yield say(plan_evidence.how_to_repeat(self.plan))
+        yield verbatim(plan_evidence.command(self.plan))
         if software:
             yield say(f"{tables.software()}.", lead="Software:")
 
@@ -225,10 +250,12 @@ class PlanReport:
             self.doses,
             self.power,
             self.interim,
+            self.evidence,
             self.record,
         ):
             yield from section()
 
     def files(self) -> dict[str, bytes]:
         """What is saved beside the report. An empty table too, so that no earlier one is left."""
-        return {f"{name}.csv": csv_bytes(getattr(self.plan, name)) for name in _TABLES}
+        files = {f"{name}.csv": csv_bytes(getattr(self.plan, name)) for name in _TABLES}
+        return files | {"protocol.md": protocol(self.plan).encode()}

@@ -9,15 +9,16 @@ import numpy as np
 from adaptive_poc.core.models import FAMILIES
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.files.design_file import design_record
+from adaptive_poc.files.fingerprint import design_sha256
 from adaptive_poc.files.trial.data import TrialData
 from adaptive_poc.methods.adaptation import Source
 from adaptive_poc.methods.combination import ACROSS
 from adaptive_poc.methods.dose_band import DoseIntervals
 from adaptive_poc.methods.dose_response import DoseResponse
 from adaptive_poc.methods.gmct import WITHIN, GMCTResult
-from adaptive_poc.simulation.supplement import Supplement
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.result import Stage2Design, TrialResult
+from adaptive_poc.trials.trail import Trail
 
 FORMAT_VERSION = 1
 
@@ -123,15 +124,21 @@ def _input_record(data: TrialData) -> dict[str, Any]:
     }
 
 
+def _trail_record(trail: Trail) -> dict[str, Any]:
+    changes = {key: [c._asdict() for c in getattr(trail, key)] for key in ("design", "stage1")}
+    decision = {"then": trail.decision.then, "now": trail.decision.now}
+    return vars(trail) | changes | {"decision": decision, "unchanged": trail.unchanged}
+
+
 def trial_record(
-    supplement: Supplement, data: TrialData | None, intervals: DoseIntervals | None
+    result: TrialResult, data: TrialData | None, intervals: DoseIntervals | None
 ) -> dict[str, Any]:
     """The content of results.json, as plain values. What is not finite becomes ``None``."""
-    result = supplement.result
     design = result.design
     record: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "design": design_record(design),
+        "design_sha256": design_sha256(design),
         "versions": versions(),
         "stage1": _stage_record(design, result.stage1, result.gmct1),
         "adaptation": _adaptation_record(result),
@@ -160,6 +167,8 @@ def trial_record(
         record["dose_response"] = _curve_record(result, result.dose_response, intervals)
     if data:
         record["input"] = _input_record(data)
+    if result.trail:
+        record["interim"] = _trail_record(result.trail)
     record["left_out"] = result.left_out
     record["warnings"] = result.warnings
     record["serious_warnings"] = result.serious_warnings

@@ -27,10 +27,14 @@ from adaptive_poc.reports.display import (
     together,
 )
 from adaptive_poc.reports.output import Section, picture
+from adaptive_poc.reports.recommendation import recommendation
 from adaptive_poc.reports.record import trial_record
+from adaptive_poc.reports.trail_report import trail_line, trail_section
 from adaptive_poc.simulation.supplement import Supplement
 from adaptive_poc.trials.result import TrialResult, decision, dose_sentences
 from adaptive_poc.trials.words import LABELS
+
+FOR_SPONSOR = "recommendation.html"
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +71,7 @@ class TrialReport:
             alert(f"Serious warning{'s' * (len(serious) > 1)}", serious) if serious else None,
             say(grounds, lead=outcome),
             say(" ".join(sentences)) if sentences else None,
+            trail_line(result.trail),
         )
 
     def notes(self) -> Shown:
@@ -253,6 +258,7 @@ class TrialReport:
     def record(self, software: bool = True) -> Section:
         """The design and the input. Versions differ between machines, so they can be left out."""
         data, design = self.data, self.result.design
+        yield from trail_section(self.result.trail)
         yield heading("Record")
         yield say(
             "The tests for a signal follow Ma and McDermott, Biometrical Journal 64 (2022), "
@@ -285,5 +291,8 @@ class TrialReport:
 
     def files(self) -> dict[str, bytes]:
         """What is saved beside the report."""
-        record = trial_record(self._supplement, self.data, self.intervals)
-        return {"results.json": f"{json.dumps(record, indent=2, allow_nan=False)}\n".encode()}
+        record = trial_record(self.result, self.data, self.intervals)
+        files = {"results.json": f"{json.dumps(record, indent=2, allow_nan=False)}\n".encode()}
+        if self.result.stage2 is None:
+            files[FOR_SPONSOR] = recommendation(self.result)
+        return files

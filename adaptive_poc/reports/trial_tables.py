@@ -8,6 +8,7 @@ import pandas as pd
 from adaptive_poc.core.models import FAMILIES, Array
 from adaptive_poc.core.stage import Groups, Stage
 from adaptive_poc.endpoints.scales import MEANS, Scale
+from adaptive_poc.files.fingerprint import design_sha256
 from adaptive_poc.methods.adaptation import AdaptedModels, DoseSelection
 from adaptive_poc.methods.combination import ACROSS
 from adaptive_poc.methods.gmct import WITHIN, GMCTResult
@@ -250,6 +251,7 @@ def design_table(design: Design) -> pd.DataFrame:
     for i, model in enumerate(design.models, 1):
         guess = ", ".join(f"{key} = {value:g}" for key, value in model.parameters.items())
         rows[f"Model {i}"] = f"{model.name} ({', '.join(filter(None, [model.family, guess]))})"
+    rows["Fingerprint (SHA-256)"] = design_sha256(design)
     return pd.DataFrame(rows.items(), columns=["Item", "Value"])
 
 

@@ -9,8 +9,10 @@ import numpy as np
 from adaptive_poc.core import checks
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array, Model
+from adaptive_poc.methods.dose_claims import MAX_ACTIVE_DOSES
 from adaptive_poc.methods.dose_response import first_reach
 from adaptive_poc.simulation.engine import Scenario
+from adaptive_poc.simulation.procedures import ANY_DOSE
 from adaptive_poc.trials.design import Design, check_shape
 
 NO_EFFECT = "No effect"
@@ -43,6 +45,8 @@ class Assumptions:
         For counts: the k of the variance mean + k mean^2, and each patient's exposure (1).
     effects : mapping, optional
         By name, the effect of a true model that has its own.
+    target : {"signal", "any_dose"}
+        What the sample size is to show: a signal by the primary test, or that some dose works.
     """
 
     sigma: float | None = None
@@ -57,6 +61,7 @@ class Assumptions:
     dispersion: float | None = None
     exposure: float | None = None
     effects: Mapping[str, float] = field(default_factory=dict)
+    target: str = "signal"
 
     def __post_init__(self) -> None:
         for name in ("sigma", "effect", "placebo_rate", "exposure"):
@@ -64,6 +69,7 @@ class Assumptions:
         checks.optional_positive("dispersion", self.dispersion or None)
         if self.dropout != 0:
             checks.number("dropout", self.dropout, 0, 1)
+        checks.choice("target", self.target, ("signal", ANY_DOSE))
         checks.number("target_power", self.target_power, 0, 1)
         object.__setattr__(
             self, "replications", checks.whole("replications", self.replications, 10)
@@ -86,8 +92,8 @@ class Assumptions:
         curves: dict[str, Sequence[float] | Array] = {
             NO_EFFECT: np.full(len(design.doses), placebo)
         }
-        for name, truth in self._truths(design).items():
-            curves[name] = self._means(name, design) if isinstance(truth, Model) else truth
+        for name, truth in self.curves(design).items():
+            curves[name] = self.means(name, design) if isinstance(truth, Model) else truth
         noise = self.dropout, self.dispersion or 0.0, self.exposure or 1.0
         return [
             Scenario(name, means, sigma, design.n_stage1, design.n_stage2, name, *noise)
@@ -109,23 +115,30 @@ class Assumptions:
                 raise InputError(f"{name} does not apply to endpoint = {design.endpoint!r}")
         if self.placebo_rate is not None:
             checks.number("placebo_rate", self.placebo_rate, *kind.mean_limits)
+        if self.target == ANY_DOSE and len(design.doses) - 1 > MAX_ACTIVE_DOSES:
+            raise InputError(
+                f'target = "{ANY_DOSE}" needs the claims about doses, which are computed for at '
+                f"most {MAX_ACTIVE_DOSES} active doses"
+            )
         if self.target_power <= design.alpha:
             raise InputError(f"target_power must be above alpha, not {self.target_power:g}")
 
-    def _truths(self, design: Design) -> Mapping[str, Sequence[float] | Model]:
+    def curves(self, design: Design) -> Mapping[str, Sequence[float] | Model]:
+        """The true curves by name: those listed, or else the design's candidates."""
         return self.truths or {model.name: model for model in design.models}
 
-    def _means(self, name: str, design: Design, doses: Array | None = None) -> Array:
-        model, effect = self._truths(design)[name], self.effects.get(name, self.effect)
+    def means(self, name: str, design: Design, doses: Array | None = None) -> Array:
+        """The means of a true curve that is a model, at the design's doses or at others."""
+        model, effect = self.curves(design)[name], self.effects.get(name, self.effect)
         assert isinstance(model, Model)
         return scaled_means(model, design, effect, self.placebo_rate or 0.0, doses)
 
     def target_dose(self, scenario: Scenario, design: Design) -> float:
         """A true curve's target dose, or NaN. Listed means are joined by straight lines."""
         doses, means = np.array(design.doses), np.array(scenario.means, dtype=float)
-        if isinstance(self._truths(design).get(scenario.truth), Model):
+        if isinstance(self.curves(design).get(scenario.truth), Model):
             doses = np.linspace(0, doses[-1], _FINE_GRID)
-            means = self._means(scenario.truth, design, doses)
+            means = self.means(scenario.truth, design, doses)
         curve = design.sign * design.scale.link(means)
         return float(first_reach(doses, curve - curve[0], design.relevant_benefit or np.inf))
 

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -293,6 +293,14 @@ class Simulation(Summarised):
             labelled = rates.iloc[:, :2].assign(**labels, replications=self.replications)
             parts.append(labelled.join(rates.iloc[:, 2:]))
         return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
+
+
+def part_of(study: Simulation, outcomes: Iterable[Any]) -> Simulation:
+    """The same simulation, with only some of its outcomes."""
+    outcomes = tuple(outcomes)
+    own = [study.outcomes.index(outcome) for outcome in outcomes]
+    totals = None if study.totals is None else study.totals[:, own]
+    return replace(study, outcomes=outcomes, joint=study.joint[:, own][:, :, own], totals=totals)
 
 
 def average(estimates: pd.DataFrame, by: str | list[str]) -> pd.DataFrame:

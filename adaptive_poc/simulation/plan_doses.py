@@ -1,6 +1,8 @@
-"""What a trial of the planned size can say of its doses: claims, the target dose, and harm."""
+"""What a trial of the planned size can say of its doses: claims, estimates, a target, and harm.
 
-from collections.abc import Callable
+``dose_outcomes`` lists what to count, and each table reads its part of that one simulation.
+"""
+
 from functools import partial
 from typing import Any
 
@@ -9,71 +11,138 @@ import pandas as pd
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.methods.dose_claims import MAX_ACTIVE_DOSES
-from adaptive_poc.methods.dose_response import fittable
+from adaptive_poc.methods.dose_response import dose_response, fittable
 from adaptive_poc.simulation.assumptions import Assumptions
 from adaptive_poc.simulation.batch import Trials
-from adaptive_poc.simulation.engine import Scenario, Simulation
+from adaptive_poc.simulation.engine import Outcome, Simulation
 from adaptive_poc.simulation.procedures import primary_procedures
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.harm import rests_on_harm
 
 _TARGET_COLUMNS = ["truth", "true_dose", "found", "found_se", "mean", "mean_se", "rmse"]
+_POWERS = (0, 1, 2)  # their means give the share of trials with a value, its mean and its variance
 
 
 def _shows(doses: slice, trials: Trials) -> Array:
     return trials.doses_shown[:, doses].max(-1)
 
 
+def _target_doses(trials: Trials) -> Array:
+    """The estimated target doses; NaN where a trial stops for futility, or finds none."""
+    design, rule = trials.design, trials.interim
+    effect, no_events = design.relevant_benefit or np.inf, trials.stage1.is_blank
+    dose = trials.dose_response.target_dose(effect)
+    dose[rule.stop | (no_events & trials.stage2.is_blank)] = np.nan
+    if rule.crosses.any():
+        curve = dose_response([trials.stage1.take(rule.crosses)], design.models, design.sigma)
+        dose[rule.crosses] = curve.target_dose(effect)
+    return dose
+
+
 def _target(power: int, trials: Trials) -> Array:
-    """A power of the estimated target dose; 0 where the trial stops or finds none."""
-    effect = trials.design.relevant_benefit or np.inf
-    dose = trials.once(("target",), lambda: trials.dose_response.target_dose(effect))
-    no_events = trials.stage1.is_blank & trials.stage2.is_blank
-    return np.where(np.isnan(dose) | no_events | trials.interim.stop, 0, dose**power)
+    """A power of the estimated target dose; 0 where there is none."""
+    dose = trials.once(("target",), partial(_target_doses, trials))
+    return np.where(np.isnan(dose), 0, dose**power)
 
 
-def dose_table(design: Design, scenarios: list[Scenario], run: Callable[..., Any]) -> pd.DataFrame:
-    """The chance of showing that any dose, and each, beats placebo."""
-    columns = ["truth", "dose", "probability", "mc_se"]
-    if len(design.doses) - 1 > MAX_ACTIVE_DOSES:
-        return pd.DataFrame(columns=columns)
-    events = {"any": partial(_shows, slice(None))}
-    events |= {f"{d:g}": partial(_shows, slice(i, i + 1)) for i, d in enumerate(design.doses[1:])}
-    table = run(scenarios, events).table()
-    return table.rename(columns={"outcome": "dose", "rejection_rate": "probability"})[columns]
+def _error(index: int, power: int, trials: Trials) -> Array:
+    """A power of the error in a dose's estimated benefit; 0 where there is no estimate."""
+    error = trials.dose_effects.estimate[:, index] - (trials.means[index + 1] - trials.means[0])
+    return np.where(np.isnan(error), 0, error**power)
 
 
-def target_table(
-    design: Design, assumptions: Assumptions, scenarios: list[Scenario], run: Callable[..., Any]
-) -> pd.DataFrame:
-    """How often, and how well, the target dose is estimated."""
-    if not (design.relevant_benefit and fittable(design.models, np.array(design.doses))):
-        return pd.DataFrame(columns=_TARGET_COLUMNS)
-    study: Simulation = run(scenarios, {power: partial(_target, power) for power in (0, 1, 2)})
-    found = study.rate(0).reset_index()
-    share = found.rate.where(found.rate > 0)
-    mean, square = (study.rate(power).rate.to_numpy() / share for power in (1, 2))
-    variance = (square - mean**2).clip(lower=0)
-    true = np.array([assumptions.target_dose(scenario, design) for scenario in scenarios])
-    error = np.sqrt(variance / share / study.replications)
-    rmse = np.sqrt(variance + (mean - true) ** 2)
-    values = found.truth, true, found.rate, found.mc_se, mean, error, rmse
-    return pd.DataFrame(dict(zip(_TARGET_COLUMNS, values, strict=True)))
+def _covers(index: int, trials: Trials) -> Array:
+    effects, benefit = trials.dose_effects, trials.means[index + 1] - trials.means[0]
+    return (effects.lower[:, index] <= benefit) & (benefit <= effects.upper[:, index])
 
 
 def _rejects(trials: Trials) -> Array:
     primary, _ = primary_procedures(trials.design)
-    return trials.once((primary,), lambda: primary(trials))
+    return trials.once((primary,), partial(primary, trials))
 
 
 def _rejects_by_harm(trials: Trials) -> Array:
     return _rejects(trials) & rests_on_harm(trials.interim, trials.stage2, trials.contrasts2)
 
 
-def harm_table(scenarios: list[Scenario], run: Callable[..., Any]) -> pd.DataFrame:
+def dose_outcomes(design: Design) -> dict[Any, Outcome]:
+    """What the tables below need to have counted, at the planned size."""
+    outcomes: dict[Any, Outcome] = {"rejects": _rejects, "by harm": _rejects_by_harm}
+    active = range(len(design.doses) - 1)
+    if len(active) <= MAX_ACTIVE_DOSES:
+        outcomes["shows", "any"] = partial(_shows, slice(None))
+        for i in active:
+            outcomes["shows", f"{design.doses[i + 1]:g}"] = partial(_shows, slice(i, i + 1))
+    if design.relevant_benefit and fittable(design.models, np.array(design.doses)):
+        outcomes |= {("target", power): partial(_target, power) for power in _POWERS}
+    for i in active:
+        outcomes |= {("error", i, power): partial(_error, i, power) for power in _POWERS}
+        outcomes["covers", i] = partial(_covers, i)
+    return outcomes
+
+
+def _by_truth(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    """Tables with a row for each true curve, as one in which a curve's rows are together."""
+    return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
+
+
+def _moments(study: Simulation, *name: Any) -> pd.DataFrame:
+    """Over the trials that have a value: their share, and its mean and variance."""
+    found = study.rate((*name, 0)).reset_index()
+    share = found.rate.where(found.rate > 0)
+    mean, square = (study.rate((*name, power)).rate.to_numpy() / share for power in (1, 2))
+    variance = (square - mean**2).clip(lower=0)
+    error = np.sqrt(variance / share / study.replications)
+    return found.assign(mean=mean, mean_se=error, variance=variance)
+
+
+def dose_table(study: Simulation) -> pd.DataFrame:
+    """The chance of showing that any dose, and each, beats placebo."""
+    columns = ["truth", "dose", "probability", "mc_se"]
+    events = [outcome for outcome in study.outcomes if outcome[0] == "shows"]
+    if not events:
+        return pd.DataFrame(columns=columns)
+    parts = [study.rate(event).reset_index().assign(dose=event[1]) for event in events]
+    return _by_truth(parts).rename(columns={"rate": "probability"})[columns]
+
+
+def target_table(design: Design, assumptions: Assumptions, study: Simulation) -> pd.DataFrame:
+    """How often, and how well, the target dose is estimated."""
+    if ("target", 0) not in study.outcomes:
+        return pd.DataFrame(columns=_TARGET_COLUMNS)
+    found = _moments(study, "target")
+    true = np.array([assumptions.target_dose(scenario, design) for scenario in study.scenarios])
+    rmse = np.sqrt(found.variance + (found["mean"] - true) ** 2)
+    values = found.truth, true, found.rate, found.mc_se, found["mean"], found.mean_se, rmse
+    return pd.DataFrame(dict(zip(_TARGET_COLUMNS, values, strict=True)))
+
+
+def estimate_table(design: Design, study: Simulation) -> pd.DataFrame:
+    """The bias, error and coverage of each dose's estimate, in the trials that have one."""
+    true = design.sign * design.scale.link(np.array([s.means for s in study.scenarios]))
+    parts = []
+    for i, dose in enumerate(design.doses[1:]):
+        errors = _moments(study, "error", i)
+        share = errors.rate.where(errors.rate > 0)
+        coverage = study.rate(("covers", i)).rate.to_numpy() / share
+        columns = {
+            "truth": errors.truth,
+            "dose": dose,
+            "benefit": true[:, i + 1] - true[:, 0],
+            "estimated": errors.rate,
+            "bias": errors["mean"],
+            "bias_se": errors.mean_se,
+            "rmse": np.sqrt(errors.variance + errors["mean"] ** 2),
+            "coverage": coverage,
+            "coverage_se": np.sqrt(coverage * (1 - coverage) / share / study.replications),
+        }
+        parts.append(pd.DataFrame(columns))
+    return _by_truth(parts)
+
+
+def harm_table(study: Simulation) -> pd.DataFrame:
     """The share of the primary test's rejections that a report would say rest on harm."""
-    study: Simulation = run(scenarios, {"rejects": _rejects, "by harm": _rejects_by_harm})
-    rejects, by_harm = (study.rate(name).rate.droplevel(1) for name in study.outcomes)
+    rejects, by_harm = (study.rate(name).rate.droplevel(1) for name in ("rejects", "by harm"))
     share = by_harm / rejects.where(rejects > 0)
     error = np.sqrt(share * (1 - share) / (rejects * study.replications))
     columns = {"rejection_rate": rejects, "share_on_harm": share, "mc_se": error}

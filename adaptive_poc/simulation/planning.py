@@ -13,9 +13,22 @@ from adaptive_poc.core.summary import Summarised, fixed
 from adaptive_poc.methods.gmct import WITHIN
 from adaptive_poc.simulation.assumptions import NO_EFFECT, Assumptions
 from adaptive_poc.simulation.batch import Trials
-from adaptive_poc.simulation.engine import Scenario, simulate
-from adaptive_poc.simulation.plan_doses import dose_table, harm_table, target_table
-from adaptive_poc.simulation.procedures import primary_procedures
+from adaptive_poc.simulation.engine import Outcome, Scenario, Simulation, part_of, simulate
+from adaptive_poc.simulation.evidence import (
+    MAX_EXAMPLES,
+    ExampleTrial,
+    example_trial,
+    sensitivity_table,
+    size_table,
+)
+from adaptive_poc.simulation.plan_doses import (
+    dose_outcomes,
+    dose_table,
+    estimate_table,
+    harm_table,
+    target_table,
+)
+from adaptive_poc.simulation.procedures import ANY_DOSE, Procedure, primary_procedures
 from adaptive_poc.simulation.sample_size import LARGEST_GROUP, patients, resized, sample_sizes
 from adaptive_poc.trials.design import TESTS, Design
 from adaptive_poc.trials.warnings import better_test, is_too_small
@@ -40,7 +53,8 @@ class Plan(Summarised):
     power : DataFrame
         The rejection rate of each test, by true curve and size. Under no effect it is the level.
     interim : DataFrame
-        The chance of stopping and of keeping each dose, by true curve and size.
+        The chance of stopping for futility or for efficacy, and of keeping each dose, by
+        true curve and size.
     sample_size : DataFrame
         The smallest trial that reaches the target, for the primary test and its non-adaptive
         counterpart: its planned sizes, and the mean and the most that it enrols. The sizes are
@@ -56,6 +70,17 @@ class Plan(Summarised):
     harm : DataFrame
         At the planned size, the share of the primary test's rejections that a report would say
         rest on a worse outcome.
+    estimates : DataFrame
+        At the planned size: the bias and the root mean squared error of each dose's estimated
+        benefit, on the scale of the analysis, and the coverage of its limits.
+    sensitivity : DataFrame
+        At the planned size, the power for the target if sigma, or placebo's rate, is a quarter off.
+    total_size : DataFrame
+        At the planned size, the spread of the number of patients enrolled.
+    examples : tuple
+        One simulated trial under each of the first few true curves.
+    design_file : str or None
+        The name of the file that holds the design and the true curves, if one does.
 
     Examples
     --------
@@ -76,6 +101,11 @@ class Plan(Summarised):
     doses: pd.DataFrame = field(default_factory=pd.DataFrame)
     target_dose: pd.DataFrame = field(default_factory=pd.DataFrame)
     harm: pd.DataFrame = field(default_factory=pd.DataFrame)
+    estimates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    sensitivity: pd.DataFrame = field(default_factory=pd.DataFrame)
+    total_size: pd.DataFrame = field(default_factory=pd.DataFrame)
+    examples: tuple[ExampleTrial, ...] = ()
+    design_file: str | None = None
 
     @property
     def primary_tests(self) -> dict[str, str]:
@@ -85,8 +115,27 @@ class Plan(Summarised):
     @property
     def primary_power(self) -> pd.DataFrame:
         """The primary test's rows of ``power`` at the planned size, by true curve."""
+        return self._as_planned(self.primary_tests["adaptive"])
+
+    @property
+    def target_tests(self) -> dict[str, str]:
+        """The same names, or with the target ``"any_dose"`` that one: what the sizes are for."""
+        return {test.design: test.test for test in _sized_for(self.design, self.assumptions)}
+
+    @property
+    def planned_power(self) -> pd.DataFrame:
+        """The rows of ``power`` for the adaptive one of those, at the planned size."""
+        return self._as_planned(self.target_tests["adaptive"])
+
+    @property
+    def goal(self) -> str:
+        """The target, in words."""
+        to_show = " to show that some dose works" if self.assumptions.target == ANY_DOSE else ""
+        return f"a power of {self.assumptions.target_power:g}{to_show}"
+
+    def _as_planned(self, test: str) -> pd.DataFrame:
         power = self.power
-        rows = (power.design == "adaptive") & (power.test == self.primary_tests["adaptive"])
+        rows = (power.design == "adaptive") & (power.test == test)
         return power[rows & (power.n_stage1 == self.design.n_stage1)].set_index("truth")
 
     @property
@@ -112,7 +161,7 @@ class Plan(Summarised):
         """
         design, needed = self.design, self.sample_size.query("design == 'adaptive'")
         lines = [
-            f"The target is a power of {self.assumptions.target_power:g}.",
+            f"The target is {self.goal}.",
             f"The design plans {design.n_stage1} + {design.n_stage2} patients and enrols at most "
             f"{design.max_patients}. Its primary test is the {test_name(design.primary)}.",
         ]
@@ -124,7 +173,7 @@ class Plan(Summarised):
                     f"{row.n_stage1} + {row.n_stage2} planned patients, which enrols "
                     f"{row.mean_patients:.0f} on average and at most {row.max_patients}"
                 )
-            power = fixed(self.primary_power.rejection_rate[row.truth], 2)
+            power = fixed(self.planned_power.rejection_rate[row.truth], 2)
             lines.append(
                 f"{row.truth}: power {power} as planned, with "
                 f"{expected.patients[row.truth]:.0f} patients on average; the target needs {size}."
@@ -192,61 +241,96 @@ def _small_groups(design: Design, null: Scenario) -> Iterator[str]:
         yield from better_test(design)
 
 
-def _stops(trials: Trials) -> Array:
-    return trials.interim.stop
+def _stops_for_futility(trials: Trials) -> Array:
+    return trials.interim.stop & ~trials.interim.crosses
+
+
+def _stops_for_efficacy(trials: Trials) -> Array:
+    return trials.interim.crosses
 
 
 def _keeps(index: int, trials: Trials) -> Array:
     return trials.selection.kept[:, index] & ~trials.interim.stop
 
 
-def plan_design(
-    design: Design, assumptions: Assumptions, workers: int = -1, progress: bool = False
-) -> Plan:
-    """Simulate a design under its assumptions. Covariates enter only through a smaller sigma."""
-    scenarios = assumptions.scenarios(design)
-    run = partial(
-        simulate,
-        design,
-        replications=assumptions.replications,
-        seed=assumptions.seed,
-        workers=workers,
-        progress=progress,
-    )
+def _sized_for(design: Design, assumptions: Assumptions) -> list[Procedure]:
+    """What must reach the target power, in the adaptive trial and in a non-adaptive one."""
+    tests = primary_procedures(design)
+    return [t._replace(test=ANY_DOSE) if assumptions.target == ANY_DOSE else t for t in tests]
+
+
+def _outcomes_at_every_size(design: Design, assumptions: Assumptions) -> dict[Any, Outcome]:
     adaptive, one_stage = primary_procedures(design)
     amcts = [test for test in TESTS[1:] if not design.unsupported(test)]
     tests = [adaptive._replace(test=name) for name in (*WITHIN, *amcts)]
     tests += [one_stage._replace(test=name) for name in WITHIN]
-    outcomes: dict[Any, Any] = {test: test for test in tests} | {"stop": _stops}
+    outcomes: dict[Any, Outcome] = {t: t for t in (*tests, *_sized_for(design, assumptions))}
+    outcomes["stop"] = _stops_for_futility
+    if design.primary.efficacy_stop:
+        outcomes["stop for efficacy"] = _stops_for_efficacy
     outcomes |= {f"keep {d:g}": partial(_keeps, i) for i, d in enumerate(design.doses) if i}
-    grid = [resized(s, design, n) for s in scenarios for n in assumptions.stage1_sizes(design)]
-    study = run(grid, outcomes | {"patients": patients})
-    table = study.table().rename(columns={"n_per_stage": "n_stage1"})
+    return outcomes | {"patients": patients}
+
+
+def _by_size(design: Design, studies: list[Simulation]) -> dict[str, pd.DataFrame]:
+    """The plan's tables that have a row for each true curve and size."""
+    table = pd.concat(study.table() for study in studies).rename(
+        columns={"n_per_stage": "n_stage1"}
+    )
     table.insert(2, "n_stage2", (table.n_stage1 * design.ratio).round().astype(int))
+    table["curve"] = pd.factorize(table.truth)[0]
+    table = table.sort_values(["curve", "n_stage1"], kind="stable").drop(columns="curve")
 
     where = list(table.columns[:3])
-    is_test = table.outcome.isna()
-    is_size = table.outcome == "patients"
-    power = table[is_test].drop(columns=["outcome", "across"])
+    is_test, is_size = table.outcome.isna(), table.outcome == "patients"
     interim = table[~is_test & ~is_size].rename(
         columns={"outcome": "event", "rejection_rate": "probability"}
     )
     expected = table[is_size].rename(columns={"rejection_rate": "patients"})
     stage_sizes = zip(expected.n_stage1, expected.n_stage2, strict=True)
     expected["max_patients"] = [design.resized(*pair).max_patients for pair in stage_sizes]
-    sizes = [
-        sample_sizes(design, assumptions, scenarios[1:], test, run, study.rate(test).rate.to_dict())
-        for test in (adaptive, one_stage)
-    ]
+    tables = {
+        "power": table[is_test].drop(columns=["outcome", "across"]),
+        "interim": interim[[*where, "event", "replications", "probability", "mc_se"]],
+        "expected_size": expected[[*where, "patients", "mc_se", "max_patients"]],
+    }
+    return {name: frame.reset_index(drop=True) for name, frame in tables.items()}
+
+
+def plan_design(
+    design: Design, assumptions: Assumptions, workers: int = -1, progress: bool = False
+) -> Plan:
+    """Simulate a design under its assumptions. Covariates enter only through a smaller sigma."""
+    scenarios, seed = assumptions.scenarios(design), assumptions.seed
+    options: dict[str, Any] = {"seed": seed, "workers": workers, "progress": progress}
+    run = partial(simulate, design, replications=assumptions.replications, **options)
+
+    common, of_doses = _outcomes_at_every_size(design, assumptions), dose_outcomes(design)
+    planned = run(scenarios, common | of_doses)
+    studies, doses = [part_of(planned, common)], part_of(planned, of_doses)
+    if others := [n for n in assumptions.stage1_sizes(design) if n != design.n_stage1]:
+        studies.append(run([resized(s, design, n) for s in scenarios for n in others], common))
+    by_size = _by_size(design, studies)
+
+    tests, sizes = _sized_for(design, assumptions), []
+    for test in tests:
+        known = pd.concat(study.rate(test).rate for study in studies).to_dict()
+        sizes.append(sample_sizes(design, assumptions, scenarios[1:], test, run, known))
+    claims = dose_table(doses)
+    examples = (example_trial(design, s, seed, len(claims) > 0) for s in scenarios[:MAX_EXAMPLES])
     return Plan(
         design,
         assumptions,
         tuple(scenarios),
-        power.reset_index(drop=True),
-        interim[[*where, "event", "replications", "probability", "mc_se"]],
-        pd.concat(sizes).sort_index(kind="stable").reset_index(drop=True),
-        expected[[*where, "patients", "mc_se", "max_patients"]].reset_index(drop=True),
-        dose_table(design, scenarios, run),
-        target_table(design, assumptions, scenarios, run),
-        harm_table(scenarios, run),
+        power=by_size["power"],
+        interim=by_size["interim"],
+        sample_size=pd.concat(sizes).sort_index(kind="stable").reset_index(drop=True),
+        expected_size=by_size["expected_size"],
+        doses=claims,
+        target_dose=target_table(design, assumptions, doses),
+        harm=harm_table(doses),
+        estimates=estimate_table(design, doses),
+        sensitivity=sensitivity_table(design, assumptions, tests[0], planned, run),
+        total_size=size_table(design, assumptions, scenarios),
+        examples=tuple(examples),
     )

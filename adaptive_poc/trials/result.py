@@ -24,6 +24,7 @@ from adaptive_poc.methods.gmct import GMCTResult
 from adaptive_poc.numerics.scores import p_value
 from adaptive_poc.trials.design import Design, Primary
 from adaptive_poc.trials.interim import Interim
+from adaptive_poc.trials.trail import Trail
 from adaptive_poc.trials.words import and_list, describe, p_is, test_name, told_apart
 
 
@@ -157,6 +158,8 @@ class TrialResult(Summarised):
         Each dose's estimate and limits, from the stages so far.
     efficacy : Efficacy
         With ``efficacy_stop``, the thresholds and whether Stage 1 crossed its own.
+    trail : Trail
+        If the interim's results were given, what has changed since.
 
     Examples
     --------
@@ -190,6 +193,7 @@ class TrialResult(Summarised):
     rests_on_harm: bool = False
     dose_effects: DoseEffects | None = None
     efficacy: Efficacy | None = None
+    trail: Trail | None = None
 
     @property
     def stop(self) -> bool:

@@ -37,10 +37,12 @@ def p_is(p: float) -> str:
     return f"p {text}" if text.startswith("<") else f"p = {text}"
 
 
-def told_apart(p: float, level: float) -> tuple[str, str]:
-    """A p-value and its threshold, to three digits, or to as many as show that they differ."""
-    digits = next((d for d in range(3, _ALL_DIGITS) if f"{p:.{d}g}" != f"{level:.{d}g}"), 3)
-    return p_text(p) if p <= SMALLEST_P else f"{p:.{digits}g}", f"{level:.{digits}g}"
+def told_apart(one: float, other: float) -> tuple[str, str]:
+    """Two numbers, to three significant digits, or to as many as show that they differ."""
+    least = max(3, len(f"{abs(one):.0f}"))
+    enough = (d for d in range(least, _ALL_DIGITS) if f"{one:.{d}g}" != f"{other:.{d}g}")
+    digits = next(enough, least)
+    return f"{one:.{digits}g}", f"{other:.{digits}g}"
 
 
 def and_list(words: Iterable[str]) -> str:

@@ -1,0 +1,154 @@
+"""An interim analysis's results.json, from any release, held against a later record."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from adaptive_poc.core.checks import InputError, quoted
+from adaptive_poc.files.design_file import FORMAT_VERSION
+from adaptive_poc.files.fingerprint import defaults, record_sha256, settings
+from adaptive_poc.files.formats.content import read_bytes
+from adaptive_poc.trials.trail import Change, Trail
+from adaptive_poc.trials.words import told_apart
+
+Record = Mapping[str, Any]
+_SAME = 1e-5  # of a standard error: how far two releases' fits of the same data may differ
+_SAME_STATISTIC = 1e-4
+_LARGEST_FILE = 20  # MB
+
+
+def _design_changes(then: Record, now: Record) -> Iterator[Change]:
+    usual = defaults()
+    old, new = usual | settings(then), usual | settings(now)
+
+    def text(value: Any) -> str:
+        if isinstance(value, list):
+            return f"[{', '.join(map(text, value))}]"
+        if isinstance(value, float):
+            return repr(value).removesuffix(".0")
+        return "not set" if value is None else json.dumps(value, ensure_ascii=False)
+
+    for name in old | new:
+        if json.dumps(old.get(name)) != json.dumps(new.get(name)):
+            yield Change(name, text(old.get(name)), text(new.get(name)))
+
+
+def _summaries(record: Record, keys: set[str]) -> dict[str, tuple[float, float]]:
+    """By name, each summary of Stage 1 with the difference that is only rounding."""
+    stage, found = record["stage1"], {}
+    errors = stage.get("se") or stage["sd"] / np.sqrt(stage["n"])
+    names = {"n": "the patients", "events": "the events"}
+    names |= {"rates": "the rate"} if "rates" in keys else {"means": "the mean"}
+    if stage["sd"] == 1:  # estimates, with standard errors of their own
+        names["se"] = "the standard error"
+    for key, name in names.items():
+        if key not in keys:
+            continue
+        for dose, value, error in zip(stage["doses"], stage[key], errors, strict=True):
+            unit = value * error if key == "rates" else error
+            found[f"{name} at dose {dose:g}"] = float(value), _SAME * unit
+    if "se" not in names:
+        found["the standard deviation"] = float(stage["sd"]), _SAME * min(errors)
+    if "df" in keys:
+        found["the degrees of freedom"] = float(stage["df"]), _SAME
+    return found
+
+
+def _summary_changes(then: Record, now: Record) -> Iterator[Change]:
+    # Only what both releases record can be compared.
+    keys = {key for key, value in then["stage1"].items() if value and now["stage1"].get(key)}
+    old, new = _summaries(then, keys), _summaries(now, keys)
+    for name in old | new:
+        if name not in old or name not in new:
+            values = (f"{found[name][0]:g}" if name in found else "none" for found in (old, new))
+            yield Change(name, *values)
+        elif abs(old[name][0] - new[name][0]) > new[name][1]:
+            yield Change(name, *told_apart(old[name][0], new[name][0]))
+
+
+def _statistic_changes(then: Record, now: Record) -> Iterator[Change]:
+    """Covariates, or a model's covariances, can change the tests while the summaries stay."""
+    pairs = zip(then["stage1"]["statistics"], now["stage1"]["statistics"], strict=True)
+    for number, (old, new) in enumerate(pairs, 1):
+        if abs(old - new) > _SAME_STATISTIC:
+            yield Change(f"the statistic of model {number}", *told_apart(old, new))
+
+
+def _missing_changes(then: Record, now: Record) -> Iterator[Change]:
+    if "input" in then and "input" in now:
+        old, new = (
+            {
+                group["dose"]: group["n"]
+                for group in record["input"]["missing"]
+                if group["stage"] == 1
+            }
+            for record in (then, now)
+        )
+        for dose in sorted(old | new):
+            if old.get(dose, 0) != new.get(dose, 0):
+                counts = str(old.get(dose, 0)), str(new.get(dose, 0))
+                yield Change(f"the missing responses at dose {dose:g}", *counts)
+
+
+def _decision(record: Record) -> str:
+    rule = record["adaptation"]
+    if rule["stop"]:
+        crossed = record.get("efficacy", {}).get("crossed")
+        return f"stop for {'efficacy' if crossed else 'futility'}"
+    groups = (f"{n:d} at dose {d:g}" for d, n in zip(rule["doses"], rule["n"], strict=True))
+    return f"go on with {', '.join(groups)}"
+
+
+def _read(path: Path) -> tuple[Any, str]:
+    content = read_bytes(path, _LARGEST_FILE)
+    try:
+        return json.loads(content), hashlib.sha256(content).hexdigest()
+    except (ValueError, RecursionError):
+        raise InputError(
+            f"{path.name!r} is not JSON; give the results.json of the interim analysis"
+        ) from None
+
+
+def since_interim(source: str | Path | Record, now: Record) -> Trail:
+    """What differs between the interim's record, or its file, and this analysis's record."""
+    name, sha256, then = "the interim's record", None, source
+    if not isinstance(then, Mapping):
+        name = Path(then).name
+        then, sha256 = _read(Path(then))
+    if not isinstance(then, Mapping) or "format_version" not in then:
+        raise InputError(f"{name!r} is not a results.json that adaptive-poc wrote")
+    if then["format_version"] != FORMAT_VERSION:
+        version = quoted(then["format_version"])
+        raise InputError(f"{name!r} has format_version {version}, and needs a newer adaptive-poc")
+    if "stage2" in then:
+        raise InputError(f"{name!r} holds a Stage 2; give the results.json of the interim analysis")
+    try:
+        fingerprint = record_sha256(then["design"])
+        design = tuple(_design_changes(then["design"], now["design"]))
+        stage1 = (*_summary_changes(then, now), *_missing_changes(then, now))
+        if not (design or stage1):
+            stage1 = tuple(_statistic_changes(then, now))
+        trail = Trail(
+            name,
+            sha256,
+            release=str(then["versions"]["adaptive-poc"]),
+            design_sha256=fingerprint,
+            design=design,
+            stage1=stage1,
+            decision=Change("the rule's decision", _decision(then), _decision(now)),
+            had_serious_warnings=bool(then.get("serious_warnings")),
+        )
+    except (LookupError, TypeError, ValueError, AttributeError):
+        raise InputError(
+            f"{name!r} is damaged: its design, its Stage 1 or its adaptation cannot be read"
+        ) from None
+    if then.get("design_sha256", fingerprint) != fingerprint:
+        raise InputError(
+            f"in {name!r} the design does not match its fingerprint: the file was edited, or a "
+            "newer adaptive-poc wrote it"
+        )
+    return trail
