@@ -72,7 +72,7 @@ def text(name: str, value: Any) -> str:
 
 def sequence(name: str, value: Any, least: int, most: int) -> tuple[Any, ...]:
     """A list of limited length."""
-    if not isinstance(value, list | tuple | np.ndarray):
+    if not isinstance(value, list | tuple | range | np.ndarray):
         raise InputError(f"{name} must be a list, not {quoted(value)}")
     if not least <= len(value) <= most:
         raise InputError(f"{name} must have {least} to {most} entries, not {len(value)}")
@@ -100,6 +100,12 @@ def known(what: str, names: Iterable[str], options: Collection[str], likeness: f
         if name not in options:
             hint = suggestion(name, options, likeness)
             raise InputError(f"unknown {what} {quoted(name)}; {hint}")
+
+
+def name_words(name: object) -> list[str]:
+    """The words and numbers in a column's name, in lower case: ``adjMean_2`` has three."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))
+    return re.findall(r"[^\W\d_]+|\d+", spaced.casefold())
 
 
 def key(name: object) -> str:

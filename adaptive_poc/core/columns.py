@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from itertools import combinations
 from typing import Any
 
 from adaptive_poc.core import checks
@@ -11,9 +12,14 @@ from adaptive_poc.core.checks import InputError, key, quoted
 MAX_COVARIATES = 50
 MAX_ENTRIES = 200  # of [rows], [arms] or a list in them
 EXCLUDE = "exclude"
+MEANINGS = ("event", "no_event", "missing")  # the keys that list values of the response
 _SD_NAMES = {"sd", "std", "stddev", "stdev", "standarddeviation"}
 _SE_NAMES = {"se", "sem", "stderr", "stderror", "standarderror", "semean"}
 _VARIANCE_NAMES = {"var", "variance"}
+
+
+class _Usual(str):
+    """A default name. It equals the same name in a design, but does not choose among rivals."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,9 @@ class Columns:
         The ``stage`` column holds dates or numbers, and this is the last one of Stage 1.
     stage_file : str, optional
         The ``stage`` column is in this second file, which has one row for each subject.
+    event, no_event : sequence
+        The values or labels of a binary response that are an event, and those that are none. With
+        ``""`` a blank is one of them, and not missing. Any other value is refused.
 
     Examples
     --------
@@ -54,8 +63,8 @@ class Columns:
     covariates: Sequence[str] = ()
     categorical: Sequence[str] = ()
     n: str = "n"
-    mean: str = "mean"
-    sd: str = "sd"
+    mean: str = _Usual("mean")
+    sd: str = _Usual("sd")
     subject: str | None = None
     se: str | None = None
     covariance: str | None = None
@@ -65,6 +74,8 @@ class Columns:
     missing: Sequence[str | float] = ()
     stage_cutoff: date | float | None = None
     stage_file: str | None = None
+    event: Sequence[str | float] = ()
+    no_event: Sequence[str | float] = ()
 
     def __post_init__(self) -> None:
         for role in ("stage", "dose", "response", "n", "mean", "sd", "events"):
@@ -76,7 +87,11 @@ class Columns:
             names = checks.sequence(role, getattr(self, role), 0, MAX_COVARIATES)
             object.__setattr__(self, role, tuple(checks.text(role, name) for name in names))
         checks.known("categorical covariate", self.categorical, self.covariates, likeness=1)
-        object.__setattr__(self, "missing", _values("missing", self.missing, least=0))
+        for meaning in MEANINGS:
+            object.__setattr__(self, meaning, _values(meaning, getattr(self, meaning), least=0))
+        for one, other in combinations(MEANINGS, 2):
+            if both := [value for value in getattr(self, one) if value in getattr(self, other)]:
+                raise InputError(f"{quoted(both[0])} is under both {one} and {other}; keep one")
         if key(self.sd) in _SE_NAMES:
             raise InputError(f"sd = {self.sd!r} names standard errors; write se = {self.sd!r}")
         if key(self.se) in _SD_NAMES:
@@ -89,6 +104,11 @@ class Columns:
             checks.number("stage_cutoff", self.stage_cutoff)
         if not isinstance(self.stage_file, str | None):
             raise InputError(f"stage_file must be a file's name, not {quoted(self.stage_file)}")
+
+
+def is_chosen(name: str | None) -> bool:
+    """Whether the design itself gave this name of a column, even if it is the usual one."""
+    return name is not None and not isinstance(name, _Usual)
 
 
 def _values(name: str, given: Any, least: int = 1) -> tuple[Any, ...]:

@@ -21,12 +21,29 @@ _LARGEST_GROUP = 10**9
 
 
 class Patients(NamedTuple):
-    """The patients of one stage who have a response. Covariates are numeric columns."""
+    """The patients of one stage who have a response. Covariates are numeric columns.
+
+    ``owners`` gives, for each of those columns, the name of the covariate that it stands for.
+    """
 
     dose: Array
     response: Array
     covariates: Array | None = None
     exposure: Array | None = None
+    owners: tuple[str, ...] = ()
+
+
+class Spare(NamedTuple):
+    """What a table of groups holds beyond the columns that have a role.
+
+    ``numbers`` are those other columns, with NaN for what is not a number. ``headers`` names all
+    the columns in the file's order, and ``taken`` those with a role, by role.
+    """
+
+    numbers: pd.DataFrame
+    headers: list[str]
+    taken: Mapping[str, str]
+    names: Columns
 
 
 class Fitted(NamedTuple):
@@ -84,6 +101,13 @@ class Endpoint(ABC):
         "estimated variances as run, and never the differences between its groups"
     )
 
+    def check_names(self, names: Columns) -> None:
+        """Refuse keys of ``[columns]`` that have no meaning for this response."""
+        if (names.event or names.no_event) and not self.reads_events:
+            raise InputError(
+                f"[columns] event and no_event do not apply to endpoint = {self.name!r}"
+            )
+
     # One row for each patient
 
     def patient_columns(self, names: Columns) -> dict[str, str]:
@@ -94,13 +118,19 @@ class Endpoint(ABC):
         """Refuse values that no patient can have. NaN is a missing response."""
         return
 
-    def response_concerns(self, patients: pd.DataFrame, cells: Cells) -> Iterator[Concern]:
+    def response_concerns(
+        self, patients: pd.DataFrame, cells: Cells, exposure: Array | None
+    ) -> Iterator[Concern]:
         """What is odd about rows that have a stage, a dose and a response."""
         yield from oddities.missing_responses(patients)
 
     @abstractmethod
     def fit_patients(self, patients: Patients) -> Fitted:
         """Reduce one stage's patients to an estimate for each dose."""
+
+    def why_corrected(self, patients: Patients) -> str:
+        """What follows "In Stage 1", after a fit to these patients that was corrected."""
+        return self.correction
 
     # One row for each group
 
@@ -118,8 +148,20 @@ class Endpoint(ABC):
             is_size = rows.n.between(1, _LARGEST_GROUP) & (rows.n % 1 == 0)
             require(cells["n"], is_size, "is not a group size")
 
-    def group_concerns(self, rows: pd.DataFrame) -> Iterator[Concern]:
-        """What is odd about the rows of both stages."""
+    def group_concerns(
+        self, rows: pd.DataFrame, cells: Mapping[str, Cells], spare: Spare
+    ) -> Iterator[Concern]:
+        """What is odd about the rows of both stages. Two candidates for one role are refused."""
+        yield from oddities.far_out_groups(rows, cells)
+
+    def complete_groups(
+        self, rows: pd.DataFrame, spare: Spare
+    ) -> tuple[pd.DataFrame, list[tuple[str, str]]]:
+        """The rows with what the spare columns add, and the role and name of each such column."""
+        return rows, []
+
+    def group_assumptions(self, rows: pd.DataFrame) -> Iterator[str]:
+        """What is assumed for want of a column."""
         yield from ()
 
     def fit_groups(self, rows: pd.DataFrame) -> Fitted:

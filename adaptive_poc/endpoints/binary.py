@@ -1,16 +1,19 @@
 """A response that is an event or none, compared on the scale of log odds."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
+import numpy as np
 import pandas as pd
 from numpy.random import Generator
 from scipy.special import expit, logit
 
 from adaptive_poc.core.cells import Cells, require
 from adaptive_poc.core.columns import Columns
+from adaptive_poc.core.concerns import Concern
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
-from adaptive_poc.endpoints.base import Fitted, Patients, Truth
+from adaptive_poc.endpoints import event_oddities
+from adaptive_poc.endpoints.base import Fitted, Patients, Spare, Truth
 from adaptive_poc.endpoints.closed_forms import binary_stage, has_extreme_group
 from adaptive_poc.endpoints.events import Events
 from adaptive_poc.endpoints.regression import logistic
@@ -29,6 +32,31 @@ class Binary(Events):
     assumed = "independent patients, and groups large enough for asymptotic tests of logits"
     correction = "a group has no events, or only events, so its estimates are Firth's"
 
+    def response_concerns(
+        self, patients: pd.DataFrame, cells: Cells, exposure: Array | None
+    ) -> Iterator[Concern]:
+        yield from super().response_concerns(patients, cells, exposure)
+        yield from event_oddities.constant_outcomes(event_oddities.with_events(patients))
+
+    def why_corrected(self, patients: Patients) -> str:
+        dose, y, covariates = patients.dose, patients.response, patients.covariates
+        if covariates is None or logistic(dose, y).corrected:
+            return self.correction
+        names = list(dict.fromkeys(patients.owners))
+        alone = [
+            name
+            for name in names
+            if logistic(dose, y, covariates[:, np.array(patients.owners) == name]).corrected
+        ]
+        if alone:
+            cause = f"the covariate {' and the covariate '.join(map(repr, alone))} separates"
+        else:
+            cause = f"the covariates {', '.join(map(repr, names))} together separate"
+        return (
+            f"{cause} the patients with an event from those without, so the estimates are "
+            "Firth's. Check that it was known before treatment"
+        )
+
     def fit_patients(self, patients: Patients) -> Fitted:
         return logistic(patients.dose, patients.response, patients.covariates)
 
@@ -39,6 +67,12 @@ class Binary(Events):
         super().check_groups(rows, cells)
         possible = rows.events.between(0, rows.n) & (rows.events % 1 == 0)
         require(cells["events"], possible, "is not a whole number from 0 to the group's size")
+
+    def group_concerns(
+        self, rows: pd.DataFrame, cells: Mapping[str, Cells], spare: Spare
+    ) -> Iterator[Concern]:
+        yield from super().group_concerns(rows, cells, spare)
+        yield from event_oddities.constant_outcomes(rows)
 
     def fit_groups(self, rows: pd.DataFrame) -> Fitted:
         rows = rows.sort_values("dose")

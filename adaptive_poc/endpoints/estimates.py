@@ -1,6 +1,6 @@
 """Estimates from a user's own model, with their standard errors or their covariance."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -8,13 +8,14 @@ import pandas as pd
 from adaptive_poc.core.cells import Cells, require
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.columns import Columns
-from adaptive_poc.core.models import Array
-from adaptive_poc.core.stage import MAX_DOSES, Stage
-from adaptive_poc.endpoints.base import Fitted, Patients
+from adaptive_poc.core.concerns import Concern
+from adaptive_poc.core.stage import Stage
+from adaptive_poc.endpoints import oddities
+from adaptive_poc.endpoints.base import Fitted, Patients, Spare
+from adaptive_poc.endpoints.covariances import with_covariances
 from adaptive_poc.endpoints.normal import Continuous
+from adaptive_poc.endpoints.rivals import ERROR_NAMES, ESTIMATE_NAMES
 from adaptive_poc.endpoints.scales import MEANS
-
-_SAME_ERROR = 0.05  # the share by which rounding may set a standard error apart from its matrix
 
 
 class Estimates(Continuous):
@@ -36,10 +37,8 @@ class Estimates(Continuous):
 
     def group_layouts(self, names: Columns) -> list[dict[str, str]]:
         # Unless the design names them, the names that emmeans and SAS give will do.
-        means = [names.mean]
-        if names.mean == Columns.mean:
-            means += ["emmean", "estimate", "lsmean"]
-        errors = [names.se] if names.se else ["se", "stderr"]
+        means = ESTIMATE_NAMES if names.mean == Columns.mean else [names.mean]
+        errors = [names.se] if names.se else ERROR_NAMES
         return [{"mean": mean, "se": se} for mean in means for se in errors]
 
     def further_group_columns(self, names: Columns, has: Callable[[str], bool]) -> dict[str, str]:
@@ -49,10 +48,6 @@ class Estimates(Continuous):
             roles["n"] = names.n
         if names.df or has("df"):
             roles["df"] = names.df or "df"
-        stem = names.covariance or "cov"
-        for i in range(1, MAX_DOSES + 2):
-            if has(f"{stem}{i}") or (i == 1 and names.covariance):
-                roles[f"cov{i}"] = f"{stem}{i}"
         return roles
 
     def check_groups(self, rows: pd.DataFrame, cells: Mapping[str, Cells]) -> None:
@@ -62,29 +57,35 @@ class Estimates(Continuous):
         if "df" in rows:
             require(cells["df"], ~(rows.df < 1), "is below 1")
 
+    def group_concerns(
+        self, rows: pd.DataFrame, cells: Mapping[str, Cells], spare: Spare
+    ) -> Iterator[Concern]:
+        yield from super().group_concerns(rows, cells, spare)
+        yield from oddities.equal_estimates(rows)
+
+    def complete_groups(
+        self, rows: pd.DataFrame, spare: Spare
+    ) -> tuple[pd.DataFrame, list[tuple[str, str]]]:
+        rows, columns = with_covariances(rows, spare)
+        return rows, [("covariance", name) for name in columns]
+
+    def group_assumptions(self, rows: pd.DataFrame) -> Iterator[str]:
+        if "cov1" not in rows:
+            yield "With no covariance matrix, the estimates are taken as independent."
+        if "df" not in rows:
+            yield "With no column named as df, the estimates are taken as normal, and not as t."
+        if "n" not in rows:
+            yield "With no column named as n, the groups are taken to have their planned sizes."
+
     def fit_groups(self, rows: pd.DataFrame) -> Fitted:
         order = np.argsort(rows.dose.to_numpy())
-        matrix = _covariance(rows)[np.ix_(order, order)] if "cov1" in rows else None
+        matrix = None
+        if "cov1" in rows:
+            matrix = rows[[f"cov{i + 1}" for i in order]].to_numpy()[order]
         df = float(rows.df.fillna(np.inf).min()) if "df" in rows else np.inf
         dose, n, mean, se = (rows[role].to_numpy()[order] for role in ("dose", "n", "mean", "se"))
         stage = Stage.from_estimates(dose, n.astype(int), mean, se=se, covariance=matrix, df=df)
-        if not np.allclose(stage.weights**-0.5, se, rtol=_SAME_ERROR, atol=0):
-            raise InputError(
-                "the covariance matrix's diagonal is not the squared standard errors; its columns "
-                "must follow the order of the stage's rows"
-            )
         return Fitted(stage)
 
     def stage_remark(self, stage: Stage, digits: int) -> str:
         return f"The degrees of freedom are {stage.df:g}."
-
-
-def _covariance(rows: pd.DataFrame) -> Array:
-    """A stage's matrix, with its columns in the order of the stage's rows."""
-    filled = rows.filter(regex=r"^cov\d+$").dropna(axis=1, how="all")
-    if filled.shape != (len(rows), len(rows)) or filled.isna().any(axis=None):
-        raise InputError(
-            f"the covariance matrix must fill {len(rows)} columns, one for each of the stage's "
-            "rows, and leave any others empty"
-        )
-    return filled.to_numpy()

@@ -12,8 +12,8 @@ from adaptive_poc.core.concerns import Concern
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage, summarise
 from adaptive_poc.core.summary import fixed
-from adaptive_poc.endpoints import oddities
-from adaptive_poc.endpoints.base import Endpoint, Fitted, Patients, Truth
+from adaptive_poc.endpoints import oddities, rivals
+from adaptive_poc.endpoints.base import Endpoint, Fitted, Patients, Spare, Truth
 from adaptive_poc.endpoints.scales import MEANS
 
 
@@ -26,6 +26,16 @@ class Continuous(Endpoint):
     def check_groups(self, rows: pd.DataFrame, cells: Mapping[str, Cells]) -> None:
         super().check_groups(rows, cells)
         require(cells["mean"], rows["mean"].notna(), "is missing")
+
+    def group_concerns(
+        self, rows: pd.DataFrame, cells: Mapping[str, Cells], spare: Spare
+    ) -> Iterator[Concern]:
+        if "se" in rows:
+            rivals.refuse_rivals(rows, spare)
+        else:
+            yield from rivals.two_spreads(rows, spare)
+        yield from super().group_concerns(rows, cells, spare)
+        yield from oddities.copied_stage(rows)
 
     def draw(self, rng: Generator, doses: Array, n: Array, truth: Truth, count: int) -> Stage:
         return draw_means(rng, doses, n, truth.means, truth.sigma, count)
@@ -45,8 +55,10 @@ class Normal(Continuous):
     level_caveat = ""
     contrast_basis = "group sizes as run, and never its responses"
 
-    def response_concerns(self, patients: pd.DataFrame, cells: Cells) -> Iterator[Concern]:
-        yield from super().response_concerns(patients, cells)
+    def response_concerns(
+        self, patients: pd.DataFrame, cells: Cells, exposure: Array | None
+    ) -> Iterator[Concern]:
+        yield from super().response_concerns(patients, cells, exposure)
         seen = patients.dropna()
         if seen.empty:
             return
@@ -74,7 +86,10 @@ class Normal(Continuous):
         lone_patient = rows[role].isna() & (rows.n == 1)
         require(cells[role], (rows[role] >= 0) | lone_patient, "is missing or negative")
 
-    def group_concerns(self, rows: pd.DataFrame) -> Iterator[Concern]:
+    def group_concerns(
+        self, rows: pd.DataFrame, cells: Mapping[str, Cells], spare: Spare
+    ) -> Iterator[Concern]:
+        yield from super().group_concerns(rows, cells, spare)
         yield from oddities.spreads(rows.assign(sd=_standard_deviations(rows)))
 
     def fit_groups(self, rows: pd.DataFrame) -> Fitted:

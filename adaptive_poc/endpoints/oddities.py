@@ -1,18 +1,21 @@
 """Responses that can be analysed, but may not be what the design takes them for."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtri
 
 from adaptive_poc.core.cells import Cells
+from adaptive_poc.core.codes import is_code
 from adaptive_poc.core.concerns import RARE, Concern
+from adaptive_poc.core.models import Array
 
 FAR = 10  # robust standard deviations: beyond a normal response, but not beyond a code like -999
 _UNEQUAL = 2  # the ratio of two groups' standard deviations from which it is worth a remark
-_SURELY_VARIES = 8  # patients; fewer can share a rounded response by chance
+SURELY_VARIES = 8  # patients; fewer can share a rounded response by chance
 _COMMON = 0.01  # the chance of that, at the other groups' rate of ties, that still excuses it
+_FEWEST_GROUPS = 3  # among which one can stand out
 _MANY_MISSING = 0.5  # of a group's responses
 
 
@@ -22,12 +25,66 @@ def far_out(column: Cells, patients: pd.DataFrame) -> Iterator[Concern]:
     distance = (patients.response - medians).abs()
     robust_sd = distance[distance > 0].median() / ndtri(0.75)  # without zeros: scores have ties
     if (far := (distance > FAR * robust_sd).to_numpy()).any():
-        where = column.describe(far, f"is over {FAR} robust standard deviations from its group")
+        yield doubted(column, far, f"is over {FAR} robust standard deviations from its group")
+
+
+def doubted(column: Cells, rows: Array, problem: str) -> Concern:
+    """The warning about responses that may be codes or slips."""
+    return Concern(
+        f"Check {column.describe(rows, problem)}. It is analysed as it stands; if it is a code for "
+        "a missing response, list it under missing in [columns].",
+        serious=True,
+    )
+
+
+def far_out_groups(rows: pd.DataFrame, cells: Mapping[str, Cells]) -> Iterator[Concern]:
+    """A group's estimate, spread or size that lies far from those of all the others."""
+    for role in ("mean", "sd", "se", "n"):
+        if role not in rows or rows[role].count() < _FEWEST_GROUPS:
+            continue
+        values = rows[role]
+        coded = values.map(is_code)
+        usual = values[~coded] if values[~coded].count() > 1 else values
+        distance = (values - usual.median()).abs()
+        if role == "mean":  # a true effect can be many standard errors, so this asks for more
+            error = rows.se if "se" in rows else rows.sd / np.sqrt(rows.n)
+            unit = max(error.median(), distance[usual.index].median())
+        else:
+            unit = usual.median() / 2
+        far = (distance > FAR * unit) & (coded | (distance > FAR**2 * unit))
+        if unit > 0 and far.any():
+            where = cells[role].describe(far.to_numpy(), "is far from the other groups'")
+            yield Concern(
+                f"Check {where}. It is analysed as it stands; if the group has no result, leave "
+                "its cells empty.",
+                serious=True,
+            )
+
+
+def copied_stage(rows: pd.DataFrame) -> Iterator[Concern]:
+    """A Stage 2 whose means and spreads are those of Stage 1."""
+    compared = ["dose", "mean", "sd" if "sd" in rows else "se"]
+    again = rows.sort_values("stage").duplicated(compared)[rows.stage == 2]
+    if len(again) >= _FEWEST_GROUPS and again.all():
         yield Concern(
-            f"Check {where}. It is analysed as it stands; if it is a code for a missing "
-            "response, list it under missing in [columns].",
+            "Every row of Stage 2 repeats Stage 1's, as if the same patients were counted twice. "
+            "Stage 2 must hold only new patients.",
             serious=True,
         )
+
+
+def equal_estimates(rows: pd.DataFrame) -> Iterator[Concern]:
+    """A stage whose estimates are all one number, given more finely than chance would repeat."""
+    for stage, part in rows.groupby("stage"):
+        value = part["mean"].iloc[0]
+        step = 10.0 ** -len(np.format_float_positional(value).partition(".")[2])
+        chance = min(step / part.se.min(), 1) ** (len(part) - 1)
+        if (part["mean"] == value).all() and chance < _COMMON:
+            yield Concern(
+                f"In Stage {stage} every dose has the estimate {value:g}. Check that the model "
+                "has a term for the dose, and that the right column is read.",
+                serious=True,
+            )
 
 
 def missing_responses(patients: pd.DataFrame) -> Iterator[Concern]:
@@ -39,7 +96,7 @@ def missing_responses(patients: pd.DataFrame) -> Iterator[Concern]:
         return
     text = f"Patients with missing responses were left out: {', '.join(counts)}."
     begun = missing.index.get_level_values(0).isin(patients.dropna().stage)
-    mostly_missing = (missing >= _SURELY_VARIES) & (missing > _MANY_MISSING * size)
+    mostly_missing = (missing >= SURELY_VARIES) & (missing > _MANY_MISSING * size)
     if (mostly_missing & begun).any():
         remark = "That is most of a group, so those left may not be like the rest."
         yield Concern(f"{text} {remark}", serious=True)
@@ -71,7 +128,7 @@ def spreads(groups: pd.DataFrame, ties: float = 0.0) -> Iterator[Concern]:
     ``groups`` has a stage, dose, n and sd, and ``ties`` is the share of the commonest response.
     """
     for stage, rows in groups[groups.n > 1].groupby("stage"):
-        constant = rows[(rows.sd == 0) & (rows.n >= _SURELY_VARIES) & (ties**rows.n < _COMMON)]
+        constant = rows[(rows.sd == 0) & (rows.n >= SURELY_VARIES) & (ties**rows.n < _COMMON)]
         for row in constant.itertuples():
             yield Concern(
                 f"In Stage {stage}, the {row.n:g} patients at dose {row.dose:g} have a standard "

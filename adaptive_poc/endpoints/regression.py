@@ -1,29 +1,39 @@
 """Logistic and negative binomial regression of a stage on its dose groups and covariates."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import digamma, expit
+from scipy.linalg import orth
+from scipy.special import expit
 
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage, standardised
 from adaptive_poc.endpoints.base import Fitted
 from adaptive_poc.endpoints.closed_forms import (
+    DISPERSIONS,
     HALF_EVENT,
     binary_stage,
     binary_tally,
     count_tally,
     has_extreme_group,
-    most_likely_dispersion,
 )
 
 _MAX_ITERATIONS = 200
 _SETTLED = 1e-8  # the change in an estimate at which an iteration stops
 _INFINITE = 1e4  # a variance, on the logit or log scale, that only an infinite estimate has
 _NEAR_POISSON = 1e-4  # below this dispersion, a difference of digammas has lost its digits
+_AT_MAXIMUM = 1e-8  # the squared distance from it, in standard errors, of a fit that has converged
+_NO_RATE = 1e-8  # a fitted count below this is on its way to 0
+_POLISHING = 20  # Newton's steps; near a maximum a few are enough
+_NOT_CONVERGED = (
+    "the negative binomial regression does not converge; check the largest counts and the "
+    "exposures, or use fewer covariates"
+)
 
 
 class _Fit(NamedTuple):
@@ -41,16 +51,66 @@ def _matrix(group: Array, covariates: Array | None) -> Array:
     return np.column_stack([dummies, imbalance[group] + rest])
 
 
-def _glm(y: Array, x: Array, dispersion: float | None = None, exposure: Array | None = None) -> Any:
-    """A logistic regression, or with a dispersion a regression of counts."""
-    from statsmodels.genmod import families  # slow to import
-    from statsmodels.genmod.generalized_linear_model import GLM
+@contextmanager
+def _attempt() -> Iterator[None]:
+    """A fit may warn or break down on its way. What it ends with is judged by ``_converged``."""
+    with (
+        warnings.catch_warnings(action="ignore"),
+        np.errstate(all="ignore"),
+        suppress(ValueError, np.linalg.LinAlgError),
+    ):
+        yield
 
-    family = families.Binomial()
-    if dispersion is not None:
-        family = families.NegativeBinomial(alpha=dispersion) if dispersion else families.Poisson()
-    with warnings.catch_warnings(action="ignore"):  # of separation, which the callers look for
-        return GLM(y, x, family, exposure=exposure).fit(maxiter=_MAX_ITERATIONS, tol=1e-11)
+
+def _converged(model: Any, parameters: Array) -> bool:
+    """Whether the likelihood is at a maximum.
+
+    An optimiser's own flag says only that its steps have become small. It can be set short of
+    the maximum, and unset at it, when a category without events has an infinite coefficient.
+    """
+    score = model.score(parameters)
+    curvatures, axes = np.linalg.eigh(-model.hessian(parameters))
+    distance = (score @ axes) ** 2 @ (1 / np.maximum(curvatures, _NO_RATE))
+    return bool(distance < _AT_MAXIMUM and curvatures[0] > -_NO_RATE)
+
+
+def _maximum(model: Any, start: Array | None) -> Any:
+    """The model fitted by a method that cannot cycle, then polished; ``None`` if all fail."""
+    for method in ("bfgs", "ncg", "nm"):
+        with _attempt():
+            rough = model.fit(start, method=method, maxiter=10 * _MAX_ITERATIONS, disp=False)
+            with _attempt():
+                fit = model.fit(rough.params, method="newton", maxiter=_POLISHING, disp=False)
+                if _converged(model, fit.params):
+                    return fit
+            if _converged(model, rough.params):
+                return rough
+    return None
+
+
+def _glm(y: Array, x: Array, family: Any, exposure: Array | None, start: Array | None) -> Any:
+    """A generalised linear model at its maximum, or ``None``."""
+    from statsmodels.genmod.generalized_linear_model import GLM  # slow to import
+
+    with _attempt():
+        model = GLM(y, x, family, exposure=exposure)
+        fit = model.fit(maxiter=_MAX_ITERATIONS, tol=1e-11)
+        if _converged(model, fit.params):
+            return fit
+    # Fisher's scoring can cycle where counts are very dispersed.
+    return None if start is None else _maximum(GLM(y, x, family, exposure=exposure), start)
+
+
+def _count_glm(y: Array, x: Array, dispersion: float, exposure: Array) -> Any:
+    """A regression of counts with a given dispersion."""
+    from statsmodels.genmod.families import NegativeBinomial, Poisson
+
+    family = NegativeBinomial(alpha=dispersion) if dispersion else Poisson()
+    overall_rate = np.full(len(y), np.log(y.sum() / exposure.sum()))
+    fit = _glm(y, x, family, exposure, start=np.linalg.lstsq(x, overall_rate)[0])
+    if fit is None:
+        raise InputError(_NOT_CONVERGED)
+    return fit
 
 
 def _estimates(glm: Any) -> _Fit:
@@ -95,6 +155,17 @@ def _firth(y: Array, x: Array) -> _Fit:
     raise InputError("the logistic regression does not converge; use fewer covariates")
 
 
+def _likeliest_logits(y: Array, x: Array, k: int) -> tuple[Array, Array] | None:
+    """The doses' logits and their covariance by maximum likelihood, if they are finite."""
+    from statsmodels.genmod.families import Binomial
+
+    fit = _glm(y, x, Binomial(), exposure=None, start=np.zeros(x.shape[1]))
+    if fit is None:
+        return None
+    logits, covariance = _adjusted(_estimates(fit), x, k)
+    return (logits, covariance) if _is_finite(covariance) else None
+
+
 def logistic(dose: Array, y: Array, covariates: Array | None = None) -> Fitted:
     """The doses' logits by maximum likelihood, or by Firth's method if one would be infinite."""
     doses, group, n = np.unique(dose, return_inverse=True, return_counts=True)
@@ -103,33 +174,31 @@ def logistic(dose: Array, y: Array, covariates: Array | None = None) -> Fitted:
     if covariates is None:
         return Fitted(binary_stage(doses, n, events), corrected)
     x = _matrix(group, covariates)
-    if not corrected:
-        logits, covariance = _adjusted(_estimates(_glm(y, x)), x, len(n))
-        corrected = not _is_finite(covariance)
-    if corrected:
-        logits, covariance = _adjusted(_firth(y, x), x, len(n))
+    found = None if corrected else _likeliest_logits(y, x, len(n))
+    logits, covariance = found or _adjusted(_firth(y, x), x, len(n))
     stage = Stage.from_estimates(doses, n, logits, covariance=covariance)
-    return Fitted(replace(stage, tally=binary_tally(n, events)), corrected)
+    return Fitted(replace(stage, tally=binary_tally(n, events)), found is None)
 
 
 def _dispersion(y: Array, x: Array, exposure: Array) -> float:
-    """Fit the means and the dispersion in turn, until the latter settles."""
+    """The dispersion by maximum likelihood; 0 if the counts vary no more than Poisson's."""
+    from statsmodels.discrete.discrete_model import NegativeBinomial
 
-    def slope(log_k: Array, _: Array) -> Array:
-        k = np.exp(log_k)[:, None]
-        spread = digamma(y + 1 / k) - digamma(1 / k) - np.log1p(k * mu)
-        exact = (y - mu) / (k * (1 + k * mu)) - spread / k**2
-        near_poisson = ((y - mu) ** 2 - y) / (2 * (1 + k * mu) ** 2)
-        return np.where(k < _NEAR_POISSON, near_poisson, exact).sum(1)
-
-    dispersion = 0.0
-    for _ in range(_MAX_ITERATIONS):
-        mu = _glm(y, x, dispersion, exposure).mu
-        before = dispersion
-        dispersion = float(most_likely_dispersion(slope, 1)[0])
-        if abs(dispersion - before) < 100 * _SETTLED * (1 + dispersion):
-            return dispersion
-    raise InputError("the negative binomial regression does not converge; use fewer covariates")
+    mu = _count_glm(y, x, 0.0, exposure).mu
+    first_step = float(((y - mu) ** 2 - y).sum() / (mu**2).sum())  # of scoring, from Poisson's fit
+    if first_step < DISPERSIONS[0]:
+        return 0.0
+    # A category without events says nothing of the dispersion, and has no finite coefficient.
+    rows = mu > _NO_RATE
+    basis = orth(x[rows]) * np.sqrt(rows.sum())
+    slopes = np.linalg.lstsq(basis, np.log(mu / exposure, where=rows, out=0 * mu)[rows])[0]
+    model = NegativeBinomial(y[rows], basis, exposure=exposure[rows])
+    fit = _maximum(model, np.append(slopes, first_step))
+    if fit is not None and fit.params[-1] > 0:
+        return float(fit.params[-1])
+    if first_step < _NEAR_POISSON:
+        return first_step
+    raise InputError(_NOT_CONVERGED)
 
 
 def negative_binomial(
@@ -148,7 +217,7 @@ def negative_binomial(
     dispersion = _dispersion(y[rows], x[rows], time[rows]) if rows.any() else 0.0
     if not has_events.all():
         y = y + HALF_EVENT * time / np.bincount(group, time)[group]
-    rates, covariance = _adjusted(_estimates(_glm(y, x, dispersion, time)), x, len(n))
+    rates, covariance = _adjusted(_estimates(_count_glm(y, x, dispersion, time)), x, len(n))
     if not _is_finite(covariance):
         raise InputError("with these covariates an event rate cannot be estimated; use fewer")
     if covariates is None:

@@ -19,7 +19,7 @@ from adaptive_poc.endpoints.binary import draw_events
 from adaptive_poc.endpoints.count import counts_stay_in_range, draw_counts
 from adaptive_poc.endpoints.normal import draw_means
 from adaptive_poc.files.formats.data_sets import read_package_file
-from adaptive_poc.files.formats.dataset_json import is_dataset_json, read_dataset_json
+from adaptive_poc.files.formats.dataset_json import is_json, read_dataset_json
 from adaptive_poc.files.formats.sheet import Sheet
 from adaptive_poc.files.trial import group_rows, patients, selection
 from adaptive_poc.files.trial.cells import Column
@@ -47,9 +47,9 @@ def layouts(design: Design) -> list[dict[str, str]]:
 
 def read_data_set(path: Path, content: bytes) -> Sheet | None:
     """Now ``read_package_file`` and ``read_dataset_json``."""
-    if is_dataset_json(content):
-        return read_dataset_json(content)
-    return read_package_file(path, content)
+    if is_json(content):
+        return read_dataset_json(path, content)
+    return read_package_file(content)
 
 
 @dataclass

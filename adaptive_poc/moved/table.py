@@ -8,7 +8,7 @@ gone, or may still exist with some of its names.
 MOVED = {
     # Release 0.2.0
     "adaptive_poc.files": ".files.formats.content",
-    "adaptive_poc.files.cells": ".files.trial.cells",
+    "adaptive_poc.files.cells": ".files.trial.cells .files.trial.dates .files.trial.outcomes",
     "adaptive_poc.files.data_sets": ".moved.adapters",
     "adaptive_poc.files.group_rows": ".moved.adapters",
     "adaptive_poc.files.headers": ".files.formats.headers",

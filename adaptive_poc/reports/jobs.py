@@ -19,6 +19,7 @@ from adaptive_poc.files.writing import check_destinations, uninterrupted, write_
 from adaptive_poc.reports.display import together
 from adaptive_poc.reports.page import document
 from adaptive_poc.reports.plan_report import PlanReport
+from adaptive_poc.reports.reading import reading_line
 from adaptive_poc.reports.terminal import tell
 from adaptive_poc.reports.trial_report import TrialReport
 
@@ -71,4 +72,6 @@ def report(
     body = "\n".join(part.html for part in content.sections())
     write_files(files | {page: document(body, title)}, sources)
     tell(together(content.headline(), content.notes()).text.strip())
+    if isinstance(content, TrialReport):
+        tell(reading_line(content.data).text)
     tell(f"Read {page}")

@@ -14,6 +14,7 @@ from adaptive_poc.methods.adaptation import Source
 from adaptive_poc.methods.combination import ACROSS
 from adaptive_poc.methods.dose_response import DoseResponse
 from adaptive_poc.methods.gmct import WITHIN, GMCTResult
+from adaptive_poc.reports.reading import reading_record
 from adaptive_poc.simulation.bootstrap import DoseIntervals
 from adaptive_poc.simulation.supplement import Supplement
 from adaptive_poc.trials.design import Design
@@ -115,6 +116,7 @@ def _input_record(data: TrialData) -> dict[str, Any]:
         "missing": [{"stage": s, "dose": d, "n": n} for (s, d), n in data.missing.items()],
         "rows": dict(data.rows),
         "stage_file": dict(data.stage_file) or None,
+        "reading": reading_record(data),
     }
 
 

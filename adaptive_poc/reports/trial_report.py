@@ -26,6 +26,7 @@ from adaptive_poc.reports.display import (
     together,
 )
 from adaptive_poc.reports.output import Section, picture
+from adaptive_poc.reports.reading import reading_line, reading_section
 from adaptive_poc.reports.record import trial_record
 from adaptive_poc.simulation.bootstrap import DoseIntervals
 from adaptive_poc.simulation.supplement import Supplement
@@ -91,6 +92,7 @@ class TrialReport:
             )
             yield table(tables.claims_table(result), caption)
         yield self.notes()
+        yield reading_line(self.data)
         if result.left_out:
             yield bullets(
                 [f"The {LABELS[t]} is left out: {why}." for t, why in result.left_out.items()]
@@ -288,6 +290,7 @@ class TrialReport:
     def record(self, software: bool = True) -> Section:
         """The design and the input. Versions differ between machines, so they can be left out."""
         data, design = self.data, self.result.design
+        yield from reading_section(data)
         yield heading("Record")
         yield say(
             "The tests for a signal follow Ma and McDermott, Biometrical Journal 64 (2022), "

@@ -109,7 +109,7 @@ def test_when_a_group_is_too_small(design, rate, patients, exposure, reason):
         ("normal", {"n": 9, "mean": 1, "sd": None}, "is missing or negative"),
         ("binary", {"n": 9, "events": 1.5}, "is not a whole number"),
         ("binary", {"n": 9, "events": -1}, "is not a whole number"),
-        ("binary", {"n": 0, "events": 0}, "is not a group size"),
+        ("binary", {"n": 0, "events": 1}, "is not a group size"),
         ("estimates", {"mean": 1, "se": 1, "df": 0.5}, "is below 1"),
         ("estimates", {"mean": None, "se": 1}, "is missing"),
         ("count", {"response": -1}, "is not a count"),

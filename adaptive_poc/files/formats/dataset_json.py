@@ -2,33 +2,40 @@
 
 import json
 import re
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from adaptive_poc.core.checks import InputError, quoted
+from adaptive_poc.files.formats.calendars import calendars
 from adaptive_poc.files.formats.content import unicode_encoding
+from adaptive_poc.files.formats.foreign import plain_json
 from adaptive_poc.files.formats.sheet import Sheet, check_rows, numbered
 
-_OPENING = 100  # bytes that show whether a file is a JSON object
+_OPENING = 100  # bytes that show whether a file is JSON
+_MARKS = {"datasetJSONVersion", "clinicalData", "referenceData", "itemGroupOID"}
+_THOUSANDS = re.compile(r"\s*[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?\s*")
 
 
-def is_dataset_json(content: bytes) -> bool:
-    """Whether the file starts as a JSON object does."""
+def is_json(content: bytes) -> bool:
+    """Whether the file starts as a JSON object does, or a list of objects or of rows."""
     opening = content[:_OPENING]
-    text = opening.decode(unicode_encoding(opening) or "ascii", "ignore")
-    return bool(re.match(r'\s*\{\s*"', text))
+    text = opening.decode(unicode_encoding(opening) or "ascii", "ignore").lstrip("\ufeff")
+    return bool(re.match(r'\s*(\{\s*"|\[\s*[\[{])', text))
 
 
-def read_dataset_json(content: bytes) -> Sheet:
+def read_dataset_json(path: Path, content: bytes) -> Sheet:
     """Version 1.1, as one object or a line for each row, or version 1.0."""
     try:
-        text = content.decode(unicode_encoding(content) or "cp1252").strip()
+        text = content.decode(unicode_encoding(content) or "cp1252", "backslashreplace").strip()
         document, end = json.JSONDecoder().raw_decode(text)
+        if not _is_cdisc(document):
+            raise plain_json(path, by_line=end < len(text))
+        check_rows(text.count("\n[", end))
         lines = [json.loads(line) for line in text[end:].split("\n") if line.strip()]
         columns, rows, records = _parts(document, lines)
-        names = [column["name"] for column in columns]
-        kinds = [column.get("dataType", column.get("type")) for column in columns]
+        kinds = {column["name"]: column.get("dataType", column.get("type")) for column in columns}
         check_rows(len(rows))
     except InputError:
         raise
@@ -37,13 +44,27 @@ def read_dataset_json(content: bytes) -> Sheet:
     if records not in (None, len(rows)):
         raise InputError(f"the Dataset-JSON file announces {records} records, but has {len(rows)}")
     for number, row in enumerate(rows, 1):
-        plain = isinstance(row, list) and not any(isinstance(cell, list | dict) for cell in row)
-        if not plain or len(row) != len(names):
+        if not isinstance(row, list) or len(row) != len(columns):
             raise InputError(
-                f"row {number} does not have one value for each of {len(names)} columns"
+                f"row {number} does not have one value for each of {len(columns)} columns"
             )
-    strings = frozenset(name for name, kind in zip(names, kinds, strict=True) if kind == "string")
-    return Sheet(numbered(pd.DataFrame(rows, columns=names, dtype=object)), text=strings)
+    frame = pd.DataFrame(rows, columns=[column["name"] for column in columns], dtype=object)
+    for position, name in enumerate(frame):
+        if kinds[name] == "decimal":
+            frame.isetitem(position, _without_separators(frame.iloc[:, position]))
+    return Sheet(
+        numbered(frame),
+        text=frozenset(name for name, kind in kinds.items() if kind == "string"),
+        calendars=calendars("SAS", {c["name"]: c.get("displayFormat") for c in columns}),
+    )
+
+
+def _is_cdisc(document: Any) -> bool:
+    if not isinstance(document, dict):
+        return False
+    described = document.get("columns")
+    has_columns = isinstance(described, list) and all(isinstance(c, dict) for c in described)
+    return has_columns or bool(_MARKS & document.keys())
 
 
 def _parts(document: Any, lines: list[Any]) -> tuple[list[Any], list[Any], Any]:
@@ -54,3 +75,11 @@ def _parts(document: Any, lines: list[Any]) -> tuple[list[Any], list[Any], Any]:
         raise InputError("the Dataset-JSON file holds several data sets; keep one")
     (group,) = older["itemGroupData"].values()
     return group["items"], group["itemData"], group.get("records")
+
+
+def _without_separators(decimals: pd.Series) -> pd.Series:
+    """In a decimal a comma separates thousands, unless the column shows that it cannot."""
+    with_comma = decimals.map(lambda cell: isinstance(cell, str) and "," in cell).astype(bool)
+    if not all(map(_THOUSANDS.fullmatch, decimals[with_comma])):
+        return decimals
+    return decimals.mask(with_comma, decimals[with_comma].map(lambda cell: cell.replace(",", "")))

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from difflib import get_close_matches
+from itertools import islice
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from adaptive_poc.core.checks import InputError, key, quoted
-from adaptive_poc.files.formats.sheet import check_rows
+from adaptive_poc.files.formats.sheet import MAX_ROWS, check_rows
 
 Layouts = Sequence[Sequence[str]]  # the sets of column names that would do, best first
 Row = Sequence[Any]
@@ -70,14 +72,19 @@ def missing_column(headers: Iterable[Row], layouts: Layouts) -> InputError:
 
 
 def is_blank(cells: Row) -> bool:
-    return all(cell is None or not str(cell).strip() for cell in cells)
+    for cell in cells:  # noqa: SIM110 (all() takes thrice as long, and every row comes here)
+        if cell is not None and str(cell).strip():
+            return False
+    return True
 
 
 def below_header(rows: Iterator[Row], layouts: Layouts) -> tuple[Row, dict[int, Row]]:
     """The header, and the rows after it that are not blank, by their numbers."""
     counted = enumerate(rows, 1)
     header = next(row for _, row in counted if first_layout(row, layouts))
-    body = {number: row for number, row in counted if not is_blank(row)}
+    # The garbage collector would go through lists again and again, but leaves tuples of text alone.
+    filled = ((number, tuple(row)) for number, row in counted if not is_blank(row))
+    body: dict[int, Row] = dict(islice(filled, 2 * MAX_ROWS))
     check_rows(len(body))
     return header, body
 
@@ -86,4 +93,4 @@ def as_frame(header: Row, body: dict[int, Row]) -> pd.DataFrame:
     """The rows, cut or filled to the header's width."""
     width = len(header)
     rows = [row if len(row) == width else [*row, *[None] * width][:width] for row in body.values()]
-    return pd.DataFrame(rows, index=list(body), columns=list(header), dtype=object)
+    return pd.DataFrame(rows, index=np.fromiter(body, int), columns=list(header), dtype=object)

@@ -7,8 +7,10 @@ from typing import Any
 import pandas as pd
 
 from adaptive_poc.core.checks import InputError
+from adaptive_poc.files.formats.calendars import Calendar
 
 MAX_MEGABYTES = 250
+MAX_UNPACKED = 4 * MAX_MEGABYTES  # for formats that always pack their cells
 MAX_ROWS = 2_000_000
 HEADER_WITHIN = 100  # rows from the top
 
@@ -28,13 +30,25 @@ class Sheet:
     """Every column of a file under its own header, indexed by row number.
 
     ``labels`` are the value labels of SPSS and Stata, ``text`` the columns that the file declares
-    to be text, and ``hidden`` the rows that a spreadsheet does not show.
+    to be text, and ``hidden`` the rows that a spreadsheet does not show. A column of dates that are
+    stored as numbers keeps them, and has its entry in ``calendars``.
     """
 
     cells: pd.DataFrame
     labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)
     text: frozenset[str] = frozenset()
     hidden: frozenset[int] = frozenset()
+    calendars: Mapping[str, Calendar] = field(default_factory=dict)
+
+    def labels_of(self, position: int) -> Mapping[Any, Any]:
+        """What the numbers in a column stand for: their value labels, or their dates."""
+        name = self.cells.columns[position]
+        labels = self.labels.get(name, {})
+        if name not in self.calendars:
+            return labels
+        numbers = {cell for cell in self.cells.iloc[:, position] if isinstance(cell, int | float)}
+        dates = {number: self.calendars[name].read(number) for number in numbers}
+        return {**{number: day for number, day in dates.items() if day}, **labels}
 
 
 def check_rows(count: int) -> None:

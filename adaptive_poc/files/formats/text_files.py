@@ -76,19 +76,25 @@ def _sheet(text: str, delimiter: str, layouts: Layouts) -> Sheet:
 
 def read_text(content: bytes, layouts: Layouts) -> Sheet:
     """Use the encoding and delimiter under which the wanted header appears."""
+    usual_limit = csv.field_size_limit(len(content) + 1)  # a long comment must not stop a run
+    try:
+        return _search(content, layouts)
+    finally:
+        csv.field_size_limit(usual_limit)
+
+
+def _search(content: bytes, layouts: Layouts) -> Sheet:
     encoding = unicode_encoding(content)
     tried: list[Row] = []
     for delimiter in _DELIMITERS:
         for candidate in [encoding] if encoding else CODE_PAGES:
             top = content[:_TOP].decode(candidate, "backslashreplace")
-            if "\0" in top:
-                raise InputError(
-                    "the data are not CSV, TSV, xlsx, SAS, SPSS, Stata or Dataset-JSON"
-                )
             head = list(islice(_csv_rows(top, delimiter, strict=False), HEADER_WITHIN))
             if has_header(head, layouts):
                 text = content.decode(candidate, "backslashreplace").rstrip("\x1a")
                 return _sheet(text, delimiter, layouts)
             if delimiter != " ":  # it splits any sentence, which would make a poor hint
                 tried += head
+    if "\0" in top:
+        raise InputError("the data are not CSV, TSV, xlsx, SAS, SPSS, Stata or Dataset-JSON")
     raise missing_column(tried, layouts)

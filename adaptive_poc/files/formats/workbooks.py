@@ -6,7 +6,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from adaptive_poc.core.checks import InputError, quoted
 from adaptive_poc.files.formats.headers import (
@@ -17,11 +17,17 @@ from adaptive_poc.files.formats.headers import (
     has_header,
     missing_column,
 )
-from adaptive_poc.files.formats.sheet import HEADER_WITHIN, MAX_MEGABYTES, UNCALCULATED, Sheet
+from adaptive_poc.files.formats.sheet import HEADER_WITHIN, MAX_UNPACKED, UNCALCULATED, Sheet
 
-_MAX_UNPACKED = 4 * MAX_MEGABYTES
 _MANY_ZEROS = 5  # formulas in a column; if so many are all 0, they were never calculated
 _NEEDS_A_LOOK = re.compile(rb"<(\w+:)?f[ >/]|hidden=")
+
+
+class _Result(NamedTuple):
+    """What is stored of a formula's result; ``None`` if nothing is."""
+
+    value: str | None
+    is_text: bool
 
 
 def read_workbook(content: bytes, layouts: Layouts) -> Sheet:
@@ -30,8 +36,8 @@ def read_workbook(content: bytes, layouts: Layouts) -> Sheet:
 
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
-        if sum(part.file_size for part in archive.infolist()) > _MAX_UNPACKED * 10**6:
-            raise InputError(f"the workbook unpacks to more than the limit of {_MAX_UNPACKED} MB")
+        if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED * 10**6:
+            raise InputError(f"the workbook unpacks to more than the limit of {MAX_UNPACKED} MB")
         with warnings.catch_warnings(action="ignore"):  # about styles that it does not keep
             book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             sheet = _data_sheet(book, layouts)
@@ -62,17 +68,14 @@ def _data_sheet(book: Any, layouts: Layouts) -> Any:
 
 
 def _look_behind(xml: bytes, awaits_calculation: bool) -> tuple[set[int], dict[int, list[int]]]:
-    """The hidden rows, and by row the columns whose formulas have no stored value.
-
-    A program that writes formulas without calculating them stores nothing, or 0 for them all.
-    """
+    """The hidden rows, and by row the columns whose formulas have no stored value."""
     from openpyxl.utils.cell import coordinate_to_tuple
     from openpyxl.xml.functions import iterparse
 
     if not _NEEDS_A_LOOK.search(xml):  # which spares most sheets a second parse
         return set(), {}
     hidden: set[int] = set()
-    formulas: dict[int, dict[int, str | None]] = {}
+    formulas: dict[int, dict[int, _Result]] = {}
     number = 0
     for _, row in iterparse(io.BytesIO(xml)):
         if not row.tag.endswith("}row"):
@@ -81,17 +84,32 @@ def _look_behind(xml: bytes, awaits_calculation: bool) -> tuple[set[int], dict[i
         if row.get("hidden") in ("1", "true"):
             hidden.add(number)
         for position, cell in enumerate(row, 1):
-            if cell.find("{*}f") is not None and cell.get("t") != "str":
+            if cell.find("{*}f") is not None:
                 column = coordinate_to_tuple(cell.get("r"))[1] if cell.get("r") else position
-                formulas.setdefault(column - 1, {})[number] = cell.findtext("{*}v")
+                result = _Result(cell.findtext("{*}v"), cell.get("t") == "str")
+                formulas.setdefault(column - 1, {})[number] = result
         row.clear()
     stale: dict[int, list[int]] = {}
-    for column, values in formulas.items():
-        zeros = set(values.values()) == {"0"} and (awaits_calculation or len(values) >= _MANY_ZEROS)
-        for number, value in values.items():
-            if zeros or not value:
-                stale.setdefault(number, []).append(column)
+    for column, results in formulas.items():
+        for number in _uncalculated(results, awaits_calculation):
+            stale.setdefault(number, []).append(column)
     return hidden, stale
+
+
+def _uncalculated(results: dict[int, _Result], awaits_calculation: bool) -> list[int]:
+    """The rows of a column whose formulas were written without being calculated.
+
+    Such a program stores nothing, or one stand-in for them all. Empty text can be a true result.
+    """
+    stand_in = awaits_calculation and {result.value for result in results.values()} in ({"0"}, {""})
+    zeros = set(results.values()) == {_Result("0", is_text=False)} and len(results) >= _MANY_ZEROS
+    if stand_in or zeros:
+        return list(results)
+    return [
+        number
+        for number, (value, is_text) in results.items()
+        if value is None or (value == "" and not is_text)
+    ]
 
 
 def _marked(rows: Iterator[Row], stale: dict[int, list[int]]) -> Iterator[Row]:

@@ -6,8 +6,6 @@ Nothing is guessed. Where a cell could mean two things, the error names its row.
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
-from datetime import date, datetime
 from functools import cached_property
 from numbers import Real
 from string import ascii_lowercase
@@ -34,36 +32,39 @@ MISSING = {
 }
 _DIGITS = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?"
 _NUMBER = re.compile(_DIGITS, re.ASCII)
-_PLAIN_NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)")
+_PLAIN_NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]\d\d?)?")  # 12E3 may be an id
+_RAISED = re.compile(r"(?<=\d)(?=[⁰¹²³⁴-⁹₀-₉①-⑳¼-¾])")  # folding would make 1.5² into 1.52
 _SAS_ZERO = 1e-78  # pandas reads the 0 of a transport file as 5.4e-79
 _LARGEST = 1e100
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _DOSE = re.compile(rf"({_DIGITS})\s*((?:[^\W\d_]|%).*)?")
+_MORE = re.compile(r"[+&]|\b(plus|and|with|then|to)\b")
 _LONGEST_CODE = 3  # letters, as in A, ND or BLQ
 _PLACEBO = re.compile(  # alone, or with words for its schedule or form, but with no other treatment
     r"(?:match(?:ed|ing) )?(?:placebo|pbo)"
     r"(?:[ ,(-]+(?:[bqt]id|[qo]d|qw|qhs|q\d+[hdw]|once|twice|daily|weekly|oral|iv|sc|tablets?|"
     r"capsules?|arm|group)\)?)*"
 )
-_EVENTS = {
-    **dict.fromkeys(["1", "yes", "y", "true"], 1.0),
-    **dict.fromkeys(["0", "no", "n", "false"], 0.0),
-}
-_DATES = {
-    r"(\d{4})[-/](\d\d)[-/](\d\d)(?!\d)": "%Y-%m-%d",
-    r"(\d\d?)[- ]?([a-z]{3})[- ]?(\d{4})(?!\d)": "%d-%b-%Y",
-}
-_AROUND_STAGE = re.compile(r"^(stage|part)?[\s_-]*0*|([.,]0*)?(e[+-]?0+)?$")
+_BEFORE_STAGE = r"(?:(?:stage|part)[\s_-]*)?0*"
+_AROUND_STAGE = re.compile(rf"^{_BEFORE_STAGE}|([.,]0*)?(e[+-]?0+)?$")
+_ANY_STAGE = re.compile(rf"{_BEFORE_STAGE}(-?\d+|[ivx]+)")
 _STAGES = {"1": 1, "i": 1, "2": 2, "ii": 2}
 
 
 def _tidy(cell: Any) -> str | float:
     """A number, or folded text."""
-    if isinstance(cell, Real) and not isinstance(cell, bool):
-        return 0.0 if abs(float(cell)) < _SAS_ZERO else float(cell)
-    text = cell.decode("utf-8", "backslashreplace") if isinstance(cell, bytes) else str(cell)
+    if isinstance(cell, str):
+        text = cell
+    elif isinstance(cell, float | Real) and not isinstance(cell, bool):
+        try:
+            return 0.0 if abs(float(cell)) < _SAS_ZERO else float(cell)
+        except OverflowError:  # a whole number of hundreds of digits
+            return np.inf
+    else:
+        text = cell.decode("utf-8", "backslashreplace") if isinstance(cell, bytes) else str(cell)
     if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("\u200b", "")
+        text = unicodedata.normalize("NFKC", _RAISED.sub("^", text))
+        text = text.replace("−", "-").replace("\u200b", "")
     return text.strip().casefold()
 
 
@@ -78,26 +79,33 @@ def label(cell: Any) -> str:
     return repr(float(value) + 0.0).removesuffix(".0")
 
 
-def _value(cell: Any, codes: set[str]) -> str | float | None:
-    """A number, folded text, or None for a missing value."""
+def _value(cell: Any) -> str | float | None:
+    """A number, folded text, or None for a usual mark of a missing value."""
     value = "" if cell is None else _tidy(cell)
-    if codes and (label(value) in codes or label(str(value).replace(",", ".")) in codes):
-        return None
     return None if value in MISSING else value
+
+
+def _factorised(array: Array) -> tuple[Array, Array]:
+    """Each cell's place among the distinct ones, and those."""
+    # True equals 1, and a list cannot be looked up, so such cells are taken as their text.
+    awkward = (bool, np.bool_, list, dict, set, np.ndarray)
+    if array.dtype == object and set(awkward) & set(map(type, array)):
+        array = np.array([str(c) if isinstance(c, awkward) else c for c in array], object)
+    return pd.factorize(array, use_na_sentinel=True)
 
 
 class Column:
     """A column as its distinct values, so that each is read once however often it occurs.
 
-    ``missing`` lists further codes for a missing value. ``value_labels`` and ``is_text`` are what
-    the file itself says of the column.
+    ``missing`` lists further codes or labels of a missing value. ``value_labels`` and ``is_text``
+    are what the file itself says of the column.
     """
 
     def __init__(
         self,
         cells: pd.Series,
         missing: Sequence[object] = (),
-        value_labels: Mapping[Any, str] | None = None,
+        value_labels: Mapping[Any, Any] | None = None,
         is_text: bool = False,
     ) -> None:
         self.cells = cells
@@ -105,18 +113,18 @@ class Column:
         self.value_labels = value_labels or {}
         self.is_text = is_text
         array = cells.to_numpy()
-        if array.dtype == object and {bool, np.bool_} & set(map(type, array)):  # True equals 1
-            array = np.array(
-                [str(c) if isinstance(c, bool | np.bool_) else c for c in array], object
-            )
-        self.codes, distinct = pd.factorize(array, use_na_sentinel=True)
+        self.codes, distinct = _factorised(array)
         # The code of an empty cell is -1, which picks the None at the end.
         self.distinct: list[Any] = [
             *(distinct if array.dtype.kind == "M" else distinct.tolist()),
             None,
         ]
-        codes = {label(code) for code in missing}
-        self.values: list[Any] = [_value(cell, codes) for cell in self.distinct]
+        self.values: list[Any] = [_value(cell) for cell in self.distinct]
+        listed = self._listed(missing)
+        self.declared_missing: Array = listed[self.codes]
+        self.blank: Array = self.missing & ~self.declared_missing
+        for i in np.flatnonzero(listed):
+            self.values[i] = None
 
     @cached_property
     def labels(self) -> Array:
@@ -125,9 +133,42 @@ class Column:
 
     def among(self, wanted: Iterable[object]) -> Array:
         """Which rows hold one of these values, or have one as their value label."""
+        return self._listed(wanted)[self.codes]
+
+    def holds(self, entry: object) -> bool:
+        """Whether some row has this value. Any usual mark of an empty cell will do for ``""``."""
+        return bool(self.among([entry]).any() or (label(entry) == "" and self.blank.any()))
+
+    def _listed(self, wanted: Iterable[object]) -> Array:
+        """``among``, for the distinct values."""
         labels = {label(value) for value in wanted}
-        forms = ({label(c), label(self.value_labels.get(c, c))} for c in self.distinct)
-        return np.array([bool(labels & spellings) for spellings in forms])[self.codes]
+        if not labels:
+            return np.zeros(len(self.distinct), dtype=bool)
+        return np.array([not labels.isdisjoint(self.spellings(cell)) for cell in self.distinct])
+
+    def spellings(self, cell: Any) -> list[str]:
+        """The ways in which a design may name a cell: as it is, by its label, or with a point."""
+        forms = [label(cell)]
+        if cell in self.value_labels:
+            forms.append(label(self.value_labels[cell]))
+        if "," in forms[0] and _NUMBER.fullmatch(forms[0]) and not _THOUSANDS.fullmatch(forms[0]):
+            forms.append(label(forms[0].replace(",", ".")))
+        return forms
+
+    def rows_where(self, test: Callable[[Any], bool]) -> Array:
+        """Which rows hold a cell that passes the test, as the file has it."""
+        return np.array([test(cell) for cell in self.distinct])[self.codes]
+
+    def spelt(self, rows: Array) -> dict[str, int]:
+        """The values in these rows, with any labels, and how often each occurs."""
+        counts: dict[str, int] = {}
+        for code, count in zip(*np.unique(self.codes[rows], return_counts=True), strict=True):
+            cell = self.distinct[code]
+            text = label(cell) if isinstance(cell, float | bytes | None) else str(cell).strip()
+            if cell in self.value_labels:
+                text += f" = {self.value_labels[cell]}"
+            counts[text] = counts.get(text, 0) + int(count)
+        return counts
 
     def found(self) -> list[Any]:
         """The distinct values, for a message."""
@@ -138,7 +179,7 @@ class Column:
 
     def refuse_uncalculated(self) -> None:
         self.refuse(
-            np.array([cell is UNCALCULATED for cell in self.distinct])[self.codes],
+            self.rows_where(lambda cell: cell is UNCALCULATED),
             "is a formula that was never calculated; open the file in a spreadsheet program, "
             "recalculate and save it",
         )
@@ -149,13 +190,15 @@ class Column:
 
     @property
     def missing(self) -> Array:
-        return ~self.where(lambda value: True)
+        return np.array([value is None for value in self.values])[self.codes]
 
     def describe(self, rows: Array, problem: str) -> str:
         """The first of these rows and the number of others, for a message."""
         first = int(rows.argmax())
         cell = self.cells.iloc[first]
         shown = "" if pd.isna(cell) else cell
+        if isinstance(shown, float | np.number) and shown in self.value_labels:
+            shown = f"{label(shown)} = {self.value_labels[shown]}"
         more = int(rows.sum()) - 1
         others = f" (and {more:,} more row{'s' * (more > 1)})" if more else ""
         return f"row {self.cells.index[first]}: {self.cells.name} {quoted(shown)} {problem}{others}"
@@ -239,9 +282,11 @@ def stages(column: Column) -> Array:
     def stage(value: Any) -> int:
         return _STAGES.get(_AROUND_STAGE.sub("", str(value)), 0)
 
-    named = (column.value_labels.get(cell) for cell in column.distinct)
+    # A label that names a stage overrules its code, even if that stage is not one of ours.
+    named = (label(column.value_labels.get(cell)) for cell in column.distinct)
     pairs = zip(named, column.values, strict=True)
-    result = np.array([stage(label(name)) or stage(value) for name, value in pairs])[column.codes]
+    said = (name if _ANY_STAGE.fullmatch(name) else value for name, value in pairs)
+    result = np.array([stage(value) for value in said])[column.codes]
     column.refuse(result == 0, "is not stage 1 or 2; for dates or numbers give stage_cutoff")
     return result
 
@@ -255,7 +300,8 @@ def strip_dose_units(column: Column, expected: str | None) -> str | None:
             column.values[i] = 0.0
         elif isinstance(value, str) and (match := _DOSE.fullmatch(value)):
             column.values[i] = match[1]
-            if match[2] and float(match[1].replace(",", ".")):
+            # Nothing is nothing in any unit, but "0 mg + Drug" is more than that.
+            if match[2] and (float(match[1].replace(",", ".")) or _MORE.search(match[2])):
                 units[i] = _unit(match[2])
     found = pd.Series(np.array(units, dtype=object)[column.codes])
     if found.isna().all():
@@ -264,6 +310,27 @@ def strip_dose_units(column: Column, expected: str | None) -> str | None:
     whose = "the design's unit is" if expected else "units are mixed: other rows are in"
     column.refuse((found.notna() & (found != unit)).to_numpy(), f"is ambiguous; {whose} {unit!r}")
     return expected or unit
+
+
+def dose_in(cell: Any) -> float | None:
+    """The dose that a cell seems to give, whatever its unit."""
+    text = label(cell)
+    if _PLACEBO.fullmatch(text):
+        return 0.0
+    match = _DOSE.fullmatch(text)
+    return float(match[1].replace(",", ".")) if match else None
+
+
+def loose_numbers(column: Column) -> Array:
+    """A column without a role as floats, with NaN for whatever is not a number."""
+    values = [
+        float(value.replace(",", "."))
+        if isinstance(value, str) and _NUMBER.fullmatch(value)
+        else value
+        for value in column.values
+    ]
+    usable = [v if isinstance(v, float) and abs(v) < _LARGEST else np.nan for v in values]
+    return np.array(usable)[column.codes]
 
 
 def _unit(text: str) -> str:
@@ -275,35 +342,3 @@ def categories(column: Column) -> Array:
     forms = [_tidy(cell) for cell in column.distinct]
     labels = [repr(v).removesuffix(".0") if isinstance(v, float) else v for v in forms]
     return np.unique(labels, return_inverse=True)[1][column.codes]
-
-
-def events(column: Column) -> Array:
-    """1 for an event and 0 for none, from 0/1, yes/no, Y/N or TRUE/FALSE; NaN where missing."""
-    values = np.array([_EVENTS.get(label(value), np.nan) for value in column.values])[column.codes]
-    column.refuse(np.isnan(values) & ~column.missing, "is not 0/1, yes/no, Y/N or TRUE/FALSE")
-    return values
-
-
-def _date(cell: Any) -> date | None:
-    if isinstance(cell, np.datetime64):
-        cell = pd.Timestamp(cell)
-    if isinstance(cell, date):
-        return cell.date() if isinstance(cell, datetime) else cell
-    for pattern, layout in _DATES.items():
-        if match := re.match(pattern, label(cell)):
-            with suppress(ValueError):
-                return datetime.strptime("-".join(match.groups()), layout).date()
-    return None
-
-
-def up_to(column: Column, cutoff: date | float) -> Array:
-    """Whether each row's date or number is on or before the cut-off."""
-    column.refuse(column.missing, "is missing, so the row has no stage")
-    if not isinstance(cutoff, date):
-        return numbers(column)[0] <= cutoff
-    days = [_date(cell) for cell in column.distinct]
-    column.refuse(
-        np.array([day is None for day in days])[column.codes],
-        "is not a whole date of a form with one meaning, such as 2024-06-30 or 30JUN2024",
-    )
-    return np.array([day is not None and day <= cutoff for day in days])[column.codes]

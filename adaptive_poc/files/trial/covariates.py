@@ -6,10 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from adaptive_poc.core.checks import InputError, key
+from adaptive_poc.core.codes import far_codes
 from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.concerns import Concern
 from adaptive_poc.core.models import Array
 from adaptive_poc.files.trial.cells import Column
+from adaptive_poc.files.trial.labels import labelled_numbers
 
 MAX_COEFFICIENTS = 200
 MAX_COVARIATE_CELLS = 10**8
@@ -50,17 +52,28 @@ def check_covariate(column: Column, kind: str, seen: Array, names: Columns) -> I
             f"The covariate {column.name!r} is read as a number, with one slope, but looks like "
             "codes. If they are categories, list it under categorical in [columns]."
         )
-    negative = [code for code in names.missing if not isinstance(code, str) and code < 0]
-    if (codes := column.among(negative) & seen).any():
-        where = column.describe(codes, "is a code for a missing response")
-        yield Concern(f"Check {where}. As a covariate it is analysed as it stands.", serious=True)
+
+
+def numeric_codes(column: Column, values: Array, names: Columns) -> Iterator[Concern]:
+    """Codes for a missing value in a covariate or an exposure. NaN marks a row left out."""
+    unmistakable = [code for code in names.missing if isinstance(code, str) or code < 0]
+    codes = (column.among(unmistakable) & ~np.isnan(values)) | far_codes(values)
+    if codes.any():
+        where = column.describe(codes, "looks like a code for a missing value")
+        yield Concern(
+            f"Check {where}. As a covariate or an exposure it is analysed as it stands.",
+            serious=True,
+        )
+    else:
+        yield from labelled_numbers(column, values, "if there is no value, impute or drop the row")
 
 
 def covariate_matrix(
     covariates: dict[str, Array], kinds: dict[str, str], rows: Array
-) -> Array | None:
-    """One stage's covariates as numeric columns. One that is constant there needs none."""
+) -> tuple[Array | None, tuple[str, ...]]:
+    """One stage's covariates as numeric columns, and whose each is. A constant one needs none."""
     columns: list[Array] = []
+    owners: list[str] = []
     for name, values in covariates.items():
         values = values[rows]
         others = np.unique(values)[1:]
@@ -74,4 +87,5 @@ def covariate_matrix(
             columns += [values == level for level in others]
         elif len(others):
             columns.append(values)
-    return np.column_stack(columns).astype(float) if columns else None
+        owners += [name] * (len(columns) - len(owners))
+    return np.column_stack(columns).astype(float) if columns else None, tuple(owners)

@@ -10,7 +10,9 @@ from adaptive_poc.core.checks import InputError, key
 from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.core.summary import Summarised
+from adaptive_poc.files.trial.empty_rows import without_empty_rows
 from adaptive_poc.files.trial.group_rows import read_groups
+from adaptive_poc.files.trial.interpretation import Interpretation, in_a_line
 from adaptive_poc.files.trial.patients import read_patients
 from adaptive_poc.files.trial.reading import Reading
 from adaptive_poc.files.trial.selection import read_doses, read_stages, select_rows
@@ -44,6 +46,8 @@ class TrialData(Summarised):
         ``analysed``.
     stage_file : mapping
         The ``name`` and ``sha256`` of a second file that gave the stages.
+    reading : Interpretation
+        Which column took which role, what its values meant, and what was assumed.
 
     Examples
     --------
@@ -66,11 +70,13 @@ class TrialData(Summarised):
     serious_warnings: tuple[str, ...] = ()
     rows: Mapping[str, int] = field(default_factory=dict)
     stage_file: Mapping[str, str] = field(default_factory=dict)
+    reading: Interpretation = field(default_factory=Interpretation)
 
     def summary(self) -> str:
         counts = ", ".join(f"{n:,} {kind.replace('_', ' ')}" for kind, n in self.rows.items())
         stages = [stage for stage in (self.stage1, self.stage2) if stage and stage.counted]
         lines = [f"Stage {number}: {describe(stage)}" for number, stage in enumerate(stages, 1)]
+        lines += [in_a_line(self.reading)] if self.reading.columns else []
         return "\n".join([f"Rows of {self.name}: {counts}", *lines, *self.warnings])
 
 
@@ -99,6 +105,7 @@ def _layouts(design: Design) -> list[dict[str, str]]:
 def _open(source: str | Path | pd.DataFrame, design: Design) -> tuple[Table, Reading]:
     """The table in the first layout that it fits, and the start of its record."""
     _check_roles(design.columns)
+    design.kind.check_names(design.columns)
     layouts = _layouts(design)
     wanted = [[design.columns.dose, *layout.values()] for layout in layouts]
     table = read_table(source, wanted)
@@ -112,6 +119,25 @@ def _open(source: str | Path | pd.DataFrame, design: Design) -> tuple[Table, Rea
                 f"Several columns have nearly the name {name!r}; the one spelt so is used."
             )
     return table, reading
+
+
+def _note_idle_names(table: Table, reading: Reading) -> None:
+    """Report what the design says of columns that the file's layout has no use for."""
+    names, usual = reading.names, Columns()
+    taken = {key(name) for _, name in reading.used(table)}
+    idle = [
+        role
+        for role in ("response", "subject", "n", "mean", "sd", "se", "events")
+        if getattr(names, role) != getattr(usual, role) and key(getattr(names, role)) not in taken
+    ]
+    if "response" not in reading.roles:
+        idle += [role for role in ("event", "no_event") if getattr(names, role)]
+    if idle:
+        layout = "patient" if "response" in reading.roles else "group"
+        reading.note(
+            f"The data are read as one row per {layout}, with no use for the design's "
+            f"{' and '.join(idle)} in [columns]."
+        )
 
 
 def read_trial(source: str | Path | pd.DataFrame, design: Design) -> TrialData:
@@ -144,6 +170,7 @@ def read_trial(source: str | Path | pd.DataFrame, design: Design) -> TrialData:
     """
     table, reading = _open(source, design)
     table = select_rows(table, reading)
+    table = without_empty_rows(table, reading)
     stage = read_stages(table, reading)
     doses = read_doses(table, reading)
     if "response" in reading.roles:
@@ -152,6 +179,7 @@ def read_trial(source: str | Path | pd.DataFrame, design: Design) -> TrialData:
     else:
         stages = read_groups(table, doses, stage, reading)
         analysed = None
+    _note_idle_names(table, reading)
     if 1 not in stages:
         raise InputError("the data have no Stage 1 responses")
     return TrialData(
@@ -167,4 +195,5 @@ def read_trial(source: str | Path | pd.DataFrame, design: Design) -> TrialData:
         serious_warnings=tuple(concern.text for concern in reading.concerns if concern.serious),
         rows=reading.rows,
         stage_file=reading.stage_file,
+        reading=reading.interpretation(table),
     )

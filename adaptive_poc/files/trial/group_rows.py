@@ -8,10 +8,11 @@ import pandas as pd
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage, allocate
+from adaptive_poc.endpoints.base import Spare
 from adaptive_poc.files.trial import cells
 from adaptive_poc.files.trial.cells import Column
 from adaptive_poc.files.trial.reading import Reading
-from adaptive_poc.files.trial.selection import checked_doses
+from adaptive_poc.files.trial.selection import checked_doses, count_doses
 from adaptive_poc.files.trial.tables import Table
 from adaptive_poc.trials.design import Design
 
@@ -31,10 +32,18 @@ def read_groups(table: Table, doses: Column, stage: Array, reading: Reading) -> 
     rows["stage"] = stage
     rows["dose"] = checked_doses(doses, dose, stage, design)
 
+    count_doses(doses, rows.dose.to_numpy(), reading)
+
     repeated = rows.duplicated(["stage", "dose"]).to_numpy()
     doses.refuse(repeated, "repeats a group of its stage; choose one row with the design's [rows]")
     endpoint.check_groups(rows, columns)
-    reading.concerns += endpoint.group_concerns(rows)
+    taken = {role: table.header(name) for role, name in reading.roles.items()}
+    spare = Spare(reading.spare_numbers(table), table.headers, taken, reading.names)
+    reading.concerns += endpoint.group_concerns(rows, columns, spare)
+    rows, further = endpoint.complete_groups(rows, spare)
+    for role, name in further:
+        reading.use(role, name)
+    reading.assumptions += endpoint.group_assumptions(rows)
     return {
         int(number): _stage(int(number), part, reading) for number, part in rows.groupby("stage")
     }

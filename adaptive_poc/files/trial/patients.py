@@ -1,22 +1,28 @@
 """One row for each patient, read into stages. The endpoint does the fitting."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
-from adaptive_poc.core.checks import key
+from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.endpoints.base import Patients
-from adaptive_poc.files.trial import cells, repeats
-from adaptive_poc.files.trial.cells import Column
-from adaptive_poc.files.trial.covariates import check_covariate, covariate_kind, covariate_matrix
+from adaptive_poc.files.trial import cells, labels, repeats
+from adaptive_poc.files.trial.cells import Column, label
+from adaptive_poc.files.trial.covariates import (
+    check_covariate,
+    covariate_kind,
+    covariate_matrix,
+    numeric_codes,
+)
+from adaptive_poc.files.trial.exposure import assume_equal_times, check_exposure, exposure_column
+from adaptive_poc.files.trial.interpretation import EVENT, MISSING_RESPONSE, NO_EVENT
+from adaptive_poc.files.trial.outcomes import read_events
 from adaptive_poc.files.trial.reading import Reading
-from adaptive_poc.files.trial.selection import checked_doses, subjects
+from adaptive_poc.files.trial.selection import checked_doses, count_doses, subjects
 from adaptive_poc.files.trial.tables import Table
 
-_EXPOSURE = re.compile(r".*(exposure|years|followup|offset|duration|atrisk).*")
+_IF_MISSING = "if it marks a missing response, list it under missing in [columns]"
 
 
 def read_patients(
@@ -24,62 +30,106 @@ def read_patients(
 ) -> tuple[dict[int, Stage], pd.DataFrame]:
     """The stages by number, and each row's stage, dose and response."""
     names, endpoint = reading.names, reading.design.kind
-    response = table.column(names.response, tuple(names.missing))
+    response = _response_column(table, reading)
     covariates = {name: table.column(name) for name in names.covariates}
     kinds = {name: covariate_kind(column, names) for name, column in covariates.items()}
     reading.covariates = kinds
-    exposure = _exposure(table, reading)
+    takes_exposure = "exposure" in endpoint.design_keys
+    exposure = exposure_column(table, reading) if takes_exposure else None
 
-    # Numbers are read together, because one column can show what a comma means in another.
-    numeric = [doses, *(covariates[name] for name in kinds if kinds[name] == "numeric")]
-    if not endpoint.reads_events:
-        numeric.append(response)
+    measured = [covariates[name] for name in kinds if kinds[name] == "numeric"]
     if exposure:
-        numeric.append(exposure)
-    values = dict(zip(numeric, cells.numbers(*numeric), strict=True))
+        measured.append(exposure)
+    numeric = measured if endpoint.reads_events else [response, *measured]
+    for column in numeric:
+        reading.concerns += labels.follow_numeric_labels(column)
+    # Numbers are read together, because one column can show what a comma means in another.
+    values = dict(zip([doses, *numeric], cells.numbers(doses, *numeric), strict=True))
     dose = checked_doses(doses, values[doses], stage, reading.design)
-    y = values[response] if response in values else cells.events(response)
+    count_doses(doses, dose, reading)
+    if response in values:
+        y = values[response]
+        reading.concerns += labels.labelled_numbers(response, y, _IF_MISSING)
+    else:
+        y = _events(response, stage, reading)
     seen = ~np.isnan(y)
+    reading.count(response, ~seen, MISSING_RESPONSE)
     patients = pd.DataFrame({"stage": stage, "dose": dose, "response": y})
     reading.missing = _count_missing(patients)
 
     endpoint.check_responses(y, response)
-    if exposure:
-        exposure.refuse(seen & ~(values[exposure] > 0), "is missing or not above 0")
     _check_repeats(table, patients, reading)
-    reading.concerns += endpoint.response_concerns(patients, response)
+    time = values[exposure] if exposure else None
+    if exposure:
+        exposure.refuse(
+            seen & ~(values[exposure] > 0),
+            "is missing or not above 0; give the time at risk itself, and not its logarithm",
+        )
+        check_exposure(table, exposure, np.where(seen, values[exposure], np.nan), reading)
+    elif takes_exposure:
+        assume_equal_times(table, dose, reading)
+    reading.concerns += endpoint.response_concerns(patients, response, time)
     for name, column in covariates.items():
         reading.concerns += check_covariate(column, kinds[name], seen, names)
+    for column in measured:
+        reading.concerns += numeric_codes(column, np.where(seen, values[column], np.nan), names)
 
     coded = {
         name: values[column] if column in values else cells.categories(column)
         for name, column in covariates.items()
     }
+    return _fit(patients, coded, time, reading), patients
+
+
+def _response_column(table: Table, reading: Reading) -> Column:
+    """The response. Unless the design gives it a meaning, a label such as Not done is missing."""
+    names = reading.names
+    column = table.column(names.response, tuple(names.missing))
+    reading.unmatched("missing", column, [code for code in names.missing if label(code)])
+    reading.unmatched("event", column, names.event)
+    reading.unmatched("no_event", column, names.no_event)
+    if names.event and names.no_event:
+        return column
+    listed = column.among([*names.event, *names.no_event])
+    gaps = [
+        text for text in labels.missing_labels(column) if not listed[column.among([text])].any()
+    ]
+    return table.column(names.response, (*names.missing, *gaps)) if gaps else column
+
+
+def _events(response: Column, stage: Array, reading: Reading) -> Array:
+    y = read_events(response, reading)
+    reading.count(response, y == 1, EVENT)
+    reading.count(response, y == 0, NO_EVENT)
+    later = stage == 2
+    if later.any() and response.missing[later].all() and not np.isnan(y[later]).all():
+        reading.note(
+            "Every response of Stage 2 is blank, and the design counts a blank as an outcome. If "
+            "Stage 2 is still to come, leave its rows out.",
+            serious=True,
+        )
+    return y
+
+
+def _fit(
+    patients: pd.DataFrame, covariates: dict[str, Array], time: Array | None, reading: Reading
+) -> dict[int, Stage]:
+    endpoint = reading.design.kind
+    stage, dose, y = patients.to_numpy().T
     stages = {}
     for number in (1, 2):
-        rows = seen & (stage == number)
-        if rows.any():
-            matrix = covariate_matrix(coded, kinds, rows)
-            time = values[exposure][rows] if exposure else None
-            fitted = endpoint.fit_patients(Patients(dose[rows], y[rows], matrix, time))
-            stages[number] = reading.accept(number, fitted)
-    return stages, patients
-
-
-def _exposure(table: Table, reading: Reading) -> Column | None:
-    """The column of times at risk, if the endpoint has a use for one and the file has one."""
-    if "exposure" not in reading.design.kind.design_keys:
-        return None
-    name = reading.names.exposure or "exposure"
-    if reading.names.exposure or table.has(name):
-        reading.roles["exposure"] = name
-        return table.column(name)
-    for column in table.columns(lambda name: _EXPOSURE.fullmatch(key(name))):
-        reading.note(
-            f"Every patient is taken to have the same exposure. If {column.name!r} gives it, name "
-            "it as exposure in [columns]."
-        )
-    return None
+        rows = ~np.isnan(y) & (stage == number)
+        if not rows.any():
+            continue
+        matrix, owners = covariate_matrix(covariates, reading.covariates, rows)
+        part = Patients(dose[rows], y[rows], matrix, None if time is None else time[rows], owners)
+        try:
+            fitted = endpoint.fit_patients(part)
+        except InputError as error:
+            raise InputError(f"in Stage {number}, {error}") from None
+        cause = endpoint.why_corrected(part) if fitted.corrected else None
+        stages[number] = reading.accept(number, fitted, cause)
+    return stages
 
 
 def _count_missing(patients: pd.DataFrame) -> dict[tuple[int, float], int]:
@@ -92,9 +142,12 @@ def _check_repeats(table: Table, patients: pd.DataFrame, reading: Reading) -> No
     names = reading.names
     found: list[str] = []
     if subject := subjects(table, names):
+        reading.use("subject", subject.name)
         repeats.refuse_repeated(table, subject, names)
     else:
+        reading.assumptions.append("With no subject column, each row is taken as a new patient.")
         stage, dose, _ = patients.to_numpy().T
         found += repeats.repeated_ids(table, stage, dose, names)
+        found = found or list(repeats.unnamed_ids(table, patients, names))
     for text in found or repeats.pasted(patients.dropna()):
         reading.note(text, serious=True)

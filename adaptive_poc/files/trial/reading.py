@@ -1,12 +1,24 @@
 """The record of how a data file was read."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from adaptive_poc.core.checks import quoted
 from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.concerns import Concern
+from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.endpoints.base import Fitted
+from adaptive_poc.files.trial.cells import Column, loose_numbers
+from adaptive_poc.files.trial.interpretation import Interpretation
+from adaptive_poc.files.trial.tables import Table
 from adaptive_poc.trials.design import Design
+
+_LAST = ("covariance", "subject", "filter")  # roles that are listed after those of the results
 
 
 @dataclass
@@ -30,6 +42,14 @@ class Reading:
         Whether each covariate was read as ``"numeric"`` or ``"categorical"``.
     missing : dict
         The number of missing responses, by ``(stage, dose)``.
+    empty : int
+        The rows that hold no patient, such as that of a dropped dose.
+    other_roles : list of (str, str)
+        The further columns that were used, as role and name.
+    values : list of dict
+        What the values of the stage, the dose and the response were taken to mean.
+    assumptions : list of str
+        What was assumed for want of a column.
     """
 
     design: Design
@@ -42,6 +62,10 @@ class Reading:
     dose_unit: str | None = None
     covariates: dict[str, str] = field(default_factory=dict)
     missing: dict[tuple[int, float], int] = field(default_factory=dict)
+    empty: int = 0
+    other_roles: list[tuple[str, str]] = field(default_factory=list)
+    values: list[dict[str, Any]] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
 
     @property
     def names(self) -> Columns:
@@ -51,7 +75,7 @@ class Reading:
     @property
     def rows(self) -> dict[str, int]:
         """What became of every row."""
-        missing = sum(self.missing.values())
+        missing = sum(self.missing.values()) + self.empty
         return {
             "read": self.read,
             "filtered_out": self.filtered,
@@ -64,10 +88,54 @@ class Reading:
         """Add a warning."""
         self.concerns.append(Concern(text, serious))
 
-    def accept(self, number: int, fitted: Fitted) -> Stage:
+    def use(self, role: str, name: str) -> None:
+        """Record a column that does not give the results itself."""
+        self.other_roles.append((role, name))
+
+    def count(self, column: Column, rows: Array, meaning: str) -> None:
+        """Record what the values in these rows were taken to mean."""
+        self.values += [
+            {"column": column.name, "value": value, "meaning": meaning, "rows": count}
+            for value, count in column.spelt(rows).items()
+        ]
+
+    def unmatched(self, where: str, column: Column, entries: Sequence[object]) -> None:
+        """Note the entries of a list in the design that no row has."""
+        if unseen := [entry for entry in entries if not column.holds(entry)]:
+            values = " or ".join(map(quoted, unseen))
+            self.note(f"Of the values in {where}, no row has {column.name} = {values}.")
+
+    def used(self, table: Table) -> list[tuple[str, str]]:
+        """Each role so far, with the file's name for its column."""
+        pairs = sorted([*self.other_roles, *self.roles.items()], key=lambda pair: pair[0] in _LAST)
+        return [(role.split()[0], table.header(name)) for role, name in pairs]
+
+    def unused(self, table: Table) -> list[str]:
+        """The named columns that have no role so far."""
+        taken = {name for _, name in self.used(table)}
+        return [name for name in table.headers if name and name not in taken]
+
+    def spare_numbers(self, table: Table, most_rows: int | None = None) -> pd.DataFrame:
+        """The columns without a role, in the file's order, with NaN for what is not a number."""
+        top = table.keep(np.arange(len(table.cells)) < (most_rows or len(table.cells)))
+        spare = top.columns(set(self.unused(table)).__contains__)
+        found = {column.name: loose_numbers(column) for column in spare}
+        return pd.DataFrame(found, pd.RangeIndex(len(top.cells)))
+
+    def interpretation(self, table: Table) -> Interpretation:
+        """The finished record."""
+        return Interpretation(
+            row="patient" if "response" in self.roles else "group",
+            columns=[{"role": role, "column": name} for role, name in self.used(table)],
+            unused=self.unused(table),
+            values=[entry | {"column": table.header(entry["column"])} for entry in self.values],
+            assumptions=self.assumptions,
+        )
+
+    def accept(self, number: int, fitted: Fitted, cause: str | None = None) -> Stage:
         """The stage of a fit, with a warning if it is not that of maximum likelihood."""
         if fitted.corrected:
-            self.note(correction(number, self.design))
+            self.note(f"In Stage {number} {cause}." if cause else correction(number, self.design))
         return fitted.stage
 
 

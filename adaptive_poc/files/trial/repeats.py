@@ -14,11 +14,15 @@ from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.models import Array
 from adaptive_poc.files.formats.headers import listing
 from adaptive_poc.files.trial.cells import Column
+from adaptive_poc.files.trial.identifiers import Rows, repeats_as_an_id
 from adaptive_poc.files.trial.tables import Table
 
-_ID = re.compile(r"id|(subj|subject|pat|patient|pt|participant|rand)(id|no|nr|num|number)?|pid|sid")
+_ID = re.compile(
+    r"id|(subj|subject|pat|patient|pt|participant|rand|record)(id|no|nr|num|number)?|pid|sid"
+)
 _SITE = re.compile(r"(site|cent(er|re)|hospital|clinic|country|study|inv|region).*")
 _VISIT = re.compile(r"a?(visit|tpt|param).*|week|day|month|time(point)?|period")
+_SMALLEST_SITE = 4  # rows that a site has on average
 _SAMPLE = 10_000  # repeated rows that are searched for the columns that tell them apart
 _CHANCE = 1e-6  # repeats that chance explains less often than this are clear evidence
 _RUNS = (8, 24)  # consecutive patients who are looked for a second time; coarse scores need more
@@ -76,13 +80,35 @@ def repeated_ids(table: Table, stage: Array, dose: Array, names: Columns) -> Ite
         apart = _differing(table.keep(present), in_arm, {key(names.response)})
         has_visits = bool(apart and _VISIT.fullmatch(key(apart[0])))
         if has_visits or groups.nunique().max() == 1:
-            differ = (
-                f" Its rows differ in {listing(apart)}; choose one with [rows]." if apart else ""
-            )
-            yield (
-                f"Column {quoted(column.name)} looks like a patient's id, and it repeats within a "
-                f"stage and dose, yet each row is counted as a patient.{differ}"
-            )
+            yield _counted_again(column.name, apart)
+            return
+
+
+def _counted_again(name: str, apart: list[str]) -> str:
+    differ = f" Its rows differ in {listing(apart)}; choose one with [rows]." if apart else ""
+    return (
+        f"Column {quoted(name)} looks like a patient's id, and it repeats within a dose, yet each "
+        f"row is counted as a patient.{differ} If another column is the id, name it as subject."
+    )
+
+
+def unnamed_ids(table: Table, patients: pd.DataFrame, names: Columns) -> Iterator[str]:
+    """A column that repeats as only an id does, whatever it is called."""
+    site = np.zeros(len(patients), dtype=int)
+    for column in table.columns(lambda name: _SITE.fullmatch(key(name))):
+        if len(column.distinct) < len(site) / _SMALLEST_SITE:  # study_id can be the patient's
+            site = pd.factorize(site * len(column.distinct) + column.codes)[0]
+    rows = Rows(
+        patients.stage.to_numpy(), patients.dose.to_numpy(), patients.response.to_numpy(), site
+    )
+    measured = {key(names.stage), key(names.dose), key(names.response)}
+    for position, name in enumerate(table.headers):
+        if key(name) in measured:
+            continue
+        patient = repeats_as_an_id(table.whole.cells.iloc[:, position], rows)
+        if patient is not None:
+            apart = _differing(table, pd.DataFrame({"id": patient}), {key(names.response)})
+            yield _counted_again(name, apart)
             return
 
 

@@ -8,7 +8,7 @@ from adaptive_poc.core.columns import EXCLUDE, Columns
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import MAX_DOSES
 from adaptive_poc.files.formats.headers import listing
-from adaptive_poc.files.trial import cells
+from adaptive_poc.files.trial import cells, dates
 from adaptive_poc.files.trial.cells import Column, label
 from adaptive_poc.files.trial.reading import Reading
 from adaptive_poc.files.trial.tables import Table, read_table
@@ -36,11 +36,16 @@ def select_rows(table: Table, reading: Reading) -> Table:
             raise InputError(f"[rows]: {problem}; found {listing(column.found())}")
         if unseen:
             reading.note(f"Of the values in [rows], {problem}.")
+        reading.use("filter", name)
         table = table.keep(column.among(wanted))
     reading.filtered = reading.read - len(table.cells)
 
     excluded = [arm for arm, dose in design.arms.items() if dose == EXCLUDE]
-    table = table.keep(~table.column(design.columns.dose).among(excluded))
+    if design.arms:
+        arms = table.column(design.columns.dose)
+        _check_arms(arms, reading)
+        reading.count(arms, arms.among(excluded), "excluded")
+        table = table.keep(~arms.among(excluded))
     reading.excluded = reading.read - reading.filtered - len(table.cells)
     if table.cells.empty:
         raise InputError("[arms] excludes every row")
@@ -51,6 +56,28 @@ def select_rows(table: Table, reading: Reading) -> Table:
             "[rows]"
         )
     return table
+
+
+def _check_arms(column: Column, reading: Reading) -> None:
+    """Report the entries of ``[arms]`` that match nothing, above all if one nearly does."""
+    arms = reading.design.arms
+    unlisted = ~column.among(arms)
+    said = [cells.dose_in(column.value_labels.get(cell, cell)) for cell in column.distinct]
+    doses = np.array(said, dtype=float)[column.codes]
+    harmless = []
+    for arm, meant in arms.items():
+        dose = cells.dose_in(arm)
+        alike = unlisted & (doses == dose)
+        if column.holds(arm) or dose in (None, meant) or not alike.any():
+            harmless.append(arm)
+            continue
+        reading.note(
+            f"The entry {quoted(arm)} of [arms] matches no row, so the rows with "
+            f"{listing(column.spelt(alike))} are analysed as dose {dose:g}. If it is "
+            "meant for them, spell it as the file does.",
+            serious=True,
+        )
+    reading.unmatched("[arms]", column, harmless)
 
 
 def subjects(table: Table, names: Columns) -> Column | None:
@@ -73,10 +100,19 @@ def read_stages(table: Table, reading: Reading) -> Array:
         if rivals:
             text += f" If {listing(rivals)} gives the stage, name it in [columns]."
         reading.note(text, serious=bool(rivals))
+        reading.assumptions.append("Every row is taken to be of Stage 1.")
         return np.ones(len(table.cells), dtype=int)
+    reading.use("stage", column.name)
     if names.stage_cutoff is None:
-        return cells.stages(column)
-    return np.where(cells.up_to(column, names.stage_cutoff), 1, 2)
+        stage = cells.stages(column)
+        for number in (1, 2):
+            reading.count(column, stage == number, f"Stage {number}")
+        return stage
+    early = dates.up_to(column, names.stage_cutoff)
+    for number, side, rows in ((1, "up to", early), (2, "after", ~early)):
+        entry = {"column": column.name, "value": f"{side} {names.stage_cutoff}"}
+        reading.values.append(entry | {"meaning": f"Stage {number}", "rows": int(rows.sum())})
+    return np.where(early, 1, 2)
 
 
 def _from_second_file(table: Table, reading: Reading) -> Column:
@@ -105,15 +141,18 @@ def read_doses(table: Table, reading: Reading) -> Column:
     """The dose column with its labels turned into numbers."""
     design = reading.design
     column = table.column(design.columns.dose)
+    reading.use("dose", column.name)
     arms = {label(arm): dose for arm, dose in design.arms.items()}
     if len(arms) < len(design.arms):
         raise InputError("[arms] lists one label twice, in different spellings")
     unlisted = []
     for i, cell in enumerate(column.distinct[:-1]):
         named = label(column.value_labels.get(cell, cell))
-        dose = arms.get(label(cell), arms.get(named))
-        if dose is not None:
-            column.values[i] = dose
+        given = {arms[form] for form in column.spellings(cell) if form in arms}
+        if len(given) > 1:
+            column.refuse(column.codes == i, "has two doses in [arms], by its code and its label")
+        if given:
+            column.values[i] = given.pop()
         else:
             unlisted.append(i)
             if cell in column.value_labels:  # the code may be any number; its label says the dose
@@ -133,6 +172,12 @@ def read_doses(table: Table, reading: Reading) -> Column:
         doubtful = [i for i in unlisted if label(column.values[i]) not in free]
         column.refuse(np.isin(column.codes, doubtful), f"could be a code or a dose; {advice}")
     return column
+
+
+def count_doses(column: Column, dose: Array, reading: Reading) -> None:
+    """Record the dose that each value was read as."""
+    for value in np.unique(dose):
+        reading.count(column, dose == value, f"dose {value:g}")
 
 
 def checked_doses(column: Column, dose: Array, stage: Array, design: Design) -> Array:

@@ -34,6 +34,11 @@ class Table:
     def has(self, name: str) -> bool:
         return place(list(self.whole.cells), name) is not None
 
+    def header(self, name: str) -> str:
+        """A column's name as the file spells it."""
+        position = place(list(self.whole.cells), name)
+        return name if position is None else str(self.whole.cells.columns[position]).strip()
+
     def column(self, name: str, missing: tuple[object, ...] = ()) -> Column:
         """A column by its name in the design, with any further codes for a missing value."""
         header = list(self.whole.cells)
@@ -48,13 +53,18 @@ class Table:
         sheet = self.whole
         own = sheet.cells.columns[position]
         cells = sheet.cells.iloc[:, position].rename(name)
-        return Column(cells, missing, sheet.labels.get(own), own in sheet.text)
+        return Column(cells, missing, sheet.labels_of(position), own in sheet.text)
 
     def columns(self, wanted: Callable[[str], object] = bool) -> Iterator[Column]:
         """The columns whose names pass a test."""
-        for position, name in enumerate(self.whole.cells):
-            if name is not None and wanted(str(name).strip()):
-                yield self._at(position, str(name).strip())
+        for position, name in enumerate(self.headers):
+            if wanted(name):
+                yield self._at(position, name)
+
+    @property
+    def headers(self) -> list[str]:
+        """The names of all the columns; empty for one that has none."""
+        return ["" if name is None else str(name).strip() for name in self.whole.cells]
 
     def keep(self, rows: Array) -> "Table":
         """The table with only these rows."""
@@ -68,7 +78,7 @@ def read_table(source: str | Path | pd.DataFrame, layouts: Layouts) -> Table:
     """Read the first layout whose columns the source has."""
     if isinstance(source, pd.DataFrame):
         sheet, name = Sheet(numbered(source)), "DataFrame"
-        content = source.to_csv(index=False, lineterminator="\n").encode()
+        content = source.to_csv(index=False, lineterminator="\n").encode(errors="replace")
     else:
         path = Path(source)
         name, content = path.name, read_bytes(path, MAX_MEGABYTES)

@@ -1,0 +1,114 @@
+"""Two columns of a table of groups that could each be the estimate, or its spread.
+
+Only the design can choose between them, so a name that it gives is never doubted.
+"""
+
+import re
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from adaptive_poc.core.checks import InputError, key, name_words, quoted
+from adaptive_poc.core.columns import is_chosen
+from adaptive_poc.core.concerns import Concern
+from adaptive_poc.endpoints.base import Spare
+
+ESTIMATE_NAMES = ("mean", "emmean", "estimate", "lsmean")  # as SAS and emmeans write them
+ERROR_NAMES = ("se", "stderr", "stderror", "standarderror")
+_ESTIMATE = re.compile(r"mean|estimat|\b(est|lsm|emm|margins?|adj|adjusted|predicted|fitted)\b")
+_ERROR = re.compile(r"\b(se|sem|std ?err(or)?|standard error)\b")
+_SOMETHING_ELSE = re.compile(
+    r"base|diff|low|upp|median|\b(raw|obs|observed|unadj|unadjusted|crude|bl|pre|age|sd|std|dev"
+    r"|stdev|stddev|deviation|var|variance|min|max|ci|cl|[lu]clm?|[lu]cl ?mean|p|t|z|df|n)\b"
+)
+_NEAR = 6  # standard errors, within which another estimate of the same thing lies
+_ROUNDING = 0.05  # of a standard error: columns that agree so well are one column
+_DISAGREE = 1.25  # the ratio beyond which rounding does not explain two spreads
+
+
+def refuse_rivals(rows: pd.DataFrame, spare: Spare) -> None:
+    """Refuse a second candidate for the estimate, or for its standard error."""
+    for role, rivals in (("mean", _other_estimates), ("se", _other_errors)):
+        if is_chosen(getattr(spare.names, role)):
+            continue
+        for name in rivals(rows, spare):
+            if ((spare.numbers[name] - rows[role]).abs() > _ROUNDING * rows.se).any():
+                what = "estimate" if role == "mean" else "standard error"
+                raise InputError(
+                    f"both {quoted(spare.taken[role])} and {quoted(name)} could be each dose's "
+                    f"{what}; name the one to analyse as {role} in [columns]"
+                )
+
+
+def _words(name: str) -> str:
+    return " ".join(name_words(name))
+
+
+def _filled(spare: Spare) -> list[str]:
+    return list(spare.numbers.dropna(axis=1))
+
+
+def _is_error(name: str) -> bool:
+    return bool(_ERROR.search(_words(name)))
+
+
+def _named_as_estimate(name: str) -> bool:
+    words = _words(name)
+    return bool(_ESTIMATE.search(words)) and not (_SOMETHING_ELSE.search(words) or _is_error(name))
+
+
+def _other_estimates(rows: pd.DataFrame, spare: Spare) -> Iterator[str]:
+    """A plain mean may be the raw one, so beside it a column's place and numbers count too."""
+    is_plain = key(spare.taken["mean"]) == "mean"
+    before_error = spare.headers[spare.headers.index(spare.taken["se"]) - 1]
+    for name in _filled(spare):
+        if key(name) in ESTIMATE_NAMES or (is_plain and _named_as_estimate(name)):
+            yield name
+        elif is_plain and not (_SOMETHING_ELSE.search(_words(name)) or _is_error(name)):
+            values = spare.numbers[name]
+            near = ((values - rows["mean"]).abs() < _NEAR * rows.se).all() and (values % 1).any()
+            if near and (name == before_error or _has_limits(values, rows.se, spare)):
+                yield name
+
+
+def _has_limits(centre: pd.Series, se: pd.Series, spare: Spare) -> bool:
+    """Whether two other columns lie evenly about this one, as confidence limits do."""
+    offsets = spare.numbers[_filled(spare)].sub(centre, axis=0).div(se, axis=0)
+    offsets = offsets.loc[:, (offsets.abs() > 1).all()]
+    pairs = combinations(offsets.to_numpy().T, 2)
+    return any(np.abs(one + other).max() < 2 * _ROUNDING for one, other in pairs)
+
+
+def _other_errors(rows: pd.DataFrame, spare: Spare) -> Iterator[str]:
+    """Programs write a standard error after its estimate, so the next one is always a candidate."""
+    errors = [name for name in _filled(spare) if _is_error(name)]
+    yield from (name for name in errors if key(name) in ERROR_NAMES)
+    after = spare.headers[spare.headers.index(spare.taken["mean"]) + 1 :]
+    for name in after:
+        if name == spare.taken["se"]:
+            break
+        if name in errors and not re.search("base|diff", _words(name)):
+            yield name
+    estimate = key(spare.taken["mean"])
+    yield from (name for name in errors if estimate != "mean" and estimate in key(name))
+
+
+def two_spreads(rows: pd.DataFrame, spare: Spare) -> Iterator[Concern]:
+    """Standard errors that contradict the standard deviations, and belong to no other estimate."""
+    if is_chosen(spare.names.sd) or any(map(_named_as_estimate, _filled(spare))):
+        return
+    for name in _filled(spare):
+        if key(name) not in ERROR_NAMES:
+            continue
+        # Over all groups, since a model's standard errors come from the pooled variance.
+        implied = np.sqrt((spare.numbers[name] ** 2 * rows.n).mean())
+        given = np.sqrt((rows.sd**2).mean())
+        if max(implied, given) > _DISAGREE * min(implied, given):
+            yield Concern(
+                f"The columns {quoted(spare.taken['sd'])} and {quoted(name)} disagree: they give "
+                f"standard deviations of about {given:.3g} and {implied:.3g}. The first is used; "
+                "name the right one as sd or as se in [columns].",
+                serious=True,
+            )
