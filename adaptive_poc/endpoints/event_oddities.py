@@ -15,22 +15,20 @@ from adaptive_poc.endpoints.oddities import FAR, SURELY_VARIES, doubted
 
 _LEAP = 5  # times the next count: a long tail has gaps, but seldom one so wide
 _TAIL = 10  # counts, whose spread shows how long the tail is
+_MOST_CODES = 4  # distinct counts; more are the patients who differ from the rest
 _BY_CHANCE = RARE / 10  # for one group; a trial has about ten
 
 
 def far_out_counts(
     column: Cells, patients: pd.DataFrame, exposure: Array | None
 ) -> Iterator[Concern]:
-    """Counts beyond a gap that neither a long tail, a long exposure nor the dose explains."""
+    """Counts beyond a gap that neither a long tail nor a long exposure explains."""
     y = patients.response.to_numpy()
     far = far_codes(y) | (y > _last_before_leap(y[~np.isnan(y)]))
     if not far.any():
         return
     rate = y if exposure is None else y / np.where(exposure > 0, exposure, np.nan)
     far &= rate > np.nanmax(rate[~far])
-    share = pd.Series(far).groupby([patients.stage, patients.dose]).transform("mean")
-    varied = len(np.unique(y[far])) > SURELY_VARIES / 2  # a code is one number, or a few
-    far &= ~(varied & (share.to_numpy() > 0.5))
     if far.any():
         yield doubted(column, far, "is far above all the other counts")
 
@@ -42,7 +40,8 @@ def _last_before_leap(counts: Array) -> float:
     for last in leaps[leaps >= len(ordered) / 2]:
         tail = ordered[max(last - _TAIL, 0) : last + 1]
         spread = max((tail - tail[0]).mean(), 1)
-        if ordered[last + 1] - ordered[last] > 2 * FAR * spread:
+        is_wide = ordered[last + 1] - ordered[last] > 2 * FAR * spread
+        if is_wide and len(np.unique(ordered[last + 1 :])) <= _MOST_CODES:
             return float(ordered[last])
     return np.inf
 

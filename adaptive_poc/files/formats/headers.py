@@ -72,10 +72,7 @@ def missing_column(headers: Iterable[Row], layouts: Layouts) -> InputError:
 
 
 def is_blank(cells: Row) -> bool:
-    for cell in cells:  # noqa: SIM110 (all() takes thrice as long, and every row comes here)
-        if cell is not None and str(cell).strip():
-            return False
-    return True
+    return all(cell is None or not str(cell).strip() for cell in cells)
 
 
 def below_header(rows: Iterator[Row], layouts: Layouts) -> tuple[Row, dict[int, Row]]:

@@ -5,6 +5,8 @@ import io
 from collections.abc import Iterator
 from itertools import islice
 
+import pandas as pd
+
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.files.formats.content import CODE_PAGES, unicode_encoding
 from adaptive_poc.files.formats.headers import (
@@ -12,6 +14,7 @@ from adaptive_poc.files.formats.headers import (
     Row,
     as_frame,
     below_header,
+    first_layout,
     has_header,
     is_blank,
     missing_column,
@@ -54,8 +57,43 @@ def _has_row_names(header: Row, body: dict[int, Row], text: str, delimiter: str)
     )
 
 
+def _regular(text: str, delimiter: str, layouts: Layouts) -> pd.DataFrame | None:
+    """The cells by pandas' faster parser, if each line is a row and none is wider than the header.
+
+    Any other file is left to the reader that can say which row is at fault.
+    """
+    if delimiter == " " or "\0" in text:
+        return None
+    lines = io.StringIO(text.rstrip("\r\n"), newline=None)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    above, header = next((i, row) for i, row in enumerate(reader, 1) if first_layout(row, layouts))
+    body = lines.read()
+    try:
+        cells = pd.read_csv(
+            io.StringIO(body),
+            sep=delimiter,
+            header=None,
+            dtype=object,
+            na_filter=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            low_memory=False,
+        )
+    except (pd.errors.ParserError, pd.errors.EmptyDataError):
+        return None
+    if cells.shape != (body.count("\n") + 1, len(header)):
+        return None
+    cells.index += above + 1
+    blank = cells
+    for position in cells:
+        blank = blank.loc[[not cell.strip() for cell in blank[position].tolist()]]
+    return cells.drop(index=blank.index).set_axis(list(header), axis=1)
+
+
 def _sheet(text: str, delimiter: str, layouts: Layouts) -> Sheet:
     check_rows(max(text.count("\n"), text.count("\r")))
+    if (cells := _regular(text, delimiter, layouts)) is not None:
+        return Sheet(cells)
     header, body = below_header(_csv_rows(text, delimiter, strict=True), layouts)
     if _has_row_names(header, body, text, delimiter):
         header = ["", *header]

@@ -6,6 +6,7 @@ Nothing is guessed. Where a cell could mean two things, the error names its row.
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from numbers import Real
 from string import ascii_lowercase
@@ -87,11 +88,13 @@ def _value(cell: Any) -> str | float | None:
 
 def _factorised(array: Array) -> tuple[Array, Array]:
     """Each cell's place among the distinct ones, and those."""
-    # True equals 1, and a list cannot be looked up, so such cells are taken as their text.
-    awkward = (bool, np.bool_, list, dict, set, np.ndarray)
-    if array.dtype == object and set(awkward) & set(map(type, array)):
-        array = np.array([str(c) if isinstance(c, awkward) else c for c in array], object)
-    return pd.factorize(array, use_na_sentinel=True)
+    with suppress(TypeError):  # a list cannot be looked up
+        codes, distinct = pd.factorize(array, use_na_sentinel=True)
+        if array.dtype != object or pd.api.types.infer_dtype(distinct) == "string":
+            return codes, distinct
+    awkward = (bool, np.bool_, list, dict, set, np.ndarray)  # and True equals 1
+    as_text = [str(cell) if isinstance(cell, awkward) else cell for cell in array]
+    return pd.factorize(np.fromiter(as_text, object, len(array)), use_na_sentinel=True)
 
 
 class Column:
@@ -228,6 +231,8 @@ def numbers(*columns: Column) -> list[Array]:
     for column in columns:
         _refuse_text(column)
     commas = [column.marked(",") for column in columns]
+    if not any(has.any() for has, _ in commas):
+        return [_floats(column) for column in columns]
     points = [column.marked(".") for column in columns]
     proven = {
         ",": any(sure.any() for _, sure in commas),

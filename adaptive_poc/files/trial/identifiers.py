@@ -14,6 +14,7 @@ _FILLED = 0.9  # the share of rows in which an id is given, at the least
 _CHANCE = 1e-5  # that the repeats of an innocent column all share an arm
 _SERIAL = 0.7  # the share of equal steps between numbers that were counted off
 _DATE_OR_TIME = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d\d|\d\d[a-zA-Z]{3}\d\d|\d:\d\d")
+_EMPTY = ("", ".", "NA")
 _GLANCE = 5000  # rows that are enough to rule most columns out
 
 
@@ -36,6 +37,8 @@ def repeats_as_an_id(cells: pd.Series, rows: Rows) -> Array | None:
     codes, _ = _coded(cells.iloc[:_GLANCE])
     if not _keeps_its_arm(_within(codes, glance.stage, glance.site), glance.dose):
         return None
+    if len(set(map(str, cells.tolist()))) == len(cells):
+        return None
     codes, values = _coded(cells)
     per_arm = pd.Series(codes).groupby(rows.dose).nunique()
     if (codes >= 0).mean() < _FILLED or per_arm.median() < _MANY_VALUES or per_arm.min() < 2:
@@ -54,9 +57,13 @@ def repeats_as_an_id(cells: pd.Series, rows: Rows) -> Array | None:
 
 def _coded(cells: pd.Series) -> tuple[Array, pd.Series]:
     """Each row's place among the distinct values, -1 if it is empty, and those values as text."""
-    text = cells.astype(object).where(cells.notna(), "").map(str).str.strip()
-    codes, values = pd.factorize(text.mask(text.isin(["", ".", "NA"])))
-    return codes, pd.Series(values, dtype=object)
+    try:
+        codes, distinct = pd.factorize(cells.to_numpy())
+    except TypeError:  # lists, which identify no one
+        return np.full(len(cells), -1), pd.Series(dtype=object)
+    text = [str(cell).strip() for cell in distinct]
+    merged, values = pd.factorize(np.array([None if t in _EMPTY else t for t in text], object))
+    return np.append(merged, -1)[codes], pd.Series(values, dtype=object)
 
 
 def _within(codes: Array, *strata: Array) -> Array:

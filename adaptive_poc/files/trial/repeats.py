@@ -114,39 +114,51 @@ def unnamed_ids(table: Table, patients: pd.DataFrame, names: Columns) -> Iterato
 
 def pasted(patients: pd.DataFrame) -> Iterator[str]:
     """Rows that seem to be there twice, within a stage or in both."""
-    repeated = any(_has_repeated_run(patients, run) for run in _RUNS)
-    if repeated or _has_excess_ties(patients) or _all_in_pairs(patients):
+    if patients.response.is_unique:
+        return
+    counts = patients.groupby(["dose", "response"]).size()
+    if (
+        _has_repeated_run(patients)
+        or _has_excess_ties(patients, counts)
+        or _all_in_pairs(patients, counts)
+    ):
         yield (
             "Responses repeat far more than chance explains, as if rows were pasted twice or "
             "Stage 2 held Stage 1's patients again. Each row is counted as a patient; check them."
         )
 
 
-def _has_repeated_run(patients: pd.DataFrame, run: int) -> bool:
+def _has_repeated_run(patients: pd.DataFrame) -> bool:
     """A sequence of doses and responses, too varied to be chance or sorting, that comes again."""
-    if len(patients) < 2 * run:
-        return False
     y = patients.response.to_numpy()
+    dose, response = pd.factorize(patients.dose)[0], pd.factorize(y)[0]
+    pair = pd.factorize(dose * len(y) + response)[0]
     # A response's frequency at its dose. Small groups overstate it, so the overall one caps it.
-    alike = patients.groupby(["dose", "response"]).response.transform("size")
-    at_dose = alike / patients.groupby("dose").response.transform("size")
-    overall = patients.response.map(patients.response.value_counts(normalize=True))
-    frequency = np.minimum(at_dose, 2 * overall)
-    # The chance that a run comes twice, at any pair of places.
-    chance = np.exp(sliding_window_view(np.log(frequency), run).sum(1)) * len(y) ** 2
+    at_dose = np.bincount(pair)[pair] / np.bincount(dose)[dose]
+    overall = np.bincount(response)[response] / len(y)
+    log_frequency = np.log(np.minimum(at_dose, 2 * overall))
+    hashes = pd.util.hash_array(pair)
+    for run in _RUNS:
+        if len(y) < 2 * run:
+            break
+        # The chance that a run comes twice, at any pair of places.
+        chance = np.exp(_running_sums(log_frequency, run)) * len(y) ** 2
+        rises, falls = (_running_sums(side * np.diff(y) > 0, run - 1) for side in (1, -1))
+        unsorted = np.minimum(rises, falls) >= run // 4
+        # One number for each run: its rows' hashes, with a different odd factor for each place.
+        factors = np.arange(1, 2 * run, 2, dtype=np.uint64) ** 7
+        runs = sliding_window_view(hashes, run) @ factors
+        if not pd.Series(runs[unsorted & (chance < 100 * _CHANCE)]).is_unique:
+            return True
+    return False
 
-    steps = sliding_window_view(np.diff(y), run - 1)
-    rises, falls = (steps > 0).sum(1), (steps < 0).sum(1)
-    unsorted = np.minimum(rises, falls) >= run // 4
 
-    # One number for each run: its rows' hashes, with a different odd factor for each place.
-    hashes = pd.util.hash_pandas_object(patients[["dose", "response"]], index=False).to_numpy()
-    factors = np.arange(1, 2 * run, 2, dtype=np.uint64) ** 7
-    runs = sliding_window_view(hashes, run) @ factors
-    return bool(pd.Series(runs[unsorted & (chance < 100 * _CHANCE)]).duplicated().any())
+def _running_sums(values: Array, length: int) -> Array:
+    totals = np.append(0, np.cumsum(values))
+    return totals[length:] - totals[:-length]
 
 
-def _has_excess_ties(patients: pd.DataFrame) -> bool:
+def _has_excess_ties(patients: pd.DataFrame, counts: pd.Series) -> bool:
     """More equal responses within a dose than the measurement's precision explains.
 
     Chance is judged both from ties between doses and from responses one step apart.
@@ -155,7 +167,6 @@ def _has_excess_ties(patients: pd.DataFrame) -> bool:
     def pairs(counts: pd.Series) -> float:
         return float((counts * (counts - 1.0)).sum() / 2)
 
-    counts = patients.groupby(["dose", "response"]).size()
     if (counts > 1).sum() < _MANY_VALUES or patients.response.nunique() < 2 * _MANY_VALUES:
         return False
     tied = pairs(counts)
@@ -175,7 +186,6 @@ def _has_excess_ties(patients: pd.DataFrame) -> bool:
     return bool(tied > _EXCESS * expected and pdtrc(tied - 1, expected) < _CHANCE)
 
 
-def _all_in_pairs(patients: pd.DataFrame) -> bool:
+def _all_in_pairs(patients: pd.DataFrame, counts: pd.Series) -> bool:
     """Every response of every dose occurs an even number of times."""
-    counts = patients.groupby(["dose", "response"]).size()
     return len(counts) - patients.dose.nunique() >= _FREE_COUNTS and not (counts % 2).any()
