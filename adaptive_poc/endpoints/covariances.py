@@ -5,6 +5,8 @@ rows, whatever the columns are called and whichever rows the design leaves out.
 """
 
 import re
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,127 +17,156 @@ from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import checked_covariance
 from adaptive_poc.endpoints.base import Spare
 
-SAME_ERROR = 0.05  # the share by which rounding may set a standard error apart from its matrix
-_NUMBERED = re.compile(r"(.*?)[\[(,]*(\d+)[\])]*")
+_SAME_ERROR = 0.05  # the share by which rounding may set a standard error apart from its matrix
+_MISFIT = 1e3  # worse than any that is accepted
+_SAME_MATRIX = 0.01  # in correlation
+_BEYOND_CHANCE = 3  # rows, each with its squared standard error in a column of its own
 _COVARIANCES = re.compile(r"v?cov(b|ariance)?")
 _CORRELATIONS = re.compile(r"corr?(b|elation)?")
 _BARE = ("", "x", "v", "col")  # what R and SAS call the columns of a matrix without names
-_UNNUMBERED = "?"
-_MISFIT = 1e3  # worse than any that is accepted
-_SAME_MATRIX = 0.01  # in correlation
+
+
+class _Block(NamedTuple):
+    """Columns that could hold the matrix. ``must_fit`` if their names leave no doubt."""
+
+    cells: pd.DataFrame
+    must_fit: bool = False
+    bare: bool = False
+    correlations: bool = False
+
+
+class _Found(NamedTuple):
+    matrices: pd.DataFrame
+    columns: list[str]
 
 
 def with_covariances(rows: pd.DataFrame, spare: Spare) -> tuple[pd.DataFrame, list[str]]:
     """The rows with their stage's matrix as ``cov1``, ``cov2``, ..., and its columns' names."""
-    found = {}
-    failures = []
-    for stem, block in _blocks(rows, spare).items():
-        try:
-            found[stem] = _matrices(rows, block, bool(_CORRELATIONS.fullmatch(stem)))
-        except InputError as error:
-            if spare.names.covariance or _COVARIANCES.fullmatch(stem):
-                raise
-            if _looks_like_a_matrix(stem, block, rows):
-                failures.append(
-                    f"the columns {_span(list(block))} look like a covariance matrix, but {error}; "
-                    "correct them, or remove them if they are something else"
-                )
+    found, doubts = _search(_numbered_blocks(spare), rows, spare)
+    if not (found or doubts):  # the columns may be named after the arms
+        is_variance = (_misfits(spare.numbers, rows.se.to_numpy()) <= _SAME_ERROR).all(0)
+        found, doubts = _search([_Block(spare.numbers.loc[:, ~is_variance])], rows, spare)
+    if doubts and not found:
+        raise InputError(doubts[0])
     if not found:
-        if failures:
-            raise InputError(failures[0])
         return rows, []
-    (matrices, columns), *others = found.values()
+    first, *others = found
     scale = rows.se.to_numpy()[:, None] * rows.se.max()
-    for other, its_columns in others:
-        if ((matrices - other).abs() > _SAME_MATRIX * scale).any(axis=None):
+    for other in others:
+        if ((first.matrices - other.matrices).abs() > _SAME_MATRIX * scale).any(axis=None):
             raise InputError(
-                f"both {_span(columns)} and {_span(its_columns)} could be the covariance matrix; "
-                "give the stem of one as covariance in [columns], or remove the other"
+                f"both {_span(first.columns)} and {_span(other.columns)} could be the covariance "
+                "matrix; give the stem of one as covariance in [columns], or remove the other"
             )
-    return rows.join(matrices), columns
+    return rows.join(first.matrices), first.columns
 
 
 def _span(columns: list[str]) -> str:
     return f"{quoted(columns[0])} to {quoted(columns[-1])}"
 
 
-def _blocks(rows: pd.DataFrame, spare: Spare) -> dict[str, pd.DataFrame]:
-    """The sets of columns that could hold the matrix, by their stems; covariances come first."""
-    numbered: dict[str, dict[str, int]] = {}
+def _numbered_blocks(spare: Spare) -> list[_Block]:
+    """The sets of columns that differ only in a final number; covariances come first."""
+    named = spare.names.covariance
+    pattern = rf"({re.escape(key(named)) if named else '.*?'})[\[(,]*(\d+)[\])]*"
+    by_stem: dict[str, dict[int, str]] = {}
     for name in spare.numbers:
-        if match := _NUMBERED.fullmatch(key(name)):
-            numbered.setdefault(match[1], {})[name] = int(match[2])
-    blocks = {
-        stem: spare.numbers[sorted(numbers, key=numbers.__getitem__)]
-        for stem, numbers in numbered.items()
-    }
-    if stem := spare.names.covariance:
-        if key(stem) not in blocks:
-            raise InputError(
-                f"covariance = {stem!r}, but the data have no column {f'{stem}1'!r}, nor one with "
-                "another number"
+        if match := re.fullmatch(pattern, key(name)):
+            by_stem.setdefault(match[1], {})[int(match[2])] = name
+    if named and not by_stem:
+        raise InputError(
+            f"covariance = {named!r}, but the data have no column {f'{named}1'!r}, nor one with "
+            "another number"
+        )
+    blocks = [
+        _Block(
+            spare.numbers[[names[number] for number in sorted(names)]],
+            must_fit=bool(named or _COVARIANCES.fullmatch(stem)),
+            bare=stem in _BARE and max(names) - min(names) < len(names),
+            correlations=bool(_CORRELATIONS.fullmatch(stem)),
+        )
+        for stem, names in by_stem.items()
+        if len(names) > 1 or 1 in names or named
+    ]
+    return sorted(blocks, key=lambda block: not block.must_fit)
+
+
+def _search(
+    blocks: list[_Block], rows: pd.DataFrame, spare: Spare
+) -> tuple[list[_Found], list[str]]:
+    """The blocks that fit, and the complaints about those that look as if they should."""
+    found, doubts = [], []
+    stages = [part for _, part in rows.groupby("stage")]
+    for block in blocks:
+        try:
+            found.append(_matrices(block, stages, spare))
+        except InputError as error:
+            complaint = (
+                f"{error}; correct the columns {_span(list(block.cells) or [''])}, or remove them "
+                "if they are no covariance matrix"
             )
-        return {key(stem): blocks[key(stem)]}
-    blocks = {stem: block for stem, block in blocks.items() if block.shape[1] > 1 or stem == "cov"}
-    # Columns may also be named after the arms. One of variances would fit any row, so it is left.
-    rest = spare.numbers.drop(columns=[name for block in blocks.values() for name in block])
-    is_variance = (_misfits(rest.to_numpy(), rows.se.to_numpy()) <= SAME_ERROR).all(0)
-    blocks[_UNNUMBERED] = rest.loc[:, ~is_variance]
-    if any(len(block.columns) > 1 for block in blocks.values()):
-        blocks[_UNNUMBERED * 2] = spare.numbers.drop(columns=rest.columns[is_variance])
-    return dict(sorted(blocks.items(), key=lambda item: not _COVARIANCES.fullmatch(item[0])))
+            if block.must_fit:
+                raise InputError(complaint) from None
+            if any(_looks_like_a_matrix(block, part, spare) for part in stages):
+                doubts.append(complaint)
+    return found, doubts
 
 
-def _looks_like_a_matrix(stem: str, block: pd.DataFrame, rows: pd.DataFrame) -> bool:
-    """Whether columns that do not fit should have: by their names, or by one stage's numbers."""
-    if stem.startswith(_UNNUMBERED):
+def _looks_like_a_matrix(block: _Block, stage: pd.DataFrame, spare: Spare) -> bool:
+    filled = block.cells.loc[stage.index].dropna(axis=1, how="all").fillna(0).to_numpy()
+    if filled.shape[1] < max(len(stage), 2):
         return False
-    for _, part in rows.groupby("stage"):
-        filled = block.loc[part.index].dropna(axis=1, how="all").to_numpy()
-        if filled.shape[1] < max(len(part), 2):
-            continue
-        is_square = filled.shape[1] == len(part)
-        symmetric = is_square and np.allclose(filled, filled.T, rtol=SAME_ERROR) and np.ptp(filled)
-        if symmetric or stem in _BARE or _CORRELATIONS.fullmatch(stem):
-            return True
-    return False
+    if block.bare or block.correlations:
+        return True
+    if len(stage) < _BEYOND_CHANCE:
+        return False
+    with suppress(InputError):
+        _own_columns(block.cells.loc[stage.index].fillna(0), stage.se.to_numpy(), spare)
+        return True
+    is_square = filled.shape[1] == len(stage)
+    return bool(is_square and np.ptp(filled) and np.allclose(filled, filled.T, rtol=_SAME_ERROR))
 
 
-def _matrices(
-    rows: pd.DataFrame, block: pd.DataFrame, correlations: bool
-) -> tuple[pd.DataFrame, list[str]]:
+def _matrices(block: _Block, stages: list[pd.DataFrame], spare: Spare) -> _Found:
     parts = []
     used: set[str] = set()
-    for stage, part in rows.groupby("stage"):
-        se = part.se.to_numpy()
+    for stage in stages:
+        se = stage.se.to_numpy()
+        roots = np.ones_like(se) if block.correlations else se
         try:
-            own = _own_columns(block.loc[part.index], np.ones_like(se) if correlations else se)
-            matrix = own.to_numpy() * (np.outer(se, se) if correlations else 1)
+            own = _own_columns(block.cells.loc[stage.index], roots, spare)
+            matrix = own.to_numpy() * np.outer(se / roots, se / roots)
             checked_covariance(matrix)
         except InputError as error:
-            raise InputError(f"in Stage {stage}, {error}") from None
-        parts.append(pd.DataFrame(matrix, part.index, [f"cov{i + 1}" for i in range(len(part))]))
+            raise InputError(f"in Stage {stage.stage.iloc[0]}, {error}") from None
+        parts.append(pd.DataFrame(matrix, stage.index, [f"cov{i + 1}" for i in range(len(se))]))
         used.update(own)
-    return pd.concat(parts).sort_index(), [name for name in block if name in used]
+    return _Found(pd.concat(parts).sort_index(), [name for name in block.cells if name in used])
 
 
-def _misfits(cells: Array, se: Array) -> Array:
+def _misfits(cells: pd.DataFrame, se: Array) -> Array:
     """By what share the root of each cell differs from its row's standard error."""
-    roots = np.sqrt(np.where(cells > 0, cells, np.inf))
+    values = cells.to_numpy(float)
+    roots = np.sqrt(np.where(values > 0, values, np.inf))
     return np.minimum(np.abs(roots / se[:, None] - 1), _MISFIT)
 
 
-def _own_columns(block: pd.DataFrame, se: Array) -> pd.DataFrame:
+def _own_columns(cells: pd.DataFrame, se: Array, spare: Spare) -> pd.DataFrame:
     """Of one stage's rows, the column of each in turn."""
-    filled = block.dropna(axis=1)
-    if filled.shape[1] < len(se):
+    filled = cells.dropna(axis=1)
+    rows, width = np.arange(len(se)), filled.shape[1]
+    if width < len(se):
         raise InputError(
             f"the covariance matrix must fill {len(se)} columns, one for each of the stage's rows"
         )
-    misfits = _misfits(filled.to_numpy(), se)
-    if filled.shape[1] == len(se) and np.diag(misfits).max() <= SAME_ERROR:
-        return filled
-    order, own = linear_sum_assignment(misfits)
-    if misfits[order, own].max() > SAME_ERROR:
-        raise InputError("the covariance matrix's diagonal is not the squared standard errors")
-    return filled.iloc[:, own]
+    misfits = _misfits(filled, se)
+    # Where covariances are close to the variances, several columns fit a row. So first come those
+    # that are spaced as the rows are in the file, and only then those of rows that were re-sorted.
+    places = spare.places[cells.index].to_numpy()
+    spacing = rows if width == len(se) else places - places[0]
+    in_step = [spacing + shift for shift in range(width - spacing[-1])]
+    in_step.sort(key=lambda own: misfits[rows, own].sum())
+    for own in [*in_step, linear_sum_assignment(misfits)[1]]:
+        if misfits[rows, own].max() <= _SAME_ERROR:
+            return filled.iloc[:, own]
+    raise InputError("the covariance matrix's diagonal is not the squared standard errors")

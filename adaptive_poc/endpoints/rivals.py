@@ -31,7 +31,8 @@ _DISAGREE = 1.25  # the ratio beyond which rounding does not explain two spreads
 def refuse_rivals(rows: pd.DataFrame, spare: Spare) -> None:
     """Refuse a second candidate for the estimate, or for its standard error."""
     for role, rivals in (("mean", _other_estimates), ("se", _other_errors)):
-        if is_chosen(getattr(spare.names, role)):
+        named = getattr(spare.names, role)
+        if is_chosen(named) and key(named) == key(spare.taken[role]):
             continue
         for name in rivals(rows, spare):
             if ((spare.numbers[name] - rows[role]).abs() > _ROUNDING * rows.se).any():

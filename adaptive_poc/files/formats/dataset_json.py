@@ -22,7 +22,7 @@ def is_json(content: bytes) -> bool:
     """Whether the file starts as a JSON object does, or a list of objects or of rows."""
     opening = content[:_OPENING]
     text = opening.decode(unicode_encoding(opening) or "ascii", "ignore").lstrip("\ufeff")
-    return bool(re.match(r'\s*(\{\s*"|\[\s*[\[{])', text))
+    return bool(re.match(r'\s*(\{\s*"|\[\s*(\{\s*"|\[\s*["\d]))', text))
 
 
 def read_dataset_json(path: Path, content: bytes) -> Sheet:
@@ -35,27 +35,29 @@ def read_dataset_json(path: Path, content: bytes) -> Sheet:
         check_rows(text.count("\n[", end))
         lines = [json.loads(line) for line in text[end:].split("\n") if line.strip()]
         columns, rows, records = _parts(document, lines)
-        kinds = {column["name"]: column.get("dataType", column.get("type")) for column in columns}
+        names = [str(column["name"] or "") for column in columns]
+        described = dict(zip(names, columns, strict=True))
+        kinds = {name: c.get("dataType", c.get("type")) for name, c in described.items()}
         check_rows(len(rows))
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(f"the file is not valid Dataset-JSON: {quoted(error)}") from None
-    if records not in (None, len(rows)):
+    if records not in (None, len(rows), str(len(rows))):
         raise InputError(f"the Dataset-JSON file announces {records} records, but has {len(rows)}")
     for number, row in enumerate(rows, 1):
         if not isinstance(row, list) or len(row) != len(columns):
             raise InputError(
                 f"row {number} does not have one value for each of {len(columns)} columns"
             )
-    frame = pd.DataFrame(rows, columns=[column["name"] for column in columns], dtype=object)
-    for position, name in enumerate(frame):
+    frame = pd.DataFrame(rows, columns=names, dtype=object)
+    for position, name in enumerate(names):
         if kinds[name] == "decimal":
             frame.isetitem(position, _without_separators(frame.iloc[:, position]))
     return Sheet(
         numbered(frame),
         text=frozenset(name for name, kind in kinds.items() if kind == "string"),
-        calendars=calendars("SAS", {c["name"]: c.get("displayFormat") for c in columns}),
+        calendars=calendars("SAS", {name: c.get("displayFormat") for name, c in described.items()}),
     )
 
 

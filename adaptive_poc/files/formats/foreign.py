@@ -30,6 +30,7 @@ _FORMATS = {
         "proc cimport infile={source} library=work; run;",
     ),
     rb"\xd0\xcf\x11\xe0": ("an old (.xls) or password-protected workbook", _FROM_SPREADSHEET),
+    rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|html|!doctype html)": ("HTML or XML", _FROM_SPREADSHEET),
     rb"7z\xbc\xaf": ("a 7-Zip archive", "7z e {source}"),
     rb"\x28\xb5\x2f\xfd": ("a Zstandard file", "zstd -d {source}"),
     rb"(?s).{257}ustar[\0 ]": ("a tar archive", "tar -xf {source}"),

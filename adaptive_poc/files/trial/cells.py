@@ -317,13 +317,21 @@ def strip_dose_units(column: Column, expected: str | None) -> str | None:
     return expected or unit
 
 
-def dose_in(cell: Any) -> float | None:
-    """The dose that a cell seems to give, whatever its unit."""
+def same_dose(one: Any, other: Any) -> bool:
+    """Whether two cells give one dose in different spellings, such as 0.6 and 0,6 mg."""
+    first, second = _dose_parts(one), _dose_parts(other)
+    if first is None or second is None or first[0] != second[0]:
+        return False
+    return "" in (first[1], second[1]) or first[1] == second[1]
+
+
+def _dose_parts(cell: Any) -> tuple[float, str] | None:
+    """A dose's number, and its unit or nothing."""
     text = label(cell)
     if _PLACEBO.fullmatch(text):
-        return 0.0
+        return 0.0, ""
     match = _DOSE.fullmatch(text)
-    return float(match[1].replace(",", ".")) if match else None
+    return (float(match[1].replace(",", ".")), _unit(match[2] or "")) if match else None
 
 
 def loose_numbers(column: Column) -> Array:

@@ -10,7 +10,7 @@ from adaptive_poc.core.codes import far_codes
 from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.concerns import Concern
 from adaptive_poc.core.models import Array
-from adaptive_poc.files.trial.cells import Column
+from adaptive_poc.files.trial.cells import Column, label
 from adaptive_poc.files.trial.labels import labelled_numbers
 
 MAX_COEFFICIENTS = 200
@@ -56,7 +56,8 @@ def check_covariate(column: Column, kind: str, seen: Array, names: Columns) -> I
 
 def numeric_codes(column: Column, values: Array, names: Columns) -> Iterator[Concern]:
     """Codes for a missing value in a covariate or an exposure. NaN marks a row left out."""
-    unmistakable = [code for code in names.missing if isinstance(code, str) or code < 0]
+    # A negative code or a label is never a true value, but a code such as 9 may well be one.
+    unmistakable = [code for code in names.missing if not label(code)[:1].isdigit()]
     codes = (column.among(unmistakable) & ~np.isnan(values)) | far_codes(values)
     if codes.any():
         where = column.describe(codes, "looks like a code for a missing value")

@@ -38,7 +38,7 @@ def exposure_column(table: Table, reading: Reading) -> Column | None:
 
 
 def check_exposure(table: Table, column: Column, time: Array, reading: Reading) -> None:
-    """Refuse a time that is not positive, and warn of logarithms. NaN marks a row left out."""
+    """Warn of times that look like logarithms. NaN marks a row left out."""
     seen = ~np.isnan(time)
     spare = reading.spare_numbers(table.keep(seen), _SAMPLE)
     if reason := _why_logarithms(column.name, time[seen], spare):

@@ -38,7 +38,8 @@ def read_groups(table: Table, doses: Column, stage: Array, reading: Reading) -> 
     doses.refuse(repeated, "repeats a group of its stage; choose one row with the design's [rows]")
     endpoint.check_groups(rows, columns)
     taken = {role: table.header(name) for role, name in reading.roles.items()}
-    spare = Spare(reading.spare_numbers(table), table.headers, taken, reading.names)
+    places = pd.Series(table.cells.index)
+    spare = Spare(reading.spare_numbers(table), places, table.headers, taken, reading.names)
     reading.concerns += endpoint.group_concerns(rows, columns, spare)
     rows, further = endpoint.complete_groups(rows, spare)
     for role, name in further:

@@ -27,11 +27,12 @@ class Rows(NamedTuple):
     site: Array
 
 
-def repeats_as_an_id(cells: pd.Series, rows: Rows) -> Array | None:
+def repeats_as_an_id(cells: pd.Series, rows: Rows, is_site: bool) -> Array | None:
     """If a column is an id that repeats, a number for each row's patient.
 
     It is one if it has many values, and those that repeat always share an arm. Numbers may start
-    again in each stage or site, so repeats are looked for within those too.
+    again in each stage or site, so repeats are looked for within those too. Chance must not
+    explain that, unless the values were counted off, which those of sites are as well.
     """
     glance = Rows(*(part[:_GLANCE] for part in rows))
     codes, _ = _coded(cells.iloc[:_GLANCE])
@@ -50,7 +51,7 @@ def repeats_as_an_id(cells: pd.Series, rows: Rows) -> Array | None:
                 _share_of_own_arm(rows.dose, strata)[repeated],
                 _neighbours_share_an_arm(codes, values, rows.dose),
             )
-            if alike.prod() < _CHANCE or _is_serial(values):
+            if alike.prod() < _CHANCE or (not is_site and _is_serial(values)):
                 return patient
     return None
 

@@ -6,18 +6,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from adaptive_poc.core.checks import InputError
+from adaptive_poc.core.concerns import Concern
 from adaptive_poc.core.models import Array
 from adaptive_poc.files.formats.headers import listing
 from adaptive_poc.files.trial.cells import Column, label
 from adaptive_poc.files.trial.reading import Reading
 
-_CODES = {"1": 1.0, "0": 0.0}
-_YES = ("yes", "y", "true", "t", "ja", "oui", "sí", "present", "positive", "checked", "responder")
-_NO = ("no", "n", "false", "f", "nein", "non", "absent", "negative", "unchecked", "nonresponder")
-_WORDS = _CODES | dict.fromkeys(_YES, 1.0) | dict.fromkeys(_NO, 0.0)
-_NEGATIONS = ("no", "non", "not", "un")
-_GOOD_AND_BAD = {"success": 1.0, "failure": 0.0}
+_YES_AND_NO = {
+    **dict.fromkeys(["1", "yes", "y", "true", "ja", "oui", "sí"], 1.0),
+    **dict.fromkeys(["0", "no", "n", "false", "nein", "non"], 0.0),
+}
+_RESPONDERS = {"responder": 1.0, "nonresponder": 0.0}
+_PAIRS = (tuple(_RESPONDERS), ("t", "f"), ("present", "absent"), ("positive", "negative"))
+_GOOD_AND_BAD = ("success", "failure")  # where events are bad, either could be meant
+_NEGATIONS = ("no", "non", "not", "nota", "un")
+_DENIAL = re.compile(r"(no|not|never|without) |non[ -]?[a-z]{4}")
 _LEADING_CODE = re.compile(r"^\d+ ?[.,:=)-] ?(?=[^\W\d])")  # as in "1 = Yes"
+_REMARK = re.compile(r"(?:(?<=^yes)|(?<=^no))(?:,| \(| - ).*")  # as in "No, still ill"
 _REMEDY = "list the values under event and no_event in [columns]"
 _NOT_USUAL = f"is not 0/1, yes/no or a like pair; {_REMEDY}, or under missing"
 
@@ -32,7 +37,10 @@ def read_events(column: Column, reading: Reading) -> Array:
     if names.event and names.no_event:
         column.refuse(rest, "is under neither event nor no_event; add it to one, or to missing")
     elif rest.any():
-        values[rest] = _usual(column, reading)[rest]
+        usual, remark = _usual(column, events_are_good=reading.design.sign > 0)
+        values[rest] = usual[rest]
+        if remark and not any(map(label, [*names.event, *names.no_event])):
+            reading.concerns.append(remark)
         column.refuse(rest & np.isnan(values), _NOT_USUAL)
         for meaning, listed in enumerate((names.no_event, names.event)):
             if any(map(label, listed)):  # one list is given, so the other values are not in it
@@ -43,7 +51,7 @@ def read_events(column: Column, reading: Reading) -> Array:
 
 def events(column: Column) -> Array:
     """1 for an event and 0 for none, from 0/1, yes/no and the like; NaN where missing."""
-    values = _meanings(column, _words(column), _WORDS)
+    values = _meanings(column, _words(column), _YES_AND_NO)
     column.refuse(np.isnan(values) & ~column.missing, _NOT_USUAL)
     return values
 
@@ -57,9 +65,12 @@ def _listed(column: Column, entries: Sequence[object]) -> Array:
 
 
 def _word(cell: object) -> str:
-    text = _LEADING_CODE.sub("", label(cell))
-    number = label(text.replace(",", "."))
-    return number if number in _CODES else re.sub(r"(?<=[^\W\d])[\s_-]+", "", text)
+    """A cell without its spaces and hyphens. A number is written in one way."""
+    text = _REMARK.sub("", _LEADING_CODE.sub("", label(cell)))
+    try:
+        return label(float(text.replace(",", ".")))
+    except ValueError:
+        return re.sub(r"[\s_-]+", "", text)
 
 
 def _words(column: Column, labelled: bool = True) -> list[str | None]:
@@ -75,45 +86,45 @@ def _meanings(column: Column, words: list[str | None], vocabulary: dict[str, flo
     return np.array([vocabulary.get(word or "", np.nan) for word in words])[column.codes]
 
 
-def _opposites(words: list[str | None], events_are_good: bool) -> dict[str, float]:
-    """The meanings of two words of which one denies the other, such as Relapse and No relapse."""
+def _by_pair(column: Column, words: list[str | None], events_are_good: bool) -> Array:
+    """The meanings under the pair of opposites that explains the most rows."""
+    pairs = [*_PAIRS, *([_GOOD_AND_BAD] if events_are_good else [])]
     found = {word for word in words if word}
-    for word in found:
-        for negation in _NEGATIONS:
-            if found == {word, negation + word}:
-                return {word: 1.0, negation + word: 0.0}
-    return _GOOD_AND_BAD if events_are_good and found == _GOOD_AND_BAD.keys() else {}
+    pairs += [
+        (word, no + word) for word in sorted(found) for no in _NEGATIONS if no + word in found
+    ]
+    readings = (_meanings(column, words, {yes: 1.0, no: 0.0}) for yes, no in pairs)
+    return min(readings, key=lambda values: np.isnan(values).sum())
 
 
-def _usual(column: Column, reading: Reading) -> Array:
-    """The meanings that need no entry in the design; NaN where there is none."""
+def _usual(column: Column, events_are_good: bool) -> tuple[Array, Concern | None]:
+    """The meanings that need no entry in the design, NaN where there is none, and a remark."""
     words = _words(column)
-    by_code = _meanings(column, _words(column, labelled=False), _WORDS)
-    by_word = _meanings(column, words, _WORDS)
-    by_pair = _meanings(column, words, _opposites(words, reading.design.sign > 0))
-    present = ~column.missing
-    codes_suffice = not np.isnan(by_code[present]).any()
+    by_code = _meanings(column, _words(column, labelled=False), _YES_AND_NO)
+    by_pair = _by_pair(column, words, events_are_good)
+    plain = _YES_AND_NO | (_RESPONDERS if events_are_good else {})
+    by_label = _meanings(column, words, plain)
+    by_label[column.rows_where(lambda cell: cell not in column.value_labels)] = np.nan
 
-    if (~np.isnan(by_word) & (by_word != by_code)).any():  # a label overrules its code
-        unlabelled = column.rows_where(lambda cell: cell not in column.value_labels)
-        by_word[unlabelled] = np.nan
-        if codes_suffice:
-            reading.note(
-                f"In {column.name!r} the labels are followed, and not the codes: an event is "
-                f"{listing(column.spelt(by_word == 1)) or 'in no row'}."
-            )
-        return by_word
-    if np.isnan(by_pair[present]).any():
-        return by_code
-    if not codes_suffice:
-        return by_pair
-    if (by_pair != by_code)[present].any():  # "No relapse" may well be the event that is meant
-        reading.note(
-            f"In {column.name!r} the event is taken to be {listing(column.spelt(by_code == 1))}, "
-            f"by its code, though the labels suggest the reverse. To settle it, {_REMEDY}.",
-            serious=True,
+    if (~np.isnan(by_label) & (by_label != by_code)).any():
+        event = listing(column.spelt(by_label == 1)) or "in no row"
+        text = (
+            f"In {column.name!r} the labels are followed, and not the codes: an event is {event}."
         )
-    return by_code
+        return by_label, Concern(text)
+    if np.isnan(by_code[~column.missing]).any():
+        return min(by_code, by_pair, key=lambda values: np.isnan(values).sum()), None
+    # "No relapse" may well be the event that is meant, so such a label does not overrule its code.
+    denials = [code for code, text in column.value_labels.items() if _DENIAL.match(label(text))]
+    denies = column.among(denials)
+    only_event_denies = denies[by_code == 1].any() and not denies[by_code == 0].any()
+    if only_event_denies or (by_pair == 1 - by_code).any():
+        text = (
+            f"In {column.name!r} the event is taken to be {listing(column.spelt(by_code == 1))}, "
+            f"by its code, though the labels suggest the reverse. To settle it, {_REMEDY}."
+        )
+        return by_code, Concern(text, serious=True)
+    return by_code, None
 
 
 def _check_blanks(column: Column, values: Array, reading: Reading) -> None:

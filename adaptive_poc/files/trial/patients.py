@@ -94,20 +94,25 @@ def _response_column(table: Table, reading: Reading) -> Column:
     gaps = [
         text for text in labels.missing_labels(column) if not listed[column.among([text])].any()
     ]
-    return table.column(names.response, (*names.missing, *gaps)) if gaps else column
+    if not gaps:
+        return column
+    without = table.column(names.response, (*names.missing, *gaps))
+    # Beside one other value, such a label is an outcome: Done and Not done.
+    return without if len(set(without.values) - {None}) > 1 else column
 
 
 def _events(response: Column, stage: Array, reading: Reading) -> Array:
     y = read_events(response, reading)
     reading.count(response, y == 1, EVENT)
     reading.count(response, y == 0, NO_EVENT)
-    later = stage == 2
-    if later.any() and response.missing[later].all() and not np.isnan(y[later]).all():
-        reading.note(
-            "Every response of Stage 2 is blank, and the design counts a blank as an outcome. If "
-            "Stage 2 is still to come, leave its rows out.",
-            serious=True,
-        )
+    for number in np.unique(stage):
+        rows = stage == number
+        if response.missing[rows].all() and not np.isnan(y[rows]).all():
+            reading.note(
+                f"Every response of Stage {number} is blank, and the design counts a blank as an "
+                "outcome. If the stage is still to come, leave its rows out.",
+                serious=True,
+            )
     return y
 
 
@@ -146,8 +151,9 @@ def _check_repeats(table: Table, patients: pd.DataFrame, reading: Reading) -> No
         repeats.refuse_repeated(table, subject, names)
     else:
         reading.assumptions.append("With no subject column, each row is taken as a new patient.")
-        stage, dose, _ = patients.to_numpy().T
-        found += repeats.repeated_ids(table, stage, dose, names)
-        found = found or list(repeats.unnamed_ids(table, patients, names))
+        analysed, rows = table.keep(patients.response.notna().to_numpy()), patients.dropna()
+        found += repeats.repeated_ids(analysed, rows.stage.to_numpy(), rows.dose.to_numpy(), names)
+        if not (found or rows.empty):
+            found += repeats.unnamed_ids(analysed, rows, names)
     for text in found or repeats.pasted(patients.dropna()):
         reading.note(text, serious=True)

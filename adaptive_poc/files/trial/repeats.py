@@ -105,7 +105,8 @@ def unnamed_ids(table: Table, patients: pd.DataFrame, names: Columns) -> Iterato
     for position, name in enumerate(table.headers):
         if key(name) in measured:
             continue
-        patient = repeats_as_an_id(table.whole.cells.iloc[:, position], rows)
+        is_site = bool(_SITE.fullmatch(key(name))) and not key(name).startswith("study")
+        patient = repeats_as_an_id(table.whole.cells.iloc[:, position], rows, is_site)
         if patient is not None:
             apart = _differing(table, pd.DataFrame({"id": patient}), {key(names.response)})
             yield _counted_again(name, apart)

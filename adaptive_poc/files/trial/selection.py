@@ -37,6 +37,7 @@ def select_rows(table: Table, reading: Reading) -> Table:
         if unseen:
             reading.note(f"Of the values in [rows], {problem}.")
         reading.use("filter", name)
+        reading.count(column, column.among(wanted), "kept")
         table = table.keep(column.among(wanted))
     reading.filtered = reading.read - len(table.cells)
 
@@ -62,19 +63,17 @@ def _check_arms(column: Column, reading: Reading) -> None:
     """Report the entries of ``[arms]`` that match nothing, above all if one nearly does."""
     arms = reading.design.arms
     unlisted = ~column.among(arms)
-    said = [cells.dose_in(column.value_labels.get(cell, cell)) for cell in column.distinct]
-    doses = np.array(said, dtype=float)[column.codes]
+    shown = [column.value_labels.get(cell, cell) for cell in column.distinct]
     harmless = []
     for arm, meant in arms.items():
-        dose = cells.dose_in(arm)
-        alike = unlisted & (doses == dose)
-        if column.holds(arm) or dose in (None, meant) or not alike.any():
+        alike = unlisted & np.array([cells.same_dose(arm, cell) for cell in shown])[column.codes]
+        if column.holds(arm) or cells.same_dose(arm, meant) or not alike.any():
             harmless.append(arm)
             continue
         reading.note(
-            f"The entry {quoted(arm)} of [arms] matches no row, so the rows with "
-            f"{listing(column.spelt(alike))} are analysed as dose {dose:g}. If it is "
-            "meant for them, spell it as the file does.",
+            f"The entry {quoted(arm)} of [arms] matches no row, so it does nothing to the rows "
+            f"with {listing(column.spelt(alike))}. If it is meant for them, spell it as the file "
+            "does.",
             serious=True,
         )
     reading.unmatched("[arms]", column, harmless)
