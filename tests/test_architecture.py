@@ -75,7 +75,7 @@ def test_the_formats_know_nothing_of_trials():
 def test_nothing_outside_the_formats_names_one():
     outside = imported_by(*set(LAYERS) - {"files/formats", "moved"})
     modules = {name.split(".")[3] for name in from_layers(outside, "files/formats")}
-    assert modules <= {"content", "detection", "headers", "sheet"}
+    assert modules <= {"calendars", "content", "detection", "headers", "sheet"}
     assert not {name.split(".")[0] for name in outside} & {"openpyxl", "pyreadstat"}
 
 

@@ -5,6 +5,7 @@ rows, whatever the columns are called and whichever rows the design leaves out.
 """
 
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 from adaptive_poc.core.checks import InputError, key, quoted
+from adaptive_poc.core.concerns import Concern
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import checked_covariance
 from adaptive_poc.endpoints.base import Spare
@@ -59,6 +61,18 @@ def with_covariances(rows: pd.DataFrame, spare: Spare) -> tuple[pd.DataFrame, li
                 "matrix; give the stem of one as covariance in [columns], or remove the other"
             )
     return rows.join(first.matrices), first.columns
+
+
+def unused_matrix(rows: pd.DataFrame, spare: Spare) -> Iterator[Concern]:
+    """A matrix beside summaries, whose groups are analysed as independent."""
+    with suppress(InputError):  # columns that do not fit the standard errors are something else
+        _, columns = with_covariances(rows, spare)
+        if columns:
+            yield Concern(
+                f"The columns {_span(columns)} hold a covariance matrix, but the groups are "
+                'analysed as independent summaries. To use it, write endpoint = "estimates".',
+                serious=True,
+            )
 
 
 def _span(columns: list[str]) -> str:
@@ -114,8 +128,11 @@ def _search(
 
 def _looks_like_a_matrix(block: _Block, stage: pd.DataFrame, spare: Spare) -> bool:
     filled = block.cells.loc[stage.index].dropna(axis=1, how="all").fillna(0).to_numpy()
-    if filled.shape[1] < max(len(stage), 2):
+    if filled.shape[1] < 2:
         return False
+    if filled.shape[1] < len(stage):  # a matrix cut short still has a variance in each column
+        misfits = _misfits(pd.DataFrame(filled), stage.se.to_numpy())
+        return block.bare and bool((misfits.min(0) <= _SAME_ERROR).all())
     if block.bare or block.correlations:
         return True
     if len(stage) < _BEYOND_CHANCE:

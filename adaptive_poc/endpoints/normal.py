@@ -12,7 +12,7 @@ from adaptive_poc.core.concerns import Concern
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage, summarise
 from adaptive_poc.core.summary import fixed
-from adaptive_poc.endpoints import oddities, rivals
+from adaptive_poc.endpoints import covariances, oddities, rivals
 from adaptive_poc.endpoints.base import Endpoint, Fitted, Patients, Spare, Truth
 from adaptive_poc.endpoints.scales import MEANS
 
@@ -91,6 +91,8 @@ class Normal(Continuous):
     ) -> Iterator[Concern]:
         yield from super().group_concerns(rows, cells, spare)
         yield from oddities.spreads(rows.assign(sd=_standard_deviations(rows)))
+        if "se" in rows:
+            yield from covariances.unused_matrix(rows, spare)
 
     def fit_groups(self, rows: pd.DataFrame) -> Fitted:
         rows = rows.sort_values("dose")

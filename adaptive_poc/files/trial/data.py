@@ -112,13 +112,16 @@ def _open(source: str | Path | pd.DataFrame, design: Design) -> tuple[Table, Rea
     if table.cells.empty:
         raise InputError("the data have a header but no rows")
     roles = layouts[wanted.index(list(table.cells))]
-    reading = Reading(design, read=len(table.cells), roles=roles)
-    for name in table.cells:
-        if sum(key(header) == key(name) for header in table.whole.cells) > 1:
+    return table, Reading(design, read=len(table.cells), roles=roles)
+
+
+def _note_namesakes(table: Table, reading: Reading) -> None:
+    """Report the columns that only their spelling chose, such as n beside N."""
+    for name in dict.fromkeys(name for _, name in reading.used(table)):
+        if sum(key(header) == key(name) for header in table.headers) > 1:
             reading.note(
                 f"Several columns have nearly the name {name!r}; the one spelt so is used."
             )
-    return table, reading
 
 
 def _note_idle_names(table: Table, reading: Reading) -> None:
@@ -179,6 +182,7 @@ def read_trial(source: str | Path | pd.DataFrame, design: Design) -> TrialData:
     else:
         stages = read_groups(table, doses, stage, reading)
         analysed = None
+    _note_namesakes(table, reading)
     _note_idle_names(table, reading)
     if 1 not in stages:
         raise InputError("the data have no Stage 1 responses")

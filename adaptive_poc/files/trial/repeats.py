@@ -80,12 +80,14 @@ def repeated_ids(table: Table, stage: Array, dose: Array, names: Columns) -> Ite
         apart = _differing(table.keep(present), in_arm, {key(names.response)})
         has_visits = bool(apart and _VISIT.fullmatch(key(apart[0])))
         if has_visits or groups.nunique().max() == 1:
-            yield _counted_again(column.name, apart)
+            yield _counted_again(column.name, apart, names)
             return
 
 
-def _counted_again(name: str, apart: list[str]) -> str:
+def _counted_again(name: str, apart: list[str], names: Columns) -> str:
     differ = f" Its rows differ in {listing(apart)}; choose one with [rows]." if apart else ""
+    if [key(column) for column in apart] == [key(names.stage)]:
+        differ = " Stage 2 must hold only new patients."
     return (
         f"Column {quoted(name)} looks like a patient's id, and it repeats within a dose, yet each "
         f"row is counted as a patient.{differ} If another column is the id, name it as subject."
@@ -109,7 +111,7 @@ def unnamed_ids(table: Table, patients: pd.DataFrame, names: Columns) -> Iterato
         patient = repeats_as_an_id(table.whole.cells.iloc[:, position], rows, is_site)
         if patient is not None:
             apart = _differing(table, pd.DataFrame({"id": patient}), {key(names.response)})
-            yield _counted_again(name, apart)
+            yield _counted_again(name, apart, names)
             return
 
 
