@@ -58,6 +58,13 @@ def test_a_packages_dates_give_the_stages(tmp_path, writer, shown_as, last, step
     assert stages(read_trial(tmp_path / "data", BY_DATE)) == ROWS.stage.tolist()
 
 
+def test_an_impossible_date_gives_no_stage(tmp_path):
+    rows = ROWS.drop(columns="stage").assign(RANDDT=1e12)
+    pyreadstat.write_xport(rows, tmp_path / "data", variable_format={"RANDDT": "DATE9."})
+    with pytest.raises(InputError, match="is not a whole date"):
+        read_trial(tmp_path / "data", BY_DATE)
+
+
 def test_day_and_month_are_read_only_where_their_order_is_certain():
     certain = ROWS.assign(RANDDT=ROWS.stage.map({1: "30/06/2024", 2: "01/07/2024"}))
     assert stages(read_trial(certain, BY_DATE)) == ROWS.stage.tolist()
@@ -104,11 +111,11 @@ def test_another_format_is_named_with_the_line_that_converts_it(tmp_path, conten
 
 def test_a_portable_file_is_named(tmp_path):
     pyreadstat.write_por(ROWS.rename(columns=str.upper), tmp_path / "data")
-    with pytest.raises(InputError, match="SPSS portable.*read_por"):
+    with pytest.raises(InputError, match=r"SPSS portable.*read_por"):
         read_trial(tmp_path / "data", DESIGN)
 
 
-@pytest.mark.parametrize("cell", [b"x" * 200_000, b"\xff\xfe", b"1e999", b'"two\nlines"'], ids=len)
+@pytest.mark.parametrize("cell", [b"\xff\xfe", b"1e999", b'"long\n%s"' % (b"x" * 200_000)], ids=len)
 def test_an_unused_column_cannot_stop_a_run(tmp_path, cell):
     header, first, *rest = TEXT.splitlines()
     lines = [header + b",note,note", first + b"," + cell + b",", *(row + b",," for row in rest)]

@@ -71,7 +71,7 @@ def test_a_column_chosen_by_its_spelling_is_mentioned():
 def test_of_two_matrices_the_design_must_choose():
     other = pd.DataFrame(np.diag(SE**2), columns=[f"robust{i}" for i in BARE])
     rows = with_block([f"model{i}" for i in BARE]).join(other)
-    with pytest.raises(InputError, match="both 'model1'.*'robust1'.*as covariance"):
+    with pytest.raises(InputError, match=r"both 'model1'.*'robust1'.*as covariance"):
         covariance(rows)
     assert covariance(rows, columns=Columns(covariance="model")) == pytest.approx(MATRIX)
 
@@ -97,7 +97,7 @@ def test_of_two_estimates_the_design_must_choose(name):
 
 
 def test_of_two_standard_errors_the_design_must_choose():
-    with pytest.raises(InputError, match="both 'se' and 'StdErr'.*as se"):
+    with pytest.raises(InputError, match=r"both 'se' and 'StdErr'.*as se"):
         read_trial(ROWS.assign(StdErr=2 * SE), DESIGN)
 
 

@@ -84,7 +84,7 @@ def test_success_is_not_guessed_to_be_a_bad_event():
 
 def test_blanks_are_non_responders_only_if_the_design_says_so():
     rows = coded("CR", "PD")
-    rows.loc[:4, "response"] = None
+    rows.loc[:4, "response"] = [None, "", " ", "NA", "."]
     assert events(rows, event=["CR"], no_event=["PD"]) == EVENTS[5:]
     assert events(rows, event=["CR"], no_event=["PD", ""]) == [0] * 5 + EVENTS[5:]
 
@@ -92,7 +92,7 @@ def test_blanks_are_non_responders_only_if_the_design_says_so():
 def test_a_value_in_neither_list_is_refused():
     rows = coded("CR", "PD")
     rows.loc[3, "response"] = "Yes"
-    with pytest.raises(InputError, match="row 4.*neither event nor no_event"):
+    with pytest.raises(InputError, match=r"row 4.*neither event nor no_event"):
         events(rows, event=["CR"], no_event=["PD"])
 
 

@@ -1,5 +1,6 @@
 """Each patient's time at risk: its column, or what is assumed without one."""
 
+import math
 import re
 
 import numpy as np
@@ -59,7 +60,7 @@ def _why_logarithms(name: str, time: Array, spare: pd.DataFrame) -> str | None:
         "offset" not in words or np.median(time) > _SMALLEST_LOGARITHM
     ):
         return "its name says so"
-    for base in (np.e, 10):
+    for base in (math.e, 10):
         if any(_are_whole(days * base**distinct, error * np.log(base)) for days in _DAYS_IN):
             return "its antilogarithms are whole numbers of days"
     for other, values in spare.items():
