@@ -86,11 +86,11 @@ class TrialReport:
                 yield picture(figure, "Each dose's effect with its limits, and the fitted curve")
             yield dose_report.effects(result)
         yield self.notes()
-        yield reading_line(self.data)
         if result.left_out:
             yield bullets(
                 [f"The {LABELS[t]} is left out: {why}." for t, why in result.left_out.items()]
             )
+        yield reading_line(self.data)
 
     def doses(self) -> Section:
         """How the claims, the curve and the target dose come about."""

@@ -120,6 +120,11 @@ def test_the_record_gives_roles_values_and_assumptions():
     assert "no subject column" in reading["assumptions"][0]
 
 
+def test_the_summary_counts_the_blanks_that_are_non_responders():
+    summary = read_trial(*inputs("flag_y_or_blank", no_event=[""])).summary()
+    assert re.search(r"event = 'Y' \(\d+\); no event = blank \(\d+\)", summary)
+
+
 def test_the_command_shows_the_reading_in_all_its_outputs(tmp_path, capsys, monkeypatch):
     skip_rendering(monkeypatch)
     path, _ = inputs("exposure_column_unnoticed")

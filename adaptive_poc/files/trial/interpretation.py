@@ -52,10 +52,14 @@ def in_a_line(reading: Interpretation) -> str:
         by_role.setdefault(entry["role"], []).append(quoted(entry["column"]))
     for meaning in (EVENT, NO_EVENT, MISSING_RESPONSE):
         found = [entry for entry in reading.values if entry["meaning"] == meaning]
-        by_role[meaning] = [f"{quoted(entry['value'])} ({entry['rows']:,})" for entry in found]
+        by_role[meaning] = [_counted(entry["value"], entry["rows"]) for entry in found]
     by_role["not used"] = [quoted(name) for name in reading.unused]
     parts = [f"{role} = {_first_few(names)}" for role, names in by_role.items() if names]
     return " ".join([f"One row per {reading.row}: {'; '.join(parts)}.", *reading.assumptions])
+
+
+def _counted(value: str, rows: int) -> str:
+    return f"{quoted(value) if value else 'blank'} ({rows:,})"
 
 
 def _first_few(names: list[str]) -> str:
