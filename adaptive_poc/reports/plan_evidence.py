@@ -43,9 +43,9 @@ def _estimates(plan: Plan) -> Section:
     }
     caption = (
         f"Each dose's estimated benefit{design.scale.fit_remark}, and its "
-        f"{100 * (1 - 2 * design.alpha):g}% limits, at the planned size. A dose that is dropped, or "
-        "a trial that stops, has Stage 1's. These are averages over all trials: a dose that was "
-        "kept for looking good is overstated more, and so is one in a trial that stops for efficacy."
+        f"{100 * (1 - 2 * design.alpha):g}% limits, at the planned size. A dose that is dropped, "
+        "or a trial that stops, has Stage 1's. These are averages over all trials. Among those "
+        "that keep a dose, or that stop for efficacy, its benefit is overstated more."
     )
     if found.estimated.min() < 1:
         caption += (

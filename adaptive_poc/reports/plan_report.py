@@ -193,7 +193,7 @@ class PlanReport:
 
     def _about_the_tests(self) -> Iterator[str]:
         design = self.plan.design
-        yield "The AGMCTs (Tippett, Fisher and inverse normal) use the design's combination across stages."
+        yield "The AGMCTs (Tippett, Fisher and inverse normal) combine the stages as designed."
         if design.primary.efficacy_stop:
             yield "Each stops for efficacy by its own Stage 1 p-value."
         if not (design.unsupported("amct") or design.sigma):

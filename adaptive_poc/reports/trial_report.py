@@ -27,6 +27,7 @@ from adaptive_poc.reports.display import (
     together,
 )
 from adaptive_poc.reports.output import Section, picture
+from adaptive_poc.reports.reading import reading_line, reading_section
 from adaptive_poc.reports.recommendation import recommendation
 from adaptive_poc.reports.record import trial_record
 from adaptive_poc.reports.trail_report import trail_line, trail_section
@@ -96,6 +97,7 @@ class TrialReport:
             yield bullets(
                 [f"The {LABELS[t]} is left out: {why}." for t, why in result.left_out.items()]
             )
+        yield reading_line(self.data)
 
     def doses(self) -> Section:
         """How the claims, the curve and the target dose come about."""
@@ -259,6 +261,7 @@ class TrialReport:
         """The design and the input. Versions differ between machines, so they can be left out."""
         data, design = self.data, self.result.design
         yield from trail_section(self.result.trail)
+        yield from reading_section(data)
         yield heading("Record")
         yield say(
             "The tests for a signal follow Ma and McDermott, Biometrical Journal 64 (2022), "

@@ -58,7 +58,7 @@ def _covers(index: int, trials: Trials) -> Array:
 
 def _rejects(trials: Trials) -> Array:
     primary, _ = primary_procedures(trials.design)
-    return trials.once((primary,), partial(primary, trials))
+    return trials.once((primary,), lambda: primary(trials))
 
 
 def _rejects_by_harm(trials: Trials) -> Array:

@@ -264,7 +264,7 @@ def _outcomes_at_every_size(design: Design, assumptions: Assumptions) -> dict[An
     amcts = [test for test in TESTS[1:] if not design.unsupported(test)]
     tests = [adaptive._replace(test=name) for name in (*WITHIN, *amcts)]
     tests += [one_stage._replace(test=name) for name in WITHIN]
-    outcomes: dict[Any, Outcome] = {t: t for t in (*tests, *_sized_for(design, assumptions))}
+    outcomes: dict[Any, Any] = {t: t for t in (*tests, *_sized_for(design, assumptions))}
     outcomes["stop"] = _stops_for_futility
     if design.primary.efficacy_stop:
         outcomes["stop for efficacy"] = _stops_for_efficacy
@@ -302,8 +302,14 @@ def plan_design(
 ) -> Plan:
     """Simulate a design under its assumptions. Covariates enter only through a smaller sigma."""
     scenarios, seed = assumptions.scenarios(design), assumptions.seed
-    options: dict[str, Any] = {"seed": seed, "workers": workers, "progress": progress}
-    run = partial(simulate, design, replications=assumptions.replications, **options)
+    run = partial(
+        simulate,
+        design,
+        replications=assumptions.replications,
+        seed=seed,
+        workers=workers,
+        progress=progress,
+    )
 
     common, of_doses = _outcomes_at_every_size(design, assumptions), dose_outcomes(design)
     planned = run(scenarios, common | of_doses)
