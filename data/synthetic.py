@@ -53,16 +53,31 @@ def estimates(stage: int, groups: Groups) -> pd.DataFrame:
     return pd.DataFrame(rows | {f"cov{i}": column for i, column in enumerate(covariance, 1)})
 
 
+def guide(stage: int, groups: Groups) -> pd.DataFrame:
+    """A change in pain, which a tenth of the patients do not report."""
+    dose = np.repeat(groups.doses, groups.n)
+    change = rng.normal(-1 - 1.2 * dose / (20 + dose), 2).round(1)
+    change[rng.random(len(dose)) < 0.1] = np.nan
+    patient = [f"P{stage}{i:03}" for i in rng.permutation(len(dose)) + 1]
+    rows = {"patient": patient, "stage": stage, "dose": dose, "pain_change": change}
+    return pd.DataFrame(rows).sort_values("patient")
+
+
+def save(name: str, rows: pd.DataFrame) -> None:
+    rows.to_csv(FOLDER / f"example_{name}.csv", index=False, float_format="%g", lineterminator="\n")
+
+
 def write(name: str, draw: Callable[[int, Groups], pd.DataFrame]) -> None:
     """Stage 1 as planned, and Stage 2 as the design's rule then gives it."""
     design = read_design(FOLDER / f"example_{name}.toml")
     first = draw(1, design.groups(design.n_stage1))
     planned = analyse(first, design).planned
     assert planned
-    both = pd.concat([first, draw(2, planned.groups)])
-    both.to_csv(FOLDER / f"example_{name}.csv", index=False, float_format="%g", lineterminator="\n")
+    save(name, pd.concat([first, draw(2, planned.groups)]))
+    if draw is guide:
+        save(f"{name}_interim", first)
 
 
 if __name__ == "__main__":
-    for each in (adam, binary, estimates):
+    for each in (adam, binary, estimates, guide):
         write(each.__name__, each)

@@ -75,6 +75,6 @@ def design_sha256(design: Design) -> str:
     --------
     >>> from adaptive_poc import Design, Model, design_sha256
     >>> design_sha256(Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60))[:12]
-    '@@'
+    '912f7c56f13a'
     """
     return record_sha256(design_record(design))

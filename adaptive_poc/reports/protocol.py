@@ -17,6 +17,7 @@ from adaptive_poc.methods.dose_claims import MAX_ACTIVE_DOSES
 from adaptive_poc.reports import plan_evidence
 from adaptive_poc.reports.display import with_error
 from adaptive_poc.reports.trial_tables import software
+from adaptive_poc.simulation.assumptions import NO_EFFECT
 from adaptive_poc.simulation.planning import Plan
 from adaptive_poc.trials.words import and_list, test_name
 
@@ -64,7 +65,7 @@ def _sizes(plan: Plan) -> Iterator[dict[str, str]]:
             "truth": truth,
             "power": with_error(row.rejection_rate, row.mc_se),
             "patients": f"{patients[truth]:.0f}",
-            "needed": needed.get(truth, "none"),
+            "needed": needed.get(truth, "" if truth == NO_EFFECT else "none is large enough"),
         }
 
 

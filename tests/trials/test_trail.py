@@ -1,0 +1,212 @@
+"""The design's fingerprint, the comparison with the interim, and the sponsor's page."""
+
+import hashlib
+import json
+import re
+from dataclasses import fields, replace
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from bs4 import BeautifulSoup
+
+from adaptive_poc import (
+    Columns,
+    Design,
+    InputError,
+    Model,
+    Primary,
+    analyse,
+    design_sha256,
+    read_design,
+    read_trial,
+    results_record,
+)
+from adaptive_poc.files import shipped
+from adaptive_poc.files.fingerprint import record_sha256
+from adaptive_poc.reports.trial_report import TrialReport
+
+TESTS = Path(__file__).parents[1]
+GUIDE = shipped("data", "example_guide.toml")
+DESIGN = read_design(GUIDE)
+PLAIN = Design([0, 1, 2], [Model("linear")], 60, 60)
+
+
+@pytest.fixture
+def rows():
+    return pd.read_csv(shipped("data", "example_guide.csv"))
+
+
+@pytest.fixture(scope="module")
+def interim():
+    data = read_trial(shipped("data", "example_guide_interim.csv"), DESIGN)
+    return results_record(analyse(data, DESIGN), data)
+
+
+def test_the_fingerprint_is_that_of_the_documented_text():
+    text = (
+        '{"doses":[0.0,1.0,2.0],"models.1.family":"linear","models.1.name":"Linear",'
+        '"n_stage1":60.0,"n_stage2":60.0}'
+    )
+    assert design_sha256(PLAIN) == hashlib.sha256(text.encode()).hexdigest()
+
+
+def test_a_published_fingerprint_never_changes():
+    expected = "8bc2a09e8f094ed1edcdaaf49ccdd246213eef3219e534237b865d7fbd939a42"
+    assert design_sha256(DESIGN) == expected
+
+
+def test_comments_layout_defaults_and_the_plan_do_not_count(tmp_path):
+    text = GUIDE.read_text().replace("sigma = 2", "sigma = 3").replace("ed50 = 15", "ed50=1.5e1")
+    text = text.replace("alpha = 0.025", "# a remark\nendpoint = 'NORMAL'\n\nalpha = 0.0250")
+    (tmp_path / "other.toml").write_text(text.replace("[adaptation]", "[adaptation]\ndelta = 0"))
+    assert design_sha256(read_design(tmp_path / "other.toml")) == design_sha256(DESIGN)
+
+    one, other = (replace(PLAIN, rows={"a": values}) for values in (["x", 1], [1.0, "x"]))
+    assert design_sha256(one) == design_sha256(other)
+
+
+def test_every_setting_counts():
+    binary = {"endpoint": "binary"}
+    changes = [
+        {"doses": [0, 1, 3]},
+        {"models": [Model("emax", {"ed50": 1})]},
+        {"models": [Model("emax", {"ed50": 1}, start={"e0": 0, "emax": 1})]},
+        *({"n_stage1": 61}, {"n_stage2": 61}, {"alpha": 0.025}, {"direction": "decreasing"}),
+        *({"sigma": 1}, {"fit": "none"}, {"delta": "se"}, {"delta": float("inf")}),
+        *({"primary": Primary(weight=0.5)}, {"primary": Primary(efficacy_stop="pocock")}),
+        *({"columns": Columns(response="y")}, {"dose_unit": "mg"}, binary),
+        *({"contrast_kind": "constrained"}, {"allocation": [2, 1, 1]}, {"allocation": [1, 1, 2]}),
+        *({"relevant_effect": 1}, binary | {"relevant_ratio": 2}, {"max_doses": 1}),
+        *({"futility_power": 0.1}, {"resize_power": 0.8, "n_stage2_limits": [60, 90]}),
+        *({"rows": {"a": "x"}}, {"rows": {"a": "1"}}, {"rows": {"a": 1}}, {"arms": {"a": 0}}),
+        *(binary | {"event_test": "conditional"}, {"expected_dropout": 0.1}),
+    ]
+    assert {key for change in changes for key in change} == {f.name for f in fields(Design)}
+    found = {design_sha256(replace(PLAIN, **change)) for change in [{}, *changes]}
+    assert len(found) == len(changes) + 1
+
+
+@pytest.mark.parametrize(
+    "folder", sorted(TESTS.glob("releases/*/trials/*")), ids=lambda path: path.name
+)
+def test_a_released_interim_agrees_with_its_design_and_data(folder):
+    trail = analyse(
+        folder / "final.csv", folder / "design.toml", folder / "interim_results.json"
+    ).trail
+    assert trail.design_sha256 == design_sha256(read_design(folder / "design.toml"))
+    assert (trail.design, trail.stage1, trail.release) == ((), (), "0.2.0")
+
+
+def test_the_first_releases_record_is_compared_too():
+    folder = TESTS / "formats" / "1"
+    record, design = json.loads((folder / "results.json").read_text()), folder / "design.toml"
+    assert record_sha256(record["design"]) == design_sha256(read_design(design))
+    del record["stage2"]
+    assert analyse(folder / "trial.csv", design, record).trail.unchanged
+
+
+def test_a_changed_design_is_serious_and_named(rows, interim):
+    result = analyse(rows, replace(DESIGN, alpha=0.05, relevant_effect=None), interim)
+    assert set(result.trail.design) == {
+        ("alpha", "0.025", "0.05"),
+        ("relevant_effect", "0.7", "not set"),
+    }
+    assert "alpha (from 0.025 to 0.05)" in result.serious_warnings[0]
+    assert str(result).splitlines()[-1].startswith("Note:")
+    assert results_record(result)["interim"]["unchanged"] is False
+
+
+def test_a_small_correction_is_listed_and_is_not_serious(rows, interim):
+    first = (rows.stage == 1) & (rows.dose == 100) & rows.pain_change.notna()
+    rows.loc[first.idxmax(), "pain_change"] += 0.1
+    result = analyse(rows, DESIGN, interim)
+    assert [c.item for c in result.trail.stage1] == [
+        "the mean at dose 100",
+        "the standard deviation",
+    ]
+    then, now = map(float, result.trail.stage1[0][1:])
+    assert now - then == pytest.approx(0.1 / first.sum(), abs=0.005)
+    assert result.serious_warnings == ()
+    assert any("The rule's decision is the same" in warning for warning in result.warnings)
+
+
+def test_a_correction_that_changes_the_decision_is_serious(rows, interim):
+    rows.loc[(rows.stage == 1) & (rows.dose == 100), "pain_change"] -= 3
+    (warning,) = analyse(rows, DESIGN, interim).serious_warnings
+    assert "It gave: go on with 200 at dose 0, 100 at dose 30." in warning
+    assert warning.endswith("It now gives: stop for efficacy.")
+
+
+def test_a_deleted_patient_without_a_response_is_listed(rows, interim):
+    gone = ((rows.stage == 1) & (rows.dose == 0) & rows.pain_change.isna()).idxmax()
+    trail = analyse(rows.drop(gone), DESIGN, interim).trail
+    assert trail.stage1 == (("the missing responses at dose 0", "9", "8"),)
+
+
+def test_changed_events_and_covariances_are_listed():
+    for name, column, item in [
+        ("binary", "events", "the events at dose 0"),
+        ("estimates", "cov2", "the statistic of model 1"),
+    ]:
+        design = shipped("data", f"example_{name}.toml")
+        data = pd.read_csv(shipped("data", f"example_{name}.csv"))
+        before = results_record(analyse(data[data.stage == 1], design))
+        data.loc[0, column] *= 2
+        if column == "cov2":
+            data.loc[1, "cov1"] *= 2
+        assert item in [change.item for change in analyse(data, design, before).trail.stage1]
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (lambda record: "<html>", "is not JSON"),
+        (lambda record: "[1]", "is not a results.json"),
+        (lambda record: json.dumps(record | {"format_version": 2}), "needs a newer"),
+        (lambda record: json.dumps(record | {"stage2": {}}), "holds a Stage 2"),
+        (lambda record: json.dumps(record | {"stage1": {"means": [1]}}), "is damaged"),
+        (lambda record: json.dumps(record).replace('"alpha": 0.025', '"alpha": 0.05'), "edited"),
+    ],
+)
+def test_another_file_is_refused(tmp_path, rows, interim, edit, message):
+    (tmp_path / "results.json").write_text(edit(interim))
+    with pytest.raises(InputError, match=message):
+        analyse(rows, DESIGN, tmp_path / "results.json")
+
+
+def test_the_command_never_overwrites_the_interims_results(tmp_path, command, interim):
+    stored = tmp_path / "results.json"
+    stored.write_text(json.dumps(interim))
+    data = shipped("data", "example_guide.csv")
+    run = command("analyse", data, "--design", GUIDE, "--interim", stored, "--out", tmp_path)
+    assert (run.returncode, list(tmp_path.iterdir())) == (2, [stored])
+    assert json.loads(stored.read_text()) == interim
+
+
+def sponsors_page(rows, design=DESIGN):
+    data = read_trial(rows, design)
+    page = TrialReport(analyse(data, design), data).files().get("recommendation.html")
+    return page and BeautifulSoup(page, "html.parser").main.get_text(" ")
+
+
+def test_the_sponsor_sees_the_decision_and_no_other_number(rows):
+    text = sponsors_page(rows[rows.stage == 1]).replace(design_sha256(DESIGN), "FINGERPRINT")
+    assert re.findall(r"[\d.]*\d", text) == ["2", "300", "10", "2", "200", "30", "100"]
+    assert "FINGERPRINT" in text
+    assert sponsors_page(rows) is None
+
+
+@pytest.mark.parametrize(("shift", "reason"), [(-2, "efficacy"), (1, "futility")])
+def test_the_sponsor_is_told_to_stop(rows, shift, reason):
+    first = rows[rows.stage == 1]
+    first = first.assign(pain_change=first.pain_change + shift * (first.dose > 0))
+    assert f"Stop the trial for {reason}." in sponsors_page(first)
+
+
+def test_a_withheld_recommendation_is_the_same_whatever_the_data(rows):
+    first = rows[rows.stage == 1]
+    harmful = first.assign(pain_change=first.pain_change + first.dose / 10)
+    halved = first.assign(pain_change=first.pain_change - first.dose / 10)[:70]
+    assert sponsors_page(harmful) == sponsors_page(halved)
+    assert "The recommendation is withheld." in sponsors_page(harmful)
