@@ -12,6 +12,7 @@ from scipy.special import xlogy
 from adaptive_poc.core import checks
 
 Array = NDArray[Any]
+FALLBACKS = ("isotonic", "original", "bounded")
 
 
 class Family(NamedTuple):
@@ -105,6 +106,9 @@ class Model:
         The label in tables and figures; by default the family's.
     start : mapping, optional
         Starting values ``e0`` and ``emax`` for the paper's unbounded fit.
+    fallback : {"isotonic", "original", "bounded"}, optional
+        What stands in if its unbounded fit fails: isotonic regression, the guessed shape, or the
+        fit within bounds. By default it is isotonic regression, unless a later model fails too.
 
     Examples
     --------
@@ -116,6 +120,7 @@ class Model:
     parameters: Mapping[str, float] = field(default_factory=dict)
     name: str = ""
     start: Mapping[str, float] = field(default_factory=dict)
+    fallback: str | None = None
 
     def __post_init__(self) -> None:
         family = FAMILIES[checks.choice("family", self.family, FAMILIES)]
@@ -131,6 +136,8 @@ class Model:
             raise checks.InputError(f"start of the {self.family} model needs both e0 and emax")
         for key, value in self.start.items():
             checks.number(f"start {key}", value)
+        if self.fallback is not None:
+            checks.choice("fallback", self.fallback, FALLBACKS)
         object.__setattr__(self, "parameters", guess)
         object.__setattr__(self, "name", checks.text("a model's name", self.name or family.label))
 

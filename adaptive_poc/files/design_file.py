@@ -23,12 +23,14 @@ _REQUIRED = ("doses", "n_stage1", "n_stage2", "models")
 _VALUES = (
     *("alpha", "direction", "doses", "dose_unit", "n_stage1", "n_stage2", "sigma"),
     *("endpoint", "contrasts", "allocation", "relevant_effect", "relevant_ratio", "event_test"),
+    "reserve_doses",
 )
 _TABLES = ("primary", "adaptation", "columns", "rows", "arms", "models", "plan")
 _ADAPTATION = (
     *("fit", "delta", "max_doses", "futility_power"),
     *("resize_power", "n_stage2_limits", "expected_dropout"),
 )
+_REFITTING = ("start", "fallback")  # the keys that a candidate has, and a true curve lacks
 _FIELDS = {"contrasts": "contrast_kind"}  # Design.contrasts is a method
 _CHOICES = {
     "direction",
@@ -43,6 +45,7 @@ _CHOICES = {
     "fit",
     "delta",
     "family",
+    "fallback",
 }
 _SPACES = "[\xa0\u2000-\u200a\u202f\u3000]"
 _STRINGS = r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)"""  # and comments
@@ -160,7 +163,7 @@ def _model(entry: Any, where: str, extra: tuple[str, ...]) -> Model:
         raise InputError(f"{where} needs a family; choose from {', '.join(FAMILIES)}")
     start = _table("start", entry.get("start", {}), ("e0", "emax"))
     guess = {key: value for key, value in entry.items() if key in parameters}
-    return Model(entry["family"], guess, entry.get("name", ""), start)
+    return Model(entry["family"], guess, entry.get("name", ""), start, entry.get("fallback"))
 
 
 def _design(document: dict[str, Any], folder: Path) -> Design:
@@ -182,7 +185,7 @@ def _design(document: dict[str, Any], folder: Path) -> Design:
             if name == "arms" or key != "endpoint":  # a data file may well have such a column
                 raise InputError(f"{key!r} is not a key of [{name}]; move it above the first table")
     return Design(
-        models=[_model(entry, f"model {i}", ("start",)) for i, entry in enumerate(entries, 1)],
+        models=[_model(entry, f"model {i}", _REFITTING) for i, entry in enumerate(entries, 1)],
         primary=Primary(**_table("[primary]", document.get("primary", {}), _keys(Primary))),
         columns=Columns(**columns),
         rows=document.get("rows", {}),
@@ -233,7 +236,8 @@ def design_record(design: Design) -> dict[str, Any]:
         "rows": dict(design.rows),
         "arms": dict(design.arms),
         "models": [
-            {"name": m.name, "family": m.family, **m.parameters, "start": dict(m.start)}
+            {"name": m.name, "family": m.family, **m.parameters}
+            | {"start": dict(m.start), "fallback": m.fallback}
             for m in design.models
         ],
     }

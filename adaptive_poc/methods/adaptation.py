@@ -27,6 +27,7 @@ class Source(IntEnum):
     ISOTONIC = 1
     ORIGINAL = 2
     LINEAR = 3  # the original model is flat or undefined at the Stage 2 doses
+    BOUNDED = 4  # the unbounded fit failed, and the model's fallback is the fit within bounds
 
 
 SOURCES = {
@@ -34,6 +35,7 @@ SOURCES = {
     Source.ISOTONIC: "isotonic regression",
     Source.ORIGINAL: "original model",
     Source.LINEAR: "straight line",
+    Source.BOUNDED: "model refitted within bounds",
 }
 
 
@@ -266,8 +268,9 @@ def adapt_models(
 ) -> AdaptedModels:
     """Refit the candidates to Stage 1.
 
-    Of the fits that fail, the last gives way to isotonic regression and the others keep their
-    original shape. If the fitted straight line falls, no model is adapted.
+    A fit that fails gives way to its model's ``fallback``. Without one it gives way to isotonic
+    regression if no later fit fails, and otherwise keeps its original shape. If the fitted
+    straight line falls, no model is adapted.
 
     Parameters
     ----------
@@ -301,7 +304,7 @@ def adapt_models(
     slope = fit_linear(Model("linear"), stage1).coefficients[1]
     negative_slope = slope * np.ptp(stage1.doses) < -stage1.rounding
     sources = np.full((*negative_slope.shape, len(models)), Source.ORIGINAL, order="F")
-    fits: tuple[Fit, ...] = ()
+    fits: list[Fit] = []
     if fit != "none":
         nonlinear = fit_unbounded if fit == "paper" else fit_bounded
         used = ~negative_slope
@@ -316,11 +319,15 @@ def adapt_models(
                 else nonlinear(model, fitted).among(used)
             )
 
-        fits = tuple(map(refit, models))
+        fits = list(map(refit, models))
         later_failure = np.zeros_like(negative_slope)
         for m in reversed(range(len(models))):
-            fall_back = np.where(later_failure, Source.ORIGINAL, Source.ISOTONIC)
-            sources[..., m] = np.where(fits[m].converged, Source.FIT, fall_back)
-            later_failure = later_failure | ~fits[m].converged
+            failed, chosen = ~fits[m].converged, models[m].fallback
+            by_default = np.where(later_failure, Source.ORIGINAL, Source.ISOTONIC)
+            remedy = Source[chosen.upper()] if chosen else by_default
+            sources[..., m] = np.where(failed, remedy, Source.FIT)
+            later_failure = later_failure | failed
+            if chosen == "bounded" and failed.any():
+                fits[m] = fits[m].otherwise(fit_bounded(models[m], stage1))
         sources[negative_slope] = Source.ORIGINAL
-    return AdaptedModels(tuple(models), stage1, fits, negative_slope, sources)
+    return AdaptedModels(tuple(models), stage1, tuple(fits), negative_slope, sources)

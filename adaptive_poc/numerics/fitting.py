@@ -121,6 +121,32 @@ class Fit:
         terms = len(self.coefficients)
         return Fit(self.model, tuple(theta[:terms]), tuple(theta[terms:]), np.isfinite(theta[0]))
 
+    def otherwise(self, other: "Fit") -> "Fit":
+        """This fit where it converged, and elsewhere another of the same model.
+
+        Parameters
+        ----------
+        other : Fit
+            A fit to the same trials.
+
+        Returns
+        -------
+        Fit
+            It has converged where either has.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Model, Stage, adapt_models
+        >>> stage = Stage([0, 1, 2], [9, 9, 9], [0, 0, 1], ss=24)
+        >>> emax = [Model("emax", {"ed50": 1})]
+        >>> free, bounded = (adapt_models(stage, emax, f).fits[0] for f in ("paper", "bounded"))
+        >>> bool(free.converged), float(free.otherwise(bounded).estimates[0].round(3))
+        (False, 3.0)
+        """
+        own, others = ([*fit.coefficients, *fit.estimates] for fit in (self, other))
+        theta, terms = np.where(self.converged, own, others), len(self.coefficients)
+        return Fit(self.model, tuple(theta[:terms]), tuple(theta[terms:]), np.isfinite(theta[0]))
+
     def has_pole(self, top_dose: float) -> Array:
         """Whether an Emax fit is infinite at a dose between 0 and the top one.
 

@@ -22,6 +22,7 @@ from adaptive_poc.trials.result import Stage2Design, TrialResult
 from adaptive_poc.trials.trail import Trail
 
 FORMAT_VERSION = 1
+_AS_RELEASED = {Source.LINEAR: Source.ORIGINAL, Source.BOUNDED: Source.FIT}
 
 
 def versions() -> dict[str, str]:
@@ -41,10 +42,10 @@ def _plain(value: Any) -> Any:
 
 
 def _sources(second: Stage2Design | None) -> dict[str, list[str]]:
-    """Where the contrasts come from. The released key takes a straight line for "original"."""
+    """Where the contrasts come from. The key of the first release keeps its three values."""
     sources = second.sources if second else ()
     return {
-        "sources": [min(source, Source.ORIGINAL).name.lower() for source in sources],
+        "sources": [_AS_RELEASED.get(source, source).name.lower() for source in sources],
         "contrast_sources": [source.name.lower() for source in sources],
     }
 

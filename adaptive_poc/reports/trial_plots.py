@@ -90,7 +90,7 @@ def stage1_figure(
             entries[f"Pole of {fit.model.name}"] = right.axvline(pole, color=GREY, linewidth=0.7)
         curve[np.abs(curve - (low + high) / 2) > 3 * (high - low)] = np.nan
         (entries[f"{fit.model.name} fit"],) = right.plot(doses, curve, **style)
-    if not all(fit.converged for fit in models.fits):
+    if any(not fit.converged and fit.model.fallback != "original" for fit in models.fits):
         monotone = scale.inverse(sign * models.isotonic_means)
         (entries["Isotonic regression"],) = right.plot(stage.doses, monotone, color="black", lw=0.8)
     left.set(title="Stage 1 data", xlabel=label(labels[0]), ylabel=label(labels[1]))

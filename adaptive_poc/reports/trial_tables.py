@@ -204,6 +204,7 @@ def _options(design: Design) -> dict[str, Any]:
         "Endpoint": design.endpoint,
         "Test of events": design.event_test != "wald" and design.event_test,
         "Efficacy stop": design.stage1_level and efficacy_text(design),
+        "Reserve doses": ", ".join(f"{dose:g}" for dose in design.reserve_doses),
         "Contrasts": design.contrast_kind,
         "Allocation": " : ".join(f"{ratio:g}" for ratio in design.allocation or ()),
         "Most active doses in Stage 2": design.max_doses and str(design.max_doses),
@@ -250,7 +251,8 @@ def design_table(design: Design) -> pd.DataFrame:
     rows = {name: value for name, value in (rows | _options(design)).items() if value}
     for i, model in enumerate(design.models, 1):
         guess = ", ".join(f"{key} = {value:g}" for key, value in model.parameters.items())
-        rows[f"Model {i}"] = f"{model.name} ({', '.join(filter(None, [model.family, guess]))})"
+        parts = [model.family, guess, model.fallback and f"fallback {model.fallback}"]
+        rows[f"Model {i}"] = f"{model.name} ({', '.join(filter(None, parts))})"
     rows["Fingerprint (SHA-256)"] = design_sha256(design)
     return pd.DataFrame(rows.items(), columns=["Item", "Value"])
 

@@ -86,7 +86,7 @@ class Trials:
                 vars(other).update(stage1=self.stage1, interim=interim)
             return other
 
-        return self.once(tuple(changes.items()), make)
+        return self.once(("under", repr(changes)), make)
 
     def with_stage2(self, total: int | Array | None) -> "Trials":
         """The same Stage 1 and interim, with another size of Stage 2."""

@@ -31,8 +31,8 @@ from adaptive_poc.simulation.plan_doses import (
 from adaptive_poc.simulation.procedures import ANY_DOSE, Procedure, primary_procedures
 from adaptive_poc.simulation.sample_size import LARGEST_GROUP, patients, resized, sample_sizes
 from adaptive_poc.trials.design import TESTS, Design
-from adaptive_poc.trials.warnings import better_test, is_too_small
-from adaptive_poc.trials.words import test_name
+from adaptive_poc.trials.warnings import better_test, idle_fallbacks, is_too_small
+from adaptive_poc.trials.words import and_list, test_name
 
 _CLEAR = 3  # standard errors by which a simulated level must exceed alpha for a warning
 _MUCH_HARM = 0.1  # the share of a true curve's rejections, resting on harm, that gets a note
@@ -203,6 +203,13 @@ def _advice(plan: Plan) -> Iterator[str]:
             f"assumes, so it falls short of its conditional power. Set expected_dropout = "
             f"{plan.assumptions.dropout:g} in [adaptation] to enrol enough."
         )
+    if design.reserve_doses:
+        yield (
+            "This plan does not simulate adding a reserve dose "
+            f"({and_list(f'{dose:g}' for dose in design.reserve_doses)}). Its figures are for "
+            "trials that add none."
+        )
+    yield from idle_fallbacks(design)
     yield from _small_groups(design, plan.scenarios[0])
     for row in plan.harm.itertuples():
         if row.truth != NO_EFFECT and row.share_on_harm - _CLEAR * row.mc_se > _MUCH_HARM:

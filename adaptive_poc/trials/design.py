@@ -125,6 +125,8 @@ class Design:
         For a binary endpoint without covariates, how its stages and doses are tested.
     expected_dropout : float
         The share of Stage 2's patients that the rule expects to give no response.
+    reserve_doses : sequence of float
+        Doses that Stage 1 lacks, and Stage 2 may add.
 
     Examples
     --------
@@ -159,6 +161,7 @@ class Design:
     arms: Mapping[str, float | str] = field(default_factory=dict)
     event_test: str = "wald"
     expected_dropout: float = 0.0
+    reserve_doses: Sequence[float] = ()
 
     def __post_init__(self) -> None:
         listed = checks.sequence("doses", self.doses, 2, MAX_DOSES)
@@ -170,6 +173,7 @@ class Design:
         object.__setattr__(self, "delta", check_delta(self.delta))
         object.__setattr__(self, "rows", checked_rows(self.rows))
         object.__setattr__(self, "arms", checked_arms(self.arms))
+        self._check_reserve()
         self._check_sizes()
         checks.number("alpha", self.alpha, 0, 0.5)
         if self.stage1_level >= self.alpha:
@@ -184,6 +188,16 @@ class Design:
             checks.text("dose_unit", self.dose_unit)
         if reason := self.unsupported(self.primary.test):
             raise InputError(f"the primary test cannot be {self.primary.test}: {reason}")
+
+    def _check_reserve(self) -> None:
+        listed = checks.sequence("reserve_doses", self.reserve_doses, 0, MAX_DOSES)
+        reserve = sorted(checks.number("each of reserve_doses", d, above=0) for d in listed)
+        every = [*self.doses, *reserve]
+        if len(set(every)) < len(every):
+            raise InputError("reserve_doses must differ from doses, and from each other")
+        for model in self.models:
+            check_shape(model, every)
+        object.__setattr__(self, "reserve_doses", tuple(reserve))
 
     def _check_sizes(self) -> None:
         k = len(self.doses)

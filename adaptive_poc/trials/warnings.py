@@ -89,15 +89,17 @@ def _stage2_departures(result: TrialResult) -> Iterator[Concern]:
             "Check that the data are whole.",
             serious=True,
         )
-    added = [d for d in stage2.doses if d not in design.doses and d not in design.arms.values()]
+    allowed = [*design.doses[1:], *design.reserve_doses]
+    added = [d for d in stage2.doses if d and d not in allowed and d not in design.arms.values()]
     if added:
-        none_known = not np.isin(stage2.doses, design.doses[1:]).any()
+        none_known = not np.isin(stage2.doses, allowed).any()
         yield Concern(
             f"Stage 2 has doses that the design lacks: {and_list(f'{d:g}' for d in added)}. If one "
             'is a code, say for a comparator, give it as "exclude" in [arms]; if it was added, '
-            "list it there as its dose. An added dose gets limits, but no claim.",
-            serious=bool(none_known or max(added) > design.doses[-1]),
+            "it belongs in the design's reserve_doses. An added dose gets limits, but no claim.",
+            serious=bool(none_known or max(added) > max(allowed)),
         )
+    in_reserve = np.isin(stage2.doses, design.reserve_doses)
     if result.crossed:
         yield Concern(
             "The rule was to stop for efficacy. Stage 2 is analysed as it was run, for the doses' "
@@ -108,6 +110,8 @@ def _stage2_departures(result: TrialResult) -> Iterator[Concern]:
             "Stage 2 departs from the rule, which was to stop for futility. The stop is not "
             "binding, so Stage 2 is analysed as it was run."
         )
+    elif in_reserve.any():
+        return  # the design provides for this, and its rule does not say how Stage 2 is then shared
     elif not np.array_equal(planned.groups.doses, stage2.doses):
         yield Concern(
             f"Stage 2 departs from the rule, which gave {describe(planned.groups)}. It is "
@@ -251,8 +255,19 @@ def _odd_contrasts(names: list[str], second: Stage2Design) -> Iterator[str]:
         )
 
 
+def idle_fallbacks(design: Design) -> Iterator[str]:
+    """A remark, if a model has a remedy for a fit that cannot fail."""
+    can_fail = design.fit == "paper"
+    if idle := [m.name for m in design.models if m.fallback and not (can_fail and m.nonlinear)]:
+        yield (
+            f"The fallback of {and_list(map(repr, idle))} is never used: only a nonlinear model's "
+            'fit can fail, and only with fit = "paper".'
+        )
+
+
 def _doubts(result: TrialResult) -> Iterator[str]:
     """Routine remarks on the contrasts and the probabilities."""
+    yield from idle_fallbacks(result.design)
     for fit, source in zip(result.models.fits, result.models.sources, strict=False):
         if source == Source.FIT and fit.has_pole(result.stage1.doses[-1]):
             yield (

@@ -30,6 +30,11 @@ OPTIONS = {
     "multiplied by −1": {"direction": "decreasing"},
     "Stage 1 uses the constrained": {"contrast_kind": "constrained"},
     "Gauss-Newton": {"fit": "paper"},
+    "Emax fails, it is replaced by the global minimum with ed50 from 0.004 to 6": {
+        "fit": "paper",
+        "models": [Model("emax", {"ed50": 2}, fallback="bounded")],
+    },
+    "this reserve dose: 6": {"reserve_doses": [6]},
     "not refitted": {"fit": "none"},
     "δ = 0.25": {"delta": 0.25},
     "δ is the standard error": {"delta": "se"},

@@ -1,0 +1,155 @@
+"""A remedy for each model's failed fit, and doses that Stage 2 may add (Sections 2.2 and 2.3)."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from adaptive_poc import (
+    Design,
+    InputError,
+    Model,
+    Scenario,
+    Stage,
+    adapt_models,
+    analyse,
+    analyse_stages,
+    dose_intervals,
+    optimal_contrasts,
+    plan,
+    read_design,
+    read_trial,
+    results_record,
+)
+from adaptive_poc.core.models import FALLBACKS
+from adaptive_poc.reports.trial_report import TrialReport
+from analysis import paper
+
+EMAX, LOGISTIC = Model("emax", {"ed50": 1}), Model("logistic", {"ed50": 2, "delta": 0.5})
+JUMP = Stage([0, 1, 2, 3], [10, 10, 10, 10], [0, 0, -0.3, 1], ss=36)  # neither fit converges
+
+
+def adapted(*fallbacks):
+    models = [replace(m, fallback=f) for m, f in zip([EMAX, LOGISTIC], fallbacks, strict=True)]
+    contrasts, sources = adapt_models(JUMP, models, "paper").contrasts(JUMP)
+    return contrasts, [int(source) for source in sources]
+
+
+@pytest.mark.parametrize("index", [0, 1])
+@pytest.mark.parametrize("fallback", FALLBACKS)
+def test_a_model_takes_its_own_remedy_and_the_other_keeps_the_papers(fallback, index):
+    model, chosen = [EMAX, LOGISTIC][index], [None, None]
+    chosen[index] = fallback
+    means = {
+        "isotonic": [-0.1, -0.1, -0.1, 1],
+        "original": model.shape(JUMP.doses),
+        "bounded": adapt_models(JUMP, [model], "bounded").fits[0].curve(JUMP.doses),
+    }
+    (contrasts, _), (by_default, sources) = adapted(*chosen), adapted(None, None)
+    assert sources == [2, 1]  # the original model, and isotonic regression
+    np.testing.assert_allclose(contrasts[index], optimal_contrasts(means[fallback], JUMP)[0])
+    np.testing.assert_allclose(contrasts[1 - index], by_default[1 - index])
+
+
+@pytest.mark.parametrize("fallback", FALLBACKS)
+def test_a_batch_uses_a_remedy_only_where_the_fit_fails(fallback):
+    models = [replace(m, fallback=fallback) if m.nonlinear else m for m in paper.CANDIDATES]
+    design = replace(paper.DESIGN, models=models)
+    trials = Scenario("late", [0, 0, 0, 0.1, 0.4], 1.5, 120, 120).trials(design, 40, seed=1)
+    usual = trials.under(models=paper.CANDIDATES)
+    fitted = usual.interim.contrasts(usual.stage2)[1] == 0
+    assert 0 < fitted[:, -1].mean() < 1
+    np.testing.assert_allclose(trials.contrasts2[fitted], usual.contrasts2[fitted])
+
+    one = trials.stage1
+    for i in np.flatnonzero(~trials.interim.stop)[:8]:
+        alone = adapt_models(Stage(one.doses, one.n, one.means[i], one.ss[i]), models)
+        groups = replace(one, n=trials.stage2.n[i])
+        np.testing.assert_allclose(trials.contrasts2[i], alone.contrasts(groups)[0], atol=1e-5)
+
+
+def test_the_keys_are_read_recorded_and_reported(tmp_path):
+    (tmp_path / "design.toml").write_text(
+        "doses = [0, 1, 2, 3]\nn_stage1 = 40\nn_stage2 = 40\nreserve_doses = [6, 4]\n"
+        "[adaptation]\nfit = 'paper'\n[[models]]\nfamily = 'emax'\ned50 = 1\nfallback = 'Bounded'"
+    )
+    design = read_design(tmp_path / "design.toml")
+    record = results_record(analyse_stages(design, JUMP))
+    assert record["design"]["reserve_doses"] == [4, 6]
+    assert record["design"]["models"][0]["fallback"] == "bounded"
+    assert record["adaptation"]["contrast_sources"] == ["bounded"]
+    assert record["adaptation"]["sources"] == ["fit"]
+    assert "never used" not in str(record["warnings"])
+    assert "never used" in str(analyse_stages(replace(design, fit="bounded"), JUMP).warnings)
+
+
+RESERVE = Design([0, 1, 2], [Model("linear"), EMAX], 60, 60, reserve_doses=[4, 0.5])
+FIRST = Stage([0, 1, 2], [20, 20, 20], [0, 0.2, 0.3], ss=57)
+
+
+@pytest.mark.parametrize("doses", [[0, 1, 2, 4], [0, 4], [0, 0.5, 4]])
+def test_a_reserve_dose_raises_no_warning_and_has_limits_and_a_band(doses):
+    n = 60 // len(doses)
+    second = Stage(doses, [n] * len(doses), 0.2 * np.array(doses), ss=60 - len(doses))
+    result = analyse_stages(RESERVE, FIRST, second)
+    assert result.warnings == ()
+    assert analyse_stages(replace(RESERVE, reserve_doses=()), FIRST, second).serious_warnings
+
+    effects, band = result.dose_effects, dose_intervals(result)
+    limits = stats.t.interval(0.9, second.df, 0.8, np.sqrt(2 / n))
+    assert (effects.doses[-1], band.doses[-1]) == (4, 4)
+    assert (effects.lower[-1], effects.upper[-1]) == pytest.approx(limits)
+    assert band.lower[-1] <= limits[0] < result.dose_response.benefit([4.0]) < limits[1]
+    assert 4 not in result.dose_claims.doses
+
+
+def test_a_dose_beyond_the_reserve_is_still_doubted():
+    second = Stage([0, 4, 99], [20, 20, 20], [0, 1, 1], ss=57)
+    (warning,) = analyse_stages(RESERVE, FIRST, second).serious_warnings
+    assert "the design lacks: 99." in warning
+
+
+@pytest.mark.parametrize("direction", ["increasing", "decreasing"])
+@pytest.mark.parametrize("endpoint", ["normal", "binary", "conditional", "count", "estimates"])
+def test_every_endpoint_reports_a_stage_2_of_reserve_doses(endpoint, direction):
+    keys = {"endpoint": endpoint, "direction": direction, "allocation": (1, 1, 1)}
+    if endpoint == "conditional":
+        keys |= {"endpoint": "binary", "event_test": endpoint}
+    design, rng = replace(RESERVE, **keys).resized(150, 150), np.random.default_rng(1)
+    rows = pd.DataFrame({"stage": [1, 1, 1, 2, 2], "dose": [0, 1, 2, 0, 4]})
+    rate = 0.5 + design.sign * 0.09 * rows.dose
+    if endpoint == "count":
+        rows = rows.loc[rows.index.repeat(50)].assign(response=rng.poisson(8 * rate.repeat(50)))
+    elif endpoint == "estimates":
+        rows = rows.assign(mean=rate, se=0.07)
+    elif endpoint == "normal":
+        rows = rows.assign(n=50, mean=rate, sd=0.5)
+    else:
+        rows = rows.assign(n=50, events=(50 * rate).round())
+    data = read_trial(rows, design)
+    result = analyse(data, design)
+    assert (result.reject, result.serious_warnings) == (True, ())
+    assert result.dose_effects.lower[-1] > 0
+    assert result.dose_response.grid[-1] == 4
+    assert "not tested" in "".join(part.html for part in TrialReport(result, data).opening())
+
+
+def test_a_plan_says_that_it_adds_no_dose():
+    found = plan(RESERVE, sigma=1, effect=1, sizes=[60], replications=20, workers=1)
+    assert "does not simulate adding a reserve dose (0.5 and 4)" in str(found)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"reserve_doses": [2]}, "must differ from doses"),
+        ({"reserve_doses": [-1]}, "above 0"),
+        ({"reserve_doses": 4}, "must be a list"),
+        ({"models": [Model("beta", {"delta1": 1, "delta2": 1, "scale": 3})]}, "at least the high"),
+    ],
+)
+def test_refusals(changes, message):
+    with pytest.raises(InputError, match=message):
+        replace(RESERVE, **changes)
