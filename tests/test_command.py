@@ -10,6 +10,7 @@ import time
 import pandas as pd
 import psutil
 import pytest
+from sizes import quick_and_full
 
 from adaptive_poc.cli import main
 from adaptive_poc.files import shipped
@@ -74,19 +75,31 @@ def test_a_senseless_request_is_named(tmp_path, capsys, words, message):
     assert not contents(tmp_path)
 
 
-def test_other_parameters_drive_every_notebook_and_fail_the_check(command, tmp_path):
+FOR_THE_PAPER = {
+    "alpha": 0.1,
+    "n_stage2": 91,
+    "delta": "se",
+    "sample_sizes": 33,
+    "replications": 200,
+    "plain_replications": 10,
+}
+FOR_OUR_STUDIES = {
+    "small_sizes": 25,
+    "null_replications": 200,
+    "stress_replications": 200,
+    "level_replications": 200,
+    "relevant_effect": 0.5,
+    "coverage_replications": 20,
+    "bootstrap_replications": 20,
+}
+
+
+@pytest.mark.parametrize("chosen", quick_and_full([["05"]], [[]]), ids=["paper", "all"])
+def test_other_parameters_drive_the_notebooks_and_fail_the_check(command, tmp_path, chosen):
     before = contents(shipped("data"))
-    settings = {"alpha": 0.1, "n_stage2": 91, "delta": "se", "sample_sizes": 33, "small_sizes": 25}
-    kinds = ["", "null_", "stress_", "level_"]
-    settings |= {f"{kind}replications": 200 for kind in kinds} | {"relevant_effect": 0.5}
-    settings |= {
-        "coverage_replications": 20,
-        "bootstrap_replications": 20,
-        "plain_replications": 10,
-    }
-    run = command(
-        "reproduce", *(w for pair in settings.items() for w in ("-p", *pair)), "--out", tmp_path
-    )
+    settings = FOR_THE_PAPER if chosen else FOR_THE_PAPER | FOR_OUR_STUDIES
+    words = [word for pair in settings.items() for word in ("-p", *pair)]
+    run = command("reproduce", *chosen, *words, "--out", tmp_path)
     assert run.returncode == 1, run.stderr
     assert run.stdout.startswith("Not reproduced")
     check = pd.read_csv(tmp_path / "data/results/paper_check.csv", index_col="id")
@@ -102,9 +115,15 @@ def test_other_parameters_drive_every_notebook_and_fail_the_check(command, tmp_p
     assert "pole" not in (tmp_path / "data/results/findings.csv").read_text(encoding="utf-8")
 
 
-def test_two_runs_give_the_same_bytes(command, tmp_path):
-    for name in "ab":
-        assert command("reproduce", "01", "--out", tmp_path / name).returncode == 0
+def test_two_runs_give_the_same_bytes_whatever_the_users_start_up_files(command, tmp_path):
+    script = tmp_path / "ipython" / "profile_default" / "startup" / "mine.py"
+    script.parent.mkdir(parents=True)
+    script.write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")
+    settings = {"IPYTHONDIR": str(tmp_path / "ipython"), "PYTHONSTARTUP": str(script)}
+    assert command("reproduce", "01", "--out", tmp_path / "a").returncode == 0
+    assert command("reproduce", "01", "--out", tmp_path / "b", **settings).returncode == 0
+    assert not (tmp_path / "ran").exists()
+    assert list(contents(tmp_path / "ipython").values()) == [script.read_bytes()]
     assert contents(tmp_path / "a") == contents(tmp_path / "b")
     assert "figures/section_4_1_example.pdf" in contents(tmp_path / "a")
 
@@ -116,6 +135,7 @@ def is_busy_worker(process):
         return False
 
 
+INTERRUPTED = "interrupted; earlier results are unchanged"
 LONG_JOBS = {
     "reproduce": ["reproduce", "04", "-p", "replications", "1000000", "-p", "workers", "2"],
     "plan": [
@@ -131,11 +151,11 @@ LONG_JOBS = {
 @pytest.mark.parametrize(
     ("job", "event", "status", "message"),
     [
-        ("reproduce", signal.SIGINT, 130, "interrupted; earlier results are unchanged"),
-        ("reproduce", signal.SIGTERM, 130, "interrupted; earlier results are unchanged"),
-        ("reproduce", "SIGHUP", 130, "interrupted; earlier results are unchanged"),
+        ("reproduce", signal.SIGINT, 130, INTERRUPTED),
+        pytest.param("reproduce", signal.SIGTERM, 130, INTERRUPTED, marks=pytest.mark.full),
+        pytest.param("reproduce", "SIGHUP", 130, INTERRUPTED, marks=pytest.mark.full),
         ("reproduce", "kernel", 1, "died"),
-        ("plan", "SIGHUP", 130, "interrupted; earlier results are unchanged"),
+        ("plan", "SIGHUP", 130, INTERRUPTED),
         ("plan", "worker", 1, "died"),
     ],
 )
@@ -169,17 +189,6 @@ def test_a_run_that_is_cut_short_leaves_no_worker_and_no_change(
     alive = psutil.wait_procs(started, timeout=10)[1]
     assert [p for p in alive if p.status() != psutil.STATUS_ZOMBIE] == []
     assert contents(tmp_path) == {"index.html": b"earlier"}
-
-
-def test_a_users_start_up_files_do_not_run(command, tmp_path):
-    script = tmp_path / "ipython" / "profile_default" / "startup" / "mine.py"
-    script.parent.mkdir(parents=True)
-    script.write_text(f"import os; os.chdir({str(tmp_path)!r}); open('ran', 'w')")
-    settings = {"IPYTHONDIR": str(tmp_path / "ipython"), "PYTHONSTARTUP": str(script)}
-    assert command("reproduce", "01", "--out", tmp_path / "out", **settings).returncode == 0
-    assert [name for name in contents(tmp_path) if not name.startswith("out")] == [
-        str(script.relative_to(tmp_path))
-    ]
 
 
 @pytest.mark.parametrize("words", [["analyse", DATA, "--design", DESIGN, "--out", "."], ["--help"]])
