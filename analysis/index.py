@@ -25,7 +25,7 @@ NOTEBOOKS = {
         "Ours: the level with events, counts and other rules",
     ),
 }
-CHECK = "05_paper_check"
+SIMULATIONS, CHECK = "04_simulations", "05_paper_check"
 THE_PAPER = (
     "A dose-response trial looks at its data halfway, drops the doses that do badly and refits its "
     "candidate models. The paper gives two ways to test for a signal all the same. An adaptive "
@@ -75,6 +75,12 @@ def _findings(results: Path) -> Shown:
     )
 
 
+def _simulation_checks(results: Path) -> Shown:
+    """Notebook 04 gives no verdict without 05, but its own checks can fail."""
+    checks = Output(str(results)).read("simulation_checks")
+    return together(heading("The simulation's checks"), verdict.shown_checks(checks))
+
+
 def index(pages: Sequence[str], ran: Sequence[str], results: Path, settings: str) -> str:
     """The page's body. Of the ``pages``, those that ``ran`` left their files in ``results``."""
     parts = [
@@ -86,6 +92,7 @@ def index(pages: Sequence[str], ran: Sequence[str], results: Path, settings: str
         say(THE_PAPER),
         say(lead=f"This run changed the parameters: {settings}.") if settings else None,
         _findings(results) if CHECK in ran else None,
+        _simulation_checks(results) if SIMULATIONS in ran and CHECK not in ran else None,
         heading("The pages"),
     ]
     for name in pages:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 from urllib.parse import quote
 
@@ -16,12 +16,13 @@ from adaptive_poc.reports.display import Shown, heading, link, say, table, toget
 from adaptive_poc.reports.output import Output
 from adaptive_poc.reports.trial_plots import design_figure, stage1_figure
 from adaptive_poc.reports.trial_tables import fit_table
-from adaptive_poc.simulation.engine import Simulation, simulate
+from adaptive_poc.simulation.engine import Outcome, Simulation, simulate
 from adaptive_poc.trials.design import Design
 from analysis import paper
 from analysis.items import ITEMS, NOTEBOOK_OF, Example, axes
 from analysis.ledger import Ledger
 from analysis.parameters import checked_parameters
+from analysis.variants import with_delta
 
 AGREEMENT = 1e-5  # between a notebook and the library: the accuracy that the library promises
 
@@ -91,14 +92,39 @@ class Page:
         layout = axes(doses2, self.parameters.get("sample_sizes", ()))
         display(_shown(self.ledger, name, item.ids(layout), values))
 
+    @property
+    def options(self) -> dict[str, int]:
+        """The seed and the number of workers, which every simulation takes."""
+        return {name: self.parameters[name] for name in ("seed", "workers")}
+
     def run(self, design: Design, scenarios: Any, outcomes: Any, replications: int) -> Simulation:
         """Simulate with the notebook's seed and workers. The progress bar is not a result."""
-        options = {name: self.parameters[name] for name in ("seed", "workers")}
         study = simulate(
-            design, scenarios, outcomes, replications=replications, progress=True, **options
+            design, scenarios, outcomes, replications=replications, progress=True, **self.options
         )
         clear_output()
         return study
+
+    def run_each(
+        self,
+        deltas: Mapping[str, float],
+        scenarios: Any,
+        outcomes: Mapping[Any, Outcome],
+        replications: int,
+    ) -> dict[str, Simulation]:
+        """A study for each threshold of the dose rule. They share each Stage 1 and its fits."""
+        every = {
+            (name, label): partial(with_delta, delta, outcome)
+            for name, delta in deltas.items()
+            for label, outcome in outcomes.items()
+        }
+        study, studies = self.run(self.design, scenarios, every, replications), {}
+        assert study.totals is not None
+        for i, name in enumerate(deltas):
+            own = slice(i * len(outcomes), (i + 1) * len(outcomes))
+            joint, totals = study.joint[:, own, own], study.totals[:, own]
+            studies[name] = replace(study, outcomes=tuple(outcomes), joint=joint, totals=totals)
+        return studies
 
     def save(self, notebook: str, **notes: float) -> None:
         """Keep the values for the paper check, with any that the paper does not print."""

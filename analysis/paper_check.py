@@ -68,7 +68,9 @@ def check_paper(computed: pd.Series, replications: int) -> pd.DataFrame:
         if is_simulated(key) and replications < FEWEST_TRIALS:
             return "inconclusive", f"fewer than {FEWEST_TRIALS:,} trials"
         if np.isnan(value):
-            return "mismatch", "not computed with these parameters"
+            # A run may leave out a sample size, which says nothing against the paper's rates.
+            status = "inconclusive" if is_simulated(key) else "mismatch"
+            return status, "not computed with these parameters"
         gap = abs(value - float(printed))
         if is_simulated(key):
             status, side = ("match", "within") if gap <= tolerance else ("mismatch", "beyond")

@@ -1,19 +1,24 @@
 """Hold the simulation engine against notebook 04's plain loop, trial by trial."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+from joblib import delayed
+from threadpoolctl import threadpool_limits
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.methods.combination import combine
 from adaptive_poc.numerics.scores import p_value
 from adaptive_poc.simulation.batch import Trials
+from adaptive_poc.simulation.engine import Scenario
 from adaptive_poc.simulation.procedures import Procedure
+from adaptive_poc.simulation.workers import run_tasks
+from adaptive_poc.trials.design import Design
 
-TOO_CLOSE = (
-    1e-5  # the accuracy of a probability: a decision with a smaller margin can go either way
-)
+TOO_CLOSE = 1e-5  # the accuracy of a probability: a narrower decision can go either way
 TOLERANCE = 1e-4  # for a p-value by the engine's quick rules, and for a contrast's coefficient
 
 
@@ -32,39 +37,40 @@ class PlainTrial(NamedTuple):
     tests: Mapping[Procedure, tuple[float, float]]
 
 
-def same_draws(trials: Trials) -> Iterator[tuple[Noise, ...]]:
-    """For each trial, the random numbers of Stage 1, of Stage 2, and of an unadapted Stage 2.
-
-    They are drawn anew from the batch's seed, so a fault in the engine's drawing shows too. Only
-    the degrees of freedom of the adapted Stage 2 are taken from the engine.
-    """
-    design, stages = trials.design, []
-    k = len(design.doses)
-    df1, unadapted_df = np.array([design.n_stage1, design.n_stage2]) - k
-    for stream, df in [(1, df1), (2, trials.stage2.df), (2, unadapted_df)]:
-        rng = np.random.default_rng([*trials.seed, stream])
-        z = rng.standard_normal((k, trials.count)).T
-        stages.append(map(Noise, z, rng.chisquare(df, trials.count)))
-    return zip(*stages, strict=True)
+# It takes the true means, the patients in a stage, and the random numbers of Stage 1, of an
+# unadapted Stage 2 and of each reading's Stage 2. It gives each reading's trial.
+PlainLoop = Callable[..., Iterable[tuple[str, PlainTrial]]]
 
 
-def _engine_p(trials: Trials, test: Procedure) -> Array:
-    """The overall p-value of a GMCT or an AGMCT, from the engine's stage-wise tests."""
+def _draws(trials: Trials, stage: int, df: Array | int) -> list[Noise]:
+    """A stage's random numbers, drawn anew so that a fault in the engine's drawing shows too."""
+    rng = np.random.default_rng([*trials.seed, stage])
+    z = rng.standard_normal((len(trials.design.doses), trials.count)).T
+    return list(map(Noise, z, rng.chisquare(df, trials.count)))
+
+
+def _amct_probabilities(trials: Trials, test: Procedure) -> tuple[Array, Array]:
+    """Given Stage 1: the chance of a maximum as large as the observed one, and A."""
+    amct = trials.interim.amct(test.test, trials.known_sigma(test.variance))
+    observed = amct.statistics(trials.stage2, trials.contrasts2).max(-1)
+    law = amct.conditional_law(trials.stage2, trials.contrasts2)
+    return law.tail(observed).p, amct.conditional_error.p
+
+
+def _p_and_level(trials: Trials, test: Procedure) -> tuple[Array, Array | float]:
+    """The engine's side of an entry in ``PlainTrial.tests``."""
+    alpha, stop = trials.design.alpha, trials.interim.stop
     if test.design == "non-adaptive":
-        return p_value(trials.tests("fixed", test.variance).score(test.test))
+        return p_value(trials.tests("fixed", test.variance).score(test.test)), alpha
+    if test.test == "amct":
+        p, error = _amct_probabilities(trials, test)
+        return np.where(stop, 1, p), np.where(stop, alpha, error)
     first, second = (trials.tests(s, test.variance).score(test.test) for s in ("stage1", "stage2"))
     p = combine(first, second, test.across, fraction=trials.design.fraction).p
-    return np.where(trials.interim.stop, 1, p)
+    return np.where(stop, 1, p), alpha
 
 
-def disagreements(trials: Trials, plain_trial: Callable[..., PlainTrial]) -> dict[str, Array]:
-    """For each step, the trials in which the engine and ``plain_trial`` differ.
-
-    ``plain_trial`` takes the true means, the patients in a stage, and a trial of ``same_draws``.
-    """
-    size = trials.design.n_stage1
-    plain = [plain_trial(trials.means, size, *noise) for noise in same_draws(trials)]
-
+def _differences(trials: Trials, plain: Sequence[PlainTrial]) -> dict[str, Array]:
     other_doses, other_contrasts = np.zeros((2, trials.count), dtype=bool)
     for i, trial in enumerate(plain):
         other_doses[i] = trial.kept != np.flatnonzero(trials.selection.kept[i]).tolist()
@@ -77,8 +83,8 @@ def disagreements(trials: Trials, plain_trial: Callable[..., PlainTrial]) -> dic
         p, level = np.transpose([trial.tests[test] for trial in plain])
         is_narrow = np.abs(p - level) < TOO_CLOSE
         other_decision |= (test(trials) != (p <= level)) & ~is_narrow
-        if test.test != "amct":  # the engine decides the AMCT without computing its probabilities
-            other_p |= ~np.isclose(_engine_p(trials, test), p, rtol=0, atol=TOLERANCE)
+        for by_engine, by_loop in zip(_p_and_level(trials, test), (p, level), strict=True):
+            other_p |= ~np.isclose(by_engine, by_loop, rtol=0, atol=TOLERANCE)
     return {
         "The doses kept": other_doses,
         "Stage 2's contrasts": other_contrasts,
@@ -86,3 +92,48 @@ def disagreements(trials: Trials, plain_trial: Callable[..., PlainTrial]) -> dic
         "Any test's decision": other_decision,
         "Any of these": other_doses | other_contrasts | other_p | other_decision,
     }
+
+
+def disagreements(
+    plain_trial: PlainLoop, deltas: Mapping[str, float], scenario: Scenario, trials: Trials
+) -> pd.DataFrame:
+    """For each step and reading, in how many of a scenario's trials the engine and the loop differ.
+
+    ``deltas`` has each reading's threshold for dropping a dose. The loop gets its means and sizes
+    from the scenario, so that an engine that misreads them is noticed. Only the degrees of freedom
+    of an adapted Stage 2's chi-square are taken from the engine.
+    """
+    mu, size = np.asarray(scenario.means), scenario.n_stage1
+    batches = {reading: trials.under(delta=delta) for reading, delta in deltas.items()}
+    first, unadapted = (_draws(trials, stage, size - len(mu)) for stage in (1, 2))
+    second = {reading: _draws(batch, 2, batch.stage2.df) for reading, batch in batches.items()}
+
+    plain = []
+    for i in range(trials.count):
+        noise2 = {reading: second[reading][i] for reading in deltas}
+        plain.append(dict(plain_trial(mu, size, first[i], unadapted[i], noise2)))
+
+    counts = {}
+    for reading, batch in batches.items():
+        differences = _differences(batch, [trial[reading] for trial in plain])
+        counts[reading] = pd.DataFrame(differences).sum()
+    return pd.DataFrame(counts).rename_axis("What differs")
+
+
+def count_disagreements(
+    plain_trial: PlainLoop,
+    deltas: Mapping[str, float],
+    design: Design,
+    scenarios: Sequence[Scenario],
+    replications: int,
+    *,
+    seed: int,
+    workers: int,
+) -> pd.DataFrame:
+    """The ``disagreements`` in so many trials of each scenario, added up."""
+    compare = partial(disagreements, plain_trial, deltas)
+    tasks = (delayed(compare)(s, s.trials(design, replications, seed)) for s in scenarios)
+    found: list[pd.DataFrame] = []
+    with threadpool_limits(1):  # the matrices are so small that more threads only wait
+        run_tasks(tasks, workers, found.append)
+    return sum(found[1:], found[0])

@@ -16,10 +16,8 @@ from adaptive_poc.reports.output import Output
 from adaptive_poc.reports.page import document
 from adaptive_poc.reports.terminal import tell
 from analysis import verdict
-from analysis.index import CHECK, NOTEBOOKS, index
+from analysis.index import CHECK, NOTEBOOKS, SIMULATIONS, index
 from analysis.parameters import check_parameters
-
-SIMULATIONS = "04_simulations"
 
 
 def _chosen(requested: Sequence[str], names: Sequence[str]) -> list[str]:

@@ -1,4 +1,4 @@
-"""Two procedures that the paper advises against, without showing their results."""
+"""Variants of the paper's tests: another dose rule, and two that it advises against."""
 
 from collections.abc import Callable
 
@@ -8,9 +8,17 @@ from adaptive_poc.methods.contrasts import optimal_contrasts
 from adaptive_poc.methods.stage_tests import StageTests
 from adaptive_poc.numerics.scores import score_of
 from adaptive_poc.simulation.batch import Trials
+from adaptive_poc.simulation.engine import Outcome
 from adaptive_poc.simulation.procedures import Procedure
 
 FIVE_CONTRASTS = Procedure("adaptive", "unknown", "tippett")  # what a single one is held against
+
+
+def with_delta(delta: float, outcome: Outcome, trials: Trials) -> Array:
+    """An outcome of the same trials, had this been the threshold for dropping a dose."""
+    if isinstance(outcome, Procedure) and outcome.design == "non-adaptive":
+        return outcome(trials)  # it drops no dose, so all thresholds can share the work
+    return outcome(trials.under(delta=delta))
 
 
 def single_contrast(trials: Trials) -> Array:

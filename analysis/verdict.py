@@ -18,6 +18,8 @@ from analysis.paper_check import (
 
 PASSED, FAILED, INCONCLUSIVE, NOT_COMPARED = "Passed", "Failed", "Inconclusive", "Not compared"
 NO_POWER = "No power value could be compared with the paper, whose figures we lack."
+UNRELIABLE = "Our simulation fails a check, so do not rely on its rates or on the claims' verdicts."
+_LOOP, _R = "Our simulation against a plain loop", "Our simulation against our R code"
 _TOO_FEW = f"A run needs {FEWEST_TRIALS:,} trials a scenario to be judged; this one has {{:,}}."
 
 
@@ -35,7 +37,7 @@ def _outcome(passes: bool) -> str:
 
 def _missed(values: pd.DataFrame) -> str:
     absent = values.computed.isna().sum()
-    missed = f"{(values.status == 'mismatch').sum() - absent} do not match"
+    missed = f"{((values.status == 'mismatch') & values.computed.notna()).sum()} do not match"
     return f"{missed}; {absent} were not computed with these parameters" if absent else missed
 
 
@@ -59,9 +61,10 @@ def level_check(check: pd.DataFrame, replications: int) -> Check:
     if replications < FEWEST_TRIALS:
         return Check(name, INCONCLUSIVE, _TOO_FEW.format(replications))
     tolerance = monte_carlo_tolerance(replications, len(values))
+    agrees = not (values.status == "mismatch").any()
     return Check(
         name,
-        _outcome((values.status == "match").all()),
+        INCONCLUSIVE if agrees and values.computed.isna().any() else _outcome(agrees),
         f"Of {len(values)}, {(values.status == 'match').sum()} agree within Monte Carlo error "
         f"({fixed(tolerance, 4)}), and {_missed(values)}. Any valid test would agree as well.",
     )
@@ -70,7 +73,7 @@ def level_check(check: pd.DataFrame, replications: int) -> Check:
 def loop_check(differing: int, trials: int) -> Check:
     """The engine against notebook 04's plain loop."""
     return Check(
-        "Our simulation against a plain loop",
+        _LOOP,
         _outcome(differing == 0),
         f"On the same draws, {differing:,} of {trials:,} trials differ in a dose, a contrast, a "
         "p-value or a decision.",
@@ -79,14 +82,13 @@ def loop_check(differing: int, trials: int) -> Check:
 
 def r_check(z: pd.Series, replications: int) -> Check:
     """The engine against R. ``z`` has each rate's difference, in standard errors."""
-    name = "Our simulation against our R code"
     if z.empty:
-        return Check(name, INCONCLUSIVE, "The R results are for other parameters.")
+        return Check(_R, INCONCLUSIVE, "The R results are for other parameters.")
     if replications < FEWEST_TRIALS:
-        return Check(name, INCONCLUSIVE, _TOO_FEW.format(replications))
+        return Check(_R, INCONCLUSIVE, _TOO_FEW.format(replications))
     largest, limit = z.abs().max(skipna=False), simultaneous_z(len(z))
     return Check(
-        name,
+        _R,
         _outcome(largest <= limit),
         f"Over {len(z)} rejection rates the largest difference is {fixed(largest, 2)} standard "
         f"errors, against a limit of {fixed(limit, 2)}.",
@@ -121,10 +123,18 @@ def headline(checks: pd.DataFrame) -> str:
     return f"Reproduced: the numbers that the paper prints. {NO_POWER}"
 
 
+def shown_checks(checks: pd.DataFrame) -> Shown:
+    """Some checks for a page, with a caution if the simulation fails one."""
+    is_unreliable = checks.Check[checks.Outcome == FAILED].isin([_LOOP, _R]).any()
+    return together(
+        table(checks.set_index("Check"), "The checks behind the verdict."),
+        say(lead=UNRELIABLE) if is_unreliable else None,
+    )
+
+
 def shown(checks: pd.DataFrame) -> Shown:
     """The verdict for a page."""
-    caption = "The checks behind the verdict."
-    return together(say(lead=headline(checks)), table(checks.set_index("Check"), caption))
+    return together(say(lead=headline(checks)), shown_checks(checks))
 
 
 def shown_claims(claims: pd.DataFrame) -> Shown:
@@ -134,6 +144,8 @@ def shown_claims(claims: pd.DataFrame) -> Shown:
     if len(judged) < len(claims):
         return say(f"This run is too small to judge {len(claims) - len(judged)} of the claims.")
     count = f"Of {len(claims)} qualitative claims, {len(claims) - len(doubted)} hold in full"
+    if doubted.empty:
+        return say(f"{count} under our main reading of the paper.")
     return together(
         say(f"{count} under our main reading of the paper. The others:"),
         bullets(list(doubted.Claim + " " + doubted.Verdict + ".")),

@@ -21,11 +21,12 @@ from analysis.paper_check import check_paper
 
 read = Output(None).read
 AS_R = pd.Series([0.5, -2.0])
+LEFT_OUT = "type1.known.adaptive.amct.240"
 
 
 def checks(replications=10_000, differing=0, z=AS_R, **changes):
     computed = pd.concat(read(f"values_0{i}") for i in range(1, 5)).set_index("id").computed
-    computed.update(changes)
+    computed[list(changes)] = list(changes.values())
     ours = [verdict.loop_check(differing, 100), verdict.r_check(z, replications)]
     check = check_paper(computed, replications)
     return verdict.all_checks(check, replications, verdict.as_table(ours))
@@ -44,6 +45,9 @@ def checks(replications=10_000, differing=0, z=AS_R, **changes):
         ({"z": AS_R * np.nan}, "Not reproduced", 1),
         ({"stage1.sd": 1.6}, "Not reproduced: a check fails on the example's", 1),
         ({"type1.known.adaptive.amct.60": 0.07}, "Not reproduced: a check fails on the printed", 1),
+        ({LEFT_OUT: np.nan}, "Inconclusive: this run cannot judge the printed Type I", 3),
+        ({LEFT_OUT: np.nan, "type1.known.adaptive.amct.60": 0.07}, "Not reproduced", 1),
+        ({"stage1.sd": np.nan}, "Not reproduced: a check fails on the example's", 1),
     ],
 )
 def test_the_verdict_reaches_the_reader(tmp_path, monkeypatch, capsys, case, opening, status):
@@ -66,6 +70,7 @@ def test_the_verdict_reaches_the_reader(tmp_path, monkeypatch, capsys, case, ope
     )
     page = (tmp_path / "index.html").read_text(encoding="utf-8").replace("&#x27;", "'")
     assert headline in page
+    assert (verdict.UNRELIABLE in page) == ("fails on our simulation" in headline)
     assert f"adaptive-poc {__version__}" in page
     for result in checks(**case).Result:
         assert result in page
@@ -81,6 +86,9 @@ def test_notebook_4_alone_can_fail(tmp_path, monkeypatch, differing, status):
 
     monkeypatch.setattr(runner, "execute", execute)
     assert main(["reproduce", "04", "--out", str(tmp_path)]) == status
+    page = (tmp_path / "index.html").read_text(encoding="utf-8").replace("&#x27;", "'")
+    assert verdict.loop_check(differing, 100).result in page
+    assert (verdict.UNRELIABLE in page) == bool(differing)
 
 
 @pytest.mark.full
