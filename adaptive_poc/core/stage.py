@@ -280,6 +280,11 @@ class Stage(Groups):
             raise InputError("means must give one finite number per dose")
         if not np.all((self.ss >= 0) & np.isfinite(self.ss)):
             raise InputError("ss must be a finite sum of squares")
+        # A stage that ``replace`` has cut from another has left that one's groups behind.
+        if self.tally and self.tally.events.shape != self.means.shape:
+            object.__setattr__(self, "tally", None)
+        if self.group_variances is not None and self.group_variances.shape != self.means.shape:
+            object.__setattr__(self, "group_variances", None)
 
     @classmethod
     def from_estimates(
@@ -359,7 +364,7 @@ class Stage(Groups):
 
     @cached_property
     def evened(self) -> "Stage":
-        """The stage as the interim rule takes it: half events do not favour a small group."""
+        """The stage with its estimates in the order of its rates, despite any half events."""
         if self.tally is None or not self.tally.edge.any():
             return self
         return replace(self, means=tallies.evened(self.tally, self.means, self.n > 0))
