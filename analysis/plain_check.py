@@ -6,17 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from joblib import delayed
-from threadpoolctl import threadpool_limits
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.methods.combination import combine
 from adaptive_poc.numerics.scores import p_value
 from adaptive_poc.simulation.batch import Trials
-from adaptive_poc.simulation.engine import Scenario
+from adaptive_poc.simulation.engine import Scenario, outcomes_of, simulate
 from adaptive_poc.simulation.procedures import Procedure
-from adaptive_poc.simulation.workers import run_tasks
 from adaptive_poc.trials.design import Design
+from analysis.variants import with_delta
 
 TOO_CLOSE = 1e-5  # the accuracy of a probability: a narrower decision can go either way
 TOLERANCE = 1e-4  # for a p-value by the engine's quick rules, and for a contrast's coefficient
@@ -40,6 +38,12 @@ class PlainTrial(NamedTuple):
 # It takes the true means, the patients in a stage, and the random numbers of Stage 1, of an
 # unadapted Stage 2 and of each reading's Stage 2. It gives each reading's trial.
 PlainLoop = Callable[..., Iterable[tuple[str, PlainTrial]]]
+
+
+def _stream(trials: Trials) -> int:
+    """The part of a batch's seed that tells its scenario."""
+    _, stream, _ = trials.seed
+    return stream
 
 
 def _draws(trials: Trials, stage: int, df: Array | int) -> list[Noise]:
@@ -70,7 +74,8 @@ def _p_and_level(trials: Trials, test: Procedure) -> tuple[Array, Array | float]
     return np.where(stop, 1, p), alpha
 
 
-def _differences(trials: Trials, plain: Sequence[PlainTrial]) -> dict[str, Array]:
+def _differences(drawn: Trials, delta: float, plain: Sequence[PlainTrial]) -> dict[str, Array]:
+    trials = drawn.under(delta=delta)
     other_doses, other_contrasts = np.zeros((2, trials.count), dtype=bool)
     for i, trial in enumerate(plain):
         other_doses[i] = trial.kept != np.flatnonzero(trials.selection.kept[i]).tolist()
@@ -82,7 +87,8 @@ def _differences(trials: Trials, plain: Sequence[PlainTrial]) -> dict[str, Array
     for test in plain[0].tests:
         p, level = np.transpose([trial.tests[test] for trial in plain])
         is_narrow = np.abs(p - level) < TOO_CLOSE
-        other_decision |= (test(trials) != (p <= level)) & ~is_narrow
+        rejects = with_delta(delta, test, drawn)  # as the study counts it
+        other_decision |= (rejects != (p <= level)) & ~is_narrow
         for by_engine, by_loop in zip(_p_and_level(trials, test), (p, level), strict=True):
             other_p |= ~np.isclose(by_engine, by_loop, rtol=0, atol=TOLERANCE)
     return {
@@ -95,14 +101,18 @@ def _differences(trials: Trials, plain: Sequence[PlainTrial]) -> dict[str, Array
 
 
 def disagreements(
-    plain_trial: PlainLoop, deltas: Mapping[str, float], scenario: Scenario, trials: Trials
-) -> pd.DataFrame:
-    """For each step and reading, in how many of a scenario's trials the engine and the loop differ.
+    plain_trial: PlainLoop,
+    deltas: Mapping[str, float],
+    by_stream: Mapping[int, Scenario],
+    trials: Trials,
+) -> dict[tuple[str, str], Array]:
+    """For each step and reading, the trials in which the engine and the loop differ.
 
     ``deltas`` has each reading's threshold for dropping a dose. The loop gets its means and sizes
     from the scenario, so that an engine that misreads them is noticed. Only the degrees of freedom
     of an adapted Stage 2's chi-square are taken from the engine.
     """
+    scenario = by_stream[_stream(trials)]
     mu, size = np.asarray(scenario.means), scenario.n_stage1
     batches = {reading: trials.under(delta=delta) for reading, delta in deltas.items()}
     first, unadapted = (_draws(trials, stage, size - len(mu)) for stage in (1, 2))
@@ -113,11 +123,11 @@ def disagreements(
         noise2 = {reading: second[reading][i] for reading in deltas}
         plain.append(dict(plain_trial(mu, size, first[i], unadapted[i], noise2)))
 
-    counts = {}
-    for reading, batch in batches.items():
-        differences = _differences(batch, [trial[reading] for trial in plain])
-        counts[reading] = pd.DataFrame(differences).sum()
-    return pd.DataFrame(counts).rename_axis("What differs")
+    found = {}
+    for reading, delta in deltas.items():
+        differences = _differences(trials, delta, [trial[reading] for trial in plain])
+        found |= {(step, reading): differs for step, differs in differences.items()}
+    return found
 
 
 def count_disagreements(
@@ -130,10 +140,16 @@ def count_disagreements(
     seed: int,
     workers: int,
 ) -> pd.DataFrame:
-    """The ``disagreements`` in so many trials of each scenario, added up."""
-    compare = partial(disagreements, plain_trial, deltas)
-    tasks = (delayed(compare)(s, s.trials(design, replications, seed)) for s in scenarios)
-    found: list[pd.DataFrame] = []
-    with threadpool_limits(1):  # the matrices are so small that more threads only wait
-        run_tasks(tasks, workers, found.append)
-    return sum(found[1:], found[0])
+    """The ``disagreements`` in so many trials of each scenario, added up.
+
+    The trials come from ``simulate``, as the study's do, so that a fault there shows too.
+    """
+    samples = [scenario.trials(design, 1, seed) for scenario in scenarios]
+    by_stream = dict(zip(map(_stream, samples), scenarios, strict=True))
+    outcomes = outcomes_of(partial(disagreements, plain_trial, deltas, by_stream), samples[0])
+    study = simulate(
+        design, scenarios, outcomes, replications=replications, seed=seed, workers=workers
+    )
+    assert study.totals is not None
+    counts = pd.Series(study.totals.sum(0), pd.MultiIndex.from_tuples(outcomes), dtype=int)
+    return counts.unstack(sort=False).rename_axis("What differs")

@@ -9,10 +9,10 @@ import pytest
 from adaptive_poc import AMCT, Design, Procedure, Scenario
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.publishing.runner import source
-from adaptive_poc.simulation import batch
+from adaptive_poc.simulation import batch, engine
 from adaptive_poc.simulation.procedures import PAPER_TESTS
 from adaptive_poc.trials import interim
-from analysis import paper
+from analysis import paper, plain_check
 from analysis.pages import Page
 from analysis.plain_check import count_disagreements
 from analysis.readings import ADAPTED, ALL_KEPT
@@ -70,6 +70,25 @@ def test_an_engine_that_drops_no_dose_is_noticed(plain_trial, monkeypatch):
     steps = differing(plain_trial)
     assert "The doses kept" in steps[ADAPTED]
     assert steps[ALL_KEPT] == set()
+
+
+def test_a_study_that_ignores_the_reading_is_noticed(plain_trial, monkeypatch):
+    """R ran only the main reading, so no other check sees the second."""
+    monkeypatch.setattr(plain_check, "with_delta", lambda _, test, trials: test(trials))
+    assert differing(plain_trial) == {
+        ADAPTED: set(),
+        ALL_KEPT: {"Any test's decision", "Any of these"},
+    }
+
+
+def test_a_study_that_runs_another_design_is_noticed(plain_trial, monkeypatch):
+    count = engine._count
+
+    def without_refitting(index, trials, outcomes):
+        return count(index, trials.under(fit="none"), outcomes)
+
+    monkeypatch.setattr(engine, "_count", without_refitting)
+    assert "Stage 2's contrasts" in differing(plain_trial)[ADAPTED]
 
 
 def test_an_engine_that_misreads_the_scenario_is_noticed(plain_trial, monkeypatch):
