@@ -81,7 +81,7 @@ FOR_THE_PAPER = {
     "delta": "se",
     "sample_sizes": 33,
     "replications": 200,
-    "plain_replications": 10,
+    "plain_replications": 12,
 }
 FOR_OUR_STUDIES = {
     "small_sizes": 25,
