@@ -22,6 +22,9 @@ NOTEBOOK_OF = {
     **dict.fromkeys(["Table A1", "Table A2"], "04_simulations"),
 }
 
+# The paper's Stage 2 doses, and their numbers in the ids. Another dose has no printed value.
+_PRINTED_DOSES2 = {dose: j for j, dose in enumerate(paper.STAGE2_DOSES, 1)}
+
 
 class Example:
     """The numerical example as the library computes it: the notebooks' second opinion."""
@@ -79,7 +82,7 @@ def axes(doses2: Sequence[float] | Array, sizes: Sequence[int] = ()) -> dict[str
     return {
         "one": pd.Series([""]),
         "doses1": pd.Series({f"Dose {d:g}": j for j, d in enumerate(paper.DOSES, 1)}),
-        "doses2": pd.Series({f"Dose {d:g}": j for j, d in enumerate(doses2, 1)}),
+        "doses2": pd.Series({f"Dose {d:g}": _PRINTED_DOSES2.get(d, "other") for d in doses2}),
         "models": pd.Series(models).rename_axis("Model"),
         "pair": pd.Series(models).rename_axis("Model")[:2],
         "gmcts": pd.Series(gmcts).rename_axis("Within stages"),

@@ -16,7 +16,7 @@ from adaptive_poc.trials.final import analyse_stages
 from adaptive_poc.trials.result import TrialResult
 
 DOSES = (0, 0.05, 0.2, 0.6, 1)
-STAGE2_DOSES = (0, 0.2, 0.6)  # as printed: they label the paper check's columns, and no more
+STAGE2_DOSES = (0, 0.2, 0.6)  # as printed: they place the printed values, and no more
 SIGMA = 1.478
 REPLICATIONS = 10_000
 STATED_INTERVAL = (0.0457, 0.0543)  # Section 5 says that it holds all the Type I error rates

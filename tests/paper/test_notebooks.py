@@ -63,6 +63,15 @@ def test_a_formula_that_disagrees_with_the_library_stops_its_notebook():
         page.beside_paper("u*", 1.9703)
 
 
+def test_a_printed_value_stays_with_its_dose_when_other_doses_go_on():
+    page = Page({"sigma": 1.478, "output_dir": None, "seed_stage1": 7, "seed_stage2": 54321})
+    doses = page.library.two.doses
+    assert doses.tolist() == [0, 0.05, 0.2, 1]
+    page.beside_paper("Stage 2 true means", 0.2 + 0.6 * doses / (0.1 + doses))
+    at_printed_doses = {"stage2.true_mean.1": 0.2, "stage2.true_mean.2": 0.6}
+    assert page.ledger.computed == pytest.approx(at_printed_doses)
+
+
 @pytest.mark.parametrize("name", NOTEBOOKS)
 def test_every_link_finds_its_heading(name):
     text = source(name).read_text(encoding="utf-8")
