@@ -1,16 +1,20 @@
 """A count of events in a patient's time at risk, compared on the scale of log rates."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.random import Generator
 from scipy.special import betainc, pdtr
 
 from adaptive_poc.core.cells import Cells
 from adaptive_poc.core.checks import InputError
+from adaptive_poc.core.concerns import Concern
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.core.summary import fixed
+from adaptive_poc.endpoints import event_oddities
 from adaptive_poc.endpoints.base import Fitted, Patients, Truth
 from adaptive_poc.endpoints.closed_forms import DISPERSIONS, count_stage
 from adaptive_poc.endpoints.events import Events
@@ -39,11 +43,33 @@ class Count(Events):
 
     def check_responses(self, responses: Array, cells: Cells) -> None:
         impossible = (responses < 0) | (responses % 1 != 0)
-        cells.refuse(impossible & ~np.isnan(responses), "is not a count")
+        cells.refuse(
+            impossible & ~np.isnan(responses),
+            "is not a count; if it marks a missing response, list it under missing in [columns]",
+        )
+
+    def response_concerns(
+        self, patients: pd.DataFrame, cells: Cells, exposure: Array | None
+    ) -> Iterator[Concern]:
+        yield from super().response_concerns(patients, cells, exposure)
+        yield from event_oddities.far_out_counts(cells, patients, exposure)
+        yield from event_oddities.constant_counts(patients)
 
     def fit_patients(self, patients: Patients) -> Fitted:
         return negative_binomial(
             patients.dose, patients.response, patients.covariates, patients.exposure
+        )
+
+    def estimation(self, adjusted: bool) -> str:
+        terms = "each dose and each covariate" if adjusted else "each dose"
+        where = " at the covariates' averages in that stage" if adjusted else ""
+        return (
+            f"The response is a count. A negative binomial regression has a term for {terms}, the "
+            "logarithm of any time at risk as an offset, and one dispersion κ ≥ 0 in the variance "
+            f"μ + κμ². It is fitted by maximum likelihood. y holds the log rates{where}, V is "
+            "their covariance matrix from the inverse expected information at the estimated κ, and "
+            "ν is infinite. If a group has no events, half an event is added to every group of "
+            "that stage, after κ is estimated."
         )
 
     def expected_events(self, rate: float, exposure: float) -> float:

@@ -9,15 +9,17 @@ import numpy as np
 from adaptive_poc.core.models import FAMILIES
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.files.design_file import design_record
+from adaptive_poc.files.fingerprint import design_sha256
 from adaptive_poc.files.trial.data import TrialData
 from adaptive_poc.methods.adaptation import Source
 from adaptive_poc.methods.combination import ACROSS
 from adaptive_poc.methods.dose_band import DoseIntervals
 from adaptive_poc.methods.dose_response import DoseResponse
 from adaptive_poc.methods.gmct import WITHIN, GMCTResult
-from adaptive_poc.simulation.supplement import Supplement
+from adaptive_poc.reports.reading import reading_record
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.result import Stage2Design, TrialResult
+from adaptive_poc.trials.trail import Trail
 
 FORMAT_VERSION = 1
 
@@ -120,18 +122,25 @@ def _input_record(data: TrialData) -> dict[str, Any]:
         "missing": [{"stage": s, "dose": d, "n": n} for (s, d), n in data.missing.items()],
         "rows": dict(data.rows),
         "stage_file": dict(data.stage_file) or None,
+        "reading": reading_record(data),
     }
 
 
+def _trail_record(trail: Trail) -> dict[str, Any]:
+    changes = {key: [c._asdict() for c in getattr(trail, key)] for key in ("design", "stage1")}
+    decision = {"then": trail.decision.then, "now": trail.decision.now}
+    return vars(trail) | changes | {"decision": decision, "unchanged": trail.unchanged}
+
+
 def trial_record(
-    supplement: Supplement, data: TrialData | None, intervals: DoseIntervals | None
+    result: TrialResult, data: TrialData | None, intervals: DoseIntervals | None
 ) -> dict[str, Any]:
     """The content of results.json, as plain values. What is not finite becomes ``None``."""
-    result = supplement.result
     design = result.design
     record: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "design": design_record(design),
+        "design_sha256": design_sha256(design),
         "versions": versions(),
         "stage1": _stage_record(design, result.stage1, result.gmct1),
         "adaptation": _adaptation_record(result),
@@ -143,7 +152,10 @@ def trial_record(
     if result.stage2 and result.gmct2 and result.actual:
         record["stage2"] = _stage_record(design, result.stage2, result.gmct2)
         record["stage2"] |= _sources(result.actual)
-        record["agmct"] = {w: {a: vars(result.agmct[w, a]) for a in ACROSS} for w in WITHIN}
+    for (within, across), outcome in result.agmct.items():
+        record.setdefault("agmct", {}).setdefault(within, {})[across] = vars(outcome)
+    if result.efficacy:
+        record["efficacy"] = vars(result.efficacy)
     record |= _amct_records(result)
     if result.reject is not None:
         record["decision"] = {"test": design.primary.test, "reject": result.reject}
@@ -157,6 +169,8 @@ def trial_record(
         record["dose_response"] = _curve_record(result, result.dose_response, intervals)
     if data:
         record["input"] = _input_record(data)
+    if result.trail:
+        record["interim"] = _trail_record(result.trail)
     record["left_out"] = result.left_out
     record["warnings"] = result.warnings
     record["serious_warnings"] = result.serious_warnings

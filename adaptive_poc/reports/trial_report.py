@@ -27,10 +27,15 @@ from adaptive_poc.reports.display import (
     together,
 )
 from adaptive_poc.reports.output import Section, picture
+from adaptive_poc.reports.reading import reading_line, reading_section
+from adaptive_poc.reports.recommendation import recommendation
 from adaptive_poc.reports.record import trial_record
+from adaptive_poc.reports.trail_report import trail_line, trail_section
 from adaptive_poc.simulation.supplement import Supplement
 from adaptive_poc.trials.result import TrialResult, decision, dose_sentences
 from adaptive_poc.trials.words import LABELS
+
+FOR_SPONSOR = "recommendation.html"
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +72,7 @@ class TrialReport:
             alert(f"Serious warning{'s' * (len(serious) > 1)}", serious) if serious else None,
             say(grounds, lead=outcome),
             say(" ".join(sentences)) if sentences else None,
+            trail_line(result.trail),
         )
 
     def notes(self) -> Shown:
@@ -80,15 +86,18 @@ class TrialReport:
         yield heading(f"{'Final' if result.stage2 else 'Interim'} report", 1)
         yield self.headline()
         if result.dose_effects and not np.isnan(result.dose_effects.estimate).all():
-            if result.stage2:
+            if result.stage2 or result.crossed:
                 figure = trial_plots.dose_figure(result, self.intervals, self._axes[0])
                 yield picture(figure, "Each dose's effect with its limits, and the fitted curve")
             yield dose_report.effects(result)
+        if result.crossed and not result.stage2:
+            yield dose_report.cost_of_stopping(result)
         yield self.notes()
         if result.left_out:
             yield bullets(
                 [f"The {LABELS[t]} is left out: {why}." for t, why in result.left_out.items()]
             )
+        yield reading_line(self.data)
 
     def doses(self) -> Section:
         """How the claims, the curve and the target dose come about."""
@@ -108,6 +117,11 @@ class TrialReport:
                 "depends on the dose, not that any one dose is effective."
             )
             caption = f"Every test, at the one-sided level {self.result.design.alpha:g}."
+            if self.result.efficacy:
+                caption += (
+                    " The p-values allow for the efficacy boundary, by stagewise ordering: a test "
+                    "that crossed it has its Stage 1 p-value."
+                )
             yield table(tables.final_tests(self.result), caption)
 
     def _stage(self, number: int, stage: Stage, tests: GMCTResult) -> Section:
@@ -144,6 +158,8 @@ class TrialReport:
             "dose kept, allowing for the design's threshold. Stage 2's patients are shared "
             f"{shared} among the doses that remain."
         )
+        if result.crossed:
+            yield say("The trial crossed its efficacy boundary, so this rule binds no Stage 2.")
         rule = tables.dose_rule_table(result.stage1, result.selection, design.sign, design.scale)
         digits = design.scale.mean_digits(tables.response_digits(result.stage1))
         yield table(rule, "Which doses go on, and why.", digits)
@@ -244,6 +260,8 @@ class TrialReport:
     def record(self, software: bool = True) -> Section:
         """The design and the input. Versions differ between machines, so they can be left out."""
         data, design = self.data, self.result.design
+        yield from trail_section(self.result.trail)
+        yield from reading_section(data)
         yield heading("Record")
         yield say(
             "The tests for a signal follow Ma and McDermott, Biometrical Journal 64 (2022), "
@@ -276,5 +294,8 @@ class TrialReport:
 
     def files(self) -> dict[str, bytes]:
         """What is saved beside the report."""
-        record = trial_record(self._supplement, self.data, self.intervals)
-        return {"results.json": f"{json.dumps(record, indent=2, allow_nan=False)}\n".encode()}
+        record = trial_record(self.result, self.data, self.intervals)
+        files = {"results.json": f"{json.dumps(record, indent=2, allow_nan=False)}\n".encode()}
+        if self.result.stage2 is None:
+            files[FOR_SPONSOR] = recommendation(self.result)
+        return files

@@ -7,6 +7,7 @@ from adaptive_poc.core.summary import fixed
 from adaptive_poc.numerics.scores import SMALLEST_P
 from adaptive_poc.trials.design import Primary
 
+_ALL_DIGITS = 16
 LABELS = {
     "tippett": "Tippett",
     "fisher": "Fisher",
@@ -15,6 +16,9 @@ LABELS = {
     "amct_normal_score": "Normal-score AMCT",
     "dose_claims": "test of each dose",
     "dose_response": "dose-response curve",
+    "obrien_fleming": "O'Brien-Fleming",
+    "pocock": "Pocock",
+    "any_dose": "Any dose",
     "adaptive": "Adaptive",
     "non-adaptive": "Non-adaptive",
 }
@@ -31,6 +35,14 @@ def p_is(p: float) -> str:
     """A p-value with its name."""
     text = p_text(float(p))
     return f"p {text}" if text.startswith("<") else f"p = {text}"
+
+
+def told_apart(one: float, other: float) -> tuple[str, str]:
+    """Two numbers, to three significant digits, or to as many as show that they differ."""
+    least = max(3, len(f"{abs(one):.0f}"))
+    enough = (d for d in range(least, _ALL_DIGITS) if f"{one:.{d}g}" != f"{other:.{d}g}")
+    digits = next(enough, least)
+    return f"{one:.{digits}g}", f"{other:.{digits}g}"
 
 
 def and_list(words: Iterable[str]) -> str:

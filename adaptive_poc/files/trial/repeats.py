@@ -14,11 +14,15 @@ from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.models import Array
 from adaptive_poc.files.formats.headers import listing
 from adaptive_poc.files.trial.cells import Column
+from adaptive_poc.files.trial.identifiers import Rows, repeats_as_an_id
 from adaptive_poc.files.trial.tables import Table
 
-_ID = re.compile(r"id|(subj|subject|pat|patient|pt|participant|rand)(id|no|nr|num|number)?|pid|sid")
+_ID = re.compile(
+    r"id|(subj|subject|pat|patient|pt|participant|rand|record)(id|no|nr|num|number)?|pid|sid"
+)
 _SITE = re.compile(r"(site|cent(er|re)|hospital|clinic|country|study|inv|region).*")
 _VISIT = re.compile(r"a?(visit|tpt|param).*|week|day|month|time(point)?|period")
+_SMALLEST_SITE = 4  # rows that a site has on average
 _SAMPLE = 10_000  # repeated rows that are searched for the columns that tell them apart
 _CHANCE = 1e-6  # repeats that chance explains less often than this are clear evidence
 _RUNS = (8, 24)  # consecutive patients who are looked for a second time; coarse scores need more
@@ -76,51 +80,88 @@ def repeated_ids(table: Table, stage: Array, dose: Array, names: Columns) -> Ite
         apart = _differing(table.keep(present), in_arm, {key(names.response)})
         has_visits = bool(apart and _VISIT.fullmatch(key(apart[0])))
         if has_visits or groups.nunique().max() == 1:
-            differ = (
-                f" Its rows differ in {listing(apart)}; choose one with [rows]." if apart else ""
-            )
-            yield (
-                f"Column {quoted(column.name)} looks like a patient's id, and it repeats within a "
-                f"stage and dose, yet each row is counted as a patient.{differ}"
-            )
+            yield _counted_again(column.name, apart, names)
+            return
+
+
+def _counted_again(name: str, apart: list[str], names: Columns) -> str:
+    differ = f" Its rows differ in {listing(apart)}; choose one with [rows]." if apart else ""
+    if [key(column) for column in apart] == [key(names.stage)]:
+        differ = " Stage 2 must hold only new patients."
+    return (
+        f"Column {quoted(name)} looks like a patient's id, and it repeats within a dose, yet each "
+        f"row is counted as a patient.{differ} If another column is the id, name it as subject."
+    )
+
+
+def unnamed_ids(table: Table, patients: pd.DataFrame, names: Columns) -> Iterator[str]:
+    """A column that repeats as only an id does, whatever it is called."""
+    site = np.zeros(len(patients), dtype=int)
+    for column in table.columns(lambda name: _SITE.fullmatch(key(name))):
+        if len(column.distinct) < len(site) / _SMALLEST_SITE:  # study_id can be the patient's
+            site = pd.factorize(site * len(column.distinct) + column.codes)[0]
+    rows = Rows(
+        patients.stage.to_numpy(), patients.dose.to_numpy(), patients.response.to_numpy(), site
+    )
+    measured = {key(names.stage), key(names.dose), key(names.response)}
+    for position, name in enumerate(table.headers):
+        if key(name) in measured:
+            continue
+        is_site = bool(_SITE.fullmatch(key(name))) and not key(name).startswith("study")
+        patient = repeats_as_an_id(table.whole.cells.iloc[:, position], rows, is_site)
+        if patient is not None:
+            apart = _differing(table, pd.DataFrame({"id": patient}), {key(names.response)})
+            yield _counted_again(name, apart, names)
             return
 
 
 def pasted(patients: pd.DataFrame) -> Iterator[str]:
     """Rows that seem to be there twice, within a stage or in both."""
-    repeated = any(_has_repeated_run(patients, run) for run in _RUNS)
-    if repeated or _has_excess_ties(patients) or _all_in_pairs(patients):
+    if patients.response.is_unique:
+        return
+    counts = patients.groupby(["dose", "response"]).size()
+    if (
+        _has_repeated_run(patients)
+        or _has_excess_ties(patients, counts)
+        or _all_in_pairs(patients, counts)
+    ):
         yield (
             "Responses repeat far more than chance explains, as if rows were pasted twice or "
             "Stage 2 held Stage 1's patients again. Each row is counted as a patient; check them."
         )
 
 
-def _has_repeated_run(patients: pd.DataFrame, run: int) -> bool:
+def _has_repeated_run(patients: pd.DataFrame) -> bool:
     """A sequence of doses and responses, too varied to be chance or sorting, that comes again."""
-    if len(patients) < 2 * run:
-        return False
     y = patients.response.to_numpy()
+    dose, response = pd.factorize(patients.dose)[0], pd.factorize(y)[0]
+    pair = pd.factorize(dose * len(y) + response)[0]
     # A response's frequency at its dose. Small groups overstate it, so the overall one caps it.
-    alike = patients.groupby(["dose", "response"]).response.transform("size")
-    at_dose = alike / patients.groupby("dose").response.transform("size")
-    overall = patients.response.map(patients.response.value_counts(normalize=True))
-    frequency = np.minimum(at_dose, 2 * overall)
-    # The chance that a run comes twice, at any pair of places.
-    chance = np.exp(sliding_window_view(np.log(frequency), run).sum(1)) * len(y) ** 2
+    at_dose = np.bincount(pair)[pair] / np.bincount(dose)[dose]
+    overall = np.bincount(response)[response] / len(y)
+    log_frequency = np.log(np.minimum(at_dose, 2 * overall))
+    hashes = pd.util.hash_array(pair)
+    for run in _RUNS:
+        if len(y) < 2 * run:
+            break
+        # The chance that a run comes twice, at any pair of places.
+        chance = np.exp(_running_sums(log_frequency, run)) * len(y) ** 2
+        rises, falls = (_running_sums(side * np.diff(y) > 0, run - 1) for side in (1, -1))
+        unsorted = np.minimum(rises, falls) >= run // 4
+        # One number for each run: its rows' hashes, with a different odd factor for each place.
+        factors = np.arange(1, 2 * run, 2, dtype=np.uint64) ** 7
+        runs = sliding_window_view(hashes, run) @ factors
+        if not pd.Series(runs[unsorted & (chance < 100 * _CHANCE)]).is_unique:
+            return True
+    return False
 
-    steps = sliding_window_view(np.diff(y), run - 1)
-    rises, falls = (steps > 0).sum(1), (steps < 0).sum(1)
-    unsorted = np.minimum(rises, falls) >= run // 4
 
-    # One number for each run: its rows' hashes, with a different odd factor for each place.
-    hashes = pd.util.hash_pandas_object(patients[["dose", "response"]], index=False).to_numpy()
-    factors = np.arange(1, 2 * run, 2, dtype=np.uint64) ** 7
-    runs = sliding_window_view(hashes, run) @ factors
-    return bool(pd.Series(runs[unsorted & (chance < 100 * _CHANCE)]).duplicated().any())
+def _running_sums(values: Array, length: int) -> Array:
+    totals = np.append(0, np.cumsum(values))
+    return totals[length:] - totals[:-length]
 
 
-def _has_excess_ties(patients: pd.DataFrame) -> bool:
+def _has_excess_ties(patients: pd.DataFrame, counts: pd.Series) -> bool:
     """More equal responses within a dose than the measurement's precision explains.
 
     Chance is judged both from ties between doses and from responses one step apart.
@@ -129,7 +170,6 @@ def _has_excess_ties(patients: pd.DataFrame) -> bool:
     def pairs(counts: pd.Series) -> float:
         return float((counts * (counts - 1.0)).sum() / 2)
 
-    counts = patients.groupby(["dose", "response"]).size()
     if (counts > 1).sum() < _MANY_VALUES or patients.response.nunique() < 2 * _MANY_VALUES:
         return False
     tied = pairs(counts)
@@ -149,7 +189,6 @@ def _has_excess_ties(patients: pd.DataFrame) -> bool:
     return bool(tied > _EXCESS * expected and pdtrc(tied - 1, expected) < _CHANCE)
 
 
-def _all_in_pairs(patients: pd.DataFrame) -> bool:
+def _all_in_pairs(patients: pd.DataFrame, counts: pd.Series) -> bool:
     """Every response of every dose occurs an even number of times."""
-    counts = patients.groupby(["dose", "response"]).size()
     return len(counts) - patients.dose.nunique() >= _FREE_COUNTS and not (counts % 2).any()
