@@ -154,7 +154,7 @@ LONG_JOBS = {
         ("reproduce", signal.SIGINT, 130, INTERRUPTED),
         pytest.param("reproduce", signal.SIGTERM, 130, INTERRUPTED, marks=pytest.mark.full),
         pytest.param("reproduce", "SIGHUP", 130, INTERRUPTED, marks=pytest.mark.full),
-        ("reproduce", "kernel", 1, "died"),
+        pytest.param("reproduce", "kernel", 1, "died", marks=pytest.mark.full),
         ("plan", "SIGHUP", 130, INTERRUPTED),
         ("plan", "worker", 1, "died"),
     ],
