@@ -54,8 +54,8 @@ def _parser() -> argparse.ArgumentParser:
     plan = command("plan", "simulate a design's power and sample size")
     examples = command("examples", "copy the example files and the two task notebooks")
     refresh = command("refresh", "rewrite the outputs stored in a checkout's notebooks")
-    for each in (reproduce, refresh):
-        each.add_argument("notebooks", nargs="*", metavar="NOTEBOOK", help="name or number (all)")
+    for job in (reproduce, refresh):
+        job.add_argument("notebooks", nargs="*", metavar="NOTEBOOK", help="name or number (all)")
     reproduce.add_argument(
         "-p",
         "--parameter",
@@ -77,12 +77,12 @@ def _parser() -> argparse.ArgumentParser:
         metavar="RESULTS.json",
         help="the interim analysis's results, to report what has changed since",
     )
-    for each in (analyse, plan):
-        each.add_argument("--design", type=Path, required=True, metavar="FILE", help="TOML file")
+    for job in (analyse, plan):
+        job.add_argument("--design", type=Path, required=True, metavar="FILE", help="TOML file")
     for name, meaning in _ASSUMPTIONS.items():
         plan.add_argument(f"--{name.replace('_', '-')}", help=meaning)
-    for each in (reproduce, analyse, plan, examples):
-        each.add_argument("--out", type=Path, required=True, metavar="DIR", help="output folder")
+    for job in (reproduce, analyse, plan, examples):
+        job.add_argument("--out", type=Path, required=True, metavar="DIR", help="output folder")
     return parser
 
 

@@ -24,6 +24,7 @@ NOTEBOOKS = {
         "Other endpoints",
         "Ours: the level with events, counts and other rules",
     ),
+    "09_open_questions": ("Open questions", "Ours: the AMCT's base test, and a third stage"),
 }
 SIMULATIONS, CHECK = "04_simulations", "05_paper_check"
 THE_PAPER = (

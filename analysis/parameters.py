@@ -1,4 +1,4 @@
-"""The parameters of notebooks 01 to 08, checked alike in a notebook and on the command line."""
+"""The parameters of notebooks 01 to 09, checked alike in a notebook and on the command line."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
