@@ -123,7 +123,7 @@ def disagreements(
         noise2 = {reading: second[reading][i] for reading in deltas}
         plain.append(dict(plain_trial(mu, size, first[i], unadapted[i], noise2)))
 
-    found = {}
+    found: dict[tuple[str, str], Array] = {}
     for reading, delta in deltas.items():
         differences = _differences(trials, delta, [trial[reading] for trial in plain])
         found |= {(step, reading): differs for step, differs in differences.items()}

@@ -14,7 +14,7 @@ from adaptive_poc.simulation.procedures import Procedure
 FIVE_CONTRASTS = Procedure("adaptive", "unknown", "tippett")  # what a single one is held against
 
 
-def with_delta(delta: float, outcome: Outcome, trials: Trials) -> Array:
+def with_delta(delta: float, outcome: Outcome | Procedure, trials: Trials) -> Array:
     """An outcome of the same trials, had this been the threshold for dropping a dose."""
     if isinstance(outcome, Procedure) and outcome.design == "non-adaptive":
         return outcome(trials)  # it drops no dose, so all thresholds can share the work
