@@ -26,7 +26,7 @@ from adaptive_poc.trials.design import Design, Primary
 from adaptive_poc.trials.final import analyse_stages
 from adaptive_poc.trials.intervals import dose_intervals
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AMCT",

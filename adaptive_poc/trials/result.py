@@ -356,7 +356,7 @@ def _early_decision(result: TrialResult) -> tuple[str, str]:
     if result.stage2:
         final = "That was final: Stage 2 adds only to what is known of the doses."
         return "The trial shows a dose-response signal.", f"{grounds} {final}"
-    return "Stop the trial for efficacy: it shows a dose-response signal.", grounds
+    return "Stop the trial for efficacy. It shows a dose-response signal.", grounds
 
 
 def _final_decision(result: TrialResult) -> tuple[str, str]:
