@@ -57,19 +57,19 @@ class Columns:
     ('BASE',)
     """
 
-    stage: str = "stage"
-    dose: str = "dose"
-    response: str = "response"
+    stage: str = _Usual("stage")
+    dose: str = _Usual("dose")
+    response: str = _Usual("response")
     covariates: Sequence[str] = ()
     categorical: Sequence[str] = ()
-    n: str = "n"
+    n: str = _Usual("n")
     mean: str = _Usual("mean")
     sd: str = _Usual("sd")
     subject: str | None = None
     se: str | None = None
     covariance: str | None = None
     df: str | None = None
-    events: str = "events"
+    events: str = _Usual("events")
     exposure: str | None = None
     missing: Sequence[str | float] = ()
     stage_cutoff: date | float | None = None

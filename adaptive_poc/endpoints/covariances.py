@@ -75,6 +75,30 @@ def unused_matrix(rows: pd.DataFrame, spare: Spare) -> Iterator[Concern]:
             )
 
 
+def linked_stages(rows: pd.DataFrame, spare: Spare) -> Iterator[Concern]:
+    """A matrix of both stages in which their estimates are correlated, as one model's can be."""
+    stages = [part for _, part in rows.groupby("stage")]
+    if len(stages) < 2:
+        return
+    _, columns = with_covariances(rows, spare)
+    cells = spare.numbers[columns]
+    if len(columns) != len(rows) or cells.isna().any(axis=None):
+        return
+    se = rows.se.to_numpy()
+    for roots in (se, np.ones_like(se)):  # covariances, or correlations
+        with suppress(InputError):
+            whole = _own_columns(cells, roots, spare).to_numpy() / np.outer(roots, roots)
+            between = np.abs(whole[np.ix_(rows.stage == 1, rows.stage == 2)]).max()
+            if between > _SAME_MATRIX and np.allclose(whole, whole.T, atol=_SAME_MATRIX):
+                yield Concern(
+                    f"The columns {_span(columns)} give correlations of up to {between:.2f} "
+                    "between the stages' estimates, which are analysed as independent. Fit the "
+                    "model to each stage separately.",
+                    serious=True,
+                )
+            return
+
+
 def _span(columns: list[str]) -> str:
     return f"{quoted(columns[0])} to {quoted(columns[-1])}"
 

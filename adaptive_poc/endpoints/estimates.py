@@ -12,7 +12,7 @@ from adaptive_poc.core.concerns import Concern
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.endpoints import oddities
 from adaptive_poc.endpoints.base import Fitted, Patients, Spare
-from adaptive_poc.endpoints.covariances import with_covariances
+from adaptive_poc.endpoints.covariances import linked_stages, with_covariances
 from adaptive_poc.endpoints.normal import Continuous
 from adaptive_poc.endpoints.rivals import ERROR_NAMES, ESTIMATE_NAMES
 from adaptive_poc.endpoints.scales import MEANS
@@ -62,6 +62,7 @@ class Estimates(Continuous):
     ) -> Iterator[Concern]:
         yield from super().group_concerns(rows, cells, spare)
         yield from oddities.equal_estimates(rows)
+        yield from linked_stages(rows, spare)
 
     def complete_groups(
         self, rows: pd.DataFrame, spare: Spare

@@ -33,6 +33,7 @@ class Continuous(Endpoint):
         if "se" in rows:
             rivals.refuse_rivals(rows, spare)
         else:
+            rivals.refuse_adjusted_means(rows, spare)
             yield from rivals.two_spreads(rows, spare)
         yield from super().group_concerns(rows, cells, spare)
         yield from oddities.copied_stage(rows)

@@ -17,15 +17,45 @@ SURELY_VARIES = 8  # patients; fewer can share a rounded response by chance
 _COMMON = 0.01  # the chance of that, at the other groups' rate of ties, that still excuses it
 _FEWEST_GROUPS = 3  # among which one can stand out
 _MANY_MISSING = 0.5  # of a group's responses
+_PILED = 0.5  # the share of a group from which one value moves its median
 
 
 def far_out(column: Cells, patients: pd.DataFrame) -> Iterator[Concern]:
     """Responses far from their group's median, on a scale that they cannot inflate themselves."""
-    medians = patients.groupby(["stage", "dose"]).response.transform("median")
-    distance = (patients.response - medians).abs()
-    robust_sd = distance[distance > 0].median() / ndtri(0.75)  # without zeros: scores have ties
-    if (far := (distance > FAR * robust_sd).to_numpy()).any():
-        yield doubted(column, far, f"is over {FAR} robust standard deviations from its group")
+    response = patients.response
+    group = patients.groupby(["stage", "dose"]).ngroup()
+    far = _far_from(response, response, group)
+    if (strays := _piled_codes(response, group, far)).any():
+        far = _far_from(response, response.mask(strays), group)
+    if far.any():
+        problem = f"is over {FAR} robust standard deviations from its group"
+        yield doubted(column, far.to_numpy(), problem)
+
+
+def _far_from(response: pd.Series, trusted: pd.Series, group: pd.Series) -> pd.Series:
+    """Which responses are far out, if only the trusted ones set the medians and the scale."""
+    distance = (response - trusted.groupby(group).transform("median")).abs()
+    usual = distance[trusted.notna() & (distance > 0)]  # without zeros: scores have ties
+    return distance > FAR * usual.median() / ndtri(0.75)
+
+
+def _piled_codes(response: pd.Series, group: pd.Series, far: pd.Series) -> pd.Series:
+    """A code that fills half of its group, and so would pass for the group's median.
+
+    It looks like a code, or the rest of its group is far from it and more like the other groups.
+    """
+    strays = pd.Series(False, response.index)
+    for extreme in ("min", "max"):
+        at_end = response == response.groupby(group).transform(extreme)
+        share = at_end.groupby(group).transform("sum") / response.groupby(group).transform("count")
+        piled = at_end & (share >= _PILED) & (share < 1)
+        if not piled.any():
+            continue
+        coded = response.isin([value for value in response[piled].unique() if is_code(value)])
+        offset = (response - response.median()).abs()
+        rest = offset.mask(piled).groupby(group).transform("median")
+        strays |= piled & (coded | (far.groupby(group).transform("any") & (offset > rest)))
+    return strays
 
 
 def doubted(column: Cells, rows: Array, problem: str) -> Concern:

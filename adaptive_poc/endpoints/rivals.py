@@ -18,6 +18,10 @@ from adaptive_poc.endpoints.base import Spare
 ESTIMATE_NAMES = ("mean", "emmean", "estimate", "lsmean")  # as SAS and emmeans write them
 ERROR_NAMES = ("se", "stderr", "stderror", "standarderror")
 _ESTIMATE = re.compile(r"mean|estimat|\b(est|lsm|emm|margins?|adj|adjusted|predicted|fitted)\b")
+_ADJUSTED = re.compile(  # for what a model gives, or a change, and so not for a mean weight
+    r"ls ?mean|least sq|em ?mean|estimat|\b(est|lsm|emm|margins?|marginal|adj|adjusted|predicted"
+    r"|fitted)\b|adjmean|mean (change|chg)|(change|chg) mean"
+)
 _ERROR = re.compile(r"\b(se|sem|std ?err(or)?|standard error)\b")
 _SOMETHING_ELSE = re.compile(
     r"base|diff|low|upp|median|\b(raw|obs|observed|unadj|unadjusted|crude|bl|pre|age|sd|std|dev"
@@ -41,6 +45,21 @@ def refuse_rivals(rows: pd.DataFrame, spare: Spare) -> None:
                     f"both {quoted(spare.taken[role])} and {quoted(name)} could be each dose's "
                     f"{what}; name the one to analyse as {role} in [columns]"
                 )
+
+
+def refuse_adjusted_means(rows: pd.DataFrame, spare: Spare) -> None:
+    """Refuse a model's estimates beside the means of a table of summaries."""
+    if is_chosen(spare.names.mean):
+        return
+    se = rows.sd / np.sqrt(rows.n)
+    for name in filter(_named_as_estimate, _filled(spare)):
+        differs = ((spare.numbers[name] - rows["mean"]).abs() > _ROUNDING * se).any()
+        if differs and _ADJUSTED.search(_words(name)):
+            raise InputError(
+                f"both {quoted(spare.taken['mean'])} and {quoted(name)} could be each dose's "
+                "mean; name the one to analyse as mean in [columns], and for a model's estimates "
+                'write endpoint = "estimates"'
+            )
 
 
 def _words(name: str) -> str:

@@ -68,6 +68,57 @@ def test_a_column_chosen_by_its_spelling_is_mentioned():
     assert "nearly the name 'n'" in remark
 
 
+def test_n_of_n_responders_is_not_a_size():
+    rows = ROWS[["stage", "dose"]].assign(N=30, n=[5, 9, 12, 14], events=[5, 9, 12, 14])
+    with pytest.raises(InputError, match="both 'n' and 'N'"):
+        read_trial(rows, replace(DESIGN, endpoint="binary"))
+
+
+def test_an_n_above_its_namesake_needs_the_design():
+    rows = ROWS.assign(N=28, n=30)
+    with pytest.raises(InputError, match=r"both 'n' and 'N'.*as n in"):
+        read_trial(rows, DESIGN)
+    for name in ("n", "N"):
+        data = read_trial(rows, replace(DESIGN, columns=Columns(n=name)))
+        assert data.stage1.n.tolist() == rows[name].tolist()
+        assert f"nearly the name {name!r}" in data.warnings[0]
+
+
+SUMMARIES = ROWS.drop(columns="se").assign(n=30, sd=1.5)
+NORMAL = replace(DESIGN, endpoint="normal")
+
+
+@pytest.mark.parametrize("name", ["LSMean", "emmean", "Adjusted mean", "Least Squares Mean"])
+def test_a_models_estimates_beside_summaries_need_the_design(name):
+    rows = SUMMARIES.assign(**{name: SUMMARIES["mean"] / 2})
+    with pytest.raises(InputError, match=f"both 'mean' and '{name}'.*as mean"):
+        read_trial(rows, NORMAL)
+    chosen = read_trial(rows, replace(NORMAL, columns=Columns(mean="mean")))
+    assert chosen.stage1.means.tolist() == rows["mean"].tolist()
+
+
+def test_other_means_beside_summaries_are_no_rivals():
+    others = {"Geometric mean": 0.3, "Mean weight": 70.5, "LSMean": SUMMARIES["mean"]}
+    assert read_trial(SUMMARIES.assign(**others), NORMAL).warnings == ()
+
+
+def test_a_spreadsheets_errors_in_a_group_of_nobody_are_no_results():
+    dropped = pd.DataFrame([{"stage": 2, "dose": 10, "n": 0, "mean": "#DIV/0!", "sd": "#DIV/0!"}])
+    assert read_trial(pd.concat([SUMMARIES, dropped]), NORMAL).rows["missing"] == 1
+
+
+@pytest.mark.parametrize("stem", ["Cov", "Corr"])
+@pytest.mark.parametrize("link", [0, 0.3])
+def test_a_covariance_between_the_stages_is_serious(stem, link):
+    rows = pd.concat([ROWS, ROWS.assign(stage=2, mean=ROWS["mean"] + 0.1)], ignore_index=True)
+    matrix = np.kron([[1, link], [link, 1]], MATRIX)
+    if stem == "Corr":
+        matrix /= np.outer(rows.se, rows.se)
+    rows[[f"{stem}{i + 1}" for i in range(8)]] = matrix
+    found = read_trial(rows, DESIGN).serious_warnings
+    assert ["up to 0.30 between the stages" in text for text in found] == [True] * bool(link)
+
+
 def test_of_two_matrices_the_design_must_choose():
     other = pd.DataFrame(np.diag(SE**2), columns=[f"robust{i}" for i in BARE])
     rows = with_block([f"model{i}" for i in BARE]).join(other)

@@ -216,3 +216,122 @@ def test_an_entry_that_matches_nothing_is_reported(changes):
 
 def test_a_design_takes_a_range_of_doses():
     assert replace(design_of("normal"), doses=range(0, 30, 10)).doses == (0, 10, 20)
+
+
+@pytest.mark.parametrize("endpoint", ENDPOINTS)
+def test_two_responses_that_differ_in_case_need_the_design(endpoint):
+    rows = patients(endpoint)
+    rows["Response"] = rows.response[::-1].tolist()
+    with pytest.raises(InputError, match=r"both 'response' and 'Response'.*as response"):
+        read_trial(rows, design_of(endpoint))
+    for name in ("response", "Response"):
+        data = read_trial(rows, design_of(endpoint, response=name))
+        assert data.patients.response.tolist() == rows[name].tolist()
+    with pytest.raises(InputError, match="'RESPONSE', 'Response'; spell"):
+        read_trial(rows.rename(columns={"response": "RESPONSE"}), design_of(endpoint))
+
+
+def test_namesakes_that_agree_are_read():
+    rows = patients("binary")
+    assert (
+        events(rows.assign(Response=rows.response, Dose=rows.dose.map("Arm {}".format))) == EVENTS
+    )
+    with pytest.raises(InputError, match="both 'dose' and 'Dose'"):
+        events(rows.assign(Dose=rows.dose.mask(rows.index == 0, 25)))
+
+
+@pytest.mark.parametrize(
+    ("labels", "direction", "doubted"),
+    [
+        (("Cured", "Failed"), "increasing", True),
+        (("Cured", "Failed"), "decreasing", False),
+        (("Progression", "Response"), "increasing", False),
+        (("Progression", "Response"), "decreasing", True),
+        (("Improvement under 50%", "At least 50% improvement"), "increasing", False),
+    ],
+)
+def test_a_benefit_on_the_worse_code_is_serious(tmp_path, labels, direction, doubted):
+    path = labelled(tmp_path, patients("binary"), dict(enumerate(labels)))
+    data = read_trial(path, replace(design_of("binary"), direction=direction))
+    assert ("suggest the reverse" in " ".join(data.serious_warnings)) == doubted
+
+
+def test_where_blanks_are_an_outcome_a_label_for_no_value_needs_the_design(tmp_path):
+    rows = patients("binary")
+    rows.loc[:4, "response"] = 9
+    path = labelled(tmp_path, rows, {0: "No", 1: "Yes", 9: "Not assessed"})
+    with pytest.raises(InputError, match="9 = Not assessed"):
+        events(path, no_event=["No", ""])
+    assert events(path, no_event=["No", "", 9]) == [0] * 5 + EVENTS[5:]
+
+
+@pytest.mark.parametrize(
+    ("labels", "doubted"),
+    [
+        ({7: "Withdrew consent"}, True),
+        ({7: "7 or more"}, False),
+        ({0: "None", 7: "Every day"}, False),
+    ],
+)
+def test_a_lone_label_among_numbers_is_serious_whatever_it_says(tmp_path, labels, doubted):
+    rows = patients("count")
+    rows["response"] = rows.response.clip(upper=6).mask(rows.index < 4, 7)
+    assert ("looks like a code" in serious(labelled(tmp_path, rows, labels), "count")) == doubted
+
+
+@pytest.mark.parametrize(
+    ("code", "doses", "count"),
+    [(-99, [10], 20), (-99, [10], 15), (50, [10], 20), (-99, DOSES, 18)],
+)
+def test_a_code_that_fills_most_of_a_group_is_the_one_named(code, doses, count):
+    rows = patients("normal")
+    late = rows.groupby("dose").cumcount() >= SIZE - count
+    rows.loc[late & rows.dose.isin(doses), "response"] = code
+    text = serious(rows, "normal")
+    assert f"response {code}.0 is over 10" in text
+    assert f"(and {count * len(doses) - 1} more rows)" in text
+
+
+def test_ages_that_tie_within_a_site_are_no_ids():
+    rows = patients("normal")
+    ages = np.random.default_rng(2).permutation(np.arange(18, 78))
+    rows = rows.assign(site=rows.index // 6, age=np.tile(ages, 2))
+    twin = pd.concat([rows, rows.head(1).assign(response=0.123)])
+    assert serious(twin, "normal") == ""
+    assert "'number' looks like" in serious(twin.assign(number=twin.index % 6 + 1), "normal")
+
+
+@pytest.mark.parametrize(
+    ("form", "doubted"), [("S{:04d}", True), ("01-701-{}", True), ("{}.5 mg", False)]
+)
+def test_a_few_repeats_of_codes_that_were_not_counted_off_are_serious(form, doubted):
+    rows = patients("binary")
+    rows["key"] = [form.format(number**2) for number in rows.index]
+    assert ("'key' looks like" in serious(pd.concat([rows, rows.head(2)]), "binary")) == doubted
+
+
+def test_an_exposure_to_the_drug_is_not_taken_for_time_in_silence():
+    rows = patients("count")
+    rows["Exposure"] = (1 + rows.dose) * (1 + rows.index / 200)
+    assert "exposure to the drug" in serious(rows, "count")
+    assert "exposure to the drug" not in serious(rows, "count", exposure="Exposure")
+
+
+def test_the_design_names_a_single_precision_code_as_it_was_typed(tmp_path):
+    rows = patients("normal")
+    rows.loc[:4, "response"] = 9.9
+    rows.astype({"response": "float32"}).to_stata(tmp_path / "data.dta", write_index=False)
+    data = read_trial(tmp_path / "data.dta", design_of("normal", missing=[9.9]))
+    assert data.rows["missing"] == 5
+
+
+def test_merged_cells_hold_for_all_their_rows_but_make_no_new_patient(tmp_path):
+    rows = patients("normal").sort_values("dose").assign(note="x")
+    path = tmp_path / "data.xlsx"
+    rows.set_index(["stage", "dose", "note"]).to_excel(path)
+    data = read_trial(path, design_of("normal"))
+    assert data.patients.to_numpy().tolist() == rows.iloc[:, :3].to_numpy().tolist()
+
+    two_notes = pd.concat([rows.head(1).assign(note="y"), rows])
+    two_notes.set_index(["stage", "dose", "response", "note"]).to_excel(path)
+    assert read_trial(path, design_of("normal")).rows["analysed"] == len(rows)

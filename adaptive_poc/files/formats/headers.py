@@ -30,7 +30,13 @@ def place(header: Row, name: str) -> int | None:
     """Where a column is. Of several with nearly its name, the one spelt exactly so."""
     alike = [i for i, cell in enumerate(header) if key(cell) == key(name)]
     if len(alike) > 1:
-        alike = [i for i in alike if str(header[i]).strip() == name]
+        spellings = [str(header[i]).strip() for i in alike]
+        alike = [i for i, spelt in zip(alike, spellings, strict=True) if spelt == name]
+        if not alike and len(set(spellings)) == len(spellings):
+            raise InputError(
+                f"more than one column is named {name!r}: {listing(spellings)}; spell the one to "
+                "use exactly so in the design"
+            )
         if len(alike) != 1:
             raise InputError(f"more than one column is named {name!r}")
     return alike[0] if alike else None

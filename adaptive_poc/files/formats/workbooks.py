@@ -17,6 +17,7 @@ from adaptive_poc.files.formats.headers import (
     has_header,
     missing_column,
 )
+from adaptive_poc.files.formats.merged_cells import with_merged_cells
 from adaptive_poc.files.formats.sheet import HEADER_WITHIN, MAX_UNPACKED, UNCALCULATED, Sheet
 
 _MANY_ZEROS = 5  # formulas in a column; if so many are all 0, they were never calculated
@@ -42,9 +43,11 @@ def read_workbook(content: bytes, layouts: Layouts) -> Sheet:
             book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             sheet = _data_sheet(book, layouts)
             awaits = b"fullCalcOnLoad" in archive.read("xl/workbook.xml")
-            hidden, stale = _look_behind(archive.read(sheet._worksheet_path), awaits)
+            xml = archive.read(sheet._worksheet_path)
+            hidden, stale = _look_behind(xml, awaits)
             header, body = below_header(_marked(sheet.values, stale), layouts)
-        return Sheet(as_frame(header, body), hidden=frozenset(hidden))
+        cells = with_merged_cells(as_frame(header, body), xml, layouts)
+        return Sheet(cells, hidden=frozenset(hidden))
     except InputError:
         raise
     except Exception as error:  # damage can surface as almost any error of zipfile or the parser

@@ -3,6 +3,7 @@
 Nothing is guessed. Where a cell could mean two things, the error names its row.
 """
 
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -37,6 +38,7 @@ _PLAIN_NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]\d\d?)?")  # 12E3 m
 _RAISED = re.compile(r"(?<=\d)(?=[⁰¹²³⁴-⁹₀-₉①-⑳¼-¾])")  # folding would make 1.5² into 1.52
 _SAS_ZERO = 1e-78  # pandas reads the 0 of a transport file as 5.4e-79
 _LARGEST = 1e100
+_SINGLE_BITS = 24
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _DOSE = re.compile(rf"({_DIGITS})\s*((?:[^\W\d_]|%).*)?")
 _MORE = re.compile(r"[+&]|\b(plus|and|with|then|to)\b")
@@ -84,6 +86,11 @@ def _value(cell: Any) -> str | float | None:
     """A number, folded text, or None for a usual mark of a missing value."""
     value = "" if cell is None else _tidy(cell)
     return None if value in MISSING else value
+
+
+def _is_single_precision(number: float) -> bool:
+    """Whether a fraction was stored as Stata's floats are, in which 0.1 is 0.10000000149."""
+    return not number.is_integer() and (math.frexp(number)[0] * 2**_SINGLE_BITS).is_integer()
 
 
 def _factorised(array: Array) -> tuple[Array, Array]:
@@ -154,6 +161,8 @@ class Column:
         forms = [label(cell)]
         if cell in self.value_labels:
             forms.append(label(self.value_labels[cell]))
+        if isinstance(cell, float) and _is_single_precision(cell):
+            forms.append(label(str(np.float32(cell))))
         if "," in forms[0] and _NUMBER.fullmatch(forms[0]) and not _THOUSANDS.fullmatch(forms[0]):
             forms.append(label(forms[0].replace(",", ".")))
         return forms

@@ -13,6 +13,7 @@ from adaptive_poc.core.summary import Summarised
 from adaptive_poc.files.trial.empty_rows import without_empty_rows
 from adaptive_poc.files.trial.group_rows import read_groups
 from adaptive_poc.files.trial.interpretation import Interpretation, in_a_line
+from adaptive_poc.files.trial.namesakes import check_namesakes
 from adaptive_poc.files.trial.patients import read_patients
 from adaptive_poc.files.trial.reading import Reading
 from adaptive_poc.files.trial.selection import read_doses, read_stages, select_rows
@@ -115,15 +116,6 @@ def _open(source: str | Path | pd.DataFrame, design: Design) -> tuple[Table, Rea
     return table, Reading(design, read=len(table.cells), roles=roles)
 
 
-def _note_namesakes(table: Table, reading: Reading) -> None:
-    """Report the columns that only their spelling chose, such as n beside N."""
-    for name in dict.fromkeys(name for _, name in reading.used(table)):
-        if sum(key(header) == key(name) for header in table.headers) > 1:
-            reading.note(
-                f"Several columns have nearly the name {name!r}; the one spelt so is used."
-            )
-
-
 def _note_idle_names(table: Table, reading: Reading) -> None:
     """Report what the design says of columns that the file's layout has no use for."""
     names, usual = reading.names, Columns()
@@ -182,7 +174,7 @@ def read_trial(source: str | Path | pd.DataFrame, design: Design) -> TrialData:
     else:
         stages = read_groups(table, doses, stage, reading)
         analysed = None
-    _note_namesakes(table, reading)
+    check_namesakes(table, reading)
     _note_idle_names(table, reading)
     if 1 not in stages:
         raise InputError("the data have no Stage 1 responses")

@@ -42,12 +42,12 @@ def _bare_rows(table: Table, no_dose: Array, reading: Reading) -> Array:
 
 
 def _groups_of_nobody(table: Table, reading: Reading) -> Array:
-    """Rows with no results and no size, or with a size of 0 and nothing but zeros beside it."""
+    """Rows with no results and no size, or with a size of 0 and no number but 0 beside it."""
     marks = (*_NOT_ESTIMABLE, *reading.names.missing)
     results = [table.column(name, marks) for role, name in reading.roles.items() if role != "n"]
     blank = np.all([column.missing for column in results], axis=0)
     if not table.has(reading.names.n):
         return blank
     size = table.column(reading.names.n, marks)
-    nothing = np.all([column.missing | (loose_numbers(column) == 0) for column in results], axis=0)
+    nothing = np.all([~(np.abs(loose_numbers(column)) > 0) for column in results], axis=0)
     return (size.missing & blank) | ((loose_numbers(size) == 0) & nothing)

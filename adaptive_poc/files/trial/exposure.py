@@ -26,6 +26,7 @@ _CHANCE = 1e-5  # that times which are no logarithms all look like those of whol
 _COMPLETERS = (
     0.25  # the share of patients with the longest time, from which a column looks like one
 )
+_UNEQUAL_TIMES = 2  # the ratio of two doses' median times that dropout seldom explains
 _SAMPLE = 5000  # rows in which other columns are compared
 
 
@@ -46,6 +47,19 @@ def check_exposure(table: Table, column: Column, time: Array, reading: Reading) 
         reading.note(
             f"The exposure {column.name!r} looks like a logarithm: {reason}. It is analysed as the "
             "time at risk itself; if it is a model's offset, give the time in its place.",
+            serious=True,
+        )
+
+
+def check_unnamed_exposure(column: Column, time: Array, dose: Array, reading: Reading) -> None:
+    """Warn of a column that only its name made the time at risk, if the dose seems to set it."""
+    medians = pd.Series(time).groupby(dose).median()
+    unequal = medians.max() > _UNEQUAL_TIMES * medians.min()
+    if unequal and not reading.names.exposure and _differs_by_dose(pd.Series(time), dose):
+        reading.note(
+            f"The column {column.name!r} is taken as the time at risk, but its median runs from "
+            f"{medians.min():.3g} to {medians.max():.3g} between the doses, as an exposure to the "
+            "drug would. If it is the time, name it as exposure in [columns]; if not, rename it.",
             serious=True,
         )
 

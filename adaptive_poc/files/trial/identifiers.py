@@ -13,7 +13,12 @@ _MANY_VALUES = 4  # that an id has in each arm, at the least
 _FILLED = 0.9  # the share of rows in which an id is given, at the least
 _CHANCE = 1e-5  # that the repeats of an innocent column all share an arm
 _SERIAL = 0.7  # the share of equal steps between numbers that were counted off
-_DATE_OR_TIME = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d\d|\d\d[a-zA-Z]{3}\d\d|\d:\d\d")
+_NEARLY_ALL = 0.9  # the share of rows with a code of their own, if it is a patient's
+_CODE = re.compile(r"[A-Za-z]+[-_]?\d[\w-]*|\d+([-_]\d+)+")  # as S1043 and 01-701-1015 are
+_DATE_OR_TIME = re.compile(
+    r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d\d|\d\d-?[a-zA-Z]{3}-?\d\d|\d:\d\d"
+    r"|^\d\d?-\d\d?-(?:19|20)?\d\d$"
+)
 _EMPTY = ("", ".", "NA")
 _GLANCE = 5000  # rows that are enough to rule most columns out
 
@@ -32,7 +37,7 @@ def repeats_as_an_id(cells: pd.Series, rows: Rows, is_site: bool) -> Array | Non
 
     It is one if it has many values, and those that repeat always share an arm. Numbers may start
     again in each stage or site, so repeats are looked for within those too. Chance must not
-    explain that, unless the values were counted off, which those of sites are as well.
+    explain that, unless the values were given out one to a patient, as a site's are to a site.
     """
     glance = Rows(*(part[:_GLANCE] for part in rows))
     codes, _ = _coded(cells.iloc[:_GLANCE])
@@ -44,14 +49,17 @@ def repeats_as_an_id(cells: pd.Series, rows: Rows, is_site: bool) -> Array | Non
     per_arm = pd.Series(codes).groupby(rows.dose).nunique()
     if (codes >= 0).mean() < _FILLED or per_arm.median() < _MANY_VALUES or per_arm.min() < 2:
         return None
-    for patient, strata in _numberings(codes, rows):
+    for patient, strata, by_site in _numberings(codes, rows):
         repeated = pd.Series(patient).duplicated().to_numpy()
         if repeated.any() and _keeps_its_arm(patient, rows.dose):
             alike = np.maximum(
                 _share_of_own_arm(rows.dose, strata)[repeated],
                 _neighbours_share_an_arm(codes, values, rows.dose),
             )
-            if alike.prod() < _CHANCE or (not is_site and _is_serial(values)):
+            if alike.prod() < _CHANCE:
+                return patient
+            site = rows.site if by_site else np.zeros_like(rows.site)
+            if not is_site and (_is_serial(codes, values, site) or _are_codes(codes, values)):
                 return patient
     return None
 
@@ -73,13 +81,16 @@ def _within(codes: Array, *strata: Array) -> Array:
     return pd.Series(own).groupby([own, *strata], sort=False).ngroup().to_numpy()
 
 
-def _numberings(codes: Array, rows: Rows) -> Iterator[tuple[Array, Array]]:
-    """The patients if the numbers start again in each stage, in each site too, or never."""
-    yield _within(codes, rows.stage), rows.stage
+def _numberings(codes: Array, rows: Rows) -> Iterator[tuple[Array, Array, bool]]:
+    """The patients if the numbers start again in each stage, in each site too, or never.
+
+    With them come the strata within which they are numbered, and whether those are sites.
+    """
+    yield _within(codes, rows.stage), rows.stage, False
     if rows.site.any():
-        yield _within(codes, rows.stage, rows.site), 2 * rows.site + rows.stage
+        yield _within(codes, rows.stage, rows.site), 2 * rows.site + rows.stage, True
     if _carried_into_stage_2(codes, rows):
-        yield _within(codes), np.zeros_like(codes)
+        yield _within(codes), np.zeros_like(codes), False
 
 
 def _carried_into_stage_2(codes: Array, rows: Rows) -> bool:
@@ -121,11 +132,25 @@ def _neighbours_share_an_arm(codes: Array, values: pd.Series, dose: Array) -> fl
     return float((np.diff(arm[np.argsort(numbers)]) == 0).mean())
 
 
-def _is_serial(values: pd.Series) -> bool:
-    """Whether the values were counted off, as 101, 102, 103 or S-001, S-002, S-003 were."""
+def _is_serial(codes: Array, values: pd.Series, site: Array) -> bool:
+    """Whether the values were counted off, as 101, 102, 103 or S-001, S-002, S-003 were.
+
+    That must hold within the sites. Ages leave no gaps in a whole trial, but many in one site.
+    """
     text = values.str.removesuffix(".0")
     if text.str.contains(_DATE_OR_TIME).any() or text.str.fullmatch(r"-?\d*[.,]\d+").any():
         return False
     digits = pd.to_numeric(text.str.replace(r"\D", "", regex=True).str[-15:], errors="coerce")
-    steps = pd.Series(np.diff(np.unique(digits.dropna())))
+    numbers = pd.DataFrame({"site": site, "number": digits.to_numpy()[codes]})[codes >= 0]
+    in_order = numbers.dropna().drop_duplicates().sort_values("number")
+    steps = in_order.groupby("site").number.diff().dropna()
     return bool(steps.value_counts().max() >= _SERIAL * max(len(steps), len(values) / 10))
+
+
+def _are_codes(codes: Array, values: pd.Series) -> bool:
+    """Whether nearly every row has a code of its own, which no measurement is written like."""
+    return bool(
+        len(values) >= _NEARLY_ALL * len(codes)
+        and values.str.fullmatch(_CODE).all()
+        and not values.str.contains(_DATE_OR_TIME).any()
+    )

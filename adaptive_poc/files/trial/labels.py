@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from numbers import Real
 
 import numpy as np
 
@@ -15,6 +16,7 @@ _NO_VALUE = re.compile(
     r"|not (assessed|done|measured|recorded|collected|available|applicable|known|answered)"
     r"|lost to follow[ -]?up"
 )
+_FEW = 0.25  # the share of rows beyond which labelled values are the scale itself
 _APART = 2  # times the widest step among the other values
 
 
@@ -50,6 +52,8 @@ def labelled_numbers(column: Column, values: Array, remedy: str) -> Iterator[Con
     apart = _beyond_widest_step(values)
     if labelled[apart].all():
         codes |= apart
+    if labelled.sum() <= _FEW * present.sum():
+        codes |= column.among(_not_anchors(column, values[present & ~labelled])) & present
     if codes.any():
         yield Concern(
             f"In {column.name!r}, {listing(column.spelt(codes))} looks like a code for a missing "
@@ -61,6 +65,23 @@ def labelled_numbers(column: Column, values: Array, remedy: str) -> Iterator[Con
             f"In {column.name!r}, {listing(column.spelt(labelled))} is analysed as a number; "
             f"{remedy}."
         )
+
+
+def _not_anchors(column: Column, unlabelled: Array) -> list[float]:
+    """The labelled values that are no points of a scale, whatever their labels say.
+
+    A scale has words at both ends or at 0, and a class such as "9 or more" names its number.
+    """
+    words = {
+        code: str(text) for code, text in column.value_labels.items() if isinstance(code, Real)
+    }
+    if not (words and len(unlabelled)):
+        return []
+    has_top = max(words) > unlabelled.max()
+    has_bottom = min(words) < unlabelled.min() or 0 in words
+    if has_top and has_bottom:
+        return []
+    return [float(code) for code, text in words.items() if code and not re.search(r"\d", text)]
 
 
 def _beyond_widest_step(values: Array) -> Array:

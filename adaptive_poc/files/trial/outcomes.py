@@ -21,6 +21,7 @@ _PAIRS = (tuple(_RESPONDERS), ("t", "f"), ("present", "absent"), ("positive", "n
 _GOOD_AND_BAD = ("success", "failure")  # where events are bad, either could be meant
 _NEGATIONS = ("no", "non", "not", "nota", "un")
 _DENIAL = re.compile(r"(no|not|never|without) |non[ -]?[a-z]{4}")
+_BENEFIT = re.compile(r"respon(se|der|ded)|success|improv|cure|heal(ed|ing)|remi(ssion|tt)|recover")
 _LEADING_CODE = re.compile(r"^\d+ ?[.,:=)-] ?(?=[^\W\d])")  # as in "1 = Yes"
 _REMARK = re.compile(r"(?:(?<=^yes)|(?<=^no))(?:,| \(| - ).*")  # as in "No, still ill"
 _REMEDY = "list the values under event and no_event in [columns]"
@@ -118,13 +119,22 @@ def _usual(column: Column, events_are_good: bool) -> tuple[Array, Concern | None
     denials = [code for code, text in column.value_labels.items() if _DENIAL.match(label(text))]
     denies = column.among(denials)
     only_event_denies = denies[by_code == 1].any() and not denies[by_code == 0].any()
-    if only_event_denies or (by_pair == 1 - by_code).any():
+    misplaced = _benefit_is_misplaced(column, by_code == float(events_are_good))
+    if only_event_denies or misplaced or (by_pair == 1 - by_code).any():
         text = (
             f"In {column.name!r} the event is taken to be {listing(column.spelt(by_code == 1))}, "
             f"by its code, though the labels suggest the reverse. To settle it, {_REMEDY}."
         )
         return by_code, Concern(text, serious=True)
     return by_code, None
+
+
+def _benefit_is_misplaced(column: Column, better: Array) -> bool:
+    """Whether a label such as Cured is only on the outcome that the design takes as the worse."""
+    labels = {code: label(text) for code, text in column.value_labels.items()}
+    is_benefit = column.among(code for code, text in labels.items() if _BENEFIT.match(text))
+    mentions_it = column.among(code for code, text in labels.items() if _BENEFIT.search(text))
+    return bool((is_benefit & ~better & ~column.missing).any() and not mentions_it[better].any())
 
 
 def _check_blanks(column: Column, values: Array, reading: Reading) -> None:

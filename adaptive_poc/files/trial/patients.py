@@ -15,7 +15,12 @@ from adaptive_poc.files.trial.covariates import (
     covariate_matrix,
     numeric_codes,
 )
-from adaptive_poc.files.trial.exposure import assume_equal_times, check_exposure, exposure_column
+from adaptive_poc.files.trial.exposure import (
+    assume_equal_times,
+    check_exposure,
+    check_unnamed_exposure,
+    exposure_column,
+)
 from adaptive_poc.files.trial.interpretation import EVENT, MISSING_RESPONSE, NO_EVENT
 from adaptive_poc.files.trial.outcomes import read_events
 from adaptive_poc.files.trial.reading import Reading
@@ -65,7 +70,9 @@ def read_patients(
             seen & ~(values[exposure] > 0),
             "is missing or not above 0; give the time at risk itself, and not its logarithm",
         )
-        check_exposure(table, exposure, np.where(seen, values[exposure], np.nan), reading)
+        at_risk = np.where(seen, values[exposure], np.nan)
+        check_exposure(table, exposure, at_risk, reading)
+        check_unnamed_exposure(exposure, at_risk, dose, reading)
     elif takes_exposure:
         assume_equal_times(table, dose, reading)
     reading.concerns += endpoint.response_concerns(patients, response, time)
@@ -88,7 +95,8 @@ def _response_column(table: Table, reading: Reading) -> Column:
     reading.unmatched("missing", column, [code for code in names.missing if label(code)])
     reading.unmatched("event", column, names.event)
     reading.unmatched("no_event", column, names.no_event)
-    if names.event and names.no_event:
+    # A design that gives blanks an outcome may mean it for such a label too, so it must say.
+    if (names.event and names.no_event) or "" in map(label, [*names.event, *names.no_event]):
         return column
     listed = column.among([*names.event, *names.no_event])
     gaps = [
