@@ -25,6 +25,10 @@ _EXPONENTIAL_DELTAS = np.geomspace(0.1, 2, 6)
 _PARABOLA_ANGLES = np.linspace(0, np.pi, 24, endpoint=False)  # from a line round to an arch
 _BETA_DELTAS = (0.25, 0.5, 1, 2, 4)
 _BETA_SCALE = 1.2
+_POWERS = (0.25, 0.35, 0.5, 0.7, 1.5, 2, 3, 5)
+_CORNERS = np.linspace(0.1, 0.9, 9)  # where a straight rise ends in a plateau, or begins
+# A rise in two phases: the early one's share and its ED50, and the power of the late one.
+_TWO_PHASES = tuple(product((0.25, 0.5, 0.75), (0.01, 0.1), (1, 4)))
 
 _NEAR = 1e-4  # of the gap between two doses: how close to either a sudden step can lie
 _NEAR_PLACEBO = 14  # further doses below the lowest, where a steep curve reaches its target
@@ -102,6 +106,10 @@ def _bank(grid: Array, curve: DoseResponse) -> Array:
     bank += [exponential(u, delta) for delta in _EXPONENTIAL_DELTAS]
     bank += [np.cos(angle) * u + np.sin(angle) * 4 * u * (1 - u) for angle in _PARABOLA_ANGLES]
     bank += [beta(u, *deltas, _BETA_SCALE) for deltas in product(_BETA_DELTAS, repeat=2)]
+    bank += [u**power for power in _POWERS]
+    bank += [np.minimum(u, corner) for corner in _CORNERS]
+    bank += [np.maximum(u - corner, 0) for corner in _CORNERS]
+    bank += [share * u / (ed50 + u) + (1 - share) * u**power for share, ed50, power in _TWO_PHASES]
     # A step just after a dose, and one just before it: every other step lies between two of them.
     bank += [1.0 * (grid > dose) for dose in studied[:-1]]
     bank += [1.0 * (grid >= dose) for dose in studied[1:]]
@@ -139,7 +147,7 @@ def _plausible_curves(
 
 
 def _straight_lines(grid: Array, doses: Array, limits: Array) -> Array:
-    """Active doses' limits, joined from 0 at placebo. Beside a missing limit the line is NaN."""
+    """Active doses' limits, joined from 0 at placebo."""
     doses, limits = np.r_[0, doses], np.insert(limits, 0, 0, axis=-1)
     after = np.searchsorted(doses, grid)
     before = np.searchsorted(doses, grid, side="right") - 1
@@ -163,13 +171,15 @@ def dose_band(
     limit = np.asarray(score) if sigma else stdtrit(both.df, ndtr(score))
     lower, upper = _plausible_curves(both, grid, _bank(grid, curve), sigma or both.sd, limit)
     averaged = curve.benefit(grid)
-    for inside in (effects.lower, effects.upper):
-        line = _straight_lines(grid, effects.doses, inside)
+    for limits, no_limit in ((effects.lower, -np.inf), (effects.upper, np.inf)):
+        # Where the data set a dose no limit, half events and a shape must not set the band one.
+        line = _straight_lines(grid, effects.doses, np.where(np.isnan(limits), no_limit, limits))
         lower, upper = np.fmin(lower, line), np.fmax(upper, line)
     lower, upper = np.minimum(lower, averaged), np.maximum(upper, averaged)
 
     effect = relevant or np.inf
     earliest, latest = (first_reach(grid, np.clip(e, -_FAR, _FAR), effect) for e in (upper, lower))
+    earliest = np.where(earliest < grid[1], 0, earliest)  # the rise may come at once
     shown = np.searchsorted(grid, curve.grid)
     lower, upper = lower[..., shown], upper[..., shown]
     return DoseIntervals(curve.grid, lower, upper, (earliest, latest), effects.level)

@@ -40,7 +40,7 @@ class DoseClaims(Summarised):
         Whether each dose is shown to beat placebo.
     lower_bound : array
         Simultaneous lower bounds of the benefits; NaN for a dose that was dropped or added, or
-        had no events to compare.
+        whose events set no bound.
     in_stage2 : array
         Whether each dose went on. One that did not counts as having a Stage 2 p-value of 1.
 
@@ -131,6 +131,11 @@ class Comparisons:
             return np.zeros(self.benefit.shape)
         return np.sign(tally.sign * tally.edge @ self._contrasts.T)
 
+    @property
+    def allows_any_harm(self) -> Array:
+        """Whether a group without events, or with nothing else, leaves the benefit no floor."""
+        return self.is_blank | (self.unbounded < 0)
+
     def rarer_counts(self, side: int) -> Array:
         """For each dose and group (..., doses, k): the outcome that would be rarer than it seems.
 
@@ -165,6 +170,11 @@ class Comparisons:
     def statistics(self, shift: Array | float = 0.0) -> Array:
         """The t statistics for a benefit above ``shift``; -inf for a dose that was not studied."""
         return np.where(self.studied, (self.benefit - shift) / self.error, -np.inf)
+
+    def bounding_statistics(self, shift: Array | float) -> Array:
+        """The statistics behind a lower bound. Half events alone are no evidence for one."""
+        t = self.statistics(shift)
+        return np.where(self.allows_any_harm, np.minimum(t, 0), t)
 
     def scores(self, sets: Array) -> Array:
         """One trial's Dunnett test of each set of doses, given as a row of true and false."""
@@ -218,9 +228,11 @@ class ClosedTest:
 
     @property
     def _has_bound(self) -> Array:
-        """The doses that were studied for as long as the trial ran."""
-        stopped = ~np.expand_dims(self.second.was_run, -1)
-        return self.first.studied & (self.second.studied | stopped)
+        """The doses that were studied for as long as the trial ran, if a stage can bound them."""
+        first, second = self.first, self.second
+        stopped = ~np.expand_dims(second.was_run, -1)
+        endless = first.allows_any_harm & (second.allows_any_harm | stopped)
+        return first.studied & (second.studied | stopped) & ~endless
 
     def _hardest_sets(self) -> Iterator[tuple[Array, Array]]:
         """The sets that can decide a dose's p-value, and whether each trial needs that set.
@@ -251,15 +263,15 @@ class ClosedTest:
     def _lower_bounds(self) -> Array:
         """The benefit that each dose just exceeds, when it is adjusted as the largest of all."""
         stages, bounds = (self.first, self.second), np.full(len(self.first.doses), np.nan)
-        blank = self.first.is_blank & self.second.is_blank
-        both = np.flatnonzero(self._has_bound & ~blank)
+        both = np.flatnonzero(self._has_bound)
         if not len(both):
             return bounds
         origin, unit = self.second.benefit[both], self.second.error[both]
 
         def excess(steps: Array, i: Array) -> Array:
             shift = origin[i] + unit[i] * steps
-            t = [(s.benefit[both[i]] - shift) / s.error[both[i]] for s in stages]
+            own = np.arange(len(i)), both[i]  # each shift is for one dose
+            t = [s.bounding_statistics(shift[:, None])[own] for s in stages]
             return (
                 self._p(*(s.score_among_all(x) for s, x in zip(stages, t, strict=True)))
                 - self.alpha
@@ -295,7 +307,7 @@ class ClosedTest:
 
     def bounds_exceed(self, benefit: Array) -> Array:
         """For a batch, whether each dose has a lower bound above the given benefit."""
-        t1, t2 = self.first.statistics(benefit), self.second.statistics(benefit)
+        t1, t2 = (stage.bounding_statistics(benefit) for stage in (self.first, self.second))
         studied, every = self._has_bound, np.ones(t2.shape, dtype=bool)
         doses = range(len(benefit))
         exceeds = [self._rejects(t1[:, i], t2[:, i], every, studied[:, i]) for i in doses]

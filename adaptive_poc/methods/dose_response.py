@@ -236,7 +236,8 @@ def dose_response(
     stages: Sequence[Stage], models: Sequence[Model], sigma: float | None = None
 ) -> DoseResponse:
     """Fit each candidate within bounds to one stage or both, and weight it by exp(-AIC / 2)."""
-    stage = joined(stages)
+    # Half events would otherwise give a small group without events a higher rate than a large one.
+    stage = joined([stage.evened for stage in stages])
     fits = tuple(fit_bounded(model, stage) for model in fittable(models, stage.doses))
     aic = []
     for fit in fits:

@@ -98,11 +98,12 @@ def _band_text() -> Shown:
     return say(
         "The band uses the stages as they were run, and holds for one dose at a time. "
         "At each dose studied it contains that dose's limits. Between the doses it is approximate, "
-        "and so is the target dose's interval: they assume a curve that rises once, gradually or "
-        "in a step, or that rises and falls back. In our simulations of such curves, 90% intervals "
+        "and so is the target dose's interval: they assume a curve close to one of some 250 "
+        "common shapes, which rise gradually or in a step, or make a broad arch. In our "
+        "simulations of common curves, with 120 to 180 patients in Stage 1, 90% intervals "
         f"covered a dose studied in at least {at_doses}% of trials, and the target dose in at "
-        f"least {at_target}%. A curve with several steps between the doses can be missed far more "
-        "often."
+        f"least {at_target}%. A curve with a peak, a sharp corner or several steps between the "
+        "doses can be missed far more often, and the more so the larger the trial."
     )
 
 
@@ -125,7 +126,7 @@ def details(result: TrialResult, intervals: DoseIntervals | None) -> Section:
         )
         caption = (
             f"The doses' tests. With {100 * (1 - design.alpha):g}% confidence all the one-sided "
-            "bounds hold together; a dose that was dropped has none."
+            f"bounds hold together{design.kind.level_caveat}; a dose that was dropped has none."
         )
         if result.efficacy:
             caption += (

@@ -30,11 +30,14 @@ def _means(
     """Group means with one standard error; those of dropped doses are open."""
     error = stage.standard_errors
     low, mean, high = (scale.inverse(sign * stage.means + side * error) for side in (-1, 0, 1))
-    kinds = {f"{scale.mean} ± 1 standard error": (np.ones(len(stage.n), dtype=bool), "black")}
+    shown = scale.mean
+    if stage.tally and stage.tally.edge.any():
+        shown = f"Corrected {shown.lower()}"
+    kinds = {f"{shown} ± 1 standard error": (np.ones(len(stage.n), dtype=bool), "black")}
     if kept is not None:
         kinds = {
-            f"{scale.mean} ± SE, dose kept": (kept, "black"),
-            f"{scale.mean} ± SE, dropped": (~kept, "white"),
+            f"{shown} ± SE, dose kept": (kept, "black"),
+            f"{shown} ± SE, dropped": (~kept, "white"),
         }
     return {
         name: ax.errorbar(

@@ -37,13 +37,19 @@ def response_digits(stage: Stage) -> int:
     return max(0, 2 - int(np.floor(np.log10(stage.patient_sd))))
 
 
-def group_table(stage: Stage, sign: int = 1, scale: Scale = MEANS) -> pd.DataFrame:
-    """Each group's size and mean, or its event rate."""
+def group_table(
+    stage: Stage, sign: int = 1, scale: Scale = MEANS, correction: str = "corrected"
+) -> pd.DataFrame:
+    """Each group's size and mean, or its event rate. A rate with a ``correction`` is named so."""
     adjusted = stage.covariance is not None and not scale.from_model
     name = f"Adjusted {scale.mean.lower()}" if adjusted else scale.mean
     columns = {"Patients": stage.n} if stage.counted else {}
     if stage.tally:
         columns["Events"] = stage.tally.events.astype(int)
+        if stage.tally.edge.any():
+            name = f"{name}, {correction}"
+            if stage.tally.patients is not None:
+                columns["Observed rate"] = stage.tally.events / stage.tally.patients
     columns[name] = scale.inverse(sign * stage.means)
     if scale.from_model:
         columns["Standard error"] = stage.weights**-0.5
@@ -69,7 +75,8 @@ def dose_rule_table(
         elif lead <= stage.rounding and selection.kept[i]:
             reason += "; within the threshold"
         reasons.append(reason)
-    return group_table(stage, sign, scale).assign(Kept=selection.kept, Why=reasons)
+    groups = group_table(stage, sign, scale, "as the rule compares it")
+    return groups.assign(Kept=selection.kept, Why=reasons)
 
 
 def effect_text(design: Design, benefit: float, digits: int) -> str:

@@ -14,8 +14,8 @@ def dose_intervals(result: TrialResult, replications: int = 0, seed: int = 0) ->
     """A band for a finished trial's curve, and an approximate interval for its target dose.
 
     They use both stages as they were run. At each dose studied the band holds that dose's limits.
-    Between the doses it assumes that the curve bends no more than one that rises once, or rises
-    and falls back.
+    Between the doses it assumes that the curve is close to one of a bank of common shapes. A
+    peak between two doses, or several steps, can be missed.
 
     Parameters
     ----------

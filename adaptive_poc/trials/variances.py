@@ -38,6 +38,12 @@ def _error_ratios(stage: Stage, contrasts: Array, sd: pd.Series) -> Array:
     return np.sqrt(shares @ variances / shares.sum(-1) / pooled)
 
 
+def _with_placebo(stage: Stage) -> Array:
+    """The contrasts of each active dose with placebo, on which its limits and its claim rest."""
+    unit = np.eye(len(stage.doses))
+    return unit[1:] - unit[0] if stage.doses[0] == 0 else unit[:0]
+
+
 def unequal_variances(result: TrialResult) -> Iterator[str]:
     """A remark, if the variances clearly differ and that moves a contrast's standard error."""
     tested = [(result.stage1, result.gmct1), (result.stage2, result.gmct2)]
@@ -48,8 +54,13 @@ def unequal_variances(result: TrialResult) -> Iterator[str]:
     if len(doses) < 2 or bartlett_p(doses.df, doses.sd) >= UNLIKELY:
         return
     ratios = np.concatenate([_error_ratios(*pair, doses.sd) for pair in stages.items()])
+    of_doses = np.concatenate([_error_ratios(s, _with_placebo(s), doses.sd) for s in stages])
+    which = "a contrast's standard error"
     if ratios.max() > HARMLESS[1]:
         ratio, effect = ratios.max(), "p-values can be too small and limits too narrow"
+    elif of_doses.max(initial=0) > HARMLESS[1]:
+        which = "the standard error of a dose against placebo"
+        ratio, effect = of_doses.max(), "its p-value can be too small and its limits too narrow"
     elif ratios.min() < HARMLESS[0]:
         ratio, effect = ratios.min(), "p-values can be too large, which costs power"
     else:
@@ -57,7 +68,7 @@ def unequal_variances(result: TrialResult) -> Iterator[str]:
     alpha = result.design.alpha
     yield (
         f"The doses' standard deviations run from {doses.sd.min():.3g} to {doses.sd.max():.3g}, "
-        "and the tests assume one variance. With these group sizes a contrast's standard error is "
+        f"and the tests assume one variance. With these group sizes {which} is "
         f"{ratio:.2f} times the pooled one, so that its test at level {alpha:g} has about "
         f"{p_value(score_of(alpha) / ratio):.2g}: {effect}. To allow unequal variances, give each "
         'group\'s mean, se and df with endpoint = "estimates".'

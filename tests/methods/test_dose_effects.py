@@ -11,6 +11,7 @@ from adaptive_poc import Design, Model, Scenario, Stage, analyse_stages, dose_in
 from adaptive_poc.endpoints.closed_forms import binary_stage
 from adaptive_poc.methods.dose_effects import pocock_constant
 from adaptive_poc.methods.dose_response import first_reach
+from adaptive_poc.reports.trial_tables import group_table
 from analysis import paper
 
 DESIGN = Design([0, 1, 2], [Model("linear")], 30, 90)
@@ -141,6 +142,71 @@ def test_the_band_and_the_target_doses_interval_cover(curve, endpoint, sign):
     assert ((band.lower <= benefit) & (benefit <= band.upper)).mean(0).min() > 0.85
     low, high = np.nan_to_num(band.target_dose, nan=np.inf)
     assert np.mean((low <= target) & (target <= high)) > 0.85
+
+
+@pytest.mark.parametrize(
+    "truth",
+    [
+        np.sqrt,
+        lambda d: np.minimum(d / 0.3, 1),
+        lambda d: np.maximum(d - 0.4, 0) / 0.6,
+        lambda d: (d / (0.01 + d) + d**4) / 2,
+    ],
+    ids=["root", "plateau", "threshold", "two phases"],
+)
+def test_precise_data_on_other_rising_curves_lie_in_their_band(truth):
+    doses = np.array(paper.DOSES)
+    design = Design(doses, [Model("linear")], 50_000, 50_000, sigma=1)
+    stage = Stage(doses, [10_000] * 5, truth(doses), ss=49_995)
+    band = dose_intervals(analyse_stages(design, stage, stage))
+    assert np.all((band.lower <= truth(band.doses)) & (truth(band.doses) <= band.upper))
+
+
+def binary_trial(n, first, second, sign=1, **options):
+    """With the sign -1 events are bad, and the counts are of the patients without one."""
+    doses, n = np.array([0, 0.2, 0.6, 1]), np.array(n)
+    direction = "increasing" if sign > 0 else "decreasing"
+    options |= {"endpoint": "binary", "relevant_ratio": 1.5**sign}
+    design = Design(doses, [Model("linear")], 140, 140, 0.05, direction, **options)
+    events = [np.array(x) if sign > 0 else n - x for x in (first, second)]
+    return analyse_stages(design, *(binary_stage(doses, n, x) for x in events))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_no_target_dose_comes_from_half_events_in_small_groups(sign):
+    result = binary_trial([80, 20, 20, 20], [0, 0, 0, 0], [1, 0, 0, 0], sign)
+    assert result.target_dose is None
+    assert result.dose_response.benefit([1]) < 0
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_band_sets_no_limit_at_a_dose_that_has_none(sign):
+    band = dose_intervals(binary_trial([20] * 4, [0, 0, 3, 8], [0, 0, 4, 9], sign))
+    blank, next_dose = np.searchsorted(band.doses, [0.2, 0.6])
+    assert (band.lower[blank], band.upper[blank]) == (-np.inf, np.inf)
+    assert band.lower[next_dose] > 0
+    assert band.target_dose[0] == 0
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("event_test", ["wald", "conditional"])
+def test_half_events_set_no_lower_bound(sign, event_test):
+    result = binary_trial([40] * 4, [6, 0, 3, 8], [5, 0, 0, 9], sign, event_test=event_test)
+    never, once, always = result.dose_claims.lower_bound
+    assert np.isnan(never)
+    # A bound that allows for three doses lies below the dose's own limit.
+    assert once < result.dose_effects.lower[1]
+    assert np.isfinite([once, always]).all()
+
+
+def test_a_table_of_groups_tells_observed_rates_from_corrected_ones():
+    result = binary_trial([60, 20, 20, 20], [0, 0, 1, 4], [3, 1, 1, 4])
+    corrected, plain = (
+        group_table(stage, 1, result.design.scale) for stage in (result.stage1, result.stage2)
+    )
+    assert corrected["Observed rate"].tolist() == [0, 0, 0.05, 0.2]
+    assert corrected["Event rate, corrected"].iloc[0] == pytest.approx(0.5 / 61)
+    assert list(plain) == ["Patients", "Events", "Event rate"]
 
 
 def test_precise_data_on_a_line_give_a_narrow_band_between_the_doses():

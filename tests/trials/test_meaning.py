@@ -229,6 +229,14 @@ def test_unequal_variances_are_judged_by_their_effect(n, sd, remark):
         assert f"has about {norm.sf(norm.isf(0.025) / 1.2162):.2g}" in said
 
 
+def test_unequal_variances_that_touch_only_a_doses_limits_are_remarked_on():
+    # The linear contrast gives the middle dose no weight.
+    design = Design([0, 1, 2], [Model("linear")], 180, 180)
+    rows = pd.DataFrame({"stage": 1, "dose": [0, 1, 2], "n": 60, "mean": 0.1, "sd": [1, 2, 1]})
+    ratio = np.sqrt((1 + 4) / 2 / np.mean([1, 4, 1]))
+    assert f"a dose against placebo is {ratio:.2f} times" in notes(analyse(rows, design))
+
+
 def test_patients_give_their_groups_variances():
     dose, y = np.repeat([0, 1], [5, 7]), np.random.default_rng(1).normal(size=12)
     expected = [np.var(y[dose == d], ddof=1) for d in (0, 1)]
