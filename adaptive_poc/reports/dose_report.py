@@ -12,7 +12,7 @@ from adaptive_poc.trials.result import TrialResult
 
 # The least and the most, in percent, that notebook 07 measures for a nominal 90% at the doses
 # studied and at the target dose; a test holds the two together.
-MEASURED_COVERAGE = {"curve": (91, 98), "target dose": (92, 99)}
+MEASURED_COVERAGE = {"curve": (91, 98), "target dose": (93, 99)}
 _NEXT_TO_PLACEBO = 0.01  # of the lowest dose: an end below it says only that the rise may be sudden
 OURS = "These methods are this software's addition to the paper, and are not peer reviewed."
 
