@@ -12,7 +12,7 @@ from adaptive_poc.trials.result import TrialResult
 
 # The least and the most, in percent, that notebook 07 measures for a nominal 90% at the doses
 # studied and at the target dose; a test holds the two together.
-MEASURED_COVERAGE = {"curve": (91, 98), "target dose": (92, 99)}
+MEASURED_COVERAGE = {"curve": (91, 98), "target dose": (93, 99)}
 _NEXT_TO_PLACEBO = 0.01  # of the lowest dose: an end below it says only that the rise may be sudden
 OURS = "These methods are this software's addition to the paper, and are not peer reviewed."
 
@@ -98,11 +98,12 @@ def _band_text() -> Shown:
     return say(
         "The band uses the stages as they were run, and holds for one dose at a time. "
         "At each dose studied it contains that dose's limits. Between the doses it is approximate, "
-        "and so is the target dose's interval: they assume a curve that rises once, gradually or "
-        "in a step, or that rises and falls back. In our simulations of such curves, 90% intervals "
+        "and so is the target dose's interval: they assume a curve close to one of some 250 "
+        "common shapes, which rise gradually or in a step, or make a broad arch. In our "
+        "simulations of common curves, with 120 to 180 patients in Stage 1, 90% intervals "
         f"covered a dose studied in at least {at_doses}% of trials, and the target dose in at "
-        f"least {at_target}%. A curve with several steps between the doses can be missed far more "
-        "often."
+        f"least {at_target}%. A curve with a peak, a sharp corner or several steps between the "
+        "doses can be missed far more often, and the more so the larger the trial."
     )
 
 
@@ -125,7 +126,7 @@ def details(result: TrialResult, intervals: DoseIntervals | None) -> Section:
         )
         caption = (
             f"The doses' tests. With {100 * (1 - design.alpha):g}% confidence all the one-sided "
-            "bounds hold together; a dose that was dropped has none."
+            f"bounds hold together{design.kind.level_caveat}; a dose that was dropped has none."
         )
         if result.efficacy:
             caption += (
