@@ -10,7 +10,6 @@ import time
 import pandas as pd
 import psutil
 import pytest
-from sizes import quick_and_full
 
 from adaptive_poc.cli import main
 from adaptive_poc.files import shipped
@@ -61,7 +60,7 @@ def test_an_input_is_never_overwritten(command, tmp_path):
         (["-p", "replicatons", "100"], "did you mean 'replications'"),
         (["-p", "seed", "__import__('os')"], "seed must be"),
         (["01", "-p", "replications", "100"], "unknown parameter 'replications'"),
-        (["09"], "unknown notebook '09'"),
+        (["99"], "unknown notebook '99'"),
         (["-p", "seed", "2", "--update", str(shipped())], "never rewrites"),
         (["-p", "seed", "2", "--out", str(shipped())], "never rewrites"),
         (["--out", str(shipped("notebooks"))], "never overwritten"),
@@ -94,12 +93,12 @@ FOR_OUR_STUDIES = {
 }
 
 
-@pytest.mark.parametrize("chosen", quick_and_full([["05"]], [[]]), ids=["paper", "all"])
-def test_other_parameters_drive_the_notebooks_and_fail_the_check(command, tmp_path, chosen):
+@pytest.mark.full
+def test_other_parameters_drive_the_notebooks_and_fail_the_check(command, tmp_path):
     before = contents(shipped("data"))
-    settings = FOR_THE_PAPER if chosen else FOR_THE_PAPER | FOR_OUR_STUDIES
+    settings = FOR_THE_PAPER | FOR_OUR_STUDIES
     words = [word for pair in settings.items() for word in ("-p", *pair)]
-    run = command("reproduce", *chosen, *words, "--out", tmp_path)
+    run = command("reproduce", *words, "--out", tmp_path)
     assert run.returncode == 1, run.stderr
     assert run.stdout.startswith("Not reproduced")
     check = pd.read_csv(tmp_path / "data/results/paper_check.csv", index_col="id")

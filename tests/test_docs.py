@@ -13,9 +13,15 @@ from adaptive_poc.files import shipped
 PAGES = [shipped("README.md"), shipped("data", "README.md"), *sorted(shipped("docs").glob("*.md"))]
 
 
+# A plan at its default size, and a cluster's start, take long.
+SLOW = re.compile(r"plan --design(?!.*--replications)|= plan\(|LocalCluster")
+
+
 def found(pattern):
     return [
-        pytest.param(match, id=f"{page.stem}-{i}")
+        pytest.param(
+            match, id=f"{page.stem}-{i}", marks=[pytest.mark.full] * bool(SLOW.search(str(match)))
+        )
         for page in PAGES
         for i, match in enumerate(re.findall(pattern, page.read_text(encoding="utf-8")))
     ]

@@ -309,6 +309,8 @@ def plan_design(
 ) -> Plan:
     """Simulate a design under its assumptions. Covariates enter only through a smaller sigma."""
     scenarios, seed = assumptions.scenarios(design), assumptions.seed
+    other_sizes = [n for n in assumptions.stage1_sizes(design) if n != design.n_stage1]
+    at_other_sizes = [resized(s, design, n) for s in scenarios for n in other_sizes]
     run = partial(
         simulate,
         design,
@@ -321,8 +323,8 @@ def plan_design(
     common, of_doses = _outcomes_at_every_size(design, assumptions), dose_outcomes(design)
     planned = run(scenarios, common | of_doses)
     studies, doses = [part_of(planned, common)], part_of(planned, of_doses)
-    if others := [n for n in assumptions.stage1_sizes(design) if n != design.n_stage1]:
-        studies.append(run([resized(s, design, n) for s in scenarios for n in others], common))
+    if at_other_sizes:
+        studies.append(run(at_other_sizes, common))
     by_size = _by_size(design, studies)
 
     tests, sizes = _sized_for(design, assumptions), []

@@ -22,5 +22,5 @@ def test_the_stated_levels(monkeypatch, case, alpha):
     report = TrialReport(analyse(data, design), data)
     text = "\n".join(getattr(part, "text", "") for part in report.sections())
     assert set(map(float, re.findall(STATED_LEVEL, text))) == {alpha}
-    (together,) = re.findall(r"([\d.]+)% confidence,? all the bounds", text)
+    (together,) = re.findall(r"([\d.]+)% confidence,? all the one-sided bounds", text)
     assert float(together) == pytest.approx(100 * (1 - alpha))

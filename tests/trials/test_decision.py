@@ -68,6 +68,7 @@ def test_a_trial_a_batch_and_the_harm_check_share_the_decision(monkeypatch):
 
     def lenient(combination, *rest):
         always = SimpleNamespace(
+            boundary=combination.boundary,
             required=lambda score1: score1 - np.inf,
             combine=lambda *scores: replace(combination.combine(*scores), p=0.0),
         )
