@@ -12,7 +12,7 @@ from matplotlib.ticker import LogLocator, NullLocator
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.endpoints.scales import MEANS, Scale
-from adaptive_poc.methods.adaptation import AdaptedModels, DoseSelection
+from adaptive_poc.methods.adaptation import AdaptedModels, DoseSelection, Source
 from adaptive_poc.methods.amct import AMCT
 from adaptive_poc.methods.dose_band import DoseIntervals
 from adaptive_poc.numerics.probabilities import MaxStatistic
@@ -93,7 +93,7 @@ def stage1_figure(
             entries[f"Pole of {fit.model.name}"] = right.axvline(pole, color=GREY, linewidth=0.7)
         curve[np.abs(curve - (low + high) / 2) > 3 * (high - low)] = np.nan
         (entries[f"{fit.model.name} fit"],) = right.plot(doses, curve, **style)
-    if any(not fit.converged and fit.model.fallback != "original" for fit in models.fits):
+    if Source.ISOTONIC in models.sources:
         monotone = scale.inverse(sign * models.isotonic_means)
         (entries["Isotonic regression"],) = right.plot(stage.doses, monotone, color="black", lw=0.8)
     left.set(title="Stage 1 data", xlabel=label(labels[0]), ylabel=label(labels[1]))

@@ -99,7 +99,8 @@ def _stage2_departures(result: TrialResult) -> Iterator[Concern]:
             "it belongs in the design's reserve_doses. An added dose gets limits, but no claim.",
             serious=bool(none_known or max(added) > max(allowed)),
         )
-    in_reserve = np.isin(stage2.doses, design.reserve_doses)
+    others = np.setdiff1d(stage2.doses, design.reserve_doses).tolist()
+    uses_reserve = len(others) < len(stage2.doses)
     if result.crossed:
         yield Concern(
             "The rule was to stop for efficacy. Stage 2 is analysed as it was run, for the doses' "
@@ -110,8 +111,9 @@ def _stage2_departures(result: TrialResult) -> Iterator[Concern]:
             "Stage 2 departs from the rule, which was to stop for futility. The stop is not "
             "binding, so Stage 2 is analysed as it was run."
         )
-    elif in_reserve.any():
-        return  # the design provides for this, and its rule does not say how Stage 2 is then shared
+    elif uses_reserve and others in ([0], planned.groups.doses.tolist()):
+        # Reserve doses may join the rule's or replace them all, and no rule gives the sizes then.
+        return
     elif not np.array_equal(planned.groups.doses, stage2.doses):
         yield Concern(
             f"Stage 2 departs from the rule, which gave {describe(planned.groups)}. It is "
@@ -268,8 +270,9 @@ def idle_fallbacks(design: Design) -> Iterator[str]:
 def _doubts(result: TrialResult) -> Iterator[str]:
     """Routine remarks on the contrasts and the probabilities."""
     yield from idle_fallbacks(result.design)
+    top_dose = max(stage.doses[-1] for stage in (result.stage1, result.stage2) if stage)
     for fit, source in zip(result.models.fits, result.models.sources, strict=False):
-        if source == Source.FIT and fit.has_pole(result.stage1.doses[-1]):
+        if source == Source.FIT and fit.has_pole(top_dose):
             yield (
                 f"The fit of model {fit.model.name!r} has a pole inside the dose range, at "
                 f"{-fit.estimates[0]:.3g}. The level is unaffected, but the curve is not a "

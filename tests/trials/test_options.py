@@ -22,8 +22,10 @@ from adaptive_poc import (
     read_design,
     read_trial,
     results_record,
+    select_doses,
 )
 from adaptive_poc.core.models import FALLBACKS
+from adaptive_poc.reports.trial_plots import stage1_figure
 from adaptive_poc.reports.trial_report import TrialReport
 from analysis import paper
 
@@ -153,3 +155,52 @@ def test_a_plan_says_that_it_adds_no_dose():
 def test_refusals(changes, message):
     with pytest.raises(InputError, match=message):
         replace(RESERVE, **changes)
+
+
+def groups(doses2, means1=(0, 0.2, 0.3)):
+    """A table of groups: Stage 1 at the doses 0, 1 and 2, and a Stage 2 of 60 patients."""
+    k = len(doses2)
+    columns = {"stage": [1] * 3 + [2] * k, "dose": [0, 1, 2, *doses2], "sd": 1}
+    return pd.DataFrame(columns | {"n": [20] * 3 + [60 // k] * k, "mean": [*means1, *range(k)]})
+
+
+@pytest.mark.parametrize("stored", [float(np.float32(4.3)), 4.3 + 1e-15])
+def test_a_reserve_dose_is_known_despite_rounding_error(stored):
+    result = analyse(groups([0, stored]), replace(RESERVE, reserve_doses=[4.3]))
+    assert (result.stage2.doses.tolist(), result.warnings) == ([0, 4.3], ())
+
+
+def test_a_reserve_dose_is_not_taken_for_a_code():
+    rows = groups([0, 4]).replace({"dose": {0: 99}})
+    assert analyse(rows, replace(RESERVE, arms={"99": 0})).stage2.doses.tolist() == [0, 4]
+
+
+@pytest.mark.parametrize(
+    ("means1", "doses2"),
+    [([0, -0.2, 0.3], [0, 1, 2, 4]), ([0, 0.2, 0.3], [0, 2, 4])],
+    ids=["a dropped dose is back", "a kept dose is missing"],
+)
+def test_a_reserve_dose_hides_no_other_departure_from_the_rule(means1, doses2):
+    (remark,) = analyse(groups(doses2, means1), RESERVE).warnings
+    assert "departs from the rule" in remark
+
+
+def test_a_pole_below_a_reserve_dose_is_noticed():
+    design = Design(paper.DOSES, [Model("emax", {"ed50": 0.2})], 120, 120, fit="paper")
+    design = replace(design, reserve_doses=[4])
+    first = Stage(paper.DOSES, [24] * 5, [0.57, 0.5, 0.15, 0.55, 0.56], ss=115)
+    interim = analyse_stages(design, first)
+    assert 1 < -interim.models.fits[0].estimates[0] < 4
+    assert "pole" not in str(interim.warnings)
+    final = analyse_stages(design, first, Stage([0, 1, 4], [40] * 3, [0, 0.5, 1], ss=117))
+    assert "pole inside the dose range" in str(final.warnings)
+
+
+@pytest.mark.parametrize(
+    ("fallbacks", "drawn"),
+    [((None, None), True), (("isotonic", "bounded"), True), ((None, "original"), False)],
+)
+def test_isotonic_regression_is_drawn_only_if_a_model_uses_it(fallbacks, drawn):
+    models = [replace(m, fallback=f) for m, f in zip([EMAX, LOGISTIC], fallbacks, strict=True)]
+    figure = stage1_figure(adapt_models(JUMP, models), select_doses(JUMP), None)
+    assert ("Isotonic regression" in [text.get_text() for text in figure.legends[0].texts]) == drawn

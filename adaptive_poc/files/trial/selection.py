@@ -167,7 +167,9 @@ def read_doses(table: Table, reading: Reading) -> Column:
         if arm.isdigit() and dose != EXCLUDE and arm != label(dose)
     }
     if recoded:
-        free = {label(dose) for dose in design.doses if dose not in recoded}
+        free = {
+            label(dose) for dose in (*design.doses, *design.reserve_doses) if dose not in recoded
+        }
         doubtful = [i for i in unlisted if label(column.values[i]) not in free]
         column.refuse(np.isin(column.codes, doubtful), f"could be a code or a dose; {advice}")
     return column
@@ -183,7 +185,7 @@ def checked_doses(column: Column, dose: Array, stage: Array, design: Design) -> 
     """The doses, with those stored in single precision put back on the design's values."""
     column.refuse(dose < 0, "is negative")
     distinct, which = np.unique(dose + 0.0, return_inverse=True)
-    for planned in design.doses:
+    for planned in (*design.reserve_doses, *design.doses):
         distinct[np.isclose(distinct, planned, rtol=_SINGLE_PRECISION, atol=0)] = planned
     dose = distinct[which]
     listed = ", ".join(f"{d:g}" for d in design.doses)
