@@ -61,7 +61,7 @@ def test_an_input_is_never_overwritten(command, tmp_path):
         (["-p", "replicatons", "100"], "did you mean 'replications'"),
         (["-p", "seed", "__import__('os')"], "seed must be"),
         (["01", "-p", "replications", "100"], "unknown parameter 'replications'"),
-        (["09"], "unknown notebook '09'"),
+        (["99"], "unknown notebook '99'"),
         (["-p", "seed", "2", "--update", str(shipped())], "never rewrites"),
         (["-p", "seed", "2", "--out", str(shipped())], "never rewrites"),
         (["--out", str(shipped("notebooks"))], "never overwritten"),

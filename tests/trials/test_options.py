@@ -27,6 +27,7 @@ from adaptive_poc import (
 from adaptive_poc.core.models import FALLBACKS
 from adaptive_poc.reports.trial_plots import stage1_figure
 from adaptive_poc.reports.trial_report import TrialReport
+from adaptive_poc.reports.trial_tables import design_table
 from analysis import paper
 
 EMAX, LOGISTIC = Model("emax", {"ed50": 1}), Model("logistic", {"ed50": 2, "delta": 0.5})
@@ -147,6 +148,7 @@ def test_a_plan_says_that_it_adds_no_dose():
     ("changes", "message"),
     [
         ({"reserve_doses": [2]}, "must differ from doses"),
+        ({"reserve_doses": [4, 4]}, "and from each other"),
         ({"reserve_doses": [-1]}, "above 0"),
         ({"reserve_doses": 4}, "must be a list"),
         ({"models": [Model("beta", {"delta1": 1, "delta2": 1, "scale": 3})]}, "at least the high"),
@@ -204,3 +206,31 @@ def test_isotonic_regression_is_drawn_only_if_a_model_uses_it(fallbacks, drawn):
     models = [replace(m, fallback=f) for m, f in zip([EMAX, LOGISTIC], fallbacks, strict=True)]
     figure = stage1_figure(adapt_models(JUMP, models), select_doses(JUMP), None)
     assert ("Isotonic regression" in [text.get_text() for text in figure.legends[0].texts]) == drawn
+
+
+def test_an_unlisted_dose_below_a_reserve_dose_is_only_remarked_on():
+    result = analyse(groups([0, 3, 4]), RESERVE)
+    assert "the design lacks: 3." in result.warnings[0]
+    assert result.serious_warnings == ()
+
+
+def test_a_plan_names_a_fallback_that_is_never_used():
+    models = [Model("linear", fallback="original"), replace(EMAX, fallback="original")]
+    design = replace(RESERVE, models=models, fit="paper")
+    found = plan(design, sigma=1, effect=1, sizes=[60], replications=20, workers=1)
+    assert "The fallback of 'Linear' is never used" in str(found)
+
+
+def test_the_table_of_the_design_gives_both_options():
+    design = replace(RESERVE, models=[replace(EMAX, fallback="bounded")])
+    rows = design_table(design).set_index("Item").Value
+    assert rows["Reserve doses"] == "0.5, 4"
+    assert rows["Model 1"] == "Emax (emax, ed50 = 1, fallback bounded)"
+
+
+@pytest.mark.parametrize("fallback", FALLBACKS)
+def test_no_remedy_is_used_if_the_line_falls(fallback):
+    falling, model = replace(JUMP, means=-JUMP.means), replace(EMAX, fallback=fallback)
+    assert not adapt_models(falling, [EMAX]).fits[0].converged
+    contrasts, _ = adapt_models(falling, [model]).contrasts(JUMP)
+    np.testing.assert_allclose(contrasts, optimal_contrasts(EMAX.shape(JUMP.doses), JUMP))
