@@ -44,10 +44,24 @@ def defaults() -> dict[str, Any]:
     return dict(_flattened({key: record[key] for key in record if key not in _WITHOUT_DEFAULT}))
 
 
+def as_written(record: Mapping[str, Any]) -> dict[str, Any]:
+    """By dotted name, every setting of any release's design record, with the defaults filled in."""
+    return defaults() | dict(_flattened(record))
+
+
+def _spelled_out(found: Mapping[str, Any]) -> Iterator[str]:
+    """The settings whose default follows from the others, where they are given that very value."""
+    if len(set(found.get("allocation", ()))) == 1:
+        yield "allocation"
+    if found.get("primary.weight") == found["n_stage1"] / (found["n_stage1"] + found["n_stage2"]):
+        yield "primary.weight"
+
+
 def settings(record: Mapping[str, Any]) -> dict[str, Any]:
     """By dotted name, the settings that differ from the defaults in any release's design record."""
-    usual = defaults()
-    return {name: value for name, value in _flattened(record) if value != usual.get(name)}
+    found = as_written(record)
+    usual = defaults() | {name: found[name] for name in _spelled_out(found)}
+    return {name: value for name, value in found.items() if value != usual.get(name)}
 
 
 def record_sha256(record: Mapping[str, Any]) -> str:

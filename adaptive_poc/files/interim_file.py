@@ -10,7 +10,7 @@ import numpy as np
 
 from adaptive_poc.core.checks import InputError, quoted
 from adaptive_poc.files.design_file import FORMAT_VERSION
-from adaptive_poc.files.fingerprint import defaults, record_sha256, settings
+from adaptive_poc.files.fingerprint import as_written, record_sha256, settings
 from adaptive_poc.files.formats.content import read_bytes
 from adaptive_poc.trials.trail import Change, Trail
 from adaptive_poc.trials.words import told_apart
@@ -22,8 +22,8 @@ _LARGEST_FILE = 20  # MB
 
 
 def _design_changes(then: Record, now: Record) -> Iterator[Change]:
-    usual = defaults()
-    old, new = usual | settings(then), usual | settings(now)
+    old, new = as_written(then), as_written(now)
+    counted = settings(then) | settings(now)  # a default that is only written out is no change
 
     def text(value: Any) -> str:
         if isinstance(value, list):
@@ -33,7 +33,7 @@ def _design_changes(then: Record, now: Record) -> Iterator[Change]:
         return "not set" if value is None else json.dumps(value, ensure_ascii=False)
 
     for name in old | new:
-        if json.dumps(old.get(name)) != json.dumps(new.get(name)):
+        if name in counted and json.dumps(old.get(name)) != json.dumps(new.get(name)):
             yield Change(name, text(old.get(name)), text(new.get(name)))
 
 
@@ -142,7 +142,7 @@ def since_interim(source: str | Path | Record, now: Record) -> Trail:
             decision=Change("the rule's decision", _decision(then), _decision(now)),
             had_serious_warnings=bool(then.get("serious_warnings")),
         )
-    except (LookupError, TypeError, ValueError, AttributeError):
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError):
         raise InputError(
             f"{name!r} is damaged: its design, its Stage 1 or its adaptation cannot be read"
         ) from None
