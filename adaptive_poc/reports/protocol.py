@@ -19,6 +19,7 @@ from adaptive_poc.reports.display import with_error
 from adaptive_poc.reports.trial_tables import software
 from adaptive_poc.simulation.assumptions import NO_EFFECT
 from adaptive_poc.simulation.planning import Plan
+from adaptive_poc.trials.harm import CLEARLY_WORSE, VANISHED
 from adaptive_poc.trials.words import and_list, test_name
 
 # What Markdown would act on. An underscore does nothing inside a word.
@@ -95,6 +96,8 @@ def protocol(plan: Plan) -> str:
         keeps_all=design.delta == float("inf"),
         has_claims=len(design.doses) - 1 <= MAX_ACTIVE_DOSES,
         is_conditional=design.event_test != "wald",
+        vanished=VANISHED,
+        clearly_worse=CLEARLY_WORSE,
         test=test_name(design.primary),
         noise=design.kind.noise_text(first.sigma, first.dispersion, first.exposure),
         sizes=_sizes(plan),

@@ -49,6 +49,10 @@ OPTIONS = {
     "odds ratio 2": BINARY | {"relevant_ratio": 2},
     "mid-p": BINARY | {"event_test": "conditional", "futility_power": 0.1},
     "blank response counts as having no": BINARY | {"columns": Columns(event="Y", no_event="")},
+    "both had only events": BINARY,
+    "Only events count as an outcome": {"endpoint": "count"},
+    "v_i + v_j": {"endpoint": "estimates", "futility_power": 0.1},
+    "change in the same proportion": {"resize_power": 0.9, "n_stage2_limits": (40, 200)},
     "negative binomial regression": {"endpoint": "count"},
     "no patient informs both stages": {"endpoint": "estimates"},
 }
@@ -84,6 +88,17 @@ def test_a_plain_design_has_its_numbers_its_gaps_and_no_options(planned):
     page = "\n".join(part.text for part in PlanReport(planned).record())
     assert design_sha256(PLAIN) in text
     assert design_sha256(PLAIN) in page
+
+
+def test_the_methods_for_events_need_no_other_document(planned):
+    text = text_of(planned, **BINARY, futility_power=0.1)
+    assert "2x (h − 1 + exp(−h)) = u²" in text
+    assert not re.search(r"guide|v_i \+ v_j", text)
+
+
+def test_the_check_for_harm_has_its_thresholds(planned):
+    assert re.search(r"even at the level 0.25, .* with p < 0.005\.", protocol(planned))
+    assert "even at the level 0.3," in text_of(planned, alpha=0.3)
 
 
 def test_a_size_that_falls_short_is_a_gap(planned):
