@@ -76,4 +76,6 @@ def report(
         tell(reading_line(content.data).text)
     if (sponsors := page.with_name(FOR_SPONSOR)) in files:
         tell(f"These results are unblinded. The sponsor's page, without them, is {sponsors}")
+    elif isinstance(content, TrialReport) and sponsors.exists():
+        tell(f"{sponsors} is from an earlier analysis, and is no part of these results.")
     tell(f"Read {page}")

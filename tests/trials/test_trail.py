@@ -66,6 +66,24 @@ def test_comments_layout_defaults_and_the_plan_do_not_count(tmp_path):
     assert design_sha256(one) == design_sha256(other)
 
 
+@pytest.mark.parametrize(
+    "change",
+    [{"allocation": [1, 1, 1]}, {"allocation": [2, 2, 2]}, {"primary": Primary(weight=0.4)}],
+)
+def test_a_default_that_follows_from_other_settings_may_be_written_out(change):
+    design = replace(PLAIN, n_stage2=90)
+    assert design_sha256(replace(design, **change)) == design_sha256(design)
+
+
+def test_writing_out_the_weight_is_no_change_of_design(rows, interim):
+    design = replace(DESIGN, primary=replace(DESIGN.primary, weight=0.5))
+    assert analyse(rows, design, interim).trail.unchanged
+
+    before = results_record(analyse(rows[rows.stage == 1], design))
+    changes = analyse(rows, replace(design, n_stage2=160), before).trail.design
+    assert changes == (("n_stage2", "150", "160"),)
+
+
 def test_every_setting_counts():
     binary = {"endpoint": "binary"}
     changes = [
@@ -74,7 +92,7 @@ def test_every_setting_counts():
         {"models": [Model("emax", {"ed50": 1}, start={"e0": 0, "emax": 1})]},
         *({"n_stage1": 61}, {"n_stage2": 61}, {"alpha": 0.025}, {"direction": "decreasing"}),
         *({"sigma": 1}, {"fit": "none"}, {"delta": "se"}, {"delta": float("inf")}),
-        *({"primary": Primary(weight=0.5)}, {"primary": Primary(efficacy_stop="pocock")}),
+        *({"primary": Primary(weight=0.4)}, {"primary": Primary(efficacy_stop="pocock")}),
         *({"columns": Columns(response="y")}, {"dose_unit": "mg"}, binary),
         *({"contrast_kind": "constrained"}, {"allocation": [2, 1, 1]}, {"allocation": [1, 1, 2]}),
         *({"relevant_effect": 1}, binary | {"relevant_ratio": 2}, {"max_doses": 1}),
@@ -184,6 +202,15 @@ def test_the_command_never_overwrites_the_interims_results(tmp_path, command, in
     run = command("analyse", data, "--design", GUIDE, "--interim", stored, "--out", tmp_path)
     assert (run.returncode, list(tmp_path.iterdir())) == (2, [stored])
     assert json.loads(stored.read_text()) == interim
+
+
+def test_the_command_says_that_an_earlier_recommendation_is_left(tmp_path, command):
+    arguments = "analyse", shipped("data", "example_guide.csv"), "--design", GUIDE
+    assert "recommendation.html" not in command(*arguments, "--out", tmp_path).stdout
+    (tmp_path / "recommendation.html").write_text("Continue")
+    said = command(*arguments, "--out", tmp_path).stdout
+    assert "recommendation.html is from an earlier analysis" in said
+    assert (tmp_path / "recommendation.html").read_text() == "Continue"
 
 
 def sponsors_page(rows, design=DESIGN):
