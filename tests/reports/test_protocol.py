@@ -42,6 +42,7 @@ OPTIONS = {
     "at most 1 go on": {"max_doses": 1},
     "CP is below 0.15": {"futility_power": 0.15},
     "within 40 and 200": {"resize_power": 0.9, "n_stage2_limits": (40, 200)},
+    "CP(n) ≥ 0.9.": {"resize_power": 0.9, "n_stage2_limits": (40, 200)},
     "(1 − 0.2)": {"futility_power": 0.15, "expected_dropout": 0.2},
     "| 0 (placebo) | 2 | 30 |": {"allocation": (2, 1, 1)},
     "0.4 better than placebo": {"relevant_effect": 0.4},
@@ -99,6 +100,12 @@ def test_the_methods_for_events_need_no_other_document(planned):
 def test_the_check_for_harm_has_its_thresholds(planned):
     assert re.search(r"even at the level 0.25, .* with p < 0.005\.", protocol(planned))
     assert "even at the level 0.3," in text_of(planned, alpha=0.3)
+
+
+def test_the_size_for_the_target_has_its_mean_and_its_most(planned):
+    sizes = {"n_stage1": 90, "n_stage2": 80, "mean_patients": 140.2, "max_patients": 250}
+    text = protocol(replace(planned, sample_size=planned.sample_size.assign(**sizes)))
+    assert "| 90 + 80, which enrols 140 on average and at most 250 |" in text
 
 
 def test_a_size_that_falls_short_is_a_gap(planned):

@@ -69,6 +69,19 @@ def test_a_wrong_placebo_rate_is_the_plan_at_that_rate(endpoint):
     assert found.loc["Linear"].index.tolist() == [1, 1.25]  # 0.24 cannot fall by 0.25
 
 
+def test_listed_rates_move_with_a_wrong_placebo_rate():
+    design = Design([0, 1, 2], LINE, 60, 60, endpoint="binary")
+    quick = {"replications": 300, **QUICK}
+    found = plan(
+        design, truths={"Pilot": [0.25, 0.375, 0.5]}, placebo_rate=0.25, **quick
+    ).sensitivity
+    higher = plan(
+        design, truths={"Pilot": [0.3125, 0.4375, 0.5625]}, placebo_rate=0.3125, **quick
+    ).primary_power
+    power = found.set_index(["truth", "factor"]).power
+    assert power["Pilot", 1.25] == higher.rejection_rate["Pilot"]
+
+
 def test_the_examples_follow_the_rule():
     design = Design([0, 1, 2], LINE, 60, 60, sigma=1, primary=Primary(efficacy_stop=0.01))
     truths = {"Harm": [0, -2, -2], "Strong": [0, 1, 3], "Dip": [0, -2, 0.4]}

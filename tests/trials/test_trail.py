@@ -158,6 +158,25 @@ def test_a_correction_that_changes_the_decision_is_serious(rows, interim):
     assert warning.endswith("It now gives: stop for efficacy.")
 
 
+def test_any_change_of_stage1_ends_the_claim_that_nothing_changed(rows, interim):
+    rows.loc[rows.pain_change.notna().idxmax(), "pain_change"] += 0.1
+    trail = analyse(rows, DESIGN, interim).trail
+    assert (trail.same_decision, trail.unchanged) == (True, False)
+
+
+def test_one_patient_more_in_a_group_is_another_decision(rows, interim):
+    before = interim | {"adaptation": interim["adaptation"] | {"n": [201, 100]}}
+    (warning,) = analyse(rows, DESIGN, before).serious_warnings
+    assert warning.startswith("In this release, the rule would now have decided otherwise.")
+    assert "It gave: go on with 201 at dose 0, 100 at dose 30." in warning
+
+
+def test_the_interims_serious_warning_is_recalled(rows, interim):
+    remark = "The interim analysis had a serious warning; see its report."
+    assert remark not in analyse(rows, DESIGN, interim).warnings
+    assert remark in analyse(rows, DESIGN, interim | {"serious_warnings": ["Harm."]}).warnings
+
+
 def test_a_deleted_patient_without_a_response_is_listed(rows, interim):
     gone = ((rows.stage == 1) & (rows.dose == 0) & rows.pain_change.isna()).idxmax()
     trail = analyse(rows.drop(gone), DESIGN, interim).trail
@@ -239,3 +258,11 @@ def test_a_withheld_recommendation_is_the_same_whatever_the_data(rows):
     halved = first.assign(pain_change=first.pain_change - first.dose / 10)[:70]
     assert sponsors_page(harmful) == sponsors_page(halved)
     assert "The recommendation is withheld." in sponsors_page(harmful)
+
+
+def test_a_serious_warning_withholds_the_advice_to_go_on_too(rows):
+    first, design = rows[rows.stage == 1], replace(DESIGN, n_stage1=300)
+    assert not analyse(first, design).stop
+    text = sponsors_page(first, design)
+    assert "The recommendation is withheld." in text
+    assert "Continue" not in text
