@@ -42,6 +42,7 @@ OPTIONS = {
     "at most 1 go on": {"max_doses": 1},
     "CP is below 0.15": {"futility_power": 0.15},
     "within 40 and 200": {"resize_power": 0.9, "n_stage2_limits": (40, 200)},
+    "CP(n) ≥ 0.9.": {"resize_power": 0.9, "n_stage2_limits": (40, 200)},
     "(1 − 0.2)": {"futility_power": 0.15, "expected_dropout": 0.2},
     "| 0 (placebo) | 2 | 30 |": {"allocation": (2, 1, 1)},
     "0.4 better than placebo": {"relevant_effect": 0.4},
@@ -49,6 +50,10 @@ OPTIONS = {
     "odds ratio 2": BINARY | {"relevant_ratio": 2},
     "mid-p": BINARY | {"event_test": "conditional", "futility_power": 0.1},
     "blank response counts as having no": BINARY | {"columns": Columns(event="Y", no_event="")},
+    "both had only events": BINARY,
+    "Only events count as an outcome": {"endpoint": "count"},
+    "v_i + v_j": {"endpoint": "estimates", "futility_power": 0.1},
+    "change in the same proportion": {"resize_power": 0.9, "n_stage2_limits": (40, 200)},
     "negative binomial regression": {"endpoint": "count"},
     "no patient informs both stages": {"endpoint": "estimates"},
 }
@@ -84,6 +89,23 @@ def test_a_plain_design_has_its_numbers_its_gaps_and_no_options(planned):
     page = "\n".join(part.text for part in PlanReport(planned).record())
     assert design_sha256(PLAIN) in text
     assert design_sha256(PLAIN) in page
+
+
+def test_the_methods_for_events_need_no_other_document(planned):
+    text = text_of(planned, **BINARY, futility_power=0.1)
+    assert "2x (h − 1 + exp(−h)) = u²" in text
+    assert not re.search(r"guide|v_i \+ v_j", text)
+
+
+def test_the_check_for_harm_has_its_thresholds(planned):
+    assert re.search(r"even at the level 0.25, .* with p < 0.005\.", protocol(planned))
+    assert "even at the level 0.3," in text_of(planned, alpha=0.3)
+
+
+def test_the_size_for_the_target_has_its_mean_and_its_most(planned):
+    sizes = {"n_stage1": 90, "n_stage2": 80, "mean_patients": 140.2, "max_patients": 250}
+    text = protocol(replace(planned, sample_size=planned.sample_size.assign(**sizes)))
+    assert "| 90 + 80, which enrols 140 on average and at most 250 |" in text
 
 
 def test_a_size_that_falls_short_is_a_gap(planned):

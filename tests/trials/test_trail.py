@@ -66,6 +66,24 @@ def test_comments_layout_defaults_and_the_plan_do_not_count(tmp_path):
     assert design_sha256(one) == design_sha256(other)
 
 
+@pytest.mark.parametrize(
+    "change",
+    [{"allocation": [1, 1, 1]}, {"allocation": [2, 2, 2]}, {"primary": Primary(weight=0.4)}],
+)
+def test_a_default_that_follows_from_other_settings_may_be_written_out(change):
+    design = replace(PLAIN, n_stage2=90)
+    assert design_sha256(replace(design, **change)) == design_sha256(design)
+
+
+def test_writing_out_the_weight_is_no_change_of_design(rows, interim):
+    design = replace(DESIGN, primary=replace(DESIGN.primary, weight=0.5))
+    assert analyse(rows, design, interim).trail.unchanged
+
+    before = results_record(analyse(rows[rows.stage == 1], design))
+    changes = analyse(rows, replace(design, n_stage2=160), before).trail.design
+    assert changes == (("n_stage2", "150", "160"),)
+
+
 def test_every_setting_counts():
     binary = {"endpoint": "binary"}
     changes = [
@@ -74,7 +92,7 @@ def test_every_setting_counts():
         {"models": [Model("emax", {"ed50": 1}, start={"e0": 0, "emax": 1})]},
         *({"n_stage1": 61}, {"n_stage2": 61}, {"alpha": 0.025}, {"direction": "decreasing"}),
         *({"sigma": 1}, {"fit": "none"}, {"delta": "se"}, {"delta": float("inf")}),
-        *({"primary": Primary(weight=0.5)}, {"primary": Primary(efficacy_stop="pocock")}),
+        *({"primary": Primary(weight=0.4)}, {"primary": Primary(efficacy_stop="pocock")}),
         *({"columns": Columns(response="y")}, {"dose_unit": "mg"}, binary),
         *({"contrast_kind": "constrained"}, {"allocation": [2, 1, 1]}, {"allocation": [1, 1, 2]}),
         *({"relevant_effect": 1}, binary | {"relevant_ratio": 2}, {"max_doses": 1}),
@@ -140,6 +158,25 @@ def test_a_correction_that_changes_the_decision_is_serious(rows, interim):
     assert warning.endswith("It now gives: stop for efficacy.")
 
 
+def test_any_change_of_stage1_ends_the_claim_that_nothing_changed(rows, interim):
+    rows.loc[rows.pain_change.notna().idxmax(), "pain_change"] += 0.1
+    trail = analyse(rows, DESIGN, interim).trail
+    assert (trail.same_decision, trail.unchanged) == (True, False)
+
+
+def test_one_patient_more_in_a_group_is_another_decision(rows, interim):
+    before = interim | {"adaptation": interim["adaptation"] | {"n": [201, 100]}}
+    (warning,) = analyse(rows, DESIGN, before).serious_warnings
+    assert warning.startswith("In this release, the rule would now have decided otherwise.")
+    assert "It gave: go on with 201 at dose 0, 100 at dose 30." in warning
+
+
+def test_the_interims_serious_warning_is_recalled(rows, interim):
+    remark = "The interim analysis had a serious warning; see its report."
+    assert remark not in analyse(rows, DESIGN, interim).warnings
+    assert remark in analyse(rows, DESIGN, interim | {"serious_warnings": ["Harm."]}).warnings
+
+
 def test_a_deleted_patient_without_a_response_is_listed(rows, interim):
     gone = ((rows.stage == 1) & (rows.dose == 0) & rows.pain_change.isna()).idxmax()
     trail = analyse(rows.drop(gone), DESIGN, interim).trail
@@ -186,6 +223,15 @@ def test_the_command_never_overwrites_the_interims_results(tmp_path, command, in
     assert json.loads(stored.read_text()) == interim
 
 
+def test_the_command_says_that_an_earlier_recommendation_is_left(tmp_path, command):
+    arguments = "analyse", shipped("data", "example_guide.csv"), "--design", GUIDE
+    assert "recommendation.html" not in command(*arguments, "--out", tmp_path).stdout
+    (tmp_path / "recommendation.html").write_text("Continue")
+    said = command(*arguments, "--out", tmp_path).stdout
+    assert "recommendation.html is from an earlier analysis" in said
+    assert (tmp_path / "recommendation.html").read_text() == "Continue"
+
+
 def sponsors_page(rows, design=DESIGN):
     data = read_trial(rows, design)
     page = TrialReport(analyse(data, design), data).files().get("recommendation.html")
@@ -212,3 +258,11 @@ def test_a_withheld_recommendation_is_the_same_whatever_the_data(rows):
     halved = first.assign(pain_change=first.pain_change - first.dose / 10)[:70]
     assert sponsors_page(harmful) == sponsors_page(halved)
     assert "The recommendation is withheld." in sponsors_page(harmful)
+
+
+def test_a_serious_warning_withholds_the_advice_to_go_on_too(rows):
+    first, design = rows[rows.stage == 1], replace(DESIGN, n_stage1=300)
+    assert not analyse(first, design).stop
+    text = sponsors_page(first, design)
+    assert "The recommendation is withheld." in text
+    assert "Continue" not in text
