@@ -1,6 +1,6 @@
 """The bookkeeping of the notebooks, kept out of the reader's way."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -9,6 +9,7 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 from IPython.display import clear_output, display
+from joblib import delayed
 from numpy.typing import ArrayLike
 
 from adaptive_poc.core.models import Array
@@ -17,6 +18,7 @@ from adaptive_poc.reports.output import Output
 from adaptive_poc.reports.trial_plots import design_figure, stage1_figure
 from adaptive_poc.reports.trial_tables import fit_table
 from adaptive_poc.simulation.engine import Outcome, Simulation, simulate
+from adaptive_poc.simulation.workers import run_tasks
 from adaptive_poc.trials.design import Design
 from analysis import paper
 from analysis.items import ITEMS, NOTEBOOK_OF, Example, axes
@@ -125,6 +127,13 @@ class Page:
             joint, totals = study.joint[:, own, own], study.totals[:, own]
             studies[name] = replace(study, outcomes=tuple(outcomes), joint=joint, totals=totals)
         return studies
+
+    def for_each(self, measure: Callable[..., Any], cases: Mapping[Any, Any]) -> dict[Any, Any]:
+        """``measure`` of each case's arguments, shared among the notebook's workers."""
+        found: list[Any] = []
+        tasks = (delayed(measure)(*arguments) for arguments in cases.values())
+        run_tasks(tasks, self.parameters["workers"], found.append)
+        return dict(zip(cases, found, strict=True))
 
     def save(self, notebook: str, **notes: float) -> None:
         """Keep the values for the paper check, with any that the paper does not print."""

@@ -89,7 +89,7 @@ def many_models(old: Path, new: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--all", action="store_true", help="also time make reproduce and make test")
+    parser.add_argument("--all", action="store_true", help="also time the three make targets")
     everything = parser.parse_args().all
     with TemporaryDirectory() as scratch:
         head = _run(["git", "rev-parse", "--short", "HEAD"], shipped()).strip()
@@ -98,9 +98,10 @@ def main() -> None:
             compare(name, [".venv/bin/adaptive-poc", *words], [old, new], REPEATS)
         many_models(old, new)
         if everything:
-            print(f"make paper: {timed(['make', 'paper'], new).wall:.0f} s of waiting")
+            compare("make paper", ["make", "paper"], [old, new], 1)
             compare("make reproduce", ["make", "reproduce"], [old, new], 1)
-            _run(["make", ".venv/.ready-test"], new)
+            for folder in (old, new):
+                _run(["make", ".venv/.ready-test"], folder)
             compare("make test", ["make", "test"], [old, new], 1)
 
 

@@ -177,6 +177,10 @@ def other_endpoints() -> None:
         seconds[endpoint] = best(job, time.process_time, 1)
         ratio = seconds[endpoint] / seconds["normal"]
         print(f"A {endpoint} plan: {seconds[endpoint]:.1f} s, {ratio:.1f}× the normal one")
+    conditional = replace(design, endpoint="binary", event_test="conditional")
+    job = partial(plan, conditional, truths=truths, workers=1, **assumed["binary"])
+    ratio = best(job, time.process_time, 1) / seconds["binary"]
+    print(f"With the conditional test: {ratio:.1f}× the binary one")
 
 
 def dose_claims() -> None:

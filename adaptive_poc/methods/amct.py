@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtri, fdtrc
+from scipy.special import fdtrc
 
 from adaptive_poc.core import checks
 from adaptive_poc.core.models import Array
@@ -14,7 +14,7 @@ from adaptive_poc.core.summary import Summarised, listed, rejects
 from adaptive_poc.methods.contrasts import check_contrasts, unit_loadings
 from adaptive_poc.numerics import screening
 from adaptive_poc.numerics.probabilities import MaxStatistic, Tail, length
-from adaptive_poc.numerics.scores import SMALLEST_P, score_of
+from adaptive_poc.numerics.scores import chi_square_above, score_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -416,6 +416,6 @@ def normal_scores(stage: Stage) -> Stage:
     _check_plain(stage)
     e, r = stage.centre(stage.means[..., None, :])[..., 0, :], stage.k - 1
     q = (stage.n * e**2).sum(-1)
-    target = chdtri(r, np.maximum(fdtrc(r, stage.df, q / (r * stage.sd**2)), SMALLEST_P))
+    target = chi_square_above(fdtrc(r, stage.df, q / (r * stage.sd**2)), r)
     factor = np.sqrt(target / np.where(q > 0, q, 1))
     return Stage(stage.doses, stage.n, e * factor[..., None], stage.df * np.ones_like(q))

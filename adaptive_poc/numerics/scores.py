@@ -5,7 +5,7 @@ A score holds both p and 1 - p to full relative accuracy, and does not underflow
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import chdtr, chdtrc, ndtr, ndtri, ndtri_exp, stdtr
+from scipy.special import chdtr, chdtrc, chdtri, ndtr, ndtri, ndtri_exp, stdtr
 
 from adaptive_poc.core.models import Array
 
@@ -58,3 +58,13 @@ def chi_square_score(x: ArrayLike, df: ArrayLike) -> Array:
     low = score < _LOWER_TAIL
     score[low] = -score_of(chdtr(nu[low], statistic[low]))
     return score
+
+
+def chi_square_above(p: ArrayLike, df: ArrayLike) -> Array:
+    """The chi-square value with this upper tail probability."""
+    tail, nu = np.broadcast_arrays(np.maximum(p, SMALLEST_P), df)
+    # With one degree of freedom it is a squared normal score, which is ten times quicker.
+    value = np.asarray(ndtri(tail / 2) ** 2)
+    several = nu != 1
+    value[several] = chdtri(nu[several], tail[several])
+    return value

@@ -189,7 +189,7 @@ def _advice(plan: Plan) -> Iterator[str]:
     if design.delta != 0 and design.contrast_kind == "optimal":
         yield (
             "With this lenient threshold, doses that do worse than placebo can go on, and a "
-            "refitted contrast can turn their harm into a signal. We recommend contrasts = "
+            "contrast can turn their harm into a signal. We recommend contrasts = "
             '"constrained_stage2", or "constrained".'
         )
     if design.resize_power and design.primary.test == "amct" and not design.sigma:

@@ -13,7 +13,7 @@ from adaptive_poc.core.models import shapes
 from adaptive_poc.methods.contrasts import optimal_contrasts, unit_loadings
 from adaptive_poc.numerics.central import central_score
 from adaptive_poc.numerics.probabilities import MaxStatistic
-from adaptive_poc.numerics.scores import p_value, score_of, t_score
+from adaptive_poc.numerics.scores import chi_square_above, p_value, score_of, t_score
 
 
 def assert_accurate(law, x, expected):
@@ -201,3 +201,9 @@ def test_the_table_of_a_central_law(seed):
 def test_t_scores(df):
     t = np.linspace(-8, 12, 81)
     np.testing.assert_allclose(p_value(t_score(t, df)), stats.t.sf(t, df), rtol=1e-7)
+
+
+def test_chi_square_values_are_scipys():
+    p, df = np.array([1, 0.999, 0.3, 1e-9, 1e-250])[:, None], np.array([1, 2, 1, 7])
+    np.testing.assert_allclose(chi_square_above(p, df), stats.chi2.isf(p, df), rtol=1e-11)
+    assert chi_square_above(0.05, 1) == pytest.approx(3.841459)

@@ -114,3 +114,9 @@ def test_the_comparison_with_the_authors_data_runs(tmp_path, monkeypatch, capsys
     monkeypatch.chdir(tmp_path)
     exec(re.search(r"(?s)```python\n(.*?)```", text)[1], {})
     assert float(capsys.readouterr().out) == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_each_case_keeps_its_own_result(workers):
+    page = Page({"workers": workers, "output_dir": None})
+    assert page.for_each(pow, {"a": (2, 3), "b": (3, 2), "c": (5, 0)}) == {"a": 8, "b": 9, "c": 1}
