@@ -136,3 +136,11 @@ def test_a_users_own_analysis_module_does_no_harm(tmp_path):
 
     assert run("analyse", data, "--design", design).returncode == 0
     assert "a module of your own named 'analysis'" in run("reproduce", "01").stderr
+
+
+def test_the_library_loads_without_the_slowest_packages():
+    """Every worker of a simulation imports it afresh."""
+    script = "import sys, adaptive_poc; print(*sys.modules)"
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    slow = {"scipy.stats", "matplotlib", "seaborn", "statsmodels"}
+    assert slow & set(run.stdout.split()) == set()

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import hypergeom
 
 from adaptive_poc.core.cells import Cells
 from adaptive_poc.core.codes import far_codes
@@ -112,5 +111,7 @@ def _unlike_the_rest(groups: pd.DataFrame, constant: pd.Series, word: str) -> It
 
 def _differs(group: Any, others: pd.DataFrame) -> bool:
     """Fisher's exact test of a constant group against each of the others."""
+    from scipy.stats import hypergeom  # slow to import, and seldom needed
+
     p = hypergeom.pmf(group.events, group.n + others.n, group.events + others.events, group.n)
     return bool(p.max() < _BY_CHANCE)

@@ -1,7 +1,4 @@
-"""How the data file was read: a line, a section of the report, and an entry of the record."""
-
-from dataclasses import asdict
-from typing import Any
+"""How the data file was read: a line, and a section of the report."""
 
 import pandas as pd
 
@@ -48,8 +45,3 @@ def reading_section(data: TrialData) -> Section:
     if reading.assumptions:
         yield say(lead="Assumed for want of a column:")
         yield bullets(tuple(reading.assumptions))
-
-
-def reading_record(data: TrialData) -> dict[str, Any]:
-    """The entry of results.json."""
-    return asdict(data.reading)

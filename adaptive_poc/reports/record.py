@@ -1,6 +1,7 @@
 """The layout of results.json."""
 
 import platform
+from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
@@ -16,7 +17,6 @@ from adaptive_poc.methods.combination import ACROSS
 from adaptive_poc.methods.dose_band import DoseIntervals
 from adaptive_poc.methods.dose_response import DoseResponse
 from adaptive_poc.methods.gmct import WITHIN, GMCTResult
-from adaptive_poc.reports.reading import reading_record
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.result import Stage2Design, TrialResult
 from adaptive_poc.trials.trail import Trail
@@ -123,7 +123,7 @@ def _input_record(data: TrialData) -> dict[str, Any]:
         "missing": [{"stage": s, "dose": d, "n": n} for (s, d), n in data.missing.items()],
         "rows": dict(data.rows),
         "stage_file": dict(data.stage_file) or None,
-        "reading": reading_record(data),
+        "reading": asdict(data.reading),
     }
 
 

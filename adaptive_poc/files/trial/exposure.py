@@ -5,7 +5,6 @@ import re
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from adaptive_poc.core.checks import name_words
 from adaptive_poc.core.concerns import RARE
@@ -138,4 +137,6 @@ def _could_be_times(name: object, values: pd.Series) -> bool:
 
 def _differs_by_dose(values: pd.Series, dose: Array) -> bool:
     groups = [group.dropna() for _, group in values.groupby(dose) if group.notna().any()]
-    return len(groups) > 1 and bool(stats.kruskal(*groups).pvalue < RARE)
+    from scipy.stats import kruskal  # slow to import, and seldom needed
+
+    return len(groups) > 1 and bool(kruskal(*groups).pvalue < RARE)
