@@ -15,6 +15,9 @@ FOR_RUNS := $(READY)
 FOR_TESTS := $(READY)-test
 FOR_LAB := $(READY)-lab
 endif
+NBVAL := --nbval --nbval-current-env --numprocesses 2 --dist loadfile
+# Our own studies take as long as all the other tests together.
+STUDIES := notebooks/0[6-9]_*.ipynb
 # The example's design is never applied to a user's data by default.
 ifndef DATA
 DATA := data/example_trial.csv
@@ -34,11 +37,12 @@ reproduce: $(FOR_RUNS) ## Recompute the paper and our own studies; read them at 
 paper: $(FOR_RUNS) ## Recompute the paper alone: notebooks 01 to 05
 	$(BIN)/adaptive-poc reproduce 05 --out build --update .
 
-test: $(FOR_TESTS) ## Run the tests, and check every notebook's stored outputs with nbval
-	$(BIN)/pytest --nbval --nbval-current-env --numprocesses 2 --dist loadfile
+test: $(FOR_TESTS) ## Run the tests, and check the paper's stored outputs with nbval
+	$(BIN)/pytest $(NBVAL) --ignore-glob '$(STUDIES)'
 
-test-full: $(FOR_TESTS) ## Run the slowest tests again, at their full sizes
+test-full: $(FOR_TESTS) ## Run the slowest tests at their full sizes, and nbval on our own studies
 	$(BIN)/pytest -m full --numprocesses 2 tests
+	$(BIN)/pytest $(NBVAL) $(STUDIES)
 
 refresh: $(FOR_RUNS) ## Rewrite the outputs stored in notebooks/
 	$(BIN)/adaptive-poc refresh

@@ -101,7 +101,7 @@ def test_a_plan(command, tmp_path, design_file):
     assert command("plan", "--design", design_file, *options, "--out", tmp_path).stderr == ""
     seen = view(tmp_path / "plan.html")
     assert (seen["title"], seen["code"], len(seen["images"])) == ("Trial plan", 1, 1)
-    assert "adaptive-poc plan --design design.toml" in seen["text"]  # the one block of code
+    assert "adaptive-poc plan --design=design.toml" in seen["text"]  # the one block of code
     assert "The target is a power of 0.7." in seen["text"]
     assert NAME in seen["text"]
     power = pd.read_csv(tmp_path / "power.csv")
