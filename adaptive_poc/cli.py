@@ -3,7 +3,6 @@
 import argparse
 import gc
 import logging
-import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -14,7 +13,7 @@ from types import ModuleType
 from typing import NoReturn
 
 from adaptive_poc.core.checks import InputError, RunError
-from adaptive_poc.files.writing import STOPS, check_folder, uninterrupted
+from adaptive_poc.files.writing import check_folder, interruptible, uninterrupted
 from adaptive_poc.publishing.parameters import parameter_value
 from adaptive_poc.reports.terminal import allow_any_character, tell
 from adaptive_poc.simulation.workers import wait_for_queues
@@ -139,18 +138,16 @@ def _cut_short(message: str, status: int) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Bad input gives one line on standard error, and nothing is written."""
-    for stop in STOPS:
-        if signal.getsignal(stop) != signal.SIG_IGN:  # nohup ignores a closed terminal
-            signal.signal(stop, signal.default_int_handler)
     allow_any_character()
-    try:
-        return _run(_parser().parse_args(argv))
-    except InputError as error:
-        return _complain(error, REFUSED)
-    except RunError as error:
-        return _cut_short(f"{error} Earlier results are unchanged", FAILED)
-    except KeyboardInterrupt:
-        logging.disable()  # asyncio would list each task that was cut short
-        return _cut_short("interrupted; earlier results are unchanged", INTERRUPTED)
-    finally:
-        tell("", end="")  # the help, which argparse leaves in the buffer
+    with interruptible():
+        try:
+            return _run(_parser().parse_args(argv))
+        except InputError as error:
+            return _complain(error, REFUSED)
+        except RunError as error:
+            return _cut_short(f"{error} Earlier results are unchanged", FAILED)
+        except KeyboardInterrupt:
+            logging.disable()  # asyncio would list each task that was cut short
+            return _cut_short("interrupted; earlier results are unchanged", INTERRUPTED)
+        finally:
+            tell("", end="")  # the help, which argparse leaves in the buffer

@@ -190,6 +190,17 @@ def test_a_run_that_is_cut_short_leaves_no_worker_and_no_change(
     assert contents(tmp_path) == {"index.html": b"earlier"}
 
 
+@pytest.mark.parametrize("own", [signal.SIG_DFL, signal.SIG_IGN])
+def test_a_program_that_runs_a_command_keeps_its_signal_handlers(tmp_path, request, own):
+    earlier = signal.signal(signal.SIGTERM, own)
+    request.addfinalizer(lambda: signal.signal(signal.SIGTERM, earlier))
+    assert main(["examples", "--out", str(tmp_path)]) == 0
+    assert signal.getsignal(signal.SIGTERM) == own
+    with pytest.raises(SystemExit):
+        main(["--version"])
+    assert signal.getsignal(signal.SIGTERM) == own
+
+
 @pytest.mark.parametrize("words", [["analyse", DATA, "--design", DESIGN, "--out", "."], ["--help"]])
 def test_a_closed_pipe_costs_nothing(program, tmp_path, words):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}

@@ -3,8 +3,8 @@
 import os
 import signal
 import threading
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryFile
 
@@ -48,15 +48,30 @@ def check_folder(folder: Path) -> None:
 
 
 @contextmanager
-def uninterrupted() -> Iterator[None]:
-    """Ignore the signals that stop a run. A process that is started meanwhile does so for good."""
+def _handled(stops: Iterable[int], handler: Callable[..., object] | int) -> Iterator[None]:
+    """Give these signals a handler, and their own back afterwards. Only the main thread can."""
     on_main = threading.current_thread() is threading.main_thread()
-    handlers = {stop: signal.signal(stop, signal.SIG_IGN) for stop in STOPS if on_main}
+    earlier = {stop: signal.signal(stop, handler) for stop in stops if on_main}
     try:
         yield
     finally:
-        for stop, handler in handlers.items():
-            signal.signal(stop, handler)
+        for stop, own in earlier.items():
+            signal.signal(stop, own)
+
+
+def uninterrupted() -> AbstractContextManager[None]:
+    """Ignore the signals that stop a run. A process that is started meanwhile does so for good."""
+    return _handled(STOPS, signal.SIG_IGN)
+
+
+def interruptible() -> AbstractContextManager[None]:
+    """Treat each signal that stops a run as Ctrl-C, unless it is ignored, as under nohup.
+
+    This must not outlast the run: a worker that is forked with such a handler can miss the request
+    to end, and is then waited for without end.
+    """
+    heeded = [stop for stop in STOPS if signal.getsignal(stop) != signal.SIG_IGN]
+    return _handled(heeded, signal.default_int_handler)
 
 
 def _beside(path: Path, ending: str) -> Path:
