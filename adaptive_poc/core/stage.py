@@ -362,11 +362,16 @@ class Stage(Groups):
             raise InputError("sigma cannot be estimated: no residual degrees of freedom or spread")
         return np.sqrt(self.ss / self.df)
 
-    @cached_property
+    @property
     def evened(self) -> "Stage":
         """The stage with its estimates in the order of its rates, despite any half events."""
         if self.tally is None or not self.tally.edge.any():
-            return self
+            return self  # not cached: a stage that held itself would linger in memory
+        return self._evened
+
+    @cached_property
+    def _evened(self) -> "Stage":
+        assert self.tally
         return replace(self, means=tallies.evened(self.tally, self.means, self.n > 0))
 
     @property

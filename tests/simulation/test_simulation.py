@@ -1,3 +1,4 @@
+import gc
 from dataclasses import replace
 
 import joblib
@@ -13,6 +14,7 @@ from adaptive_poc import (
     Design,
     InputError,
     Model,
+    Primary,
     Procedure,
     Scenario,
     Stage,
@@ -290,3 +292,34 @@ def test_dropout_leaves_every_group_that_was_studied_two_patients():
     left = after_dropout(np.random.default_rng(1), np.array([0, 1, 3, 1000]), 0.9, count=200)
     assert left.min(0).tolist()[:3] == [0, 1, 2]
     assert abs(left[:, 3].mean() - 100) < 4 * np.sqrt(90 / 200)
+
+
+@pytest.mark.parametrize(
+    ("options", "means"),
+    [
+        ({}, [0, 0.3, 0.6]),
+        ({"primary": Primary(efficacy_stop="pocock")}, [0, 0.3, 0.6]),
+        ({"endpoint": "binary"}, [0.02, 0.1, 0.3]),
+        ({"endpoint": "binary", "event_test": "conditional"}, [0.02, 0.1, 0.3]),
+        ({"endpoint": "count"}, [2, 3, 4]),
+    ],
+)
+def test_a_batch_is_freed_without_the_cycle_collector(options, means, request):
+    """The collector counts objects and not bytes, so it lets large arrays pile up."""
+    design = Design([0, 1, 2], [Model("linear"), Model("emax", {"ed50": 0.5})], 60, 60, **options)
+    scenario = Scenario("rise", means, sigma=1, n_stage1=60, n_stage2=60)
+    outcomes = {
+        "signal": Procedure("adaptive", "unknown", "tippett"),
+        "claim": lambda trials: trials.doses_shown[:, -1],
+        "limit": lambda trials: trials.dose_intervals.lower[:, -1] > 0,
+    }
+
+    def stages_alive():
+        return sum(type(thing) is Stage for thing in gc.get_objects())
+
+    gc.collect()
+    gc.disable()
+    request.addfinalizer(gc.enable)
+    before = stages_alive()
+    simulate(design, [scenario], outcomes, replications=20, workers=1)
+    assert stages_alive() == before
