@@ -77,3 +77,12 @@ def test_a_flat_model_gives_way_to_the_original_then_to_the_line(example):
     contrasts, sources = umbrella.contrasts(Groups([0, 1], [9, 9]))
     assert sources[0] == Source.LINEAR
     np.testing.assert_allclose(contrasts[0], np.array([-1, 1]) / np.sqrt(2))
+
+
+@pytest.mark.parametrize(
+    ("given", "what"),
+    [({"parameters": 0.5}, "emax parameter"), ({"parameters": {"ed50": 1}, "start": 0.5}, "start")],
+)
+def test_a_bare_number_in_a_model_is_refused(given, what):
+    with pytest.raises(InputError, match=f"give each {what}.* by its name, in a dict; got 0.5"):
+        Model("emax", **given)
