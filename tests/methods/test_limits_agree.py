@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from adaptive_poc import Design, Model, Stage, analyse, analyse_stages, dose_intervals
-from adaptive_poc.methods.dose_band import dose_band
+from adaptive_poc.methods.dose_band import _plausible_curves, dose_band
 from adaptive_poc.methods.dose_effects import pocock_constant
 
 
@@ -33,6 +33,15 @@ def test_with_one_dose_the_band_is_the_pooled_interval(n1, n2, sigma):
     reported = dose_intervals(result)
     assert reported.lower[-1] == pytest.approx(min(band.lower[-1], effects.lower[0]))
     assert reported.upper[-1] == pytest.approx(max(band.upper[-1], effects.upper[0]))
+
+
+def test_one_shape_gives_the_limits_of_its_regression_where_it_falls_below_placebo_too():
+    doses, shape, means, sd = np.arange(3), np.array([0, 1, -1]), np.array([0, 2, -1]), 3
+    stage = Stage(doses, [10, 10, 10], means, ss=27 * sd**2)
+    lower, upper = _plausible_curves(stage, doses, shape[None], sd, limit=np.array(2))
+    slope, error = np.polyfit(shape, means, 1)[0], sd / np.sqrt(10 * shape @ shape)
+    ends = np.outer([slope - 2 * error, slope + 2 * error], shape)
+    np.testing.assert_allclose([lower, upper], np.sort(ends, axis=0))
 
 
 @pytest.mark.parametrize("direction", ["increasing", "decreasing"])
