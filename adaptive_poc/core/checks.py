@@ -96,8 +96,6 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
 
 def known(what: str, names: Iterable[str], options: Collection[str], likeness: float = 0.6) -> None:
     """Refuse the first name that is not an option. A ``likeness`` of 1 never hints."""
-    if not isinstance(names, Iterable):
-        raise InputError(f"give each {what} by its name, in a dict; got {quoted(names)}")
     for name in names:
         if name not in options:
             hint = suggestion(name, options, likeness)

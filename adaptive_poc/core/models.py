@@ -1,6 +1,6 @@
 """Dose-response models f(d) = e0 + emax * f0(d), parameterised as in DoseFinding."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import inf
 from typing import Any, NamedTuple
@@ -92,6 +92,14 @@ FORMULAS = {
 }
 
 
+def _check_names(what: str, given: Any, names: Collection[str]) -> None:
+    """Refuse all but a dict with keys among ``names``. If there are none, an empty list will do."""
+    if not isinstance(given, Mapping if names else Iterable):
+        got = checks.quoted(given)
+        raise checks.InputError(f"give each {what} by its name, in a dict; got {got}")
+    checks.known(what, given, names)
+
+
 @dataclass(frozen=True)
 class Model:
     """A candidate model: a family and the pre-specified guess of its shape.
@@ -124,14 +132,14 @@ class Model:
 
     def __post_init__(self) -> None:
         family = FAMILIES[checks.choice("family", self.family, FAMILIES)]
-        checks.known(f"{self.family} parameter", self.parameters, family.parameters)
+        _check_names(f"{self.family} parameter", self.parameters, family.parameters)
         least = -inf if self.family == "quadratic" else 0
         guess = {}
         for key in family.parameters:
             if key not in self.parameters:
                 raise checks.InputError(f"the {self.family} model needs a value for {key}")
             guess[key] = checks.number(f"{self.family} {key}", self.parameters[key], least)
-        checks.known("start key", self.start, ("e0", "emax"))
+        _check_names("start key", self.start, ("e0", "emax"))
         if len(self.start) == 1:
             raise checks.InputError(f"start of the {self.family} model needs both e0 and emax")
         for key, value in self.start.items():

@@ -86,3 +86,16 @@ def test_a_flat_model_gives_way_to_the_original_then_to_the_line(example):
 def test_a_bare_number_in_a_model_is_refused(given, what):
     with pytest.raises(InputError, match=f"give each {what}.* by its name, in a dict; got 0.5"):
         Model("emax", **given)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "start"),
+    [(["ed50"], {}), (np.array(0.5), {}), ({"ed50": 1}, ["e0", "emax"]), ({"ed50": 1}, ())],
+)
+def test_a_list_or_array_in_place_of_a_dict_is_refused(parameters, start):
+    with pytest.raises(InputError, match="by its name, in a dict"):
+        Model("emax", parameters, start=start)
+
+
+def test_a_model_without_parameters_takes_an_empty_list():
+    assert Model("linear", []) == Model("linear")
