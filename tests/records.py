@@ -2,13 +2,13 @@
 
 import pytest
 
-# The bootstrap's limits were wrong, and have been corrected; their keys stay.
+# Release 0.2.0's limits, from a bootstrap, were wrong and have been corrected; their keys stay.
 CORRECTED = "results.dose_response.intervals"
 
 
 def assert_contains(new, old, where="results"):
     """Every value of the old record is in the new one. Versions and wording may differ."""
-    if where == CORRECTED:
+    if where == CORRECTED and old["replications"]:
         assert new.keys() == old.keys()
         assert (new["level"], len(new["lower"])) == (old["level"], len(old["lower"]))
     elif isinstance(old, dict):

@@ -14,6 +14,7 @@ from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
+import papermill
 import pytest
 from in_process import run_notebook, skip_rendering
 from records import assert_contains
@@ -33,6 +34,7 @@ TRIALS = sorted(RELEASES.glob("*/trials/*/*.csv"))
 COUNTS = ("replications", "null_replications", "stress_replications", "level_replications")
 SMALL = {"sample_sizes": [60], "small_sizes": [20], "sizes": [120], "workers": 1}
 SMALL |= {"coverage_replications": 10, "bootstrap_replications": 20}
+SLOWEST = ("0.1.0/06_*", "0.3.0/0[6-9]_*")  # 0.2.0's notebooks repeat most of their studies
 
 
 @pytest.mark.parametrize("module", NAMES.module.unique())
@@ -50,14 +52,15 @@ def test_each_name_keeps_its_path_its_arguments_and_its_members(module):
 
 
 def test_the_public_names_are_the_librarys():
-    assert set(NAMES.name[NAMES.module == "analysis"]) <= set(analysis.__all__)
-    assert set(NAMES.name[NAMES.module == "adaptive_poc"]) <= set(adaptive_poc.__all__)
+    for package in (analysis, adaptive_poc):
+        released = NAMES.name[NAMES.module == package.__name__].str.split(".").str[0]
+        assert set(released) <= set(package.__all__)
     assert all(getattr(analysis, name) is getattr(adaptive_poc, name) for name in analysis.__all__)
     assert analysis.reports.charts.heatmap is adaptive_poc.reports.charts.heatmap
 
 
 @pytest.mark.parametrize("full", quick_and_full([False], [True]))
-@pytest.mark.parametrize(("release", "count"), [("0.1.0", 8), ("0.2.0", 10)])
+@pytest.mark.parametrize(("release", "count"), [("0.1.0", 8), ("0.2.0", 10), ("0.3.0", 11)])
 def test_the_notebooks_run_and_give_the_same_values(tmp_path, monkeypatch, release, count, full):
     monkeypatch.chdir(tmp_path)
     if not full:
@@ -65,7 +68,7 @@ def test_the_notebooks_run_and_give_the_same_values(tmp_path, monkeypatch, relea
     notebooks = sorted((RELEASES / release).glob("*.ipynb"))
     assert len(notebooks) == count
     for path in notebooks:
-        if path.match("0.1.0/06_*") and not full:  # the slowest; 0.2.0's repeats its studies
+        if not full and any(map(path.match, SLOWEST)):
             continue
         run_notebook(path, SMALL | dict.fromkeys(COUNTS, 200 if full else 30) | {"output_dir": "."})
     for name in ("values_01.csv", "values_02.csv", "values_03.csv"):
@@ -78,12 +81,30 @@ def test_the_notebooks_run_and_give_the_same_values(tmp_path, monkeypatch, relea
     assert (tmp_path / "power.csv").exists()
 
 
-@pytest.mark.parametrize("path", TRIALS, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def in_release(path):
+    return "-".join(path.relative_to(RELEASES).with_suffix("").parts)
+
+
+@pytest.mark.parametrize("path", TRIALS, ids=in_release)
 def test_a_stored_trial_gives_its_stored_results(path):
     design = read_design(path.with_name("design.toml"))
     data = read_trial(path, design)
     record = json.loads(json.dumps(results_record(analyse(data, design), data), allow_nan=False))
     assert_contains(record, json.loads(path.with_name(f"{path.stem}_results.json").read_bytes()))
+
+
+@pytest.mark.parametrize("path", sorted(RELEASES.glob("0.3.0/trials/*/final.csv")), ids=in_release)
+def test_a_stored_interim_record_still_fits_its_trial(path):
+    design, interim = path.with_name("design.toml"), path.with_name("interim_results.json")
+    result = analyse(path, design, interim)
+    assert result.trail
+    assert result.serious_warnings == analyse(path, design).serious_warnings
+
+
+@pytest.mark.parametrize("path", sorted(RELEASES.glob("0.3.0/*.ipynb")), ids=in_release)
+def test_a_notebook_keeps_its_parameters(path):
+    old, new = map(papermill.inspect_notebook, (path, shipped("notebooks", path.name)))
+    assert {name: new[name]["default"] for name in old} == {n: old[n]["default"] for n in old}
 
 
 def test_the_released_entry_point():
@@ -123,7 +144,7 @@ def test_the_released_steps_of_reading_still_read(case):
     assert stages[2].means.tolist() == data.stage2.means.tolist()
 
 
-@pytest.mark.parametrize("folder", sorted(RELEASES.glob("*/plans/*")), ids=lambda path: path.name)
+@pytest.mark.parametrize("folder", sorted(RELEASES.glob("*/plans/*")), ids=in_release)
 def test_a_stored_design_gives_its_stored_plan(folder):
     """This also holds the random streams, on which a protocol's quoted seed depends."""
     found = plan(folder / "design.toml", workers=1)
