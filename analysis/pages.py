@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.reports.display import Shown, heading, link, say, table, together
+from adaptive_poc.reports.method_plots import design_figure, stage1_figure
+from adaptive_poc.reports.model_tables import fit_table
 from adaptive_poc.reports.output import Output
-from adaptive_poc.reports.trial_plots import design_figure, stage1_figure
-from adaptive_poc.reports.trial_tables import fit_table
 from adaptive_poc.simulation.engine import Outcome, Simulation, simulate
 from adaptive_poc.simulation.workers import run_tasks
 from adaptive_poc.trials.design import Design

@@ -13,7 +13,7 @@ from adaptive_poc.endpoints.registry import ENDPOINTS
 from adaptive_poc.files import shipped
 
 LAYERS = [
-    *("core", "numerics", "methods", "endpoints", "trials", "simulation"),
+    *("core", "numerics", "methods", "endpoints", "checks", "trials", "simulation"),
     *("files/formats", "files/trial", "files", "reports", "api", "reports/jobs"),
     *("publishing", "cli", "moved"),
 ]

@@ -11,12 +11,9 @@ from numpy.random import Generator
 from adaptive_poc.core.cells import Cells, require
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.columns import Columns
-from adaptive_poc.core.concerns import Concern
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Groups, Stage
-from adaptive_poc.endpoints import oddities
 from adaptive_poc.endpoints.scales import Scale
-from adaptive_poc.methods.dose_claims import ClosedTest
 from adaptive_poc.methods.stage_tests import StageTests
 
 _LARGEST_GROUP = 10**9
@@ -33,21 +30,6 @@ class Patients(NamedTuple):
     covariates: Array | None = None
     exposure: Array | None = None
     owners: tuple[str, ...] = ()
-
-
-class Spare(NamedTuple):
-    """What a table of groups holds beyond the columns that have a role.
-
-    ``numbers`` are those other columns, with NaN for what is not a number. ``headers`` names all
-    the columns in the file's order, and ``taken`` those with a role, by role. ``places`` are the
-    rows' numbers in the file.
-    """
-
-    numbers: pd.DataFrame
-    places: pd.Series
-    headers: list[str]
-    taken: Mapping[str, str]
-    names: Columns
 
 
 class Fitted(NamedTuple):
@@ -122,12 +104,6 @@ class Endpoint(ABC):
         """Refuse values that no patient can have. NaN is a missing response."""
         return
 
-    def response_concerns(
-        self, patients: pd.DataFrame, cells: Cells, exposure: Array | None
-    ) -> Iterator[Concern]:
-        """What is odd about rows that have a stage, a dose and a response."""
-        yield from oddities.missing_responses(patients)
-
     @abstractmethod
     def fit_patients(self, patients: Patients) -> Fitted:
         """Reduce one stage's patients to an estimate for each dose."""
@@ -152,18 +128,6 @@ class Endpoint(ABC):
             is_size = rows.n.between(1, _LARGEST_GROUP) & (rows.n % 1 == 0)
             require(cells["n"], is_size, "is not a group size")
 
-    def group_concerns(
-        self, rows: pd.DataFrame, cells: Mapping[str, Cells], spare: Spare
-    ) -> Iterator[Concern]:
-        """What is odd about the rows of both stages. Two candidates for one role are refused."""
-        yield from oddities.far_out_groups(rows, cells)
-
-    def complete_groups(
-        self, rows: pd.DataFrame, spare: Spare
-    ) -> tuple[pd.DataFrame, list[tuple[str, str]]]:
-        """The rows with what the spare columns add, and the role and name of each such column."""
-        return rows, []
-
     def group_assumptions(self, rows: pd.DataFrame) -> Iterator[str]:
         """What is assumed for want of a column."""
         yield from ()
@@ -175,7 +139,6 @@ class Endpoint(ABC):
     # The analysis
 
     stage_tests: ClassVar[type[StageTests]] = StageTests
-    closed_test: ClassVar[type[ClosedTest]] = ClosedTest
     set_test: ClassVar[str] = "Dunnett's tests"  # "... a closed combination test with ..."
     test_for_few: ClassVar[str] = ""  # what to pre-specify where groups are too small
 

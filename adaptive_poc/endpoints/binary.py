@@ -1,6 +1,6 @@
 """A response that is an event or none, compared on the scale of log odds."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,9 @@ from scipy.special import expit, logit
 
 from adaptive_poc.core.cells import Cells, require
 from adaptive_poc.core.columns import Columns
-from adaptive_poc.core.concerns import Concern
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
-from adaptive_poc.endpoints import event_oddities
-from adaptive_poc.endpoints.base import Fitted, Patients, Spare, Truth
+from adaptive_poc.endpoints.base import Fitted, Patients, Truth
 from adaptive_poc.endpoints.closed_forms import binary_stage, has_extreme_group
 from adaptive_poc.endpoints.events import Events
 from adaptive_poc.endpoints.regression import logistic
@@ -37,12 +35,6 @@ class Binary(Events):
         'With few events we recommend event_test = "conditional". Like any primary test, it must '
         "be chosen before the data are seen."
     )
-
-    def response_concerns(
-        self, patients: pd.DataFrame, cells: Cells, exposure: Array | None
-    ) -> Iterator[Concern]:
-        yield from super().response_concerns(patients, cells, exposure)
-        yield from event_oddities.constant_outcomes(event_oddities.with_events(patients))
 
     def why_corrected(self, patients: Patients) -> str:
         dose, y, covariates = patients.dose, patients.response, patients.covariates
@@ -73,12 +65,6 @@ class Binary(Events):
         super().check_groups(rows, cells)
         possible = rows.events.between(0, rows.n) & (rows.events % 1 == 0)
         require(cells["events"], possible, "is not a whole number from 0 to the group's size")
-
-    def group_concerns(
-        self, rows: pd.DataFrame, cells: Mapping[str, Cells], spare: Spare
-    ) -> Iterator[Concern]:
-        yield from super().group_concerns(rows, cells, spare)
-        yield from event_oddities.constant_outcomes(rows)
 
     def fit_groups(self, rows: pd.DataFrame) -> Fitted:
         rows = rows.sort_values("dose")

@@ -3,14 +3,12 @@
 from adaptive_poc.core.stage import Groups, Stage
 from adaptive_poc.endpoints.binary import Binary
 from adaptive_poc.methods.conditional import ConditionalTests, proportions
-from adaptive_poc.methods.conditional_claims import ConditionalClosedTest
 
 
 class ConditionalBinary(Binary):
     """The tests compare proportions, by their mid-p. The estimates are still logits."""
 
     stage_tests = ConditionalTests
-    closed_test = ConditionalClosedTest
     assumed = (
         "independent patients. The p-values are mid-p values given each stage's total of events, "
         "so their level is approximate"

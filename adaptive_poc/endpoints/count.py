@@ -1,20 +1,16 @@
 """A count of events in a patient's time at risk, compared on the scale of log rates."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.random import Generator
 from scipy.special import betainc, pdtr
 
 from adaptive_poc.core.cells import Cells
 from adaptive_poc.core.checks import InputError
-from adaptive_poc.core.concerns import Concern
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.core.summary import fixed
-from adaptive_poc.endpoints import event_oddities
 from adaptive_poc.endpoints.base import Fitted, Patients, Truth
 from adaptive_poc.endpoints.closed_forms import DISPERSIONS, count_stage
 from adaptive_poc.endpoints.events import Events
@@ -47,13 +43,6 @@ class Count(Events):
             impossible & ~np.isnan(responses),
             "is not a count; if it marks a missing response, list it under missing in [columns]",
         )
-
-    def response_concerns(
-        self, patients: pd.DataFrame, cells: Cells, exposure: Array | None
-    ) -> Iterator[Concern]:
-        yield from super().response_concerns(patients, cells, exposure)
-        yield from event_oddities.far_out_counts(cells, patients, exposure)
-        yield from event_oddities.constant_counts(patients)
 
     def fit_patients(self, patients: Patients) -> Fitted:
         return negative_binomial(

@@ -7,14 +7,10 @@ import pandas as pd
 
 from adaptive_poc.core.cells import Cells, require
 from adaptive_poc.core.checks import InputError
-from adaptive_poc.core.columns import Columns
-from adaptive_poc.core.concerns import Concern
+from adaptive_poc.core.columns import ERROR_NAMES, ESTIMATE_NAMES, Columns
 from adaptive_poc.core.stage import Stage
-from adaptive_poc.endpoints import oddities
-from adaptive_poc.endpoints.base import Fitted, Patients, Spare
-from adaptive_poc.endpoints.covariances import linked_stages, with_covariances
+from adaptive_poc.endpoints.base import Fitted, Patients
 from adaptive_poc.endpoints.normal import Continuous
-from adaptive_poc.endpoints.rivals import ERROR_NAMES, ESTIMATE_NAMES
 from adaptive_poc.endpoints.scales import MEANS
 
 
@@ -56,19 +52,6 @@ class Estimates(Continuous):
         require(cells["se"], rows.se > 0, problem)
         if "df" in rows:
             require(cells["df"], ~(rows.df < 1), "is below 1")
-
-    def group_concerns(
-        self, rows: pd.DataFrame, cells: Mapping[str, Cells], spare: Spare
-    ) -> Iterator[Concern]:
-        yield from super().group_concerns(rows, cells, spare)
-        yield from oddities.equal_estimates(rows)
-        yield from linked_stages(rows, spare)
-
-    def complete_groups(
-        self, rows: pd.DataFrame, spare: Spare
-    ) -> tuple[pd.DataFrame, list[tuple[str, str]]]:
-        rows, columns = with_covariances(rows, spare)
-        return rows, [("covariance", name) for name in columns]
 
     def group_assumptions(self, rows: pd.DataFrame) -> Iterator[str]:
         if "cov1" not in rows:

@@ -1,6 +1,6 @@
 """A normal response with one variance: the paper's case."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -8,12 +8,10 @@ from numpy.random import Generator
 
 from adaptive_poc.core.cells import Cells, require
 from adaptive_poc.core.columns import Columns
-from adaptive_poc.core.concerns import Concern
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage, summarise
 from adaptive_poc.core.summary import fixed
-from adaptive_poc.endpoints import covariances, oddities, rivals
-from adaptive_poc.endpoints.base import Endpoint, Fitted, Patients, Spare, Truth
+from adaptive_poc.endpoints.base import Endpoint, Fitted, Patients, Truth
 from adaptive_poc.endpoints.scales import MEANS
 
 
@@ -26,17 +24,6 @@ class Continuous(Endpoint):
     def check_groups(self, rows: pd.DataFrame, cells: Mapping[str, Cells]) -> None:
         super().check_groups(rows, cells)
         require(cells["mean"], rows["mean"].notna(), "is missing")
-
-    def group_concerns(
-        self, rows: pd.DataFrame, cells: Mapping[str, Cells], spare: Spare
-    ) -> Iterator[Concern]:
-        if "se" in rows:
-            rivals.refuse_rivals(rows, spare)
-        else:
-            rivals.refuse_adjusted_means(rows, spare)
-            yield from rivals.two_spreads(rows, spare)
-        yield from super().group_concerns(rows, cells, spare)
-        yield from oddities.copied_stage(rows)
 
     def draw(self, rng: Generator, doses: Array, n: Array, truth: Truth, count: int) -> Stage:
         return draw_means(rng, doses, n, truth.means, truth.sigma, count)
@@ -56,22 +43,6 @@ class Normal(Continuous):
     level_caveat = ""
     contrast_basis = "group sizes as run, and never its responses"
 
-    def response_concerns(
-        self, patients: pd.DataFrame, cells: Cells, exposure: Array | None
-    ) -> Iterator[Concern]:
-        yield from super().response_concerns(patients, cells, exposure)
-        seen = patients.dropna()
-        if seen.empty:
-            return
-        yield from oddities.far_out(cells, patients)
-        if seen.response.nunique() == 2:
-            yield Concern(
-                "The response takes only two values, and is analysed as normal. For events, set "
-                'endpoint = "binary" in the design.'
-            )
-        else:
-            yield from oddities.patients_spreads(seen)
-
     def fit_patients(self, patients: Patients) -> Fitted:
         return Fitted(summarise(patients.dose, patients.response, patients.covariates))
 
@@ -87,18 +58,10 @@ class Normal(Continuous):
         lone_patient = rows[role].isna() & (rows.n == 1)
         require(cells[role], (rows[role] >= 0) | lone_patient, "is missing or negative")
 
-    def group_concerns(
-        self, rows: pd.DataFrame, cells: Mapping[str, Cells], spare: Spare
-    ) -> Iterator[Concern]:
-        yield from super().group_concerns(rows, cells, spare)
-        yield from oddities.spreads(rows.assign(sd=_standard_deviations(rows)))
-        if "se" in rows:
-            yield from covariances.unused_matrix(rows, spare)
-
     def fit_groups(self, rows: pd.DataFrame) -> Fitted:
         rows = rows.sort_values("dose")
         n = rows.n.to_numpy(int)
-        variances = _standard_deviations(rows).to_numpy() ** 2
+        variances = standard_deviations(rows).to_numpy() ** 2
         doses, means = rows.dose.to_numpy(), rows["mean"].to_numpy()
         return Fitted(Stage(doses, n, means, (n - 1) @ variances, group_variances=variances))
 
@@ -124,7 +87,7 @@ class Normal(Continuous):
         return names.response
 
 
-def _standard_deviations(rows: pd.DataFrame) -> pd.Series:
+def standard_deviations(rows: pd.DataFrame) -> pd.Series:
     """The groups' standard deviations; 0 for a lone patient, who has none."""
     sd = rows.sd if "sd" in rows else rows.se * np.sqrt(rows.n)
     return sd.fillna(0)

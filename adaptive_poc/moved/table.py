@@ -6,6 +6,14 @@ gone, or may still exist with some of its names.
 """
 
 MOVED = {
+    # Release 0.3.0
+    "adaptive_poc.endpoints.base": ".files.trial.spare",
+    "adaptive_poc.endpoints.covariances": ".files.trial.covariances",
+    "adaptive_poc.endpoints.event_oddities": ".checks.events",
+    "adaptive_poc.endpoints.oddities": ".checks.responses",
+    "adaptive_poc.endpoints.rivals": ".files.trial.rivals",
+    "adaptive_poc.reports.trial_plots": ".reports.method_plots",
+    "adaptive_poc.reports.trial_tables": ".reports.model_tables",
     # Release 0.2.0
     "adaptive_poc.files": ".files.formats.content",
     "adaptive_poc.files.cells": ".files.trial.cells .files.trial.dates .files.trial.outcomes",

@@ -13,7 +13,7 @@ from adaptive_poc.files.trial.data import TrialData
 from adaptive_poc.methods.adaptation import SOURCES
 from adaptive_poc.methods.dose_band import DoseIntervals
 from adaptive_poc.methods.gmct import GMCTResult
-from adaptive_poc.reports import charts, dose_report, trial_plots
+from adaptive_poc.reports import charts, dose_report, method_plots, trial_plots
 from adaptive_poc.reports import trial_tables as tables
 from adaptive_poc.reports.display import (
     Shown,
@@ -26,6 +26,7 @@ from adaptive_poc.reports.display import (
     table,
     together,
 )
+from adaptive_poc.reports.model_tables import fit_table
 from adaptive_poc.reports.output import Section, picture
 from adaptive_poc.reports.reading import reading_line, reading_section
 from adaptive_poc.reports.recommendation import recommendation
@@ -143,7 +144,7 @@ class TrialReport:
             "Each candidate model gives a contrast: a weighting of the groups that is most "
             "sensitive to that shape of dose response. A large statistic is evidence of that shape."
         )
-        figure = trial_plots.stage1_figure(
+        figure = method_plots.stage1_figure(
             result.models, result.selection, self._patients, design.sign, self._axes, design.scale
         )
         yield picture(figure, "Stage 1 data, the doses kept, and the fitted models")
@@ -166,7 +167,7 @@ class TrialReport:
         if result.models.fits:
             scale = design.scale.fit_remark
             yield table(
-                tables.fit_table(result.models, design.sign),
+                fit_table(result.models, design.sign),
                 f"The models, fitted to Stage 1{scale}.",
             )
             if result.models.negative_slope:
@@ -228,7 +229,7 @@ class TrialReport:
         if result.stage2 and result.gmct2:
             yield heading("Stage 2")
             yield say(f"Its contrasts use the doses and {design.kind.contrast_basis}.")
-            figure = trial_plots.stages_figure(
+            figure = method_plots.stages_figure(
                 (result.stage1, result.stage2),
                 self._patients,
                 design.sign,

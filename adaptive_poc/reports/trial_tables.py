@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adaptive_poc.core.models import FAMILIES, Array
+from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Groups, Stage
 from adaptive_poc.endpoints.scales import MEANS, Scale
 from adaptive_poc.files.fingerprint import design_sha256
-from adaptive_poc.methods.adaptation import AdaptedModels, DoseSelection
+from adaptive_poc.methods.adaptation import DoseSelection
 from adaptive_poc.methods.combination import ACROSS
 from adaptive_poc.methods.gmct import WITHIN, GMCTResult
-from adaptive_poc.numerics.fitting import Fit
+from adaptive_poc.reports.model_tables import by_model, estimates_table
 from adaptive_poc.reports.record import versions
 from adaptive_poc.trials.design import Design, Primary
 from adaptive_poc.trials.result import TrialResult, evidence
@@ -25,11 +25,6 @@ def dose_labels(groups: Groups) -> list[str]:
 
 def sizes(groups: Groups) -> str:
     return ", ".join(map(str, groups.n))
-
-
-def by_model(values: Array, names: list[str], columns: list[str]) -> pd.DataFrame:
-    """An array with one row per model."""
-    return pd.DataFrame(values, pd.Index(names, name="Model"), columns)
 
 
 def response_digits(stage: Stage) -> int:
@@ -111,31 +106,11 @@ def curve_table(result: TrialResult) -> pd.DataFrame:
     """Each model's fit to both stages, with its weight and its own target dose."""
     curve, effect = result.dose_response, result.design.relevant_benefit
     assert curve
-    frame = _estimates_table(curve.fits, result.design.sign).assign(Weight=curve.weights)
+    frame = estimates_table(curve.fits, result.design.sign).assign(Weight=curve.weights)
     if effect:
         targets = [curve.alone(i).target_dose(effect) for i in range(len(frame))]
         frame["Target dose"] = ["not reached" if np.isnan(d) else f"{d:.3g}" for d in targets]
     return frame
-
-
-def _listed(values: dict[str, float]) -> str:
-    return ", ".join(f"{name} = {value:.4g}".replace("-", "−") for name, value in values.items())
-
-
-def fit_table(models: AdaptedModels, sign: int = 1) -> pd.DataFrame:
-    """Each model's estimates from Stage 1, in the response's own direction."""
-    return _estimates_table(models.fits, sign)
-
-
-def _estimates_table(fits: tuple[Fit, ...], sign: int) -> pd.DataFrame:
-    rows = []
-    for fit in fits:
-        slopes = ["dose", "dose²"] if len(fit.coefficients) == 3 else ["emax"]
-        slopes = ["slope"] if fit.model.family.startswith("linear") else slopes
-        values = dict(zip(["e0", *slopes], sign * np.array(fit.coefficients), strict=True))
-        values |= zip(FAMILIES[fit.model.family].parameters, fit.estimates, strict=False)
-        rows.append(_listed(values) if fit.converged else "the fit did not converge")
-    return by_model(np.array(rows), [fit.model.name for fit in fits], ["Estimates"])
 
 
 def contrast_table(design: Design, groups: Groups, contrasts: Array) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.random import Generator
@@ -12,13 +12,14 @@ from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage, pool
 from adaptive_poc.endpoints.base import Truth
 from adaptive_poc.methods.adaptation import AdaptedModels, DoseSelection
-from adaptive_poc.methods.dose_band import DoseIntervals, dose_band
-from adaptive_poc.methods.dose_claims import Comparisons
-from adaptive_poc.methods.dose_effects import DoseEffects
-from adaptive_poc.methods.dose_response import DoseResponse, dose_response
 from adaptive_poc.methods.stage_tests import StageTests
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.interim import Interim
+
+if TYPE_CHECKING:
+    from adaptive_poc.methods.dose_band import DoseIntervals
+    from adaptive_poc.methods.dose_effects import DoseEffects
+    from adaptive_poc.methods.dose_response import DoseResponse
 
 # Changes of design that leave Stage 1's data as they are, so that its fits can be shared.
 _AFTER_STAGE1 = {"alpha", "primary", "fit", "delta", "contrast_kind", "max_doses", "futility_power"}
@@ -143,40 +144,6 @@ class Trials:
             return self.draw(3, first + second)
         return pool(self.stage1, self.draw(2, second))
 
-    @cached_property
-    def doses_shown(self) -> Array:
-        """Whether each active dose is shown to beat placebo."""
-        rule = self.interim
-        shown = rule.closed_test(self.stage2, was_run=~rule.crosses).shown()
-        return shown & (rule.crosses | ~rule.futile)[..., None]
-
-    @cached_property
-    def doses_shown_if_fixed(self) -> Array:
-        """The same in the non-adaptive trial."""
-        design, active = self.design, np.array(self.design.doses[1:])
-        only, absent = (Comparisons(self.fixed, active, design.sigma, run) for run in (True, False))
-        # At this level, Tippett's combination rejects if one of its p-values is at most alpha.
-        level = 1 - (1 - design.alpha) ** 2
-        return design.kind.closed_test(only, absent, "tippett", level, design.fraction).shown()
-
-    @cached_property
-    def dose_response(self) -> DoseResponse:
-        """The curve from both stages."""
-        return dose_response([self.stage1, self.stage2], self.design.models, self.design.sigma)
-
-    @cached_property
-    def dose_effects(self) -> DoseEffects:
-        """Each dose's estimate and limits. A trial that stops has those of Stage 1."""
-        return self.interim.dose_effects(self.stage2, was_run=~self.interim.stop)
-
-    @cached_property
-    def dose_intervals(self) -> DoseIntervals:
-        """The band and the target dose's interval, in the trials that go on."""
-        design, curve, effects = self.design, self.dose_response, self.dose_effects
-        return dose_band(
-            curve, effects, design.alpha, design.fraction, design.relevant_benefit, design.sigma
-        )
-
     def known_sigma(self, variance: str) -> float | None:
         """What a test with ``"known"`` or ``"unknown"`` variance takes sigma to be."""
         if variance == "unknown" or not self.design.kind.has_sigma:
@@ -193,3 +160,41 @@ class Trials:
             return kind.stage_tests(kind.as_tested(data), contrasts, sigma, self.accurate)
 
         return self.once((stage, variance), make)
+
+    # The doses' tests, limits and curve are the trial tool's, so they are imported when asked for.
+
+    @cached_property
+    def doses_shown(self) -> Array:
+        """Whether each active dose is shown to beat placebo."""
+        rule = self.interim
+        shown = rule.closed_test(self.stage2, was_run=~rule.crosses).shown()
+        return shown & (rule.crosses | ~rule.futile)[..., None]
+
+    @cached_property
+    def doses_shown_if_fixed(self) -> Array:
+        """The same in the non-adaptive trial."""
+        from adaptive_poc.trials.doses import closed_test_of_one_stage
+
+        return closed_test_of_one_stage(self.design, self.fixed).shown()
+
+    @cached_property
+    def dose_response(self) -> "DoseResponse":
+        """The curve from both stages."""
+        from adaptive_poc.methods.dose_response import dose_response
+
+        return dose_response([self.stage1, self.stage2], self.design.models, self.design.sigma)
+
+    @cached_property
+    def dose_effects(self) -> "DoseEffects":
+        """Each dose's estimate and limits. A trial that stops has those of Stage 1."""
+        return self.interim.dose_effects(self.stage2, was_run=~self.interim.stop)
+
+    @cached_property
+    def dose_intervals(self) -> "DoseIntervals":
+        """The band and the target dose's interval, in the trials that go on."""
+        from adaptive_poc.methods.dose_band import dose_band
+
+        design, curve, effects = self.design, self.dose_response, self.dose_effects
+        return dose_band(
+            curve, effects, design.alpha, design.fraction, design.relevant_benefit, design.sigma
+        )

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from adaptive_poc.checks.responses import bartlett_p
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
-from adaptive_poc.endpoints.oddities import bartlett_p
 from adaptive_poc.numerics.scores import p_value, score_of
 from adaptive_poc.trials.result import TrialResult
 

@@ -13,7 +13,8 @@ from in_process import skip_rendering
 from stored_trials import CASES, load
 
 from adaptive_poc import analyse, read_trial, results_record
-from adaptive_poc.reports.trial_plots import dose_figure, stage1_figure, stages_figure
+from adaptive_poc.reports.method_plots import stage1_figure, stages_figure
+from adaptive_poc.reports.trial_plots import dose_figure
 from adaptive_poc.reports.trial_report import TrialReport
 from adaptive_poc.reports.trial_tables import conditional_errors
 

@@ -25,7 +25,7 @@ from adaptive_poc import (
     select_doses,
 )
 from adaptive_poc.core.models import FALLBACKS
-from adaptive_poc.reports.trial_plots import stage1_figure
+from adaptive_poc.reports.method_plots import stage1_figure
 from adaptive_poc.reports.trial_report import TrialReport
 from adaptive_poc.reports.trial_tables import design_table
 from analysis import paper

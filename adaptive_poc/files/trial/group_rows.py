@@ -8,11 +8,12 @@ import pandas as pd
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage, allocate
-from adaptive_poc.endpoints.base import Spare
 from adaptive_poc.files.trial import cells
+from adaptive_poc.files.trial.by_endpoint import group_concerns, with_matrix
 from adaptive_poc.files.trial.cells import Column
 from adaptive_poc.files.trial.reading import Reading
 from adaptive_poc.files.trial.selection import checked_doses, count_doses
+from adaptive_poc.files.trial.spare import Spare
 from adaptive_poc.files.trial.tables import Table
 from adaptive_poc.trials.design import Design
 
@@ -40,10 +41,10 @@ def read_groups(table: Table, doses: Column, stage: Array, reading: Reading) -> 
     taken = {role: table.header(name) for role, name in reading.roles.items()}
     places = pd.Series(table.cells.index)
     spare = Spare(reading.spare_numbers(table), places, table.headers, taken, reading.names)
-    reading.concerns += endpoint.group_concerns(rows, columns, spare)
-    rows, further = endpoint.complete_groups(rows, spare)
-    for role, name in further:
-        reading.use(role, name)
+    reading.concerns += group_concerns(endpoint, rows, columns, spare)
+    rows, matrix = with_matrix(endpoint, rows, spare)
+    for name in matrix:
+        reading.use("covariance", name)
     reading.assumptions += endpoint.group_assumptions(rows)
     return {
         int(number): _stage(int(number), part, reading) for number, part in rows.groupby("stage")

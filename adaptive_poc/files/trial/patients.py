@@ -8,6 +8,7 @@ from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.endpoints.base import Patients
 from adaptive_poc.files.trial import cells, labels, repeats
+from adaptive_poc.files.trial.by_endpoint import response_concerns
 from adaptive_poc.files.trial.cells import Column, label
 from adaptive_poc.files.trial.covariates import (
     check_covariate,
@@ -75,7 +76,7 @@ def read_patients(
         check_unnamed_exposure(exposure, at_risk, dose, reading)
     elif takes_exposure:
         assume_equal_times(table, dose, reading)
-    reading.concerns += endpoint.response_concerns(patients, response, time)
+    reading.concerns += response_concerns(endpoint, patients, response, time)
     for name, column in covariates.items():
         reading.concerns += check_covariate(column, kinds[name], seen, names)
     for column in measured:

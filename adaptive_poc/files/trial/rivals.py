@@ -11,12 +11,10 @@ import numpy as np
 import pandas as pd
 
 from adaptive_poc.core.checks import InputError, key, name_words, quoted
-from adaptive_poc.core.columns import is_chosen
+from adaptive_poc.core.columns import ERROR_NAMES, ESTIMATE_NAMES, is_chosen
 from adaptive_poc.core.concerns import Concern
-from adaptive_poc.endpoints.base import Spare
+from adaptive_poc.files.trial.spare import Spare
 
-ESTIMATE_NAMES = ("mean", "emmean", "estimate", "lsmean")  # as SAS and emmeans write them
-ERROR_NAMES = ("se", "stderr", "stderror", "standarderror")
 _ESTIMATE = re.compile(r"mean|estimat|\b(est|lsm|emm|margins?|adj|adjusted|predicted|fitted)\b")
 _ADJUSTED = re.compile(  # for what a model gives, or a change, and so not for a mean weight
     r"ls ?mean|least sq|em ?mean|estimat|\b(est|lsm|emm|margins?|marginal|adj|adjusted|predicted"

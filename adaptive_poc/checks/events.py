@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from adaptive_poc.checks.responses import FAR, SURELY_VARIES, doubted
 from adaptive_poc.core.cells import Cells
 from adaptive_poc.core.codes import far_codes
 from adaptive_poc.core.concerns import RARE, Concern
 from adaptive_poc.core.models import Array
-from adaptive_poc.endpoints.oddities import FAR, SURELY_VARIES, doubted
 
 _LEAP = 5  # times the next count: a long tail has gaps, but seldom one so wide
 _TAIL = 10  # counts, whose spread shows how long the tail is

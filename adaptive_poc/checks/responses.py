@@ -10,6 +10,7 @@ from adaptive_poc.core.cells import Cells
 from adaptive_poc.core.codes import is_code
 from adaptive_poc.core.concerns import RARE, Concern
 from adaptive_poc.core.models import Array
+from adaptive_poc.endpoints.normal import standard_deviations
 
 FAR = 10  # robust standard deviations: beyond a normal response, but not beyond a code like -999
 _UNEQUAL = 2  # the ratio of two groups' standard deviations from which it is worth a remark
@@ -142,6 +143,11 @@ def patients_spreads(patients: pd.DataFrame) -> Iterator[Concern]:
     in_varied_groups = patients.response[responses.transform("nunique") > 1]
     ties = in_varied_groups.value_counts(normalize=True).max() if len(in_varied_groups) else 1
     yield from spreads(groups.reset_index(), ties)
+
+
+def groups_spreads(rows: pd.DataFrame) -> Iterator[Concern]:
+    """``spreads``, for rows of groups that give an sd or an se."""
+    return spreads(rows.assign(sd=standard_deviations(rows)))
 
 
 def bartlett_p(df: pd.Series, sd: pd.Series) -> float:

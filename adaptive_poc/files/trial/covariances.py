@@ -17,7 +17,7 @@ from adaptive_poc.core.checks import InputError, key, quoted
 from adaptive_poc.core.concerns import Concern
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import checked_covariance
-from adaptive_poc.endpoints.base import Spare
+from adaptive_poc.files.trial.spare import Spare
 
 _SAME_ERROR = 0.05  # the share by which rounding may set a standard error apart from its matrix
 _MISFIT = 1e3  # worse than any that is accepted
