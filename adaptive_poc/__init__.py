@@ -3,14 +3,12 @@
 The names in ``__all__`` are the public API, and stay from one release to the next.
 """
 
-from adaptive_poc.api import analyse, plan, results_record
+from typing import TYPE_CHECKING
+
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.models import Model
 from adaptive_poc.core.stage import Groups, Stage
-from adaptive_poc.files.design_file import read_design
-from adaptive_poc.files.fingerprint import design_sha256
-from adaptive_poc.files.trial.data import read_trial
 from adaptive_poc.methods.adaptation import adapt_models, select_doses
 from adaptive_poc.methods.amct import AMCT, normal_scores
 from adaptive_poc.methods.combination import combine
@@ -20,11 +18,19 @@ from adaptive_poc.moved.finder import install
 from adaptive_poc.numerics.probabilities import max_tail
 from adaptive_poc.numerics.unbounded_fit import fit_unbounded
 from adaptive_poc.simulation.engine import Scenario, simulate
-from adaptive_poc.simulation.outlook import conditional_power, predictive_power
 from adaptive_poc.simulation.procedures import Procedure
 from adaptive_poc.trials.design import Design, Primary
-from adaptive_poc.trials.final import analyse_stages
-from adaptive_poc.trials.intervals import dose_intervals
+
+if TYPE_CHECKING:  # the trial tool, which is loaded when one of its names is first used
+    from adaptive_poc.api import analyse, plan, results_record
+    from adaptive_poc.files.design_file import read_design
+    from adaptive_poc.files.fingerprint import design_sha256
+    from adaptive_poc.files.trial.data import read_trial
+    from adaptive_poc.simulation.outlook import conditional_power, predictive_power
+    from adaptive_poc.trials.final import analyse_stages
+    from adaptive_poc.trials.intervals import dose_intervals
+else:
+    from adaptive_poc.on_demand import __dir__, __getattr__  # noqa: F401
 
 __version__ = "0.3.0"
 

@@ -1,14 +1,12 @@
-"""The page at which a reader starts."""
+"""The notebooks of this compendium, and what its index page says of the paper."""
 
 from collections.abc import Sequence
 from pathlib import Path
-from urllib.parse import quote
 
 import pandas as pd
 
-from adaptive_poc.files import shipped
-from adaptive_poc.publishing.provenance import made_with
-from adaptive_poc.reports.display import Shown, heading, image, link, links, say, table, together
+from adaptive_poc.publishing.index import listed_outputs
+from adaptive_poc.reports.display import Shown, heading, image, link, say, table, together
 from adaptive_poc.reports.output import Output
 from analysis import verdict
 
@@ -36,26 +34,6 @@ THE_PAPER = (
     "adapting gains power when the candidate models are wrong and costs a little when they are "
     "about right."
 )
-_PACKAGES = ("numpy", "scipy", "pandas", "matplotlib", "seaborn", "papermill", "nbconvert")
-_WHOSE = {"paper": "The paper's tables and figures, recomputed.", "ours": "Our own additions."}
-
-
-def outputs() -> pd.DataFrame:
-    """Every table and figure: whose it is, the section that makes it, and its files."""
-    listed = pd.read_csv(shipped("data", "outputs.csv"), dtype=str, keep_default_na=False)
-    full_names = {name[:2]: name for name in NOTEBOOKS}
-    return listed.assign(notebook=listed.notebook.map(full_names), files=listed.files.str.split())
-
-
-def _output_table(listed: pd.DataFrame, caption: str) -> Shown:
-    rows = {}
-    for row in listed.itertuples():
-        section = f"{row.notebook}.html#{quote(row.section.replace(' ', '-'))}"
-        rows[row.output] = {
-            "Made in": links({f"{row.notebook[:2]}: {row.section}": section}),
-            "Files": links({Path(file).name: file for file in row.files}),
-        }
-    return table(pd.DataFrame(rows).T.rename_axis("Output"), caption)
 
 
 def _findings(results: Path) -> Shown:
@@ -82,9 +60,14 @@ def _simulation_checks(results: Path) -> Shown:
     return together(heading("The simulation's checks"), verdict.shown_checks(checks))
 
 
-def index(pages: Sequence[str], ran: Sequence[str], results: Path, settings: str) -> str:
-    """The page's body. Of the ``pages``, those that ``ran`` left their files in ``results``."""
-    parts = [
+def outputs() -> pd.DataFrame:
+    """Every table and figure: whose it is, the section that makes it, and its files."""
+    return listed_outputs(NOTEBOOKS)
+
+
+def opening(ran: Sequence[str], results: Path, settings: str) -> Shown:
+    """The top of the index. The notebooks that ``ran`` left their files in ``results``."""
+    return together(
         heading("Two-stage adaptive dose-response trials", 1),
         say(
             "A recomputation of Ma and McDermott, Adaptive dose-response studies to establish "
@@ -94,14 +77,4 @@ def index(pages: Sequence[str], ran: Sequence[str], results: Path, settings: str
         say(lead=f"This run changed the parameters: {settings}.") if settings else None,
         _findings(results) if CHECK in ran else None,
         _simulation_checks(results) if SIMULATIONS in ran and CHECK not in ran else None,
-        heading("The pages"),
-    ]
-    for name in pages:
-        label, about = NOTEBOOKS[name]
-        earlier = "" if name in ran else " (from an earlier run)"
-        parts.append(link(f"{label}: {about}{earlier}", f"{name}.html", name[:2]))
-    parts += [heading("This run's outputs"), say("Each figure has a PDF file beside its PNG.")]
-    made = outputs()[lambda listed: listed.notebook.isin(ran)]
-    for whose, listed in made.groupby("whose", sort=False):
-        parts.append(_output_table(listed, _WHOSE[whose]))
-    return together(*parts, heading("Versions"), say(made_with(_PACKAGES))).html
+    )

@@ -1,18 +1,16 @@
 """The paper's results, item by item: its name for each, its layout, and where we compute it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from adaptive_poc.core.models import Array
-from adaptive_poc.methods.amct import AMCT
 from adaptive_poc.methods.gmct import WITHIN
-from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.words import LABELS
 from analysis import paper
+from analysis.example import Example
 
 # The notebook in which each part of the paper is recomputed.
 NOTEBOOK_OF = {
@@ -24,34 +22,6 @@ NOTEBOOK_OF = {
 
 # The paper's Stage 2 doses, and their numbers in the ids. Another dose has no printed value.
 _PRINTED_DOSES2 = {dose: j for j, dose in enumerate(paper.STAGE2_DOSES, 1)}
-
-
-class Example:
-    """The numerical example as the library computes it: the notebooks' second opinion."""
-
-    def __init__(self, design: Design, seeds: tuple[int, int], sigma: float) -> None:
-        trial = paper.example(design, seeds, sigma)
-        assert trial.stage2
-        assert trial.gmct2
-        self.trial, self.one, self.two = trial, trial.stage1, trial.stage2
-        self.tests1, self.tests2 = trial.gmct1, trial.gmct2
-        c1, self.c2 = trial.gmct1.contrasts, trial.gmct2.contrasts
-        self.known = AMCT(self.one, c1, design.alpha, sigma, ratio=design.ratio)
-        self.unknown = AMCT(self.one, c1[:2], design.alpha, plug_in=sigma, ratio=design.ratio)
-        self.z_law = self.known.conditional_law(self.two, self.c2)
-        self.t_law = self.unknown.conditional_law(self.two, self.c2[:2])
-
-    @cached_property
-    def z(self) -> Any:
-        return self.known.test(self.two, self.c2)
-
-    @cached_property
-    def t(self) -> Any:
-        return self.unknown.test(self.two, self.c2[:2])
-
-    def table_2(self, across: str) -> list[list[Array]]:
-        tests = [self.trial.agmct[within, across] for within in WITHIN]
-        return [[test.statistic, test.p] for test in tests]
 
 
 class Item(NamedTuple):

@@ -1,60 +1,18 @@
-"""Show computed values beside the paper's, and keep them for the paper check."""
+"""The library's ledger, with this paper's printed values."""
 
-import re
 from dataclasses import dataclass, field
 
-import numpy as np
 import pandas as pd
 
-from adaptive_poc.reports.display import Shown, fixed, say, table
-from adaptive_poc.reports.output import Output
-from analysis.paper_check import decimals, is_simulated, printed_values, rounds_to
-
-
-def _slug(label: object) -> str:
-    return re.sub(r"[ -]", "_", str(label).lower())
+from adaptive_poc.publishing import ledger
+from analysis.paper_check import is_simulated, printed_values
 
 
 @dataclass(frozen=True)
-class Ledger:
-    """Values by their ids in data/paper_values.csv. The printed ones are only displayed."""
+class Ledger(ledger.Ledger):
+    """Values by their ids in data/paper_values.csv."""
 
-    computed: dict[str, float] = field(default_factory=dict)
     printed: pd.Series = field(default_factory=lambda: printed_values().printed)
 
-    def cell(self, key: str, value: float, digits: int) -> str:
-        """Keep a value, and write it with the paper's in brackets if there is one."""
-        if key not in self.printed:
-            return "" if np.isnan(value) else fixed(value, digits)
-        self.computed[key], printed = float(value), self.printed[key]
-        mark = "" if is_simulated(key) or rounds_to(value, printed) else " ≠"
-        return f"{fixed(value, max(digits, decimals(printed)))} [{printed.replace('-', '−')}{mark}]"
-
-    def value(self, key: str, name: str, value: float, digits: int = 4) -> Shown:
-        """One value."""
-        return say(f"{name} = {self.cell(key, value, digits)}")
-
-    def table(self, pattern: str, frame: pd.DataFrame, caption: str, digits: int = 3) -> Shown:
-        """A table. ``pattern`` makes ids of a cell's ``row``, ``column`` and position ``j``."""
-        cells = [
-            [
-                self.cell(pattern.format(row=_slug(row), column=_slug(column), j=j), value, digits)
-                for j, (column, value) in enumerate(values.items(), 1)
-            ]
-            for row, values in frame.iterrows()
-        ]
-        return table(pd.DataFrame(cells, frame.index, frame.columns), caption)
-
-    @property
-    def differences(self) -> int:
-        """How many of the values shown differ in a printed digit."""
-        shown = (key for key in self.computed if key in self.printed)
-        return sum(not rounds_to(self.computed[key], self.printed[key]) for key in shown)
-
-    def note(self, **values: float) -> None:
-        """Keep values that the paper does not print, as evidence for the findings."""
-        self.computed.update({f"ours.{key}": float(value) for key, value in values.items()})
-
-    def save(self, output: Output, notebook: str) -> None:
-        frame = pd.DataFrame(self.computed.items(), columns=["id", "computed"])
-        output.table(f"values_{notebook}", frame)
+    def is_exact(self, key: str) -> bool:
+        return not is_simulated(key)

@@ -1,27 +1,25 @@
 """The bookkeeping of the notebooks, kept out of the reader's way."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
-from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
-from IPython.display import clear_output, display
-from joblib import delayed
+from IPython.display import display
 from numpy.typing import ArrayLike
 
 from adaptive_poc.core.models import Array
+from adaptive_poc.publishing.index import anchor
+from adaptive_poc.publishing.worksheet import Worksheet
 from adaptive_poc.reports.display import Shown, heading, link, say, table, together
 from adaptive_poc.reports.method_plots import design_figure, stage1_figure
 from adaptive_poc.reports.model_tables import fit_table
-from adaptive_poc.reports.output import Output
-from adaptive_poc.simulation.engine import Outcome, Simulation, simulate
-from adaptive_poc.simulation.workers import run_tasks
-from adaptive_poc.trials.design import Design
+from adaptive_poc.simulation.engine import Outcome, Simulation
 from analysis import paper
-from analysis.items import ITEMS, NOTEBOOK_OF, Example, axes
+from analysis.example import Example
+from analysis.items import ITEMS, NOTEBOOK_OF, axes
 from analysis.ledger import Ledger
 from analysis.parameters import checked_parameters
 from analysis.variants import with_delta
@@ -38,14 +36,14 @@ def _shown(ledger: Ledger, name: str, ids: pd.DataFrame, values: ArrayLike) -> S
     return table(pd.DataFrame(cells, ids.index, ids.columns), f"{title}.")
 
 
-class Page:
+class Page(Worksheet):
     """A notebook's parameters, checked, and the values that it computes from them."""
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:
-        self.parameters = {**parameters, **checked_parameters(parameters)}
+        super().__init__({**parameters, **checked_parameters(parameters)})
         names = {"alpha", "n_stage1", "n_stage2", "delta"} & set(parameters)
         self.design = replace(paper.DESIGN, **{name: self.parameters[name] for name in names})
-        self.output, self.ledger = Output(parameters["output_dir"]), Ledger()
+        self.ledger = Ledger()
 
     @property
     def changed(self) -> dict[str, Any]:
@@ -79,9 +77,9 @@ class Page:
 
     def show_fits(self, patients: pd.DataFrame) -> None:
         """The example's fitted models, as a table and a figure."""
-        trial, alt = self.library.trial, "Stage 1 data, the doses kept, and the fitted models"
-        figure = stage1_figure(trial.models, trial.selection, patients)
-        display(table(fit_table(trial.models), "The fits to Stage 1."))
+        rule, alt = self.library.rule, "Stage 1 data, the doses kept, and the fitted models"
+        figure = stage1_figure(rule.models, rule.selection, patients)
+        display(table(fit_table(rule.models), "The fits to Stage 1."))
         display(self.output.figure("section_4_1_example", figure, alt))
 
     def beside_paper(self, name: str, values: ArrayLike) -> None:
@@ -93,19 +91,6 @@ class Page:
         doses2 = self.library.two.doses if item.library else ()
         layout = axes(doses2, self.parameters.get("sample_sizes", ()))
         display(_shown(self.ledger, name, item.ids(layout), values))
-
-    @property
-    def options(self) -> dict[str, int]:
-        """The seed and the number of workers, which every simulation takes."""
-        return {name: self.parameters[name] for name in ("seed", "workers")}
-
-    def run(self, design: Design, scenarios: Any, outcomes: Any, replications: int) -> Simulation:
-        """Simulate with the notebook's seed and workers. The progress bar is not a result."""
-        study = simulate(
-            design, scenarios, outcomes, replications=replications, progress=True, **self.options
-        )
-        clear_output()
-        return study
 
     def run_each(
         self,
@@ -127,13 +112,6 @@ class Page:
             joint, totals = study.joint[:, own, own], study.totals[:, own]
             studies[name] = replace(study, outcomes=tuple(outcomes), joint=joint, totals=totals)
         return studies
-
-    def for_each(self, measure: Callable[..., Any], cases: Mapping[Any, Any]) -> dict[Any, Any]:
-        """``measure`` of each case's arguments, shared among the notebook's workers."""
-        found: list[Any] = []
-        tasks = (delayed(measure)(*arguments) for arguments in cases.values())
-        run_tasks(tasks, self.parameters["workers"], found.append)
-        return dict(zip(cases, found, strict=True))
 
     def save(self, notebook: str, **notes: float) -> None:
         """Keep the values for the paper check, with any that the paper does not print."""
@@ -165,7 +143,7 @@ def every_item(computed: pd.Series) -> Shown:
     for name, ids in _printed_items(ledger.printed.index):
         item, notebook = ITEMS[name], NOTEBOOK_OF[ITEMS[name].where]
         values = computed.reindex(ids.to_numpy().ravel()).to_numpy()
-        target = f"{notebook}.ipynb#{quote(item.heading.replace(' ', '-'))}"
+        target = f"{notebook}.ipynb{anchor(item.heading)}"
         source = link(f"notebook {notebook[1]}: {item.heading}", target, "Computed in")
         parts[item.where] += [_shown(ledger, name, ids, values), source]
     return together(*(part for section in parts.values() for part in section))

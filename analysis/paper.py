@@ -1,6 +1,7 @@
 """The paper's inputs: Table 1, Table 3, and the data of its numerical example."""
 
 from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,13 @@ from scipy.special import ndtri
 
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array, Model
-from adaptive_poc.core.stage import summarise
+from adaptive_poc.core.stage import Stage, oriented, summarise
 from adaptive_poc.simulation.engine import Scenario
 from adaptive_poc.trials.design import Design
-from adaptive_poc.trials.final import analyse_stages
-from adaptive_poc.trials.result import TrialResult
+from adaptive_poc.trials.interim import Interim
+
+if TYPE_CHECKING:
+    from adaptive_poc.trials.result import TrialResult
 
 DOSES = (0, 0.05, 0.2, 0.6, 1)
 STAGE2_DOSES = (0, 0.2, 0.6)  # as printed: they place the printed values, and no more
@@ -112,16 +115,28 @@ def example_stage(
     return pd.DataFrame({"stage": stage, "dose": dose, "response": responses[enrolled]})
 
 
-def example(design: Design, seeds: tuple[int, int], sigma: float = SIGMA) -> TrialResult:
-    """The numerical example from start to finish, as notebook 01 goes through it."""
-    n = design.equal_groups(design.n_stage1).n
-    first = example_stage(1, design.doses, n, seeds[0], sigma)
-    stage1 = summarise(first.dose, first.response)
-    planned = analyse_stages(design, stage1).planned
-    if planned is None:
+def stage_of(patients: pd.DataFrame, number: int) -> Stage:
+    """The sufficient statistics of one stage of some patients."""
+    rows = patients[patients.stage == number]
+    return summarise(rows.dose, rows.response)
+
+
+def example_data(design: Design, seeds: tuple[int, int], sigma: float = SIGMA) -> pd.DataFrame:
+    """The patients of both stages, regenerated. Stage 2 has the doses that the rule keeps."""
+    first = example_stage(1, design.doses, design.equal_groups(design.n_stage1).n, seeds[0], sigma)
+    rule = Interim(design, oriented(stage_of(first, 1), design.sign))
+    if rule.stop:
         raise InputError("this example stops for futility; choose another seed_stage1 or delta")
-    second = example_stage(2, planned.groups.doses, planned.groups.n, seeds[1], sigma)
-    return analyse_stages(design, stage1, summarise(second.dose, second.response))
+    groups = rule.groups().studied()
+    return pd.concat([first, example_stage(2, groups.doses, groups.n, seeds[1], sigma)])
+
+
+def example(design: Design, seeds: tuple[int, int], sigma: float = SIGMA) -> "TrialResult":
+    """The numerical example as the trial tool analyses it, for our own studies."""
+    from adaptive_poc.trials.final import analyse_stages  # notebooks 01 to 05 do without it
+
+    patients = example_data(design, seeds, sigma)
+    return analyse_stages(design, stage_of(patients, 1), stage_of(patients, 2))
 
 
 def scenarios(truths: Iterable[str], sizes: Sequence[int], sigma: float = SIGMA) -> list[Scenario]:

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from adaptive_poc.files import shipped
+from adaptive_poc.publishing.ledger import half_unit, rounds_to
 from analysis import paper
 
 FALSE_ALARMS = 0.01  # the chance that Monte Carlo error alone fails any simulated value
@@ -32,19 +33,6 @@ def is_simulated(key: str) -> bool:
 def is_by_construction(key: str) -> bool:
     """The example's means and standard deviations: the seeds were chosen to give them."""
     return bool(re.fullmatch(r"stage.\.(mean\..|sd)", key))
-
-
-def decimals(printed: str) -> int:
-    return len(printed.partition(".")[2])
-
-
-def _half_unit(printed: str) -> float:
-    return 0.5 * 10.0 ** -(decimals(printed) or 6)  # a whole number, dose 0, is meant exactly
-
-
-def rounds_to(value: float, printed: str) -> bool:
-    """Whether a value equals the printed one to its last digit."""
-    return bool(abs(value - float(printed)) <= _half_unit(printed) + 1e-12)
 
 
 def simultaneous_z(comparisons: int) -> float:
@@ -77,7 +65,7 @@ def check_paper(computed: pd.Series, replications: int) -> pd.DataFrame:
             return status, f"{side} the Monte Carlo tolerance of {tolerance:.4f}"
         if rounds_to(value, printed):
             return "match", "equal to the printed digit"
-        if key in runs and gap <= (bound := SPREAD * runs[key].std() + _half_unit(printed)):
+        if key in runs and gap <= (bound := SPREAD * runs[key].std() + half_unit(printed)):
             cause = "mvtnorm's randomised integration"
             return "explained", f"{cause}: differs by {gap:.4f}, bound {bound:.4f}"
         return "mismatch", f"differs by {gap:.4f}"

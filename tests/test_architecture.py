@@ -15,7 +15,7 @@ from adaptive_poc.files import shipped
 LAYERS = [
     *("core", "numerics", "methods", "endpoints", "checks", "trials", "simulation"),
     *("files/formats", "files/trial", "files", "reports", "api", "reports/jobs"),
-    *("publishing", "cli", "moved"),
+    *("publishing", "cli", "moved", "on_demand"),
 ]
 ROOT = shipped("adaptive_poc")
 SOURCES = [path for path in sorted(ROOT.rglob("*.py")) if not path.match("adaptive_poc/__*__.py")]
@@ -102,6 +102,7 @@ def test_reports_compute_no_statistics():
 def test_an_init_file_holds_no_logic(path):
     _, *statements = ast.parse(path.read_text(encoding="utf-8")).body
     allowed = ("import ", "from ", "__all__ = ", "__version__ = ", "install(__name__)")
+    allowed += ("if TYPE_CHECKING:",)
     assert [line for line in map(ast.unparse, statements) if not line.startswith(allowed)] == []
 
 

@@ -10,10 +10,10 @@ from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
 from typing import Any
 
-from adaptive_poc.moved.table import MOVED
+from adaptive_poc.moved.table import MOVED, ONCE_LOADED
 
 # A package takes part too if a module has left it, which used to be one of its attributes.
-_FORWARDING = {*MOVED, *(path.rpartition(".")[0] for path in MOVED)}
+_FORWARDING = {*MOVED, *(path.rpartition(".")[0] for path in MOVED), *ONCE_LOADED}
 
 
 def _homes(module: str) -> list[ModuleType]:
@@ -26,9 +26,15 @@ def _public_names(module: ModuleType) -> list[str]:
     return own + [name for home in _homes(module.__name__) for name in _public_names(home)]
 
 
+def _is_within(module: str, name: str) -> bool:
+    """Whether a package has a module of this name, which may not have been loaded yet."""
+    folders = vars(sys.modules[module]).get("__path__") if module in sys.modules else None
+    return bool(folders and not name.startswith("_") and PathFinder.find_spec(name, folders))
+
+
 def attribute(module: str, name: str) -> Any:
     """What a module used to have under this name: a module within it, or a name that moved."""
-    if f"{module}.{name}" in MOVED:
+    if f"{module}.{name}" in MOVED or _is_within(module, name):
         return import_module(f"{module}.{name}")
     if name == "__all__":
         return _public_names(import_module(module))
@@ -41,7 +47,7 @@ def attribute(module: str, name: str) -> Any:
 
 def _forward(module: ModuleType) -> None:
     """Python calls a module's ``__getattr__`` only for the names that it lacks."""
-    vars(module)["__getattr__"] = partial(attribute, module.__name__)
+    vars(module).setdefault("__getattr__", partial(attribute, module.__name__))
 
 
 class _GoneLoader(Loader):

@@ -14,6 +14,8 @@ MOVED = {
     "adaptive_poc.endpoints.rivals": ".files.trial.rivals",
     "adaptive_poc.reports.trial_plots": ".reports.method_plots",
     "adaptive_poc.reports.trial_tables": ".reports.model_tables",
+    "analysis.index": ".publishing.index",
+    "analysis.paper_check": ".publishing.ledger",
     # Release 0.2.0
     "adaptive_poc.files": ".files.formats.content",
     "adaptive_poc.files.cells": ".files.trial.cells .files.trial.dates .files.trial.outcomes",
@@ -86,3 +88,6 @@ MOVED = {
     "analysis.stage": ".core.stage",
     "analysis.trial": ".trials.result .trials.final",
 }
+
+# Up to release 0.3.0, importing the library loaded all the modules of these packages too.
+ONCE_LOADED = ("adaptive_poc.core", "adaptive_poc.files.formats", "adaptive_poc.files.trial")

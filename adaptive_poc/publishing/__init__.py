@@ -1,1 +1,1 @@
-"""Running a notebook, and making its HTML."""
+"""What any compendium needs: running notebooks, keeping their values, and making their pages."""

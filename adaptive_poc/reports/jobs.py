@@ -14,6 +14,7 @@ from adaptive_poc.api import analyse, plan
 from adaptive_poc.core.checks import InputError, choice
 from adaptive_poc.files import shipped
 from adaptive_poc.files.design_file import read_design
+from adaptive_poc.files.locations import TASKS
 from adaptive_poc.files.trial.data import read_trial
 from adaptive_poc.files.writing import check_destinations, uninterrupted, write_files
 from adaptive_poc.reports.display import together
@@ -22,8 +23,6 @@ from adaptive_poc.reports.plan_report import PlanReport
 from adaptive_poc.reports.reading import reading_line
 from adaptive_poc.reports.terminal import tell
 from adaptive_poc.reports.trial_report import FOR_SPONSOR, TrialReport
-
-TASKS = ("analyse_trial", "plan_trial")
 
 
 def copy_examples(out: Path) -> None:

@@ -1,0 +1,30 @@
+"""The trial tool's public names, loaded on first use so that the compendium runs without them."""
+
+from importlib import import_module
+from typing import Any
+
+from adaptive_poc.moved.finder import attribute
+
+_PACKAGE = "adaptive_poc"
+_HOMES = {
+    "analyse": ".api",
+    "plan": ".api",
+    "results_record": ".api",
+    "read_design": ".files.design_file",
+    "design_sha256": ".files.fingerprint",
+    "read_trial": ".files.trial.data",
+    "conditional_power": ".simulation.outlook",
+    "predictive_power": ".simulation.outlook",
+    "analyse_stages": ".trials.final",
+    "dose_intervals": ".trials.intervals",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name], _PACKAGE), name)
+    return attribute(_PACKAGE, name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*vars(import_module(_PACKAGE)), *_HOMES})

@@ -1,0 +1,102 @@
+"""Running some of the notebooks in a scratch folder, and publishing them all at the end."""
+
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from nbformat import NotebookNode
+
+from adaptive_poc.core import checks
+from adaptive_poc.core.checks import InputError
+from adaptive_poc.files.locations import is_checkout, shipped
+from adaptive_poc.files.writing import check_destinations, files_in, under, write_files
+from adaptive_poc.publishing import html, runner
+from adaptive_poc.publishing.index import Notebooks, index
+from adaptive_poc.reports.display import Shown
+from adaptive_poc.reports.page import document
+from adaptive_poc.reports.terminal import tell
+
+
+def chosen(requested: Sequence[str], names: Sequence[str]) -> list[str]:
+    """Notebooks by name, path or number, in their order; all of them if none is named."""
+    numbered = {key: name for name in names for key in (name[:2], name[1]) if key.isdigit()}
+    wanted = [numbered.get(word, Path(word).name.removesuffix(".ipynb")) for word in requested]
+    checks.known("notebook", wanted, names)
+    return [name for name in names if name in wanted or not wanted]
+
+
+def scratch_folder() -> TemporaryDirectory[str]:
+    """On Windows another program can hold a file in it. That must not cost a finished run."""
+    return TemporaryDirectory(ignore_cleanup_errors=True)
+
+
+class Job:
+    """A run of the ``names`` among the ``notebooks``. A senseless one is refused at once.
+
+    Its pages and results go to ``out``. ``update`` is a checkout that takes the results too.
+    """
+
+    def __init__(
+        self,
+        notebooks: Notebooks,
+        names: Sequence[str],
+        parameters: Mapping[str, Any],
+        out: Path,
+        update: Path | None,
+    ) -> None:
+        self.notebooks, self.parameters, self.out, self.update = notebooks, parameters, out, update
+        self.takes = {name: runner.parameter_names(name) for name in names}
+        self.executed: dict[str, NotebookNode] = {}
+        options = sorted({key for keys in self.takes.values() for key in keys} - {"output_dir"})
+        checks.known("parameter", parameters, options)
+        if set(parameters) - {"workers"} and (update or is_checkout(out)):
+            raise InputError("a run with other parameters never rewrites a checkout's results")
+        self.inputs = [runner.source(name) for name in notebooks]
+        check_destinations([out / f"{name}.ipynb" for name in names], self.inputs)
+
+    @property
+    def settings(self) -> str:
+        """The parameters that were given, in words."""
+        return ", ".join(f"{key} = {value}" for key, value in self.parameters.items())
+
+    def execute(self, name: str, scratch: Path) -> None:
+        """Run one notebook, with those of the parameters that it has."""
+        tell(f"Running {name}", sys.stderr)
+        own = {key: value for key, value in self.parameters.items() if key in self.takes[name]}
+        self.executed[name] = runner.execute(name, {**own, "output_dir": "."}, scratch)
+
+    def files(self, scratch: Path, title: str, opening: Shown) -> dict[Path, bytes]:
+        """All that the run has made, by destination: results, notebooks, pages and an index."""
+        out, results = self.out, files_in(scratch)
+        pages = {
+            name: entry
+            for name, entry in self.notebooks.items()
+            if name in self.executed or (out / f"{name}.html").exists()
+        }
+        menu = {"index": "Index"} | {name: f"{name[:2]} {pages[name][0]}" for name in pages}
+        files = under(out, results) | (under(self.update, results) if self.update else {})
+        files[out / "index.html"] = document(index(opening, pages, [*self.executed]), title, menu)
+        for name, notebook in self.executed.items():
+            files[out / f"{name}.ipynb"] = runner.notebook_bytes(notebook)
+            files[out / f"{name}.html"] = html.page(notebook, menu[name], menu)
+        return files
+
+    def publish(self, files: Mapping[Path, bytes]) -> None:
+        """Write the files, all or none."""
+        write_files(files, self.inputs)
+        tell(f"Read {self.out / 'index.html'}")
+
+
+def store_outputs(names: Iterable[str]) -> None:
+    """Rewrite the outputs stored in the checkout's notebooks."""
+    if not shipped("pyproject.toml").exists():
+        raise InputError("refresh works only in a checkout of the project")
+    files = {}
+    with scratch_folder() as scratch:
+        for name in names:
+            tell(f"Running {name}", sys.stderr)
+            notebook = runner.execute(name, {}, Path(scratch))
+            files[runner.source(name)] = runner.notebook_bytes(notebook)
+    write_files(files)
