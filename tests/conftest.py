@@ -1,6 +1,7 @@
 import os
+import shutil
 import subprocess
-import sys
+import sysconfig
 from pathlib import Path
 
 import pandas as pd
@@ -28,7 +29,7 @@ def trial():
 
 @pytest.fixture(scope="session")
 def program():
-    return Path(sys.executable).with_name("adaptive-poc")
+    return Path(shutil.which("adaptive-poc", path=sysconfig.get_path("scripts")))
 
 
 @pytest.fixture(scope="session")

@@ -13,13 +13,13 @@ import pytest
 
 from adaptive_poc.cli import main
 from adaptive_poc.files import shipped
-from adaptive_poc.files.writing import STOPS
+from adaptive_poc.files.writing import STOPS, files_in
 
 DATA, DESIGN = shipped("data", "example_trial.csv"), shipped("data", "paper_design.toml")
 
 
 def contents(folder):
-    return {str(p.relative_to(folder)): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+    return {path.as_posix(): content for path, content in files_in(folder).items()}
 
 
 def test_analyse_writes_the_report_and_the_papers_numbers(command, tmp_path):

@@ -1,4 +1,5 @@
-# actionlint has checked this file, but it has not yet run on GitHub. The fuller check is .ci/run.
+# This file has not yet run on GitHub. actionlint checks it, and its commands have been run on Linux
+# in a shallow clone. The fuller check is .ci/run.
 name: test
 
 on:
@@ -17,12 +18,15 @@ jobs:
         os: [ubuntu-latest, macos-latest, windows-latest]
     runs-on: ${{ matrix.os }}
     timeout-minutes: 90
+    env:
+      PYTHONUTF8: "1"  # the tests read and write Greek letters, which Windows's code page lacks
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
           cache: pip
+          cache-dependency-path: requirements.txt
       - name: Install the pinned versions
         run: python -m pip install --constraint requirements.txt --editable ".[test]"
       - name: Reproduce the paper
@@ -31,7 +35,7 @@ jobs:
         run: python -m pytest --nbval --nbval-current-env --numprocesses 2 --dist loadfile
       - name: Keep the pages
         if: ${{ !cancelled() }}
-        uses: actions/upload-artifact@v4
+        uses: actions/upload-artifact@v6
         with:
           name: pages-${{ matrix.os }}
           path: build
