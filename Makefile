@@ -26,16 +26,33 @@ endif
 # Recipes read these from the environment, so that spaces and quotes in file names are safe.
 export DATA DESIGN INTERIM OUT
 
-.PHONY: help reproduce paper test test-full refresh lab analyse plan lint crosscheck benchmark seeds lock clean
+# A reviewer's parameters, as in "make paper data_file=theirs.csv". They spare the committed results.
+FOR_REVIEW := data_file power_file logistic_scale
+REVIEW := $(filter $(FOR_REVIEW),$(.VARIABLES))
+ifdef REVIEW
+RESULTS := $(foreach name,$(REVIEW),-p $(name) "$$$(name)") --out "$${OUT:-build/review}"
+else
+RESULTS := --out build --update .
+endif
+# Left unread, a misnamed file would let a verdict on our data pass for one on the reviewer's.
+ifeq ($(filter-out paper reproduce,$(or $(MAKECMDGOALS),help)),)
+TYPED := $(foreach name,$(.VARIABLES),$(if $(filter command line,$(origin $(name))),$(name)))
+MISNAMED := $(shell printf '%s\n' $(filter-out $(FOR_REVIEW),$(TYPED)) | grep -iE 'data|power|file|scale')
+ifneq ($(MISNAMED)$(filter -p,$(ARGS)),)
+$(error $(or $(MISNAMED),ARGS) is not read here; choose from $(FOR_REVIEW))
+endif
+endif
+
+.PHONY: help reproduce paper test test-full refresh lab analyse plan lint crosscheck benchmark seeds lock wheels clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-11s %s\n", $$1, $$2}' Makefile
 
 reproduce: $(FOR_RUNS) ## Recompute the paper and our own studies; read them at build/index.html
-	$(BIN)/adaptive-poc reproduce --out build --update .
+	$(BIN)/adaptive-poc reproduce $(RESULTS)
 
-paper: $(FOR_RUNS) ## Recompute the paper alone: notebooks 01 to 05
-	$(BIN)/adaptive-poc reproduce 05 --out build --update .
+paper: $(FOR_RUNS) ## Recompute the paper alone: notebooks 01 to 05 [data_file=file] [power_file=file] [logistic_scale=0.09]
+	$(BIN)/adaptive-poc reproduce 05 $(RESULTS)
 
 test: $(FOR_TESTS) ## Run the tests, and check the paper's stored outputs with nbval
 	$(BIN)/pytest $(NBVAL) --ignore-glob '$(STUDIES)'
@@ -75,6 +92,14 @@ seeds: $(FOR_RUNS) ## Measure which verdicts on the paper's claims depend on the
 lock: $(READY)-lock ## Pin the dependencies of pyproject.toml in requirements.txt
 	$(VENV)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
 		--no-annotate --custom-compile-command "make lock" --quiet -o requirements.txt
+
+wheels: $(READY)-lock ## Check that the pins have wheels for Windows and for both kinds of Mac
+	for platform in x86_64-pc-windows-msvc x86_64-apple-darwin aarch64-apple-darwin; do \
+		for python in 3.11 3.14; do echo "$$platform, Python $$python"; \
+			$(VENV)/uv pip install --dry-run --quiet --only-binary :all: --target .venv/unused \
+				--python-platform $$platform --python-version $$python -r requirements.txt || exit; \
+		done; \
+	done
 
 clean: ## Remove build/
 	rm -rf build

@@ -19,6 +19,7 @@ from adaptive_poc.reports.terminal import allow_any_character, tell
 from adaptive_poc.simulation.workers import wait_for_queues
 
 MISMATCH, FAILED, REFUSED, INCONCLUSIVE, INTERRUPTED = 1, 1, 2, 3, 130
+_REVIEW = Path("build", "review")
 _ASSUMPTIONS = {
     "sigma": "the true standard deviation",
     "effect": "the best dose's benefit over placebo",
@@ -80,7 +81,10 @@ def _parser() -> argparse.ArgumentParser:
         job.add_argument("--design", type=Path, required=True, metavar="FILE", help="TOML file")
     for name, meaning in _ASSUMPTIONS.items():
         plan.add_argument(f"--{name.replace('_', '-')}", help=meaning)
-    for job in (reproduce, analyse, plan, examples):
+    reproduce.add_argument(
+        "--out", type=Path, default=_REVIEW, metavar="DIR", help="output folder (build/review)"
+    )
+    for job in (analyse, plan, examples):
         job.add_argument("--out", type=Path, required=True, metavar="DIR", help="output folder")
     return parser
 

@@ -23,6 +23,7 @@ from analysis.paper_check import FEWEST_TRIALS, is_simulated, printed_values
 
 SMALL = 0.05  # a difference in power below this is not called major
 _FAR = [truth for truth in ALTERNATIVES if truth not in CALLED_CLOSE]
+_NUMBERS = ("none", "one", "two", "three", "four", "five", "six", "seven", "eight")
 _TEST = ["design", "variance", "test"]
 
 
@@ -30,7 +31,8 @@ class Claim(NamedTuple):
     """A claim, and whether each of its parts is met.
 
     ``shortfall`` says what was found in place of the unmet parts, and may have {} for their names.
-    ``figure`` is a number that a reader should see beside the verdict.
+    ``figure`` is a number that a reader should see beside the verdict in a table.
+    ``finding`` is the verdict in plain words, with the one number that matters most.
     """
 
     section: str
@@ -40,6 +42,11 @@ class Claim(NamedTuple):
     shortfall: str = ""
     figure: str = ""
     conclusive: bool = True
+    finding: str = ""
+
+    @property
+    def answer(self) -> str:
+        return self.finding if self.conclusive else "This run is too small to say."
 
     @property
     def verdict(self) -> str:
@@ -60,21 +67,64 @@ def _listed(cells: pd.Series) -> str:
     return "; ".join(f"{_name(key)} {cell}" for key, cell in cells.items())
 
 
-def _directed(
-    section: str, claim: str, measure: str, found: pd.DataFrame, opposite: str, link: str
-) -> Claim:
-    """The claim that each row's ``rate`` is above 0.
+def _tally(met: int, parts: int, noun: str) -> str:
+    """For how many of its parts a claim is true."""
+    if met == parts:
+        return (
+            f"True for both {noun}s." if parts == 2 else f"True for all {_NUMBERS[parts]} {noun}s."
+        )
+    if not met:
+        return f"Not shown for {'either' if parts == 2 else 'any'} {noun}."
+    return f"True for {_NUMBERS[met]} of the {_NUMBERS[parts]} {noun}s."
 
-    ``opposite`` names a real difference the other way, and ``link`` leads to the rows' names.
-    """
+
+class _Words(NamedTuple):
+    """How a claim about differences is put. Each row of its evidence is a ``noun``."""
+
+    measure: str  # what the differences are
+    noun: str
+    link: str  # the word that leads to a row's name
+    opposite: str  # the name of a real difference the other way
+    reversal: str  # the same in a clause
+
+
+def _finding(found: pd.DataFrame, signs: pd.Series, words: _Words) -> str:
+    """The tally, and then the exceptions, or else the weakest case."""
+    sentences = [_tally((signs > 0).sum(), len(signs), words.noun)]
+    against, unclear = found.rate[signs < 0], found.rate[signs == 0]
+
+    def where(rates: pd.Series) -> str:
+        return f"{words.link.capitalize()} {and_list(map(_name, rates.index))}"
+
+    def size(rates: pd.Series, digits: int) -> str:
+        return f"{'up to ' * (len(rates) > 1)}{fixed(rates.abs().max(), digits)}"
+
+    if len(against):
+        sentences.append(f"{where(against)} {words.reversal}, by {size(against, 3)}.")
+    if len(unclear):
+        number = "" if len(against) else f" ({size(unclear, 4)})"
+        sentences.append(f"{where(unclear)} there is no clear difference{number}.")
+    if (signs > 0).all():
+        least = f"{fixed(found.rate.min())}, {words.link} {_name(found.rate.idxmin())}"
+        sentences.append(f"The smallest difference is {least}.")
+    return " ".join(sentences)
+
+
+def _directed(section: str, claim: str, found: pd.DataFrame, words: _Words) -> Claim:
+    """The claim that each row's ``rate`` is above 0."""
     signs = real_sign(found.rate, found.mc_se)
     exceptions = [
-        f"{words} {link} {and_list(map(_name, found.index[signs == sign]))}"
-        for sign, words in [(-1, f"a real {opposite}"), (0, "no clear difference")]
+        f"{kind} {words.link} {and_list(map(_name, found.index[signs == sign]))}"
+        for sign, kind in [(-1, f"a real {words.opposite}"), (0, "no clear difference")]
         if (signs == sign).any()
     ]
-    evidence = f"{measure}: {_listed(estimates(found, 4, '+'))}."
-    return Claim(section, claim, evidence, dict(signs > 0), "; ".join(exceptions))
+    evidence = f"{words.measure}: {_listed(estimates(found, 4, '+'))}."
+    finding = _finding(found, signs, words)
+    return Claim(section, claim, evidence, dict(signs > 0), "; ".join(exceptions), finding=finding)
+
+
+def _true(holds: bool) -> str:
+    return "True." if holds else "Not true."
 
 
 def _mean(differences: pd.DataFrame, comparison: str, by: str) -> pd.DataFrame:
@@ -105,6 +155,14 @@ def _grouping(correlations: pd.DataFrame) -> Claim:
         if as_close:
             names, verb = and_list(map(_name, as_close)), "are" if len(as_close) > 1 else "is"
             exceptions.append(f"judged by {measure}, {names} {verb} also highly correlated")
+    best = table.max(axis=1)
+    finding = _tally(sum(parts.values()), len(parts), "other curve")
+    if close := [truth for truth, is_far in parts.items() if not is_far]:
+        nearest = best[close].idxmax()
+        finding += (
+            f" By one measure or both, {and_list(map(_name, close))} {'are' if close[1:] else 'is'}"
+            f" as close as one of the two. {_name(nearest)} reaches {fixed(best[nearest])}."
+        )
     return Claim(
         "5",
         "Emax 2 and Double-logistic are highly correlated with the candidates, and the other six "
@@ -112,6 +170,7 @@ def _grouping(correlations: pd.DataFrame) -> Claim:
         " ".join(evidence),
         parts,
         "; ".join(exceptions),
+        finding=finding,
     )
 
 
@@ -131,49 +190,60 @@ def _control(rates: pd.DataFrame, alpha: float) -> Claim:
             for (design, variance, test), is_high in too_high.items()
         },
         "a real excess for {}",
+        finding=f"{_true(not too_high.any())} The highest mean rate is {fixed(highest.rate)}.",
     )
 
 
 def _paired_claims(differences: pd.DataFrame, step_above: float | None) -> Iterator[Claim]:
     gain = _mean(differences, "gain", "truth")
     loss = gain.assign(rate=-gain.rate).loc[list(CALLED_CLOSE)]
-    words = "Under Emax 2 and Double-logistic, adapting in general costs a little power."
-    costs = _directed("5, 6", words, "Mean power lost by adapting", loss, "gain", "under")
+    claim = "Under Emax 2 and Double-logistic, adapting in general costs a little power."
+    words = _Words("Mean power lost by adapting", "curve", "under", "gain", "adapting gains power")
+    costs = _directed("5, 6", claim, loss, words)
     if large := [
         truth for truth in CALLED_CLOSE if costs.parts[truth] and loss.rate[truth] >= SMALL
     ]:
         not_small = f"a loss that is not small under {and_list(map(_name, large))}"
         shortfall = "; ".join(filter(None, [costs.shortfall, not_small]))
-        costs = costs._replace(parts=costs.parts | dict.fromkeys(large, False), shortfall=shortfall)
+        parts = costs.parts | dict.fromkeys(large, False)
+        finding = (
+            f"{_tally(sum(parts.values()), len(parts), words.noun)} There is {not_small}: it "
+            f"reaches {fixed(loss.rate.max())}."
+        )
+        costs = costs._replace(parts=parts, shortfall=shortfall, finding=finding)
     yield costs
 
-    words = "Under the other six true models the adaptive tests generally have more power."
-    gains = _directed("5, 6", words, "Mean gain from adapting", gain.loc[_FAR], "loss", "under")
+    claim = "Under the other six true models the adaptive tests generally have more power."
+    words = _Words("Mean gain from adapting", "curve", "under", "loss", "adapting loses power")
+    gains = _directed("5, 6", claim, gain.loc[_FAR], words)
     if step_above is not None:
         reread = f"With Step read as d > 0.6 it is {fixed(step_above, 4, '+')}."
         gains = gains._replace(evidence=f"{gains.evidence} {reread}")
     yield gains
 
-    words = "Overall the AMCT is the best of the adaptive tests."
-    lead = _mean(differences, "amct lead", "test")
-    yield _directed("5", words, "Its mean lead over each AGMCT", lead, "deficit", "against")
+    claim = "Overall the AMCT is the best of the adaptive tests."
+    measure = "Its mean lead over each AGMCT"
+    words = _Words(measure, "other test", "against", "deficit", "the AMCT does worse")
+    yield _directed("5", claim, _mean(differences, "amct lead", "test"), words)
 
-    words = "Across stages, the inverse normal combination has in general more power than Fisher's."
-    lead = _mean(differences, "inverse normal lead", "test")
+    claim = "Across stages, the inverse normal combination has in general more power than Fisher's."
     measure = "Its mean lead, by the statistic within stages"
-    yield _directed("5", words, measure, lead, "deficit", "for")
+    words = _Words(measure, "within-stage statistic", "for", "deficit", "Fisher's does better")
+    yield _directed("5", claim, _mean(differences, "inverse normal lead", "test"), words)
 
 
 def _spread_claims(power: pd.DataFrame) -> Iterator[Claim]:
     power = power.set_index(["variance", "design", "truth", "n_per_stage", "test"]).sort_index()
     rate = power.rejection_rate
     cost = (rate["known"] - rate["unknown"]).dropna()
+    is_similar = cost.abs().max() < SMALL
     yield Claim(
         "5",
         "The results with an unknown variance are very similar.",
         f"Estimating the variance costs {fixed(cost.mean())} of power on average, and changes it "
         f"by at most {fixed(cost.abs().max())}.",
-        {"small changes": cost.abs().max() < SMALL},
+        {"small changes": is_similar},
+        finding=f"{_true(is_similar)} No power changes by more than {fixed(cost.abs().max())}.",
     )
 
     def gaps(design: str, tests: list[str]) -> pd.Series:
@@ -183,13 +253,17 @@ def _spread_claims(power: pd.DataFrame) -> Iterator[Claim]:
 
     among_all = gaps("adaptive", [*WITHIN, "amct"])
     largest = f"{fixed(among_all.max(), 2)} under {NAMES[among_all.idxmax()[0]]}"
+    is_small = among_all.median() < SMALL
     yield Claim(
         "6",
         "In general the adaptive tests do not differ much.",
         "The gap in power between the best and the worst has median "
         f"{fixed(among_all.median())} over the scenarios, and reaches {largest}.",
-        {"a small median gap": among_all.median() < SMALL},
+        {"a small median gap": is_small},
         figure=f"the gap reaches {largest}",
+        finding=f"True in most scenarios, though the gap reaches {largest}."
+        if is_small and among_all.max() >= SMALL
+        else f"{_true(is_small)} The gap reaches {largest}.",
     )
 
     adapted, unadapted = gaps("adaptive", list(WITHIN)), gaps("non-adaptive", list(WITHIN))
@@ -206,6 +280,8 @@ def _spread_claims(power: pd.DataFrame) -> Iterator[Claim]:
         f"{estimates(wider, 4, '+').item()}.",
         {"a larger gap": sign > 0},
         "they really differ less" if sign else "no clear difference",
+        finding=f"{'True.' if sign > 0 else 'Not shown.'} Without adaptation the mean gap is "
+        f"{'wider' if wider.rate.item() > 0 else 'narrower'} by {fixed(abs(wider.rate.item()))}.",
     )
 
 
@@ -252,7 +328,10 @@ def _stated_interval(rates: pd.DataFrame, alpha: float) -> Claim:
             "of the study can be expected to leave some outside."
         )
     words = f"The paper's Type I error rates all lie in ({low}, {high})."
-    return Claim("5", words, evidence, parts, "some of {} are clearly outside")
+    finding = f"{_true(parts['the printed rates'])} The highest is {printed.max()}."
+    if not parts.get("our rates", True):
+        finding += " Some of ours are clearly outside."
+    return Claim("5", words, evidence, parts, "some of {} are clearly outside", finding=finding)
 
 
 def further_claims(
@@ -263,17 +342,25 @@ def further_claims(
     inflates = _directed(
         "2.1",
         "Pooling the stages, as if nothing had been adapted, inflates the Type I error.",
-        f"The rate minus {alpha:g}",
         pooled.assign(rate=pooled.rate - alpha),
-        "drop below the level",
-        "with",
+        _Words(
+            measure=f"The rate minus {alpha:g}",
+            noun="pooled test",
+            link="with",
+            opposite="drop below the level",
+            reversal="the rate is below the level",
+        ),
     )
     loses = _directed(
         "2.2",
         "A single Stage 2 contrast, from Stage 1's means, has less power than the adapted models.",
-        "Mean power lost by Tippett's AGMCT with an unknown variance",
         _mean(differences, "single contrast loss", "truth"),
-        "gain",
-        "under",
+        _Words(
+            measure="Mean power lost by Tippett's AGMCT with an unknown variance",
+            noun="curve",
+            link="under",
+            opposite="gain",
+            reversal="the single contrast does better",
+        ),
     )
     yield from _judged([inflates, loses, _stated_interval(rates, alpha)], rates)

@@ -2,6 +2,8 @@
 
 from functools import cached_property
 
+import pandas as pd
+
 from adaptive_poc.core.models import Array
 from adaptive_poc.methods.amct import AMCT, AMCTResult
 from adaptive_poc.methods.gmct import WITHIN
@@ -11,12 +13,24 @@ from analysis import paper
 
 
 class Example:
-    """The steps of Section 4, by the interim rule and the tests that the simulations use."""
+    """The steps of Section 4, by the interim rule and the tests that the simulations use.
 
-    def __init__(self, design: Design, seeds: tuple[int, int], sigma: float) -> None:
-        self.design, self.patients = design, paper.example_data(design, seeds, sigma)
+    The ``patients`` are regenerated from the seeds unless they are given. Stage 2 is analysed at
+    the doses that it has.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        seeds: tuple[int, int],
+        sigma: float,
+        patients: pd.DataFrame | None = None,
+    ) -> None:
+        self.design = design
+        self.patients = paper.example_data(design, seeds, sigma) if patients is None else patients
         self.one, self.two = (paper.stage_of(self.patients, number) for number in (1, 2))
         self.rule = Interim(design, self.one)
+        self.kept = self.one.doses[self.rule.selection.kept]
         c1, (self.c2, _) = self.rule.contrasts1, self.rule.contrasts(self.two)
         self.tests1 = self.rule.tests1.result
         self.tests2 = self.rule.tests(self.two, self.c2).result

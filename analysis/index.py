@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from adaptive_poc.publishing.index import listed_outputs
+from adaptive_poc.publishing.index import anchor, listed_outputs
 from adaptive_poc.reports.display import Shown, heading, image, link, say, table, together
 from adaptive_poc.reports.output import Output
 from analysis import verdict
@@ -36,12 +36,18 @@ THE_PAPER = (
 )
 
 
-def _findings(results: Path) -> Shown:
+def _findings(results: Path, data_remarks: Sequence[str]) -> Shown:
     read, gain = Output(str(results)).read, results / "figures" / "figure_3_gain.png"
     claims = read("claims")
     return together(
         heading("Verdict"),
         verdict.shown(read("verdict")),
+        verdict.shown_remarks(data_remarks),
+        link(
+            "how to check them here",
+            f"{CHECK}.html{anchor('Your own data and powers')}",
+            "The journal's version has the example's data and Figures 3 and 4: see",
+        ),
         heading("The paper's claims"),
         verdict.shown_claims(claims),
         link(
@@ -65,7 +71,7 @@ def outputs() -> pd.DataFrame:
     return listed_outputs(NOTEBOOKS)
 
 
-def opening(ran: Sequence[str], results: Path, settings: str) -> Shown:
+def opening(ran: Sequence[str], results: Path, settings: str, data_remarks: Sequence[str]) -> Shown:
     """The top of the index. The notebooks that ``ran`` left their files in ``results``."""
     return together(
         heading("Two-stage adaptive dose-response trials", 1),
@@ -74,7 +80,7 @@ def opening(ran: Sequence[str], results: Path, settings: str) -> Shown:
             "proof-of-concept in learning-phase clinical trials (arXiv:2102.10434)."
         ),
         say(THE_PAPER),
-        say(lead=f"This run changed the parameters: {settings}.") if settings else None,
-        _findings(results) if CHECK in ran else None,
+        say(lead=f"This run was given {settings}.") if settings else None,
+        _findings(results, data_remarks) if CHECK in ran else None,
         _simulation_checks(results) if SIMULATIONS in ran and CHECK not in ran else None,
     )

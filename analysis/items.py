@@ -1,8 +1,9 @@
 """The paper's results, item by item: its name for each, its layout, and where we compute it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -19,6 +20,8 @@ NOTEBOOK_OF = {
     "Section 4.2.2": "03_amct_unknown_variance",
     **dict.fromkeys(["Table A1", "Table A2"], "04_simulations"),
 }
+
+Doses = Sequence[float] | Array
 
 # The paper's Stage 2 doses, and their numbers in the ids. Another dose has no printed value.
 _PRINTED_DOSES2 = {dose: j for j, dose in enumerate(paper.STAGE2_DOSES, 1)}
@@ -44,15 +47,28 @@ class Item(NamedTuple):
         return pd.DataFrame(cells, rows.index, columns.index)
 
 
-def axes(doses2: Sequence[float] | Array, sizes: Sequence[int] = ()) -> dict[str, pd.Series]:
-    """For each kind of row or column, its part of an id by its label."""
+def _stage2_axis(doses: Doses, printed: Mapping[float, int]) -> pd.Series:
+    return pd.Series({f"Dose {dose:g}": printed.get(dose, "other") for dose in doses})
+
+
+def axes(
+    doses2: Doses, sizes: Sequence[int] = (), kept: Doses | None = None
+) -> dict[str, pd.Series]:
+    """For each kind of row or column, its part of an id by its label.
+
+    ``kept`` are the doses that the rule keeps, if Stage 2's may be others.
+    """
+    kept = doses2 if kept is None else kept
+    # A rule that keeps the printed doses and one more has not given the printed ones.
+    as_printed = _PRINTED_DOSES2 if len(kept) <= len(_PRINTED_DOSES2) else {}
     models = {m.name: m.name.lower().replace("-", "_") for m in paper.CANDIDATES}
     gmcts = {LABELS[within]: within for within in WITHIN}
     designs = {(n, LABELS[d]): (d, n) for n in sizes for d in ("adaptive", "non-adaptive")}
     return {
         "one": pd.Series([""]),
         "doses1": pd.Series({f"Dose {d:g}": j for j, d in enumerate(paper.DOSES, 1)}),
-        "doses2": pd.Series({f"Dose {d:g}": _PRINTED_DOSES2.get(d, "other") for d in doses2}),
+        "doses2": _stage2_axis(doses2, _PRINTED_DOSES2),
+        "kept": _stage2_axis(kept, as_printed),
         "models": pd.Series(models).rename_axis("Model"),
         "pair": pd.Series(models).rename_axis("Model")[:2],
         "gmcts": pd.Series(gmcts).rename_axis("Within stages"),
@@ -76,7 +92,7 @@ ITEMS = {
     "Stage 1 statistics T": Item(_S41, "", "", "models", 3, lambda e: e.tests1.statistics),
     "Their correlations R": Item(_S41, "", "", "models models", 3, lambda e: e.tests1.correlation),
     "Stage 1 p-values": Item(_S41, _GMCTS, "stage1.p.{c}", "gmcts", 4, lambda e: list(e.tests1.p.values())),
-    "Stage 2 doses": Item(_S41, "The interim analysis", "stage2.dose.{c}", "doses2", 2, lambda e: e.two.doses),
+    "Stage 2 doses": Item(_S41, "The interim analysis", "stage2.dose.{c}", "kept", 2, lambda e: e.kept),
     "Stage 2 contrasts": Item(_S41, "The Stage 2 contrasts", "stage2.contrast.{r}.{c}", "models doses2", 4, lambda e: e.c2),
     "Stage 2 true means": Item(_S41, "Stage 2", "stage2.true_mean.{c}", "doses2", 3, lambda e: paper.true_means("emax_2", e.two.doses)),
     "Stage 2 means": Item(_S41, "Stage 2", "stage2.mean.{c}", "doses2", 3, lambda e: e.two.means),
@@ -103,3 +119,32 @@ ITEMS = {
     "Type I error, unknown variance": Item(_A2, _LEVEL, "type1.unknown.{r[0]}.{c}.{r[1]}", "designs gmcts", 4),
 }
 # fmt: on
+
+
+def printed_items(printed: pd.Index) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each item that the paper prints, with its ids in the paper's layout."""
+    sizes = sorted({int(key.split(".")[-1]) for key in printed if key.startswith("type1.")})
+    for name, item in ITEMS.items():
+        if item.pattern:
+            yield name, item.ids(axes(paper.STAGE2_DOSES, sizes))
+
+
+def paper_names(printed: pd.Index) -> dict[str, str]:
+    """What the paper calls the value with each id."""
+    names = {}
+    for name, ids in printed_items(printed):
+        for (i, j), key in np.ndenumerate(ids.to_numpy()):
+            labels = [str(label) for label in (ids.index[i], ids.columns[j]) if label]
+            names[key] = ", ".join([name, *labels, ITEMS[name].where])
+    return names
+
+
+def values_of(example: Example) -> pd.Series:
+    """By id, the library's value of everything in the example that the paper may print."""
+    layout = axes(example.two.doses, kept=example.kept)
+    values: dict[str, float] = {}
+    for item in ITEMS.values():
+        if item.pattern and item.library:
+            ids = item.ids(layout).to_numpy().ravel()
+            values.update(zip(ids, np.ravel(item.library(example)), strict=True))
+    return pd.Series(values)

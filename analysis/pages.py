@@ -1,6 +1,6 @@
 """The bookkeeping of the notebooks, kept out of the reader's way."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -13,18 +13,25 @@ from numpy.typing import ArrayLike
 from adaptive_poc.core.models import Array
 from adaptive_poc.publishing.index import anchor
 from adaptive_poc.publishing.worksheet import Worksheet
-from adaptive_poc.reports.display import Shown, heading, link, say, table, together
+from adaptive_poc.reports.display import Shown, bullets, heading, link, say, table, together
 from adaptive_poc.reports.method_plots import design_figure, stage1_figure
 from adaptive_poc.reports.model_tables import fit_table
 from adaptive_poc.simulation.engine import Outcome, Simulation
-from analysis import paper
+from adaptive_poc.trials.design import Design
+from analysis import data_file, paper
 from analysis.example import Example
-from analysis.items import ITEMS, NOTEBOOK_OF, axes
+from analysis.items import ITEMS, NOTEBOOK_OF, axes, paper_names, printed_items, values_of
 from analysis.ledger import Ledger
-from analysis.parameters import checked_parameters
+from analysis.paper_check import rounds_to
+from analysis.parameters import FILES, checked_parameters
 from analysis.variants import with_delta
 
 AGREEMENT = 1e-5  # between a notebook and the library: the accuracy that the library promises
+
+
+def is_extreme(error: float) -> bool:
+    """Whether a conditional error is too close to 0 or 1 for a plain search to invert it."""
+    return not AGREEMENT < error < 1 - AGREEMENT
 
 
 def _shown(ledger: Ledger, name: str, ids: pd.DataFrame, values: ArrayLike) -> Shown:
@@ -40,10 +47,13 @@ class Page(Worksheet):
     """A notebook's parameters, checked, and the values that it computes from them."""
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:
-        super().__init__({**parameters, **checked_parameters(parameters)})
+        super().__init__({**parameters, **checked_parameters(parameters)}, FILES)
         names = {"alpha", "n_stage1", "n_stage2", "delta"} & set(parameters)
         self.design = replace(paper.DESIGN, **{name: self.parameters[name] for name in names})
-        self.ledger = Ledger()
+        if scale := self.parameters.get("logistic_scale"):
+            self.design = replace(self.design, models=paper.candidates(scale))
+        self.ledger, path = Ledger(), self.parameters.get("data_file")
+        self.given = data_file.read(path) if path else None
 
     @property
     def changed(self) -> dict[str, Any]:
@@ -52,16 +62,26 @@ class Page(Worksheet):
         return {name: value for name, value in given.items() if value != paper.PARAMETERS[name]}
 
     def announce(self) -> None:
-        """Tell the reader if this is not the paper's setting."""
+        """Tell the reader if this is not the paper's setting, or these are not our data."""
         if self.changed:
             settings = ", ".join(f"{name} = {value}" for name, value in self.changed.items())
             caution = "A value in [brackets] is still the paper's, and ours need not agree with it."
             display(say(caution, f"This run departs from the paper: {settings}."))
 
+        if self.given:
+            summary, *details = self.given.remarks
+            lead = "The data are yours."
+            display(together(say(summary, lead), bullets(details) if details else None))
+
+    def _example(self, design: Design) -> Example:
+        seeds = self.parameters["seed_stage1"], self.parameters["seed_stage2"]
+        patients = self.given.patients if self.given else None
+        return Example(design, seeds, self.parameters["sigma"], patients)
+
     @cached_property
     def library(self) -> Example:
-        given = self.parameters
-        return Example(self.design, (given["seed_stage1"], given["seed_stage2"]), given["sigma"])
+        """The example with this notebook's parameters, as the library computes it."""
+        return self._example(self.design)
 
     def stage(self, number: int) -> tuple[Array, Array, Array, Array]:
         """A stage of notebook 01: its group sizes, means, sum of squares and contrasts."""
@@ -88,9 +108,23 @@ class Page(Worksheet):
         if item.library:
             ours, expected = np.asarray(values), np.asarray(item.library(self.library))
             np.testing.assert_allclose(ours, expected, AGREEMENT, AGREEMENT, err_msg=name)
-        doses2 = self.library.two.doses if item.library else ()
-        layout = axes(doses2, self.parameters.get("sample_sizes", ()))
+            layout = axes(self.library.two.doses, kept=self.library.kept)
+        else:
+            layout = axes((), self.parameters.get("sample_sizes", ()))
         display(_shown(self.ledger, name, item.ids(layout), values))
+
+    def lost_with_printed_scale(self) -> pd.DataFrame:
+        """The printed values that ours equal with the scale 0.0910, and miss with 0.09."""
+        scales = {"With 0.0910": paper.LOGISTIC_SCALE, "With 0.09": paper.PRINTED_SCALE}
+        found = self.ledger.printed.to_frame("Printed")
+        for column, scale in scales.items():
+            design = replace(self.design, models=paper.candidates(scale))
+            found[column] = values_of(self._example(design))
+        lost = [
+            rounds_to(inferred, printed) and not rounds_to(literal, printed)
+            for printed, inferred, literal in found.values
+        ]
+        return found[lost].rename(paper_names(found.index)).rename_axis("Value")
 
     def run_each(
         self,
@@ -116,34 +150,23 @@ class Page(Worksheet):
     def save(self, notebook: str, **notes: float) -> None:
         """Keep the values for the paper check, with any that the paper does not print."""
         self.ledger.note(**notes, **{f"changed_in_{notebook}": len(self.changed)})
+        if self.given:
+            self.ledger.note(**{f"data_in_{notebook}": self.given.checksum})
+            self.output.table("data_file", pd.DataFrame({"Remark": self.given.remarks}))
         self.ledger.save(self.output, notebook)
-
-
-def _printed_items(printed: pd.Index) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Each item that the paper prints, with its ids in the paper's layout."""
-    sizes = sorted({int(key.split(".")[-1]) for key in printed if key.startswith("type1.")})
-    for name, item in ITEMS.items():
-        if item.pattern:
-            yield name, item.ids(axes(paper.STAGE2_DOSES, sizes))
-
-
-def paper_names(printed: pd.Index) -> dict[str, str]:
-    """What the paper calls the value with each id."""
-    names = {}
-    for name, ids in _printed_items(printed):
-        for (i, j), key in np.ndenumerate(ids.to_numpy()):
-            labels = [str(label) for label in (ids.index[i], ids.columns[j]) if label]
-            names[key] = ", ".join([name, *labels, ITEMS[name].where])
-    return names
 
 
 def every_item(computed: pd.Series) -> Shown:
     """All the printed values beside ours, in the paper's order, with links to their formulas."""
     ledger, parts = Ledger(), {where: [heading(where, 3)] for where in NOTEBOOK_OF}
-    for name, ids in _printed_items(ledger.printed.index):
+    last_target = None
+    for name, ids in printed_items(ledger.printed.index):
         item, notebook = ITEMS[name], NOTEBOOK_OF[ITEMS[name].where]
         values = computed.reindex(ids.to_numpy().ravel()).to_numpy()
         target = f"{notebook}.ipynb{anchor(item.heading)}"
-        source = link(f"notebook {notebook[1]}: {item.heading}", target, "Computed in")
-        parts[item.where] += [_shown(ledger, name, ids, values), source]
+        if target != last_target:
+            step = f"notebook {notebook[1]}: {item.heading}"
+            parts[item.where].append(link(step, target, "From"))
+        parts[item.where].append(_shown(ledger, name, ids, values))
+        last_target = target
     return together(*(part for section in parts.values() for part in section))

@@ -1,6 +1,7 @@
 """The paper's inputs: Table 1, Table 3, and the data of its numerical example."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,7 +22,9 @@ if TYPE_CHECKING:
 DOSES = (0, 0.05, 0.2, 0.6, 1)
 STAGE2_DOSES = (0, 0.2, 0.6)  # as printed: they place the printed values, and no more
 SIGMA = 1.478
+SEEDS = (12345, 54321)  # R's, found by search: they give the example's means and deviations
 REPLICATIONS = 10_000
+SIZES = (60, 120, 180, 240)  # patients in each stage of a simulated trial
 STATED_INTERVAL = (0.0457, 0.0543)  # Section 5 says that it holds all the Type I error rates
 # The notebooks' parameters, at the values that give the paper's example and its study.
 PARAMETERS = {
@@ -29,14 +32,16 @@ PARAMETERS = {
     "sigma": SIGMA,
     "n_stage1": 120,
     "n_stage2": 120,
-    "seed_stage1": 12345,
-    "seed_stage2": 54321,
+    "seed_stage1": SEEDS[0],
+    "seed_stage2": SEEDS[1],
     "delta": 0,
-    "sample_sizes": [60, 120, 180, 240],
+    "logistic_scale": None,
+    "sample_sizes": list(SIZES),
     "replications": REPLICATIONS,
 }
 
-# Table 1. The logistic delta is printed as 0.09; the paper's correlations follow from this value.
+# Table 1 prints the logistic model's scale as 0.09. The paper's later values follow from 0.0910.
+PRINTED_SCALE, LOGISTIC_SCALE = 0.09, 0.1 / np.log(3)
 CANDIDATES = (
     Model("emax", {"ed50": 0.2}, start={"e0": 0.2, "emax": 0.7}),
     Model(
@@ -46,7 +51,7 @@ CANDIDATES = (
     ),
     Model("linear", start={"e0": 0.2, "emax": 0.6}),
     Model("quadratic", {"delta": -1.749 / 2.049}, start={"e0": 0.2, "emax": 2.049}),
-    Model("logistic", {"ed50": 0.4, "delta": 0.1 / np.log(3)}, start={"e0": 0.193, "emax": 0.607}),
+    Model("logistic", {"ed50": 0.4, "delta": LOGISTIC_SCALE}, start={"e0": 0.193, "emax": 0.607}),
 )
 DESIGN = Design(DOSES, CANDIDATES, n_stage1=120, n_stage2=120, fit="paper")
 
@@ -70,6 +75,13 @@ ALTERNATIVES = tuple(TRUTHS)[1:]
 STEP_ABOVE = 0.2 + 0.6 * (np.array(DOSES) > 0.6)  # our other reading of Step: d > 0.6, not d >= 0.6
 CALLED_CLOSE = ("emax_2", "double_logistic")  # highly correlated with a candidate, says Section 5
 NAMES = {truth: truth.replace("_l", "-l").replace("_", " ").capitalize() for truth in TRUTHS}
+
+
+def candidates(logistic_scale: float) -> tuple[Model, ...]:
+    """Table 1, with another scale in the logistic model."""
+    *others, logistic = CANDIDATES
+    parameters = {**logistic.parameters, "delta": logistic_scale}
+    return (*others, replace(logistic, parameters=parameters))
 
 
 def true_means(truth: str, doses: ArrayLike = DOSES) -> Array:

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from adaptive_poc.core import checks
 from adaptive_poc.methods.adaptation import check_delta
 from adaptive_poc.publishing.parameters import parameter_value
 from adaptive_poc.simulation.engine import check_workers
+from analysis.paper import PARAMETERS
 
 _size = partial(checks.whole, least=6, most=100_000)
 _seed = partial(checks.whole, least=0, most=2**31 - 1)
@@ -21,6 +23,19 @@ def _sizes(name: str, value: Any) -> list[int]:
     return sizes
 
 
+def _file(name: str, value: Any) -> str | None:
+    if value is None:
+        return None
+    if not (isinstance(value, str | Path) and str(value).strip()):
+        raise checks.InputError(f"{name} must be a file's name, not {checks.quoted(value)}")
+    return str(value)
+
+
+def _scale(name: str, value: Any) -> float | None:
+    return None if value is None else checks.number(name, value, above=0.001, below=100)
+
+
+FILES = ("data_file", "power_file")  # a reviewer's
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "alpha": partial(checks.number, above=0, below=0.5),
     "sigma": partial(checks.number, above=0.001, below=1000),
@@ -39,6 +54,8 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "bootstrap_replications": _replications,
     "level_replications": _replications,
     "relevant_effect": partial(checks.number, above=0),
+    "logistic_scale": _scale,
+    **dict.fromkeys(FILES, _file),
     "delta": lambda _, value: check_delta(value),
     "workers": lambda _, value: check_workers(value),
 }
@@ -46,11 +63,15 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
 
 def checked_parameters(values: Mapping[str, Any]) -> dict[str, Any]:
     """The parameters among these values, in their proper types. A senseless one is refused."""
-    return {
+    checked = {
         name: check(name, parameter_value(name, values[name]))
         for name, check in _CHECKS.items()
         if name in values
     }
+    for seed in ("seed_stage1", "seed_stage2"):
+        if checked.get("data_file") and checked.get(seed) not in (None, PARAMETERS[seed]):
+            raise checks.InputError(f"{seed} is for regenerated data; give it or data_file")
+    return checked
 
 
 def check_parameters(values: Mapping[str, Any]) -> None:

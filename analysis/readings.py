@@ -54,13 +54,13 @@ MAIN = READINGS[0]  # the paper's text, taken as it stands
 
 def verdicts(read: Read, alpha: float) -> pd.DataFrame:
     """One row for each reading and claim."""
+    parts = ("section", "claim", "evidence", "verdict", "figure", "answer")
     rows = [
-        (reading.name, claim.section, claim.claim, claim.evidence, claim.verdict, claim.figure)
+        {"Reading": reading.name} | {part.capitalize(): getattr(claim, part) for part in parts}
         for reading in READINGS
         for claim in reading.claims(read, alpha)
     ]
-    columns = ["Reading", "Section", "Claim", "Evidence", "Verdict", "Figure"]
-    return pd.DataFrame(rows, columns=columns)
+    return pd.DataFrame(rows)
 
 
 def seed_verdicts() -> pd.DataFrame:
@@ -68,13 +68,19 @@ def seed_verdicts() -> pd.DataFrame:
     return pd.read_csv(shipped("data", "seed_verdicts.csv"))
 
 
+def by_seed(found: pd.DataFrame, seeds: pd.DataFrame) -> pd.Series:
+    """How many of the seeds give each of the ``verdicts``, in words; empty if they all do."""
+    tried = seeds.groupby(["Reading", "Claim"]).Seeds.sum().max()
+    same = found.merge(seeds, how="left").Seeds.fillna(0).astype(int).set_axis(found.index)
+    return same.map(lambda count: "" if count == tried else f"{count} of {tried}")
+
+
 def side_by_side(found: pd.DataFrame, seeds: pd.DataFrame | None) -> pd.DataFrame:
     """The ``verdicts`` with a column for each reading. Those that depend on the seed are marked."""
-    cells = found.Verdict + found.Figure.map(lambda figure: figure and f" ({figure})")
+    cells = found.Verdict.str.split(":").str[0]
+    cells += found.Figure.map(lambda figure: figure and f" ({figure})")
     if seeds is not None:
-        tried = seeds.groupby(["Reading", "Claim"]).Seeds.sum().max()
-        same = found.merge(seeds, how="left").Seeds.fillna(0).astype(int)
-        cells += same.map(lambda count: "" if count == tried else f" † {count} of {tried} seeds")
+        cells += by_seed(found, seeds).map(lambda count: count and f" † {count} seeds")
     table = found.assign(cell=cells).pivot(index="Claim", columns="Reading", values="cell")
     table = table.loc[found.Claim.unique(), found.Reading.unique()]
     holding = found.Verdict.eq("Holds").groupby(found.Reading).sum()

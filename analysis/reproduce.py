@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from adaptive_poc.files.locations import TASKS
-from adaptive_poc.publishing.job import Job, chosen, scratch_folder, store_outputs
+from adaptive_poc.publishing.job import Job, chosen, store_outputs
 from adaptive_poc.reports.output import Output
 from adaptive_poc.reports.terminal import tell
-from analysis import verdict
+from analysis import data_file, power_file, verdict
 from analysis.index import CHECK, NOTEBOOKS, SIMULATIONS, opening
-from analysis.parameters import check_parameters
+from analysis.parameters import checked_parameters
 
 
 def _judge(name: str, names: Sequence[str], results: Path) -> str | None:
@@ -25,6 +25,14 @@ def _judge(name: str, names: Sequence[str], results: Path) -> str | None:
         tell(f"The simulation's checks:\n{verdict.lines(found)}")
         return verdict.outcome(found) if (found.Outcome == verdict.FAILED).any() else None
     return None
+
+
+def _checked_input(parameters: Mapping[str, Any]) -> list[str]:
+    """Refuse bad parameters and files before any notebook runs. Give the remarks on the data."""
+    given = checked_parameters(parameters)
+    if path := given.get("power_file"):
+        power_file.read(path)
+    return data_file.read(path).remarks if (path := given.get("data_file")) else []
 
 
 def reproduce(
@@ -45,16 +53,24 @@ def recompute(
     if CHECK in names:  # it judges what this run computes, never what an earlier one left
         names = [name for name in NOTEBOOKS if name <= CHECK or name in names]
     job = Job(NOTEBOOKS, names, parameters, out, update)
-    check_parameters(parameters)
+    data_remarks = _checked_input(parameters)
 
     outcome = None
-    with scratch_folder() as folder:
-        scratch = Path(folder)
+    with job.scratch() as scratch:
         for name in names:
             job.execute(name, scratch)
             outcome = _judge(name, names, scratch) or outcome
-        top = opening(names, scratch, job.settings)
+        top = opening(names, scratch, job.settings, data_remarks)
         files = job.files(scratch, "Adaptive dose-response trials", top)
+    if data_remarks:
+        tell("\n  ".join(data_remarks))
+    if data_remarks and CHECK not in names:
+        tell("Only notebook 05 judges the printed values, so this run gives no verdict on them.")
+    for folder in filter(None, (out, update)):
+        form = folder / power_file.FORM
+        if form in files and power_file.is_filled_in(form):
+            del files[form]
+            tell(f"{form} is filled in, so it is kept in place of a blank form.")
     job.publish(files)
     return outcome
 

@@ -1,6 +1,6 @@
 """The checks that decide whether a run reproduces the paper, and the verdict that they give."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -19,8 +19,12 @@ from analysis.paper_check import (
 PASSED, FAILED, INCONCLUSIVE, NOT_COMPARED = "Passed", "Failed", "Inconclusive", "Not compared"
 NO_POWER = "No power value could be compared with the paper, whose figures we lack."
 UNRELIABLE = "Our simulation fails a check, so do not rely on its rates or on the claims' verdicts."
+POWER = "The power curves"
+_OF_POWERS = {
+    NOT_COMPARED: NO_POWER,
+    PASSED: "The powers in your file agree with ours, under at least one reading of the paper.",
+}
 _LOOP, _R = "Our simulation against a plain loop", "Our simulation against our R code"
-_TOO_FEW = f"A run needs {FEWEST_TRIALS:,} trials a scenario to be judged; this one has {{:,}}."
 
 
 class Check(NamedTuple):
@@ -35,49 +39,66 @@ def _outcome(passes: bool) -> str:
     return PASSED if passes else FAILED
 
 
-def _missed(values: pd.DataFrame) -> str:
+def too_few(replications: int) -> str:
+    """Why a small run is not judged."""
+    needed = f"A run needs {FEWEST_TRIALS:,} trials a scenario to be judged"
+    return f"{needed}; this one has {replications:,}."
+
+
+def _shortfalls(values: pd.DataFrame) -> list[str]:
+    """A sentence on the values that do not match, and one on those that are absent, if any are."""
     absent = values.computed.isna().sum()
-    missed = f"{((values.status == 'mismatch') & values.computed.notna()).sum()} do not match"
-    return f"{missed}; {absent} were not computed with these parameters" if absent else missed
+    missed = ((values.status == "mismatch") & values.computed.notna()).sum()
+    sentences = []
+    if missed:
+        verb = "do" if missed > 1 else "does"
+        sentences.append(f"Of the {len(values)}, {missed} {verb} not match.")
+    if absent:
+        sentences.append(f"This run has no value for {absent} of the {len(values)}.")
+    return sentences
 
 
-def example_check(check: pd.DataFrame) -> Check:
-    """The values of Section 4 and Table 2, from the result of ``check_paper``."""
+def example_check(check: pd.DataFrame, source: str | None = None) -> Check:
+    """The values of Section 4 and Table 2, from the result of ``check_paper``.
+
+    ``source`` is the sentence on a reviewer's data, if the values were computed from those.
+    """
     values = check[~check.id.map(is_simulated)]
-    equal = values.id[values.status == "match"]
-    return Check(
-        "The example's printed values",
-        _outcome(not (values.status == "mismatch").any()),
-        f"Of {len(values)}, {len(equal)} equal ours to the printed digit "
-        f"({equal.map(is_by_construction).sum()} by construction), "
-        f"{(values.status == 'explained').sum()} differ within the noise of mvtnorm's randomised "
-        f"integration, and {_missed(values)}.",
-    )
+    equal, explained = values.id[values.status == "match"], (values.status == "explained").sum()
+    agreement = f"Ours equal {len(equal)} of the {len(values)} to the printed digit"
+    if source is None and (given := equal.map(is_by_construction).sum()):
+        agreement += f" ({given} by construction)"
+    sentences = [*_shortfalls(values), f"{agreement}."]
+    if explained:
+        others = f"Another {explained} differ" if explained > 1 else "Another differs"
+        sentences.append(f"{others} within the noise of mvtnorm's randomised integration.")
+    if source:
+        sentences += ["Ours are computed from your data.", source]
+    passes = not (values.status == "mismatch").any()
+    return Check("The example's printed values", _outcome(passes), " ".join(sentences))
 
 
 def level_check(check: pd.DataFrame, replications: int) -> Check:
     """The values of Tables A1 and A2."""
     name, values = "The printed Type I error rates", check[check.id.map(is_simulated)]
     if replications < FEWEST_TRIALS:
-        return Check(name, INCONCLUSIVE, _TOO_FEW.format(replications))
-    tolerance = monte_carlo_tolerance(replications, len(values))
-    agrees = not (values.status == "mismatch").any()
-    return Check(
-        name,
-        INCONCLUSIVE if agrees and values.computed.isna().any() else _outcome(agrees),
-        f"Of {len(values)}, {(values.status == 'match').sum()} agree within Monte Carlo error "
-        f"({fixed(tolerance, 4)}), and {_missed(values)}. Any valid test would agree as well.",
-    )
+        return Check(name, INCONCLUSIVE, too_few(replications))
+    tolerance = fixed(monte_carlo_tolerance(replications, len(values)), 4)
+    agrees, shortfalls = not (values.status == "mismatch").any(), _shortfalls(values)
+    if not shortfalls:
+        result = f"All {len(values)} agree within Monte Carlo error ({tolerance})"
+        return Check(name, PASSED, f"{result}, as any test with a level near 0.05 would.")
+    result = " ".join([*shortfalls, f"The tolerance for Monte Carlo error is {tolerance}."])
+    return Check(name, INCONCLUSIVE if agrees else FAILED, result)
 
 
 def loop_check(differing: int, trials: int) -> Check:
     """The engine against notebook 04's plain loop."""
-    return Check(
-        _LOOP,
-        _outcome(differing == 0),
-        f"On the same draws, {differing:,} of {trials:,} trials differ in a dose, a contrast, a "
-        "p-value or a decision.",
-    )
+    result = f"all {trials:,} trials have the same doses, contrasts, p-values and decisions"
+    if differing:
+        what = "a dose, a contrast, a p-value or a decision"
+        result = f"{differing:,} of {trials:,} trials differ in {what}"
+    return Check(_LOOP, _outcome(differing == 0), f"On the same draws, {result}.")
 
 
 def r_check(z: pd.Series, replications: int) -> Check:
@@ -85,7 +106,7 @@ def r_check(z: pd.Series, replications: int) -> Check:
     if z.empty:
         return Check(_R, INCONCLUSIVE, "The R results are for other parameters.")
     if replications < FEWEST_TRIALS:
-        return Check(_R, INCONCLUSIVE, _TOO_FEW.format(replications))
+        return Check(_R, INCONCLUSIVE, too_few(replications))
     largest, limit = z.abs().max(skipna=False), simultaneous_z(len(z))
     return Check(
         _R,
@@ -100,10 +121,19 @@ def as_table(checks: Iterable[Check]) -> pd.DataFrame:
     return pd.DataFrame(checks, columns=["Check", "Outcome", "Result"])
 
 
-def all_checks(check: pd.DataFrame, replications: int, simulation: pd.DataFrame) -> pd.DataFrame:
-    """The whole verdict, from the result of ``check_paper`` and notebook 04's own checks."""
-    power = Check("The power curves", NOT_COMPARED, "The paper gives them only as figures.")
-    printed = as_table([example_check(check), level_check(check, replications), power])
+def all_checks(
+    check: pd.DataFrame,
+    replications: int,
+    simulation: pd.DataFrame,
+    source: str | None = None,
+    power: Check | None = None,
+) -> pd.DataFrame:
+    """The whole verdict, from the result of ``check_paper`` and notebook 04's own checks.
+
+    ``source`` describes a reviewer's data, and ``power`` is the check of a reviewer's powers.
+    """
+    power = power or Check(POWER, NOT_COMPARED, "The paper gives them only as figures.")
+    printed = as_table([example_check(check, source), level_check(check, replications), power])
     return pd.concat([printed, simulation], ignore_index=True)
 
 
@@ -115,12 +145,15 @@ def outcome(checks: pd.DataFrame) -> str:
 
 
 def headline(checks: pd.DataFrame) -> str:
-    """The verdict in two sentences."""
+    """The verdict in a sentence, and a second on the powers unless the first has named them."""
+    of_powers = [_OF_POWERS.get(end, "") for end in checks.Outcome[checks.Check == POWER]]
+    first = "Reproduced: the numbers that the paper prints."
     for kind, words in [(FAILED, "a check fails on"), (INCONCLUSIVE, "this run cannot judge")]:
         names = [name[0].lower() + name[1:] for name in checks.Check[checks.Outcome == kind]]
         if names:
-            return f"{outcome(checks)}: {words} {and_list(names)}. {NO_POWER}"
-    return f"Reproduced: the numbers that the paper prints. {NO_POWER}"
+            first = f"{outcome(checks)}: {words} {and_list(names)}."
+            break
+    return " ".join([first, *of_powers]).strip()
 
 
 def shown_checks(checks: pd.DataFrame) -> Shown:
@@ -137,19 +170,27 @@ def shown(checks: pd.DataFrame) -> Shown:
     return together(say(lead=headline(checks)), shown_checks(checks))
 
 
+def shown_remarks(remarks: Sequence[str]) -> Shown | None:
+    """The remarks on a reviewer's data after the first, which the verdict has."""
+    return (
+        together(say(lead="About your data:"), bullets(tuple(remarks[1:]))) if remarks[1:] else None
+    )
+
+
 def shown_claims(claims: pd.DataFrame) -> Shown:
     """How the claims fare under the main reading. They do not enter the verdict."""
     judged = claims[claims.Verdict != INCONCLUSIVE]
     doubted = judged[judged.Verdict != "Holds"]
     if len(judged) < len(claims):
         return say(f"This run is too small to judge {len(claims) - len(judged)} of the claims.")
-    count = f"Of {len(claims)} qualitative claims, {len(claims) - len(doubted)} hold in full"
-    if doubted.empty:
-        return say(f"{count} under our main reading of the paper.")
-    return together(
-        say(f"{count} under our main reading of the paper. The others:"),
-        bullets(list(doubted.Claim + " " + doubted.Verdict + ".")),
+    count = (
+        f"Of the paper's {len(claims)} qualitative claims, {len(claims) - len(doubted)} hold in "
+        "full under our main reading, which takes its text as it stands."
     )
+    if doubted.empty:
+        return say(count)
+    others = [say(row.Answer, lead=row.Claim) for row in doubted.itertuples()]
+    return together(say(f"{count} These are the others."), *others)
 
 
 def lines(checks: pd.DataFrame) -> str:

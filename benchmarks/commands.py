@@ -18,7 +18,7 @@ import psutil
 
 from adaptive_poc.files import shipped
 
-RELEASE = "d65cfde"
+RELEASE = "a52e9f5"
 REPEATS = 3
 DESIGN = ["--design", "data/example_design.toml", "--out", "build/timed"]
 COMMANDS = {
@@ -98,7 +98,7 @@ def main() -> None:
             compare(name, [".venv/bin/adaptive-poc", *words], [old, new], REPEATS)
         many_models(old, new)
         if everything:
-            compare("make paper", ["make", "paper"], [old, new], 1)
+            compare("make paper", ["make", "paper"], [old, new], REPEATS)
             compare("make reproduce", ["make", "reproduce"], [old, new], 1)
             for folder in (old, new):
                 _run(["make", ".venv/.ready-test"], folder)

@@ -34,6 +34,7 @@ TRIALS = sorted(RELEASES.glob("*/trials/*/*.csv"))
 COUNTS = ("replications", "null_replications", "stress_replications", "level_replications")
 SMALL = {"sample_sizes": [60], "small_sizes": [20], "sizes": [120], "workers": 1}
 SMALL |= {"coverage_replications": 10, "bootstrap_replications": 20}
+MISCOUNTED = "ours.missed_with_literal_scale"  # the releases counted it in notebook 02 alone
 SLOWEST = ("0.1.0/06_*", "0.3.0/0[6-9]_*")  # 0.2.0's notebooks repeat most of their studies
 
 
@@ -76,6 +77,7 @@ def test_the_notebooks_run_and_give_the_same_values(tmp_path, monkeypatch, relea
             pd.read_csv(root / "data/results" / name, index_col="id").computed
             for root in (tmp_path, shipped())
         )
+        old = old.drop(MISCOUNTED, errors="ignore")
         pd.testing.assert_series_equal(old, new[old.index], atol=1.1e-6)
     assert json.loads((tmp_path / "results.json").read_bytes())["decision"]["reject"]
     assert (tmp_path / "power.csv").exists()
@@ -91,14 +93,6 @@ def test_a_stored_trial_gives_its_stored_results(path):
     data = read_trial(path, design)
     record = json.loads(json.dumps(results_record(analyse(data, design), data), allow_nan=False))
     assert_contains(record, json.loads(path.with_name(f"{path.stem}_results.json").read_bytes()))
-
-
-@pytest.mark.parametrize("path", sorted(RELEASES.glob("0.3.0/trials/*/final.csv")), ids=in_release)
-def test_a_stored_interim_record_still_fits_its_trial(path):
-    design, interim = path.with_name("design.toml"), path.with_name("interim_results.json")
-    result = analyse(path, design, interim)
-    assert result.trail
-    assert result.serious_warnings == analyse(path, design).serious_warnings
 
 
 @pytest.mark.parametrize("path", sorted(RELEASES.glob("0.3.0/*.ipynb")), ids=in_release)

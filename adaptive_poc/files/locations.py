@@ -1,8 +1,14 @@
 """Where the files that come with the project are."""
 
+import hashlib
 from pathlib import Path
 
 TASKS = ("analyse_trial", "plan_trial")  # the notebooks for a user's own trial
+# By name, since a user may keep a file of their own beside these.
+_EXAMPLES = {
+    *("example_trial", "example_interim", "example_design", "example_adam", "example_binary"),
+    *("example_estimates", "example_guide", "example_guide_interim"),
+}
 
 
 def shipped(*parts: str) -> Path:
@@ -15,3 +21,9 @@ def shipped(*parts: str) -> Path:
 def is_checkout(folder: Path) -> bool:
     """Whether a folder is a copy of the project, and so holds the committed results."""
     return (folder / "notebooks").is_dir() and (folder / "data" / "outputs.csv").exists()
+
+
+def is_example(sha256: str) -> bool:
+    """Whether a file with this checksum is one of the examples that come with the project."""
+    examples = (path for path in shipped("data").glob("example_*") if path.stem in _EXAMPLES)
+    return any(hashlib.sha256(path.read_bytes()).hexdigest() == sha256 for path in examples)

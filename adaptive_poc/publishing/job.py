@@ -1,7 +1,8 @@
 """Running some of the notebooks in a scratch folder, and publishing them all at the end."""
 
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -14,6 +15,7 @@ from adaptive_poc.files.locations import is_checkout, shipped
 from adaptive_poc.files.writing import check_destinations, files_in, under, write_files
 from adaptive_poc.publishing import html, runner
 from adaptive_poc.publishing.index import Notebooks, index
+from adaptive_poc.publishing.parameters import is_file
 from adaptive_poc.reports.display import Shown
 from adaptive_poc.reports.page import document
 from adaptive_poc.reports.terminal import tell
@@ -27,7 +29,7 @@ def chosen(requested: Sequence[str], names: Sequence[str]) -> list[str]:
     return [name for name in names if name in wanted or not wanted]
 
 
-def scratch_folder() -> TemporaryDirectory[str]:
+def _scratch_folder() -> TemporaryDirectory[str]:
     """On Windows another program can hold a file in it. That must not cost a finished run."""
     return TemporaryDirectory(ignore_cleanup_errors=True)
 
@@ -53,18 +55,38 @@ class Job:
         checks.known("parameter", parameters, options)
         if set(parameters) - {"workers"} and (update or is_checkout(out)):
             raise InputError("a run with other parameters never rewrites a checkout's results")
-        self.inputs = [runner.source(name) for name in notebooks]
+        self.given = {
+            key: Path(value)
+            for key, value in parameters.items()
+            if is_file(key) and value is not None
+        }
+        self.inputs = [*map(runner.source, notebooks), *self.given.values()]
         check_destinations([out / f"{name}.ipynb" for name in names], self.inputs)
 
     @property
     def settings(self) -> str:
         """The parameters that were given, in words."""
-        return ", ".join(f"{key} = {value}" for key, value in self.parameters.items())
+        shown = {**self.parameters, **{key: path.name for key, path in self.given.items()}}
+        return ", ".join(f"{key} = {value}" for key, value in shown.items())
+
+    @contextmanager
+    def scratch(self) -> Iterator[Path]:
+        """A folder to run in. Beside it are copies of the files that the parameters name."""
+        with _scratch_folder() as folder:
+            work = Path(folder, "work")
+            work.mkdir()
+            write_files({work / self._copy(k): path.read_bytes() for k, path in self.given.items()})
+            yield work
+
+    def _copy(self, key: str) -> str:
+        """Every notebook reads the same bytes, and no page shows where the user keeps them."""
+        return f"../{key}/{self.given[key].name}"
 
     def execute(self, name: str, scratch: Path) -> None:
         """Run one notebook, with those of the parameters that it has."""
         tell(f"Running {name}", sys.stderr)
-        own = {key: value for key, value in self.parameters.items() if key in self.takes[name]}
+        every = {**self.parameters, **{key: self._copy(key) for key in self.given}}
+        own = {key: value for key, value in every.items() if key in self.takes[name]}
         self.executed[name] = runner.execute(name, {**own, "output_dir": "."}, scratch)
 
     def files(self, scratch: Path, title: str, opening: Shown) -> dict[Path, bytes]:
@@ -94,7 +116,7 @@ def store_outputs(names: Iterable[str]) -> None:
     if not shipped("pyproject.toml").exists():
         raise InputError("refresh works only in a checkout of the project")
     files = {}
-    with scratch_folder() as scratch:
+    with _scratch_folder() as scratch:
         for name in names:
             tell(f"Running {name}", sys.stderr)
             notebook = runner.execute(name, {}, Path(scratch))

@@ -1,8 +1,22 @@
 """Parameters as a command line gives them, whether ours or papermill's."""
 
+import ast
 import json
+import sys
+from collections.abc import Iterable
+from contextlib import suppress
 from numbers import Real
 from typing import Any
+
+from adaptive_poc.core.checks import InputError, suggestion
+
+_INJECTED = "# Parameters\n"  # how the cell begins that papermill adds
+_PAPERMILLS_OWN = ("PAPERMILL_INPUT_PATH", "PAPERMILL_OUTPUT_PATH")
+
+
+def is_file(name: str) -> bool:
+    """Whether a parameter names a file to read."""
+    return name.endswith("_file")
 
 
 def parameter_value(name: str, given: Any) -> Any:
@@ -15,6 +29,8 @@ def parameter_value(name: str, given: Any) -> Any:
     >>> parameter_value("delta", "0.5"), parameter_value("delta", "se")
     (0.5, 'se')
     """
+    if is_file(name):
+        return given
     is_list = name.endswith("sizes")
     if not isinstance(given, str):
         # Papermill has already made a number of a list with one entry.
@@ -26,3 +42,33 @@ def parameter_value(name: str, given: Any) -> Any:
         except ValueError:
             pass
     return given
+
+
+def refuse_unknown_parameters() -> None:
+    """Stop a notebook that papermill gave a parameter it lacks, of which papermill only warns.
+
+    Call it in the cell after the parameters, since papermill puts its own cell between the two.
+    """
+    shell = "IPython" in sys.modules and sys.modules["IPython"].get_ipython()
+    if not shell:
+        return
+    *earlier, last = shell.history_manager.input_hist_raw[:-1] or [""]
+    if not last.startswith(_INJECTED):
+        return
+    declared = _assigned(earlier)
+    unknown = [name for name in _assigned([last]) if name not in (*declared, *_PAPERMILLS_OWN)]
+    if unknown:
+        complaints = (
+            f"unknown parameter {name!r}; {suggestion(name, declared)}" for name in unknown
+        )
+        raise InputError("\n".join(complaints))
+
+
+def _assigned(cells: Iterable[str]) -> list[str]:
+    """The names to which some cells of code give a value."""
+    nodes: list[ast.AST] = []
+    for cell in cells:
+        with suppress(SyntaxError):  # one of IPython's own commands
+            nodes += ast.walk(ast.parse(cell))
+    names = (node for node in nodes if isinstance(node, ast.Name))
+    return [name.id for name in names if isinstance(name.ctx, ast.Store)]

@@ -126,11 +126,11 @@ def _plain(notebook: NotebookNode) -> NotebookNode:
         {"kernelspec": kernel, "language_info": {"name": "python", "pygments_lexer": "ipython3"}}
     )
     for number, cell in enumerate(notebook.cells):
-        tags = cell.metadata.get("tags")
-        cell.id, cell.metadata = (
-            f"cell-{number}",
-            nbformat.from_dict({"tags": tags} if tags else {}),
-        )
+        tags = cell.metadata.get("tags", [])
+        metadata: dict[str, Any] = {"tags": tags} if tags else {}
+        if "folded" in tags and "parameters" not in tags:
+            metadata["jupyter"] = {"source_hidden": True}  # JupyterLab folds it too
+        cell.id, cell.metadata = f"cell-{number}", nbformat.from_dict(metadata)
     return notebook
 
 

@@ -174,6 +174,37 @@ def power_panels(
 
 
 @journal_style
+def points_over_curves(frame: pd.DataFrame, x: str, *, labels: tuple[str, str]) -> Figure:
+    """``rate`` against x as lines, and ``given`` as points, with a cross on each that ``misses``.
+
+    There is a panel for each ``truth``, and a curve for each ``test`` and ``design``.
+    """
+    parts = _groups(frame, "truth")
+    tests, designs = list(frame.test.unique()), list(frame.design.unique())
+    figure, axes = panels(len(parts), 4, 2.8, sharey=True)
+    entries: dict[str, Any] = {}
+    for ax, (title, part) in zip(axes, parts, strict=True):
+        for (test, design), curve in part.groupby(["test", "design"], sort=False):
+            is_second = designs.index(design) > 0
+            style = look(tests.index(test), linestyle="--" if is_second else "-", linewidth=0.9)
+            style |= {"markersize": 5, "mfc": "white" if is_second else None}
+            name = f"{test}, {design.lower()}"
+            (entries[name],) = ax.plot(curve[x], curve.rate, markevery=[], **style)
+            style["linestyle"] = "none"
+            ax.plot(curve[x], curve.given, **style)
+        ax.set(title=label(title), xticks=part[x].unique(), ylim=(0, 1.03))
+        ax.grid(axis="y", color="0.92")
+    for ax, (_, part) in zip(axes, parts, strict=True):
+        if len(missed := part[part.misses]):
+            (cross,) = ax.plot(missed[x], missed.given, "x", color="black", markersize=9)
+            entries["Beyond the tolerance"] = cross
+    figure.supxlabel(labels[0], fontsize="medium")
+    figure.supylabel(labels[1], fontsize="medium")
+    legend(figure, entries)
+    return figure
+
+
+@journal_style
 def spread_of_runs(runs: pd.DataFrame, marks: Mapping[str, pd.Series]) -> Figure:
     """A histogram for each column of runs, with a line at each marked value."""
     figure, axes = panels(runs.shape[1], 2, 1.8)

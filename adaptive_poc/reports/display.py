@@ -67,6 +67,11 @@ def say(text: str = "", lead: str = "") -> Shown:
     return Shown(f"<p>{opening}{escape(text)}</p>", f"{lead} {text}".strip())
 
 
+def small_print(text: str) -> Shown:
+    """A paragraph of detail, which a reader may pass over."""
+    return Shown(f'<p class="detail" style="font-size:85%">{escape(text)}</p>', text)
+
+
 def verbatim(text: str) -> Shown:
     """A line to copy."""
     return Shown(f'<pre style="white-space:pre-wrap">{escape(text)}</pre>', text)

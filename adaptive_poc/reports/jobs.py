@@ -59,7 +59,8 @@ def report(
     content: TrialReport | PlanReport
     if choice("task", name, TASKS) == "plan_trial":
         _start_trackers()
-        content = PlanReport(plan(design_file, progress=sys.stderr.isatty(), **parameters))
+        found = plan(design_file, progress=sys.stderr.isatty(), **parameters)
+        content = PlanReport(found, design_file)
     else:
         if "data_file" in inputs and "design_file" not in inputs:
             raise InputError("design_file must name the design of the trial in data_file")

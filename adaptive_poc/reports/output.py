@@ -75,15 +75,16 @@ def picture(figure: Figure, alt: str) -> Picture:
 
 @dataclass(frozen=True)
 class Output:
-    """A notebook's ``output_dir``. With ``None`` nothing is saved."""
+    """A notebook's ``output_dir``. With ``None`` nothing is saved. No file replaces an input."""
 
     folder: str | None
+    inputs: tuple[str, ...] = ()
 
     def write(self, files: dict[str, bytes], inputs: Sequence[str | None] = ()) -> None:
-        """Save files together, never over one of the inputs."""
+        """Save files together. ``inputs`` are further files that must not be replaced."""
         if self.folder is not None:
             paths = {Path(self.folder, name): content for name, content in files.items()}
-            write_files(paths, filter(None, inputs))
+            write_files(paths, [*self.inputs, *filter(None, inputs)])
 
     def table(self, name: str, frame: pd.DataFrame) -> None:
         """Save a table under data/results."""

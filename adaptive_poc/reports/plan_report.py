@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from hashlib import sha256
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from adaptive_poc.files.locations import is_example
 from adaptive_poc.files.writing import csv_bytes
 from adaptive_poc.methods.dose_claims import MAX_ACTIVE_DOSES
 from adaptive_poc.reports import charts, plan_evidence
@@ -44,12 +47,19 @@ def _wide(frame: pd.DataFrame, value: str, across: str, digits: int = 3) -> pd.D
 
 @dataclass(frozen=True, eq=False)
 class PlanReport:
-    """A plan, as sections to display."""
+    """A plan, as sections to display. ``source`` is the design's file."""
 
     plan: Plan
+    source: str | Path | None = None
+
+    @property
+    def _is_example(self) -> bool:
+        return bool(self.source and is_example(sha256(Path(self.source).read_bytes()).hexdigest()))
 
     def headline(self) -> Shown:
         target, design, *curves = self.plan.sentences()
+        if self._is_example:
+            target += " This design is the project's example."
         return together(say(design, lead=target), bullets(curves))
 
     def notes(self) -> Shown:
@@ -57,7 +67,7 @@ class PlanReport:
         return together(heading("Notes"), bullets(advice)) if advice else together()
 
     def opening(self) -> Section:
-        yield heading("Trial plan", 1)
+        yield heading("Trial plan for the example" if self._is_example else "Trial plan", 1)
         yield self.headline()
         yield self.notes()
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.core.summary import fixed
+from adaptive_poc.files.locations import is_example
 from adaptive_poc.files.trial.data import TrialData
 from adaptive_poc.methods.adaptation import SOURCES
 from adaptive_poc.methods.dose_band import DoseIntervals
@@ -37,6 +38,7 @@ from adaptive_poc.trials.result import TrialResult, decision, dose_sentences
 from adaptive_poc.trials.words import LABELS
 
 FOR_SPONSOR = "recommendation.html"
+_ON_EXAMPLE = "These data are the project's example, and not a trial of yours."
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,10 @@ class TrialReport:
     @cached_property
     def _supplement(self) -> Supplement:
         return Supplement(self.result)
+
+    @cached_property
+    def _is_example(self) -> bool:
+        return is_example(self.data.sha256)
 
     @property
     def intervals(self) -> DoseIntervals | None:
@@ -71,7 +77,7 @@ class TrialReport:
         sentences = dose_sentences(result) + dose_report.target_interval(result, self.intervals)
         return together(
             alert(f"Serious warning{'s' * (len(serious) > 1)}", serious) if serious else None,
-            say(grounds, lead=outcome),
+            say(grounds, lead=f"{outcome} {_ON_EXAMPLE}" if self._is_example else outcome),
             say(" ".join(sentences)) if sentences else None,
             trail_line(result.trail),
         )
@@ -84,7 +90,8 @@ class TrialReport:
     def opening(self) -> Section:
         """What a clinician needs: the decision, the doses that work, and one figure."""
         result = self.result
-        yield heading(f"{'Final' if result.stage2 else 'Interim'} report", 1)
+        title = f"{'Final' if result.stage2 else 'Interim'} report"
+        yield heading(f"{title} on the example" if self._is_example else title, 1)
         yield self.headline()
         if result.dose_effects and not np.isnan(result.dose_effects.estimate).all():
             if result.stage2 or result.crossed:

@@ -115,3 +115,27 @@ def test_only_a_verdict_that_some_seed_changes_is_marked():
         "Holds † 0 of 5 seeds",
         "3 of 3",
     ]
+
+
+@pytest.mark.parametrize(
+    ("gain", "answer"),
+    [
+        (0.02, "True for all six curves. The smallest difference is 0.020, under Step."),
+        (-0.02, "True for five of the six curves. Under Step adapting loses power, by 0.020."),
+        (
+            0.002,
+            "True for five of the six curves. Under Step there is no clear difference (0.0020).",
+        ),
+    ],
+)
+def test_an_answer_has_words_and_then_one_number(gain, answer):
+    rates, correlations = read("operating_characteristics"), read("contrast_correlations")
+    assert list(claims(rates, with_gain("step", gain), correlations, 0.05))[GAINS].answer == answer
+
+
+def test_every_answer_agrees_with_its_verdict():
+    found = readings.verdicts(read, 0.05)
+    assert set(found.Answer.str.count(r"\d\.\d")) == {1}
+    in_part = found.Answer.str.match(r"True for \w+ of the")
+    assert in_part.equals(found.Verdict.str.startswith("Holds in part"))
+    assert found.Answer.str.startswith("Not").equals(found.Verdict.str.startswith("Not"))

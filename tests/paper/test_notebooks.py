@@ -10,8 +10,8 @@ import pytest
 
 from adaptive_poc import InputError
 from adaptive_poc.files import shipped
+from adaptive_poc.files.locations import TASKS
 from adaptive_poc.publishing.runner import source
-from adaptive_poc.reports.jobs import TASKS
 from adaptive_poc.reports.output import Output
 from analysis.pages import Page
 from analysis.reproduce import NOTEBOOKS
@@ -101,19 +101,17 @@ def test_the_stored_check_says_that_it_read_the_committed_results():
     assert "results that are committed" in first.data["text/html"]
 
 
+def test_the_check_opens_on_its_verdict():
+    cells = nbformat.read(source("05_paper_check"), 4).cells
+    first = next(i for i, cell in enumerate(cells) if cell.get("outputs"))
+    assert sum(len(cell.source.splitlines()) for cell in cells[: first + 1]) <= 10
+    assert cells[first].metadata.jupyter.source_hidden
+    assert cells[first].outputs[0].data["text/plain"].startswith("Verdict\nReproduced")
+
+
 def test_a_check_without_results_says_what_to_run(tmp_path):
     with pytest.raises(InputError, match="first run the earlier notebooks"):
         Output(str(tmp_path)).read("values_01")
-
-
-def test_the_comparison_with_the_authors_data_runs(tmp_path, monkeypatch, capsys, trial):
-    text = "".join(cell.source for cell in nbformat.read(source("05_paper_check"), 4).cells)
-    (tmp_path / "data").mkdir()
-    trial.to_csv(tmp_path / "data/example_trial.csv", index=False)
-    trial.assign(response=trial.response + 0.25).iloc[::-1, ::-1].to_csv(tmp_path / "theirs.csv")
-    monkeypatch.chdir(tmp_path)
-    exec(re.search(r"(?s)```python\n(.*?)```", text)[1], {})
-    assert float(capsys.readouterr().out) == pytest.approx(0.25)
 
 
 @pytest.mark.parametrize("workers", [1, 2])

@@ -105,8 +105,17 @@ def test_the_readme_gives_the_verdict():
     for row in read("verdict").values:
         assert " | ".join(row) in readme
     claims = read("claims").Verdict.str.split(":").str[0].value_counts()
-    assert f"Of {claims.sum()} qualitative claims, {claims['Holds']} hold in full" in readme
+    assert f"{claims.sum()} qualitative claims, {claims['Holds']} hold in full" in readme
     assert f"{claims['Holds in part']} in part" in readme
+
+
+def test_the_readme_gives_the_levels_that_notebook_6_measured():
+    readme = " ".join(shipped("README.md").read_text(encoding="utf-8").split())
+    resized = read("beyond_2_resized").set_index(["test", "n_per_stage"]).rate
+    stress = read("beyond_2_stress").rate.max() + 1e-9  # it is a tie, and rounds up
+    assert f"{stress:.3f} with a Stage 1 of six" in readme
+    assert f"{resized['AMCT, estimated σ in b and q', 120]:.3f} with the paper's Stage 1" in readme
+    assert f"an extreme rule gave {resized.max():.3f}" in readme
 
 
 def test_the_list_of_outputs_is_whole_and_true():

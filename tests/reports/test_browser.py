@@ -1,4 +1,4 @@
-"""The pages as headless Chromium shows them. Without Chromium these are skipped, except in CI."""
+"""The pages as headless Chromium shows them. Without Chromium or Chrome these are skipped."""
 
 import json
 import os
@@ -6,16 +6,23 @@ import shutil
 import subprocess
 from urllib.parse import unquote
 
+import nbformat
 import pandas as pd
 import pytest
 from bs4 import BeautifulSoup
 
 from adaptive_poc.files import shipped
+from adaptive_poc.publishing import html, runner
 
-CHROMIUM = next(
-    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-)
-pytestmark = pytest.mark.skipif(not (CHROMIUM or os.getenv("CI")), reason="needs Chromium")
+# Chrome is first, because on GitHub's Ubuntu runners only its sandbox is allowed to start. On macOS
+# and Windows it is not on the path.
+BROWSERS = [
+    *("google-chrome", "chromium", "chromium-browser"),
+    "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome",
+    r"C:\Program Files\Google\Chrome\Application\chrome.exe",
+]
+CHROMIUM = next(filter(None, map(shutil.which, BROWSERS)), None)
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium or Chrome")
 
 NAME = "<img src=x onerror=\"document.title='run'\"> $\\frac$ {{7*7}} [a](b)"
 PROBE = """<script>addEventListener("load", () => {
@@ -43,13 +50,15 @@ def view(page):
     flags += " --disable-background-networking --disable-component-update --window-size=1000,800"
     flags += " --no-sandbox" if hasattr(os, "geteuid") and os.geteuid() == 0 else ""
     words = [CHROMIUM, *flags.split(), f"--user-data-dir={page.parent / 'profile'}", "--dump-dom"]
-    dom = subprocess.run([*words, probed.as_uri()], capture_output=True, check=True).stdout
+    dom = subprocess.run(
+        [*words, probed.as_uri()], capture_output=True, check=True, timeout=300
+    ).stdout
     seen = json.loads(BeautifulSoup(dom, "html.parser").body.text)
     assert all(seen["images"])
     assert set(seen["sources"]) == {"data:"}
     assert seen["scripts"] == 0
     assert seen["fits"]
-    for link in seen["links"]:
+    for link in (link for link in seen["links"] if not link.startswith("https://")):
         name, _, anchor = link.partition("#")
         target = BeautifulSoup((page.parent / (name or page.name)).read_bytes(), "html.parser")
         assert not anchor or target.find(id=unquote(anchor))
@@ -85,7 +94,7 @@ def design_file(tmp_path):
 def test_a_report_opens_with_the_decision_and_keeps_names_as_text(
     command, tmp_path, trial, design_file, rows, sign, opening, figures
 ):
-    data = tmp_path / 'it\'s "{a}" <b>.csv'
+    data = tmp_path / ("it's {a} &amp;.csv" if os.name == "nt" else 'it\'s "{a}" <b>.csv')
     trial["response"] = sign * (trial.response + trial.dose.gt(0) * (sign < 0))
     trial.head(rows).rename(columns={"response": NAME}).to_csv(data, index=False)
     assert command("analyse", data, "--design", design_file, "--out", tmp_path).stderr == ""
@@ -107,3 +116,13 @@ def test_a_plan(command, tmp_path, design_file):
     power = pd.read_csv(tmp_path / "power.csv")
     assert set(power.n_stage1) == {60, 120}
     assert "'=" + NAME in set(power.truth)
+
+
+def test_a_printed_page_has_no_stub_of_folded_code(tmp_path):
+    notebook = nbformat.read(runner.source("05_paper_check"), 4)
+    (tmp_path / "page.html").write_bytes(
+        html.page(notebook, "Check").replace(b"@media print", b"@media all")
+    )
+    seen = view(tmp_path / "page.html")
+    assert "Code" not in seen["text"].splitlines()
+    assert seen["text"].index("Reproduced:") < 200

@@ -108,14 +108,16 @@ def test_every_setting_counts():
 
 
 @pytest.mark.parametrize(
-    "folder", sorted(TESTS.glob("releases/*/trials/*")), ids=lambda path: path.name
+    "folder",
+    sorted(path.parent for path in TESTS.glob("releases/*/trials/*/final.csv")),
+    ids=lambda path: f"{path.parts[-3]}-{path.name}",
 )
 def test_a_released_interim_agrees_with_its_design_and_data(folder):
     trail = analyse(
         folder / "final.csv", folder / "design.toml", folder / "interim_results.json"
     ).trail
     assert trail.design_sha256 == design_sha256(read_design(folder / "design.toml"))
-    assert (trail.design, trail.stage1, trail.release) == ((), (), "0.2.0")
+    assert (trail.design, trail.stage1, trail.release) == ((), (), folder.parts[-3])
 
 
 def test_the_first_releases_record_is_compared_too():
