@@ -1,23 +1,18 @@
 """A reviewer's copy of the example's data, and how it compares with the data that we regenerate."""
 
-from decimal import Decimal
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
+from adaptive_poc.publishing.rounding import rounding_of, unpaired
 from adaptive_poc.trials.words import and_list
 from analysis import paper
 from analysis.reviewer import reading, without_design_advice
 
 LAYOUT = "It needs a row for each patient of both stages, with the columns stage, dose and response"
-FINEST = 1e-6  # a closer agreement than this is not asked for, since single precision has none
 COARSE = 5e-5  # rounding beyond this can move a printed digit
-_USUAL = 0.75  # the quantile of the digits that is the file's; a final zero is often left off
 _LISTED = 4  # responses in a sentence
 _CHECKSUM_DIGITS = 8  # hexadecimal ones, few enough to be saved as a number
 
@@ -51,7 +46,7 @@ def read(path: str) -> DataFile:
 
 def compared(name: str, patients: pd.DataFrame) -> list[str]:
     """Whether these are the regenerated patients, in any order, and then where they are not."""
-    theirs = patients.assign(rounding=_rounding(patients.response.to_numpy()))
+    theirs = patients.assign(rounding=rounding_of(patients.response.to_numpy()))
     both = pd.concat([theirs, paper.example_data(paper.DESIGN, paper.SEEDS)])
     groups = both.groupby(["stage", "dose"])
     differences = [
@@ -69,32 +64,14 @@ def compared(name: str, patients: pd.DataFrame) -> list[str]:
     return [f"{summary}, but for rounding.", caution]
 
 
-def _rounding(responses: Array) -> Array:
-    """How far rounding may have moved each one, whether to decimals or to significant digits."""
-    written = [Decimal(repr(response)).normalize() for response in responses.tolist()]
-    leading = np.array([number.adjusted() for number in written])  # powers of ten
-    digits = np.array([len(number.as_tuple().digits) for number in written])
-    usual_digits = np.quantile(digits, _USUAL, method="higher")
-    usual_decimals = max(np.quantile(digits - leading - 1, _USUAL, method="higher"), 0)
-    last_place = np.maximum(-usual_decimals, leading + 1 - usual_digits)
-    return np.maximum(0.5 * 10.0**last_place, FINEST)
-
-
-def _difference(group: pd.DataFrame) -> str | None:
-    """What is left of a group, once each response of the file is paired with an equal of ours."""
-    theirs = group[group.rounding.notna()]
-    ours = group.response[group.rounding.isna()].to_numpy()
-    if theirs.empty or not len(ours):
-        return f"the file has {len(theirs)} responses and we have {len(ours)}"
-    gaps = np.abs(theirs.response.to_numpy()[:, None] - ours)
-    is_equal = gaps <= theirs.rounding.to_numpy()[:, None]
-    partner = maximum_bipartite_matching(csr_array(is_equal), perm_type="column")
-    unpaired = {
-        "only the file has": theirs.response[partner < 0].to_numpy(),
-        "only we have": np.delete(ours, partner[partner >= 0]),
-    }
-    clauses = [f"{whose} {_listed(left)}" for whose, left in unpaired.items() if len(left)]
-    return ", and ".join(clauses) or None
+def _difference(group: pd.DataFrame) -> str:
+    """The responses of a group that only one side has. Ours are those with no ``rounding``."""
+    theirs, ours = group[group.rounding.notna()], group[group.rounding.isna()]
+    left = unpaired(
+        theirs.response.to_numpy(), theirs.rounding.to_numpy(), ours.response.to_numpy()
+    )
+    sides = zip(("only the file has", "only we have"), left, strict=True)
+    return ", and ".join(f"{whose} {_listed(values)}" for whose, values in sides if len(values))
 
 
 def _listed(responses: Array) -> str:

@@ -12,17 +12,17 @@ from numpy.typing import ArrayLike
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.publishing.index import anchor
+from adaptive_poc.publishing.rounding import rounds_to
 from adaptive_poc.publishing.worksheet import Worksheet
 from adaptive_poc.reports.display import Shown, bullets, heading, link, say, table, together
 from adaptive_poc.reports.method_plots import design_figure, stage1_figure
 from adaptive_poc.reports.model_tables import fit_table
-from adaptive_poc.simulation.engine import Outcome, Simulation
+from adaptive_poc.simulation.engine import Outcome, Simulation, part_of
 from adaptive_poc.trials.design import Design
 from analysis import data_file, paper
 from analysis.example import Example
 from analysis.items import ITEMS, NOTEBOOK_OF, axes, paper_names, printed_items, values_of
 from analysis.ledger import Ledger
-from analysis.paper_check import rounds_to
 from analysis.parameters import FILES, checked_parameters
 from analysis.variants import with_delta
 
@@ -139,13 +139,9 @@ class Page(Worksheet):
             for name, delta in deltas.items()
             for label, outcome in outcomes.items()
         }
-        study, studies = self.run(self.design, scenarios, every, replications), {}
-        assert study.totals is not None
-        for i, name in enumerate(deltas):
-            own = slice(i * len(outcomes), (i + 1) * len(outcomes))
-            joint, totals = study.joint[:, own, own], study.totals[:, own]
-            studies[name] = replace(study, outcomes=tuple(outcomes), joint=joint, totals=totals)
-        return studies
+        study = self.run(self.design, scenarios, every, replications)
+        parts = {name: part_of(study, [(name, label) for label in outcomes]) for name in deltas}
+        return {name: replace(part, outcomes=tuple(outcomes)) for name, part in parts.items()}
 
     def save(self, notebook: str, **notes: float) -> None:
         """Keep the values for the paper check, with any that the paper does not print."""

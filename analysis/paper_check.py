@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from adaptive_poc.files import shipped
-from adaptive_poc.publishing.ledger import half_unit, rounds_to
+from adaptive_poc.publishing.rounding import half_unit, rounds_to
 from analysis import paper
 
 FALSE_ALARMS = 0.01  # the chance that Monte Carlo error alone fails any simulated value

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from adaptive_poc.core.checks import InputError
+from adaptive_poc.methods.gmct import WITHIN
 from adaptive_poc.publishing.parameters import refuse_unknown_parameters
 from adaptive_poc.publishing.worksheet import Worksheet
 from adaptive_poc.reports import charts
@@ -21,6 +22,7 @@ from adaptive_poc.reports.display import (
     together,
 )
 from adaptive_poc.reports.output import Section
+from adaptive_poc.simulation.procedures import DESIGNS
 from adaptive_poc.trials.words import LABELS
 from analysis import paper, paper_check, power_check, power_file, readings, verdict
 from analysis.parameters import FILES, checked_parameters
@@ -30,6 +32,8 @@ _RUN_ALONE = (
     "To judge a fresh run, use make paper, or give notebooks 1 to 5 the same output_dir.",
 )
 _FIGURES = {"known": 3, "unknown": 4}  # the paper's figure for each kind of variance
+_TESTS = [LABELS[test] for test in (*WITHIN, "amct")]
+_DESIGNS = [LABELS[design] for design in DESIGNS]
 _LISTED = 8  # points in a table
 
 
@@ -147,7 +151,9 @@ class Review(Worksheet):
         for variance, part in curves[has_point > 0].groupby("variance"):
             labels = ("Patients per stage", f"Power, {variance} variance")
             named = part.replace(LABELS | paper.NAMES)
-            figure = charts.points_over_curves(named, "n_per_stage", labels=labels)
+            figure = charts.points_over_curves(
+                named, "n_per_stage", labels=labels, tests=_TESTS, designs=_DESIGNS
+            )
             words = f"The points in {found.given.name} over our curves for “{closest}”"
             yield say(f"{words}, as in Figure {_FIGURES[variance]}.")
             yield self.output.figure(f"power_check_{variance}", figure, words)

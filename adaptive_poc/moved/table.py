@@ -15,7 +15,7 @@ MOVED = {
     "adaptive_poc.reports.trial_plots": ".reports.method_plots",
     "adaptive_poc.reports.trial_tables": ".reports.model_tables",
     "analysis.index": ".publishing.index",
-    "analysis.paper_check": ".publishing.ledger",
+    "analysis.paper_check": ".publishing.rounding",
     # Release 0.2.0
     "adaptive_poc.files": ".files.formats.content",
     "adaptive_poc.files.cells": ".files.trial.cells .files.trial.dates .files.trial.outcomes",

@@ -6,25 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from adaptive_poc.publishing.rounding import decimals, rounds_to
 from adaptive_poc.reports.display import Shown, fixed, say, table
 from adaptive_poc.reports.output import Output
-
-
-def decimals(printed: str) -> int:
-    """The decimals that a value is printed with."""
-    return len(printed.partition(".")[2])
-
-
-def half_unit(printed: str) -> float:
-    """How far rounding can have moved a printed value."""
-    return 0.5 * 10.0 ** -(
-        decimals(printed) or 6
-    )  # a whole number, such as dose 0, is meant exactly
-
-
-def rounds_to(value: float, printed: str) -> bool:
-    """Whether a value equals the printed one to its last digit."""
-    return bool(abs(value - float(printed)) <= half_unit(printed) + 1e-12)
 
 
 def _slug(label: object) -> str:

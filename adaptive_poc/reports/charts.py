@@ -174,13 +174,20 @@ def power_panels(
 
 
 @journal_style
-def points_over_curves(frame: pd.DataFrame, x: str, *, labels: tuple[str, str]) -> Figure:
+def points_over_curves(
+    frame: pd.DataFrame,
+    x: str,
+    *,
+    labels: tuple[str, str],
+    tests: Sequence[str],
+    designs: Sequence[str],
+) -> Figure:
     """``rate`` against x as lines, and ``given`` as points, with a cross on each that ``misses``.
 
-    There is a panel for each ``truth``, and a curve for each ``test`` and ``design``.
+    There is a panel for each ``truth``, and a curve for each ``test`` and ``design``. Each takes
+    its look from its place in ``tests`` and ``designs``, as in ``power_panels``.
     """
     parts = _groups(frame, "truth")
-    tests, designs = list(frame.test.unique()), list(frame.design.unique())
     figure, axes = panels(len(parts), 4, 2.8, sharey=True)
     entries: dict[str, Any] = {}
     for ax, (title, part) in zip(axes, parts, strict=True):
