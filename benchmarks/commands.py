@@ -9,16 +9,19 @@ import subprocess
 import sys
 import time
 from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import numpy as np
 import psutil
+from wide_files import KINDS
 
 from adaptive_poc.files import shipped
 
 RELEASE = "a52e9f5"
+BEFORE_WIDE_CHECKS = "d65cfde"  # release 0.2.0, which did not look at the unused columns
 REPEATS = 3
 DESIGN = ["--design", "data/example_design.toml", "--out", "build/timed"]
 COMMANDS = {
@@ -87,6 +90,18 @@ def many_models(old: Path, new: Path) -> None:
         print(f"  {models} models: {time_:.1f} CPU s, {time_ / times[5]:.1f} times five's")
 
 
+def wide_files(old: Path, new: Path) -> None:
+    """Reading 240 rows with many empty columns, and with ten times as many."""
+
+    def seconds(folder: Path, kind: str, columns: int) -> float:
+        words = [".venv/bin/python", str(new / "benchmarks" / "wide_files.py"), kind, str(columns)]
+        return min(float(_run(words, folder)) for _ in range(REPEATS))
+
+    for kind, columns in product(KINDS, (1500, 15_000)):
+        before, now = seconds(old, kind, columns), seconds(new, kind, columns)
+        print(f"{kind}, {columns:,} columns: {before:.2f} → {now:.2f} CPU s ({now / before:.2f})")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--all", action="store_true", help="also time the three make targets")
@@ -97,6 +112,7 @@ def main() -> None:
         for name, words in COMMANDS.items():
             compare(name, [".venv/bin/adaptive-poc", *words], [old, new], REPEATS)
         many_models(old, new)
+        wide_files(install(BEFORE_WIDE_CHECKS, Path(scratch, "older")), new)
         if everything:
             compare("make paper", ["make", "paper"], [old, new], REPEATS)
             compare("make reproduce", ["make", "reproduce"], [old, new], 1)

@@ -4,12 +4,14 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
+from functools import lru_cache
 from math import inf, isfinite
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+_NAMES_KEPT = 2**15  # twice a sheet's columns, each of which is looked up many times
 _ONE_LINE = re.compile(r"[^\x00-\x1f\x7f-\x9f\u2028\u2029]{1,200}")
 
 
@@ -110,5 +112,10 @@ def name_words(name: object) -> list[str]:
 
 def key(name: object) -> str:
     """A column name without its case, spacing or stray marks."""
-    folded = unicodedata.normalize("NFKC", "" if name is None else str(name)).casefold()
+    return _key("" if name is None else str(name))
+
+
+@lru_cache(maxsize=_NAMES_KEPT)
+def _key(name: str) -> str:
+    folded = unicodedata.normalize("NFKC", name).casefold()
     return "".join(c for c in folded if not c.isspace() and c not in "_.-\"'\ufeff\u200b")

@@ -28,7 +28,8 @@ def listing(values: Iterable[object]) -> str:
 
 def place(header: Row, name: str) -> int | None:
     """Where a column is. Of several with nearly its name, the one spelt exactly so."""
-    alike = [i for i, cell in enumerate(header) if key(cell) == key(name)]
+    wanted = key(name)
+    alike = [i for i, cell in enumerate(header) if key(cell) == wanted]
     if len(alike) > 1:
         spellings = [str(header[i]).strip() for i in alike]
         alike = [i for i, spelt in zip(alike, spellings, strict=True) if spelt == name]

@@ -22,6 +22,7 @@ from adaptive_poc.files.formats.headers import (
 from adaptive_poc.files.formats.sheet import HEADER_WITHIN, Sheet, check_rows
 
 _DELIMITERS = ",;\t| "
+_WIDE = 200  # columns, beyond which pandas' work for each outweighs its faster parser
 _TOP = 500_000  # bytes in which the header is looked for
 
 
@@ -67,6 +68,8 @@ def _regular(text: str, delimiter: str, layouts: Layouts) -> pd.DataFrame | None
     lines = io.StringIO(text.rstrip("\r\n"), newline=None)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     above, header = next((i, row) for i, row in enumerate(reader, 1) if first_layout(row, layouts))
+    if len(header) > _WIDE:
+        return None
     body = lines.read()
     try:
         cells = pd.read_csv(
@@ -84,10 +87,16 @@ def _regular(text: str, delimiter: str, layouts: Layouts) -> pd.DataFrame | None
     if cells.shape != (body.count("\n") + 1, len(header)):
         return None
     cells.index += above + 1
-    blank = cells
-    for position in cells:
-        blank = blank.loc[[not cell.strip() for cell in blank[position].tolist()]]
-    return cells.drop(index=blank.index).set_axis(list(header), axis=1)
+    return cells.drop(index=_blank_rows(cells)).set_axis(list(header), axis=1)
+
+
+def _blank_rows(cells: pd.DataFrame) -> list[int]:
+    """The numbers of the rows that hold nothing. The first column settles it for most."""
+    suspects = cells.loc[[not cell.strip() for cell in cells.iloc[:, 0].tolist()]]
+    if suspects.empty:
+        return []
+    rows = zip(suspects.index, suspects.to_numpy(), strict=True)
+    return [number for number, row in rows if not "".join(row).strip()]
 
 
 def _sheet(text: str, delimiter: str, layouts: Layouts) -> Sheet:

@@ -45,7 +45,7 @@ def read_workbook(content: bytes, layouts: Layouts) -> Sheet:
             awaits = b"fullCalcOnLoad" in archive.read("xl/workbook.xml")
             xml = archive.read(sheet._worksheet_path)
             hidden, stale = _look_behind(xml, awaits)
-            header, body = below_header(_marked(sheet.values, stale), layouts)
+            header, body = below_header(map(_trimmed, _marked(sheet.values, stale)), layouts)
         cells = with_merged_cells(as_frame(header, body), xml, layouts)
         return Sheet(cells, hidden=frozenset(hidden))
     except InputError:
@@ -58,7 +58,7 @@ def _data_sheet(book: Any, layouts: Layouts) -> Any:
     heads = {}
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # some writers state them wrongly
-        heads[sheet.title] = list(islice(sheet.values, HEADER_WITHIN))
+        heads[sheet.title] = list(map(_trimmed, islice(sheet.values, HEADER_WITHIN)))
     titles = [title for title, head in heads.items() if has_header(head, layouts)]
     if not titles:
         raise missing_column((row for head in heads.values() for row in head), layouts)
@@ -119,3 +119,12 @@ def _marked(rows: Iterator[Row], stale: dict[int, list[int]]) -> Iterator[Row]:
     for number, row in enumerate(rows, 1):
         columns = stale.get(number)
         yield [UNCALCULATED if i in columns else c for i, c in enumerate(row)] if columns else row
+
+
+def _trimmed(row: Row) -> Row:
+    """A row up to its last value. A format alone can stretch it to the sheet's last column."""
+    values, end = len(row) - row.count(None), 0
+    while values:
+        values -= row[end] is not None
+        end += 1
+    return row[:end]

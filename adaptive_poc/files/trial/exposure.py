@@ -41,7 +41,7 @@ def exposure_column(table: Table, reading: Reading) -> Column | None:
 def check_exposure(table: Table, column: Column, time: Array, reading: Reading) -> None:
     """Warn of times that look like logarithms. NaN marks a row left out."""
     seen = ~np.isnan(time)
-    spare = reading.spare_numbers(table.keep(seen), _SAMPLE)
+    spare = reading.spare_numbers(table.keep(seen), _SAMPLE).dropna(axis=1, how="all")
     if reason := _why_logarithms(column.name, time[seen], spare):
         reading.note(
             f"The exposure {column.name!r} looks like a logarithm: {reason}. It is analysed as the "
@@ -104,7 +104,7 @@ def _follows(time: Array, logarithm: Array, error: float) -> bool:
 
 def assume_equal_times(table: Table, dose: Array, reading: Reading) -> None:
     """Say that all times are taken as equal, and point to the columns that could hold them."""
-    spare = reading.spare_numbers(table, _SAMPLE)
+    spare = reading.spare_numbers(table, _SAMPLE).dropna(axis=1, how="all")
     possible = {
         str(name): values for name, values in spare.items() if _could_be_times(name, values)
     }

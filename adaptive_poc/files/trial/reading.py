@@ -118,9 +118,9 @@ class Reading:
     def spare_numbers(self, table: Table, most_rows: int | None = None) -> pd.DataFrame:
         """The columns without a role, in the file's order, with NaN for what is not a number."""
         top = table.keep(np.arange(len(table.cells)) < (most_rows or len(table.cells)))
-        spare = top.columns(set(self.unused(table)).__contains__)
-        found = {column.name: loose_numbers(column) for column in spare}
-        return pd.DataFrame(found, pd.RangeIndex(len(top.cells)))
+        names = dict.fromkeys(self.unused(table))
+        found = {column.name: loose_numbers(column) for column in top.columns(names.__contains__)}
+        return pd.DataFrame(found, pd.RangeIndex(len(top.cells))).reindex(columns=list(names))
 
     def interpretation(self, table: Table) -> Interpretation:
         """The finished record."""

@@ -104,7 +104,7 @@ def unnamed_ids(table: Table, patients: pd.DataFrame, names: Columns) -> Iterato
         patients.stage.to_numpy(), patients.dose.to_numpy(), patients.response.to_numpy(), site
     )
     measured = {key(names.stage), key(names.dose), key(names.response)}
-    for position, name in enumerate(table.headers):
+    for position, name in table.filled:
         if key(name) in measured:
             continue
         is_site = bool(_SITE.fullmatch(key(name))) and not key(name).startswith("study")

@@ -6,8 +6,10 @@ Cells are handed on as they are, with their row numbers; ``cells`` gives them me
 import hashlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from adaptive_poc.core.models import Array
@@ -26,25 +28,25 @@ class Table:
     name: str
     sha256: str
     sheet: Sheet | None = None
+    empty: frozenset[int] = frozenset()  # the positions of the columns that hold nothing
 
     @property
     def whole(self) -> Sheet:
         return self.sheet or Sheet(self.cells)
 
     def has(self, name: str) -> bool:
-        return place(list(self.whole.cells), name) is not None
+        return place(self.headers, name) is not None
 
     def header(self, name: str) -> str:
         """A column's name as the file spells it."""
-        position = place(list(self.whole.cells), name)
-        return name if position is None else str(self.whole.cells.columns[position]).strip()
+        position = place(self.headers, name)
+        return name if position is None else self.headers[position]
 
     def column(self, name: str, missing: tuple[object, ...] = ()) -> Column:
         """A column by its name in the design, with any further codes for a missing value."""
-        header = list(self.whole.cells)
-        position = place(header, name)
+        position = place(self.headers, name)
         if position is None:
-            raise missing_column([header], [[name]])
+            raise missing_column([list(self.whole.cells)], [[name]])
         column = self._at(position, name, missing)
         column.refuse_uncalculated()
         return column
@@ -56,12 +58,17 @@ class Table:
         return Column(cells, missing, sheet.labels_of(position), own in sheet.text)
 
     def columns(self, wanted: Callable[[str], object] = bool) -> Iterator[Column]:
-        """The columns whose names pass a test."""
-        for position, name in enumerate(self.headers):
+        """The columns that hold something, and whose names pass a test."""
+        for position, name in self.filled:
             if wanted(name):
                 yield self._at(position, name)
 
     @property
+    def filled(self) -> list[tuple[int, str]]:
+        """The position and the name of each column that holds something."""
+        return [pair for pair in enumerate(self.headers) if pair[0] not in self.empty]
+
+    @cached_property
     def headers(self) -> list[str]:
         """The names of all the columns; empty for one that has none."""
         return ["" if name is None else str(name).strip() for name in self.whole.cells]
@@ -89,4 +96,14 @@ def read_table(source: str | Path | pd.DataFrame, layouts: Layouts) -> Table:
         raise missing_column([header], layouts)
     positions = [place(header, column) for column in layout]
     cells = sheet.cells.iloc[:, positions].set_axis(list(layout), axis=1)
-    return Table(cells, name, hashlib.sha256(content).hexdigest(), sheet)
+    return Table(cells, name, hashlib.sha256(content).hexdigest(), sheet, _empty(sheet.cells))
+
+
+def _empty(cells: pd.DataFrame) -> frozenset[int]:
+    """The positions of the columns that hold nothing. The first row settles it for most."""
+    suspects = np.flatnonzero(_is_nothing(cells.head(1)))
+    return frozenset(suspects[_is_nothing(cells.iloc[:, suspects])].tolist())
+
+
+def _is_nothing(cells: pd.DataFrame) -> Array:
+    return (cells.to_numpy(object, na_value="") == "").all(axis=0)
