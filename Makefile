@@ -26,20 +26,20 @@ endif
 # Recipes read these from the environment, so that spaces and quotes in file names are safe.
 export DATA DESIGN INTERIM OUT
 
-# A reviewer's parameters, as in "make paper data_file=theirs.csv". They spare the committed results.
-FOR_REVIEW := data_file power_file logistic_scale
-REVIEW := $(filter $(FOR_REVIEW),$(.VARIABLES))
-ifdef REVIEW
-RESULTS := $(foreach name,$(REVIEW),-p $(name) "$$$(name)") --out "$${OUT:-build/review}"
+# A name in lower case is a notebook's parameter, as in "make paper data_file=theirs.csv".
+TYPED := $(foreach name,$(.VARIABLES),$(if $(filter command line,$(origin $(name))),$(name)))
+typed_like = $(shell printf '%s\n' $(TYPED) | grep -E '$(1)')
+PARAMETERS := $(sort $(call typed_like,^[[:lower:]]) $(filter data_file power_file,$(.VARIABLES)))
+ifdef PARAMETERS
+RESULTS := $(foreach name,$(PARAMETERS),-p $(name) "$$$(name)") --out "$${OUT:-build/review}"
 else
 RESULTS := --out build --update .
 endif
 # Left unread, a misnamed file would let a verdict on our data pass for one on the reviewer's.
 ifeq ($(filter-out paper reproduce,$(or $(MAKECMDGOALS),help)),)
-TYPED := $(foreach name,$(.VARIABLES),$(if $(filter command line,$(origin $(name))),$(name)))
-MISNAMED := $(shell printf '%s\n' $(filter-out $(FOR_REVIEW),$(TYPED)) | grep -iE 'data|power|file|scale')
-ifneq ($(MISNAMED)$(filter -p,$(ARGS)),)
-$(error $(or $(MISNAMED),ARGS) is not read here; choose from $(FOR_REVIEW))
+MISNAMED := $(call typed_like,^(DATA|POWER|LOGISTIC)) $(if $(filter -p,$(ARGS)),ARGS)
+ifneq ($(strip $(MISNAMED)),)
+$(error $(strip $(MISNAMED)) is not read here; write a parameter as in data_file=theirs.csv)
 endif
 endif
 
@@ -101,8 +101,8 @@ wheels: $(READY)-lock ## Check that the pins have wheels for Windows and for bot
 		done; \
 	done
 
-clean: ## Remove build/
-	rm -rf build
+clean: $(if $(wildcard build),$(FOR_RUNS)) ## Remove build/, but for your own files and an interim's record
+	@test ! -e build || $(BIN)/python -m adaptive_poc.files.keeping build
 
 $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed; name one with PYTHON=")'

@@ -60,8 +60,8 @@ def compared(name: str, patients: pd.DataFrame) -> list[str]:
     summary = f"The file {name} equals our regenerated data"
     if (rounding := theirs.rounding.max()) <= COARSE:
         return [f"{summary}, in all {len(theirs)} responses."]
-    caution = f"The file's rounding, of up to {rounding:g}, can by itself move a printed digit."
-    return [f"{summary}, but for rounding.", caution]
+    caution = "That alone can move a printed digit, so a mismatch may be the file's fault."
+    return [f"{summary}, but for rounding of up to {rounding:g}. {caution}"]
 
 
 def _difference(group: pd.DataFrame) -> str:

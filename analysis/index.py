@@ -24,6 +24,7 @@ NOTEBOOKS = {
     ),
     "09_open_questions": ("Open questions", "Ours: the AMCT's base test, and a third stage"),
 }
+TITLE = "Adaptive dose-response trials"
 SIMULATIONS, CHECK = "04_simulations", "05_paper_check"
 THE_PAPER = (
     "A dose-response trial looks at its data halfway, drops the doses that do badly and refits its "

@@ -12,7 +12,7 @@ from adaptive_poc.trials.words import and_list
 from analysis import paper
 from analysis.paper_check import FEWEST_TRIALS, simultaneous_z
 from analysis.power_file import POINT, PowerFile
-from analysis.readings import READINGS
+from analysis.readings import MAIN, READINGS
 from analysis.verdict import FAILED, INCONCLUSIVE, PASSED, POWER, Check, too_few
 
 GRAPH_ERROR = 0.01  # how well a power can be read off a figure
@@ -130,4 +130,7 @@ class Comparison:
             return Check(POWER, PASSED, f"{result} The file does not tell the readings apart.")
         names = and_list(f"“{reading}”" for reading in self.fitting)
         subject = f"The readings {names} fit" if self.fitting[1:] else f"The reading {names} fits"
-        return Check(POWER, PASSED, f"{subject} {points}, {within}. The others do not.")
+        others = "The others do not."
+        if MAIN.name not in self.fitting:
+            others = "Our main reading, which takes the paper's text as it stands, does not."
+        return Check(POWER, PASSED, f"{subject} {points}, {within}. {others}")

@@ -4,13 +4,17 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from adaptive_poc.files.keeping import Results
 from adaptive_poc.files.locations import TASKS
-from adaptive_poc.publishing.job import Job, chosen, store_outputs
+from adaptive_poc.files.writing import check_destinations
+from adaptive_poc.publishing.index import listed_outputs
+from adaptive_poc.publishing.job import Job, chosen, results_in, store_outputs
 from adaptive_poc.reports.output import Output
 from adaptive_poc.reports.terminal import tell
 from analysis import data_file, power_file, verdict
-from analysis.index import CHECK, NOTEBOOKS, SIMULATIONS, opening
+from analysis.index import CHECK, NOTEBOOKS, SIMULATIONS, TITLE, opening
 from analysis.parameters import checked_parameters
+from analysis.review import FOR_REVIEWERS_ONLY
 
 
 def _judge(name: str, names: Sequence[str], results: Path) -> str | None:
@@ -54,25 +58,34 @@ def recompute(
         names = [name for name in NOTEBOOKS if name <= CHECK or name in names]
     job = Job(NOTEBOOKS, names, parameters, out, update)
     data_remarks = _checked_input(parameters)
+    made = {Path(file) for files in listed_outputs(names).files for file in files}
+    check_destinations([out / file for file in made - {power_file.FORM}], job.inputs)
 
     outcome = None
     with job.scratch() as scratch:
         for name in names:
             job.execute(name, scratch)
             outcome = _judge(name, names, scratch) or outcome
-        top = opening(names, scratch, job.settings, data_remarks)
-        files = job.files(scratch, "Adaptive dose-response trials", top)
+        pages = job.pages(TITLE, opening(names, scratch, job.settings, data_remarks))
+        outdated = dict.fromkeys(map(Path, FOR_REVIEWERS_ONLY if CHECK in names else ()))
+        results = outdated | results_in(scratch)
     if data_remarks:
         tell("\n  ".join(data_remarks))
     if data_remarks and CHECK not in names:
         tell("Only notebook 05 judges the printed values, so this run gives no verdict on them.")
-    for folder in filter(None, (out, update)):
-        form = folder / power_file.FORM
-        if form in files and power_file.is_filled_in(form):
-            del files[form]
-            tell(f"{form} is filled in, so it is kept in place of a blank form.")
-    job.publish(files)
+
+    folders = {folder: _sparing_a_form(folder, results) for folder in filter(None, (update, out))}
+    job.publish(folders | {out: {**folders[out], **pages}})
     return outcome
+
+
+def _sparing_a_form(folder: Path, results: Results) -> Results:
+    """The results, without the blank form if a reviewer has filled in the one that is there."""
+    form = power_file.FORM
+    if form not in results or not power_file.is_filled_in(folder / form):
+        return results
+    tell(f"{folder / form} is filled in, so it is kept in place of a blank form.")
+    return {path: content for path, content in results.items() if path != form}
 
 
 def refresh(requested: Sequence[str]) -> None:

@@ -32,6 +32,12 @@ _RUN_ALONE = (
     "To judge a fresh run, use make paper, or give notebooks 1 to 5 the same output_dir.",
 )
 _FIGURES = {"known": 3, "unknown": 4}  # the paper's figure for each kind of variance
+# What only a run with a reviewer's file makes. Another run must not leave it beside its verdict.
+_OF_POWERS = (
+    "data/results/power_check.csv",
+    *(f"figures/power_check_{kind}.{ending}" for kind in _FIGURES for ending in ("png", "pdf")),
+)
+FOR_REVIEWERS_ONLY = ("data/results/data_file.csv", *_OF_POWERS)
 _TESTS = [LABELS[test] for test in (*WITHIN, "amct")]
 _DESIGNS = [LABELS[design] for design in DESIGNS]
 _LISTED = 8  # points in a table
@@ -53,8 +59,6 @@ class Review(Worksheet):
 
         self.values = paper_check.check_paper(self.computed, self.replications)
         self.by_reading = readings.verdicts(read, self.computed["ours.alpha"])
-        main = self.by_reading[self.by_reading.Reading == readings.MAIN.name]
-        self.claims = main.drop(columns=["Reading", "Figure"])
         self.seeds = readings.seed_verdicts() if self.is_papers_study else None
 
         self.powers = power_check.our_powers(read("readings_rates"))
@@ -63,6 +67,18 @@ class Review(Worksheet):
         if path := self.parameters["power_file"]:
             given = power_file.read(path)
             self.comparison = power_check.Comparison(given, self.powers, self.replications)
+
+    @cached_property
+    def claims(self) -> pd.DataFrame:
+        """The claims under our main reading, or under the one that a reviewer's powers put first.
+
+        In that case the table has a column that names it.
+        """
+        reading, found = readings.MAIN.name, self.comparison
+        if found and found.check().outcome == verdict.PASSED and reading not in found.fitting:
+            return self.by_reading[self.by_reading.Reading == found.closest].drop(columns="Figure")
+        rows = self.by_reading[self.by_reading.Reading == reading]
+        return rows.drop(columns=["Reading", "Figure"])
 
     @cached_property
     def data_remarks(self) -> list[str]:
@@ -87,6 +103,7 @@ class Review(Worksheet):
         """Keep the verdict with its evidence, and a blank form unless a filled one is there."""
         output = self.output
         output.table("verdict", self.checks)
+        output.write(dict.fromkeys(_OF_POWERS if self.data_remarks else FOR_REVIEWERS_ONLY))
         output.table("paper_check", self.values)
         output.table("claims_by_reading", self.by_reading)
         output.table("claims", self.claims)

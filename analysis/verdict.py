@@ -178,14 +178,17 @@ def shown_remarks(remarks: Sequence[str]) -> Shown | None:
 
 
 def shown_claims(claims: pd.DataFrame) -> Shown:
-    """How the claims fare under the main reading. They do not enter the verdict."""
+    """How the claims fare under one reading. They do not enter the verdict."""
     judged = claims[claims.Verdict != INCONCLUSIVE]
     doubted = judged[judged.Verdict != "Holds"]
     if len(judged) < len(claims):
         return say(f"This run is too small to judge {len(claims) - len(judged)} of the claims.")
+    reading = "our main reading, which takes its text as it stands"
+    if "Reading" in claims:
+        reading = f"the reading that your powers fit best, “{claims.Reading.iloc[0]}”"
     count = (
         f"Of the paper's {len(claims)} qualitative claims, {len(claims) - len(doubted)} hold in "
-        "full under our main reading, which takes its text as it stands."
+        f"full under {reading}."
     )
     if doubted.empty:
         return say(count)

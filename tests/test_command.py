@@ -13,6 +13,7 @@ import pytest
 
 from adaptive_poc.cli import main
 from adaptive_poc.files import shipped
+from adaptive_poc.files.keeping import CHECKSUMS
 from adaptive_poc.files.writing import STOPS, files_in
 
 DATA, DESIGN = shipped("data", "example_trial.csv"), shipped("data", "paper_design.toml")
@@ -26,7 +27,7 @@ def test_analyse_writes_the_report_and_the_papers_numbers(command, tmp_path):
     run = command("analyse", DATA, "--design", DESIGN, "--out", "out", cwd=tmp_path)
     assert (run.returncode, run.stderr) == (0, "")
     assert run.stdout.startswith("The trial shows a dose-response signal.")
-    assert set(contents(tmp_path)) == {"out/report.html", "out/results.json"}
+    assert set(contents(tmp_path)) == {"out/report.html", "out/results.json", f"out/{CHECKSUMS}"}
     results = json.loads((tmp_path / "out/results.json").read_text())
     assert results["agmct"]["fisher"]["fisher"]["statistic"] == pytest.approx(15.78, abs=0.005)
     assert results["decision"] == {"test": "agmct", "reject": True}

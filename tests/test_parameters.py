@@ -81,6 +81,7 @@ def test_make_passes_on_a_reviewers_files_and_spares_the_committed_results(tmp_p
     both = make(tmp_path, "reproduce", "power_file=p.csv", "logistic_scale=0.09", "OUT=mine").stdout
     assert all(part in both for part in ("power_file\np.csv", "logistic_scale\n0.09", "out\nmine"))
     assert "--update" not in both
+    assert "-p\nalpha\n0.025\n--out\nbuild/review" in make(tmp_path, "paper", "alpha=0.025").stdout
 
 
 @needs_make
@@ -88,4 +89,4 @@ def test_make_passes_on_a_reviewers_files_and_spares_the_committed_results(tmp_p
 def test_make_refuses_a_misnamed_file(tmp_path, word):
     run = make(tmp_path, "paper", word)
     assert (run.returncode, run.stdout) == (2, "")
-    assert "choose from data_file" in run.stderr
+    assert "as in data_file=" in run.stderr

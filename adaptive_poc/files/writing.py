@@ -78,17 +78,18 @@ def _beside(path: Path, ending: str) -> Path:
     return path.with_name(f".{path.name}.{os.getpid()}.{ending}")
 
 
-def _swap_in(drafts: Mapping[Path, Path]) -> None:
+def _swap_in(drafts: Mapping[Path, Path], kept: Mapping[Path, Path], removed: list[Path]) -> None:
     """Rename each draft to its destination. If one fails, put back what was there before."""
-    earlier = {path: _beside(path, "old") for path in drafts if os.path.lexists(path)}
-    renames = [*earlier.items(), *((draft, path) for path, draft in drafts.items())]
+    replaced = [path for path in drafts if os.path.lexists(path) and path not in kept]
+    earlier = {path: _beside(path, "old") for path in (*replaced, *removed)}
+    renames = [*kept.items(), *earlier.items(), *((draft, path) for path, draft in drafts.items())]
     for done, (source, target) in enumerate(renames):
         try:
             source.replace(target)
         except OSError as error:
             for back, moved in reversed(renames[:done]):
                 moved.replace(back)
-            path = source if source in drafts else target
+            path = target if source in drafts.values() else source
             raise InputError(
                 f"cannot replace {str(path)!r}: {error.strerror}; close it if it is open in "
                 "another program. Earlier results are unchanged"
@@ -98,17 +99,32 @@ def _swap_in(drafts: Mapping[Path, Path]) -> None:
             path.unlink()
 
 
-def write_files(files: Mapping[Path, bytes], inputs: Iterable[str | Path] = ()) -> None:
-    """Write every file beside its destination first, then rename them all."""
+def absolute(path: Path) -> Path:
+    """One name for a place, without following a link there."""
+    return Path(os.path.abspath(path))
+
+
+def write_files(
+    files: Mapping[Path, bytes],
+    inputs: Iterable[str | Path] = (),
+    kept: Mapping[Path, Path] | None = None,
+    removed: Iterable[Path] = (),
+) -> None:
+    """Write every file beside its destination first, then rename them all.
+
+    What is at a destination is replaced, unless ``kept`` gives it a new name. The ``removed``
+    files go in the same step. For a user's folder, call ``keeping.write_results``.
+    """
     check_destinations(files, inputs)
-    files = {Path(os.path.abspath(path)): content for path, content in files.items()}
+    files = {absolute(path): content for path, content in files.items()}
+    moves = {absolute(path): absolute(new) for path, new in (kept or {}).items()}
     drafts = {path: _beside(path, "tmp") for path in files}
     try:
         for path, draft in drafts.items():
             path.parent.mkdir(parents=True, exist_ok=True)
             draft.write_bytes(files[path])
         with uninterrupted():
-            _swap_in(drafts)
+            _swap_in(drafts, moves, list(map(absolute, removed)))
     except OSError as error:
         raise InputError(f"cannot write {str(path)!r}: {error.strerror}") from None
     finally:

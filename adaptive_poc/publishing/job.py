@@ -11,8 +11,9 @@ from nbformat import NotebookNode
 
 from adaptive_poc.core import checks
 from adaptive_poc.core.checks import InputError
+from adaptive_poc.files.keeping import CHECKSUMS, Results, write_results
 from adaptive_poc.files.locations import is_checkout, shipped
-from adaptive_poc.files.writing import check_destinations, files_in, under, write_files
+from adaptive_poc.files.writing import check_destinations, files_in, write_files
 from adaptive_poc.publishing import html, runner
 from adaptive_poc.publishing.index import Notebooks, index
 from adaptive_poc.publishing.parameters import is_file
@@ -37,7 +38,7 @@ def _scratch_folder() -> TemporaryDirectory[str]:
 class Job:
     """A run of the ``names`` among the ``notebooks``. A senseless one is refused at once.
 
-    Its pages and results go to ``out``. ``update`` is a checkout that takes the results too.
+    Its pages are for ``out``. ``update`` is a checkout that is to take its results too.
     """
 
     def __init__(
@@ -48,7 +49,7 @@ class Job:
         out: Path,
         update: Path | None,
     ) -> None:
-        self.notebooks, self.parameters, self.out, self.update = notebooks, parameters, out, update
+        self.notebooks, self.parameters, self.out = notebooks, parameters, out
         self.takes = {name: runner.parameter_names(name) for name in names}
         self.executed: dict[str, NotebookNode] = {}
         options = sorted({key for keys in self.takes.values() for key in keys} - {"output_dir"})
@@ -89,26 +90,30 @@ class Job:
         own = {key: value for key, value in every.items() if key in self.takes[name]}
         self.executed[name] = runner.execute(name, {**own, "output_dir": "."}, scratch)
 
-    def files(self, scratch: Path, title: str, opening: Shown) -> dict[Path, bytes]:
-        """All that the run has made, by destination: results, notebooks, pages and an index."""
-        out, results = self.out, files_in(scratch)
-        pages = {
+    def pages(self, title: str, opening: Shown) -> dict[Path, bytes]:
+        """The executed notebooks, their pages, and an index that begins with the ``opening``."""
+        present = {
             name: entry
             for name, entry in self.notebooks.items()
-            if name in self.executed or (out / f"{name}.html").exists()
+            if name in self.executed or (self.out / f"{name}.html").exists()
         }
-        menu = {"index": "Index"} | {name: f"{name[:2]} {pages[name][0]}" for name in pages}
-        files = under(out, results) | (under(self.update, results) if self.update else {})
-        files[out / "index.html"] = document(index(opening, pages, [*self.executed]), title, menu)
+        menu = {"index": "Index"} | {name: f"{name[:2]} {present[name][0]}" for name in present}
+        body = index(opening, present, list(self.executed))
+        files = {Path("index.html"): document(body, title, menu)}
         for name, notebook in self.executed.items():
-            files[out / f"{name}.ipynb"] = runner.notebook_bytes(notebook)
-            files[out / f"{name}.html"] = html.page(notebook, menu[name], menu)
+            files[Path(f"{name}.ipynb")] = runner.notebook_bytes(notebook)
+            files[Path(f"{name}.html")] = html.page(notebook, menu[name], menu)
         return files
 
-    def publish(self, files: Mapping[Path, bytes]) -> None:
-        """Write the files, all or none."""
-        write_files(files, self.inputs)
-        tell(f"Read {self.out / 'index.html'}")
+    def publish(self, folders: Mapping[Path, Results]) -> None:
+        """Write the files of each folder, all or none."""
+        kept = write_results(folders, self.inputs)
+        tell("\n".join([*kept, f"Read {self.out / 'index.html'}"]))
+
+
+def results_in(scratch: Path) -> dict[Path, bytes]:
+    """The tables and figures that the notebooks have saved."""
+    return {path: content for path, content in files_in(scratch).items() if path.name != CHECKSUMS}
 
 
 def store_outputs(names: Iterable[str]) -> None:

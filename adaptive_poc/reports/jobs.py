@@ -14,6 +14,7 @@ from adaptive_poc.api import analyse, plan
 from adaptive_poc.core.checks import InputError, choice
 from adaptive_poc.files import shipped
 from adaptive_poc.files.design_file import read_design
+from adaptive_poc.files.keeping import write_results
 from adaptive_poc.files.locations import TASKS
 from adaptive_poc.files.trial.data import read_trial
 from adaptive_poc.files.writing import check_destinations, uninterrupted, write_files
@@ -68,14 +69,16 @@ def report(
         data = read_trial(inputs.get("data_file") or shipped("data", "example_trial.csv"), design)
         content = TrialReport(analyse(data, design, inputs.get("interim_file")), data)
         sources += [Path(design.columns.stage_file)] if design.columns.stage_file else []
-    files = {page.with_name(file): text for file, text in content.files().items()}
+    files = {Path(file): text for file, text in content.files().items()}
     body = "\n".join(part.html for part in content.sections())
-    write_files(files | {page: document(body, title)}, sources)
+    files[Path(page.name)] = document(body, title)
+    kept = write_results({page.parent: files}, sources)
     tell(together(content.headline(), content.notes()).text.strip())
     if isinstance(content, TrialReport):
         tell(reading_line(content.data).text)
-    if (sponsors := page.with_name(FOR_SPONSOR)) in files:
+    sponsors = page.with_name(FOR_SPONSOR)
+    if Path(FOR_SPONSOR) in files:
         tell(f"These results are unblinded. The sponsor's page, without them, is {sponsors}")
     elif isinstance(content, TrialReport) and sponsors.exists():
         tell(f"{sponsors} is from an earlier analysis, and is no part of these results.")
-    tell(f"Read {page}")
+    tell("\n".join([*kept, f"Read {page}"]))

@@ -1,7 +1,7 @@
 """Where a notebook's tables and figures go."""
 
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,11 @@ from matplotlib.figure import Figure
 
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.files import shipped
-from adaptive_poc.files.writing import csv_bytes, write_files
+from adaptive_poc.files.keeping import write_results
+from adaptive_poc.files.writing import csv_bytes
 from adaptive_poc.reports.display import Shown, image
 from adaptive_poc.reports.style import journal_style
+from adaptive_poc.reports.terminal import tell
 
 DPI = 200
 
@@ -80,11 +82,13 @@ class Output:
     folder: str | None
     inputs: tuple[str, ...] = ()
 
-    def write(self, files: dict[str, bytes], inputs: Sequence[str | None] = ()) -> None:
-        """Save files together. ``inputs`` are further files that must not be replaced."""
+    def write(self, files: Mapping[str, bytes | None], inputs: Sequence[str | None] = ()) -> None:
+        """Save files together, as ``write_results`` does. ``inputs`` are further ones to spare."""
         if self.folder is not None:
-            paths = {Path(self.folder, name): content for name, content in files.items()}
-            write_files(paths, [*self.inputs, *filter(None, inputs)])
+            results = {Path(name): content for name, content in files.items()}
+            spared = [*self.inputs, *filter(None, inputs)]
+            for sentence in write_results({Path(self.folder): results}, spared):
+                tell(sentence)
 
     def table(self, name: str, frame: pd.DataFrame) -> None:
         """Save a table under data/results."""

@@ -114,10 +114,11 @@ def test_the_printed_scale_loses_just_the_values_that_notebook_2_lists(reviewed)
 
 @pytest.mark.parametrize("style", ["%.15g", "%.7g", "%.6f", "%.4f", "%.3g", "%.2f"])
 def test_rounding_is_told_from_a_difference(saved, trial, style):
-    summary, *details = data_file.read(saved(trial, float_format=style)).remarks
+    (summary,) = data_file.read(saved(trial, float_format=style)).remarks
     assert summary.startswith(EQUAL)
-    assert bool(details) == (style in ("%.3g", "%.2f"))
-    trial.loc[100, "response"] += 0.3 if details else 0.001
+    is_coarse = style in ("%.3g", "%.2f")
+    assert ("can move a printed digit" in summary) == is_coarse
+    trial.loc[100, "response"] += 0.3 if is_coarse else 0.001
     assert "in 1 of 8 groups" in data_file.read(saved(trial, float_format=style)).remarks[0]
 
 
@@ -209,3 +210,11 @@ def test_a_mismatch_gives_exit_status_1(command, tmp_path, saved, trial):
     where = "In Stage 1 at dose 0, only the file has 2.065412, and only we have 1.065412."
     assert where in run.stdout
     assert where in (tmp_path / "out/index.html").read_text(encoding="utf-8")
+
+
+def test_a_file_that_the_run_would_replace_is_refused_before_any_work(tmp_path, capsys, trial):
+    Output(str(tmp_path)).table("example_trial", trial)
+    path = str(tmp_path / "data/results/example_trial.csv")
+    assert main(["reproduce", "05", "-p", "data_file", path, "--out", str(tmp_path)]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "never overwritten" in line

@@ -11,6 +11,7 @@ import pytest
 from adaptive_poc import InputError
 from adaptive_poc.cli import main
 from adaptive_poc.files import shipped
+from adaptive_poc.files.keeping import CHECKSUMS
 from adaptive_poc.publishing import html, runner
 from adaptive_poc.reports import charts
 from adaptive_poc.reports.output import Output
@@ -187,6 +188,7 @@ def quick_run(monkeypatch):
         if name.startswith("05"):
             for part in ("data/results", "figures"):
                 shutil.copytree(shipped(part), folder / part)
+            shutil.copy(shipped(CHECKSUMS), folder)
             path = parameters.get("power_file")
             Review({"power_file": path and folder / path, "output_dir": folder}).save()
         return nbformat.v4.new_notebook()
@@ -223,3 +225,29 @@ def test_a_form_that_was_filled_in_where_it_lay_is_kept(tmp_path, capsys, is_giv
 def test_the_committed_results_are_never_updated(saved):
     with pytest.raises(InputError, match="never rewrites"):
         Review({"power_file": saved(ROW), "output_dir": shipped()})
+
+
+@pytest.mark.parametrize(("name", "holding"), [("text", 6), ("other", 8)])
+def test_the_claims_are_judged_under_a_reading_that_fits(name, holding):
+    path = shipped("tests", "reference", f"stand_in_{name}.csv")
+    review = Review({"power_file": path, "output_dir": None})
+    opening = review.opening().text
+    assert f"{holding} hold in full" in opening
+    assert ("under our main reading" in opening) == (name == "text")
+    claims = " ".join(part.text for part in review.each_claim())
+    assert ("Under Step adapting loses power" in claims) == (name == "text")
+
+
+@pytest.mark.parametrize("by_command", [True, False])
+@pytest.mark.usefixtures("quick_run")
+def test_an_earlier_comparison_is_not_left_beside_a_verdict_without_one(
+    tmp_path, saved, by_command
+):
+    words = ["reproduce", "05", "--out", str(tmp_path)]
+    assert main([*words, "-p", "power_file", saved(ROW)]) == 0
+    assert (tmp_path / "data/results/power_check.csv").exists()
+    if by_command:
+        assert main(words) == 0
+    else:
+        Review({"power_file": None, "output_dir": tmp_path}).save()
+    assert list(tmp_path.rglob("power_check*")) == []

@@ -16,7 +16,7 @@ SHARED = {
     "regression scales",
     "trials": "decision design interim words",
     "simulation": "batch differences engine procedures workers",
-    "files": "locations writing",
+    "files": "keeping locations writing",
     "reports": "charts display method_plots model_tables output page style terminal",
     "moved": "finder table",
 }

@@ -12,6 +12,7 @@ import pytest
 from adaptive_poc import __version__
 from adaptive_poc.cli import main
 from adaptive_poc.files import shipped
+from adaptive_poc.files.keeping import CHECKSUMS
 from adaptive_poc.publishing import html, runner
 from adaptive_poc.publishing.provenance import commit
 from adaptive_poc.reports.output import Output
@@ -56,6 +57,7 @@ def test_the_verdict_reaches_the_reader(tmp_path, monkeypatch, capsys, case, ope
         if name.startswith("05"):
             for part in ("data/results", "figures"):
                 shutil.copytree(shipped(part), folder / part)
+            shutil.copy(shipped(CHECKSUMS), folder)
             Output(str(folder)).table("verdict", checks(**case))
         return nbformat.v4.new_notebook()
 
