@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from adaptive_poc.core.checks import InputError
@@ -37,16 +38,27 @@ def read(path: str) -> DataFile:
             raise InputError("the data have no Stage 2 responses")
         if absent := [f"{dose:g}" for dose in paper.DOSES if dose not in data.stage1.doses]:
             raise InputError(f"Stage 1 has no response at dose {and_list(absent)}")
-        analyse_stages(paper.DESIGN, data.stage1, data.stage2)  # refuses what cannot be tested
+        result = analyse_stages(paper.DESIGN, data.stage1, data.stage2)  # or it cannot be tested
     patients = data.patients.sort_values(["stage", "dose", "response"])
     warnings = [f"{without_design_advice(warning)}." for warning in data.warnings]
+    kept, run = data.stage1.doses[result.selection.kept], data.stage2.doses
+    if not np.array_equal(kept, run):
+        warnings.append(
+            f"The paper's rule keeps {_doses(kept)}, but the file's Stage 2 has {_doses(run)}. It "
+            "is analysed as it stands."
+        )
     checksum = int(data.sha256[:_CHECKSUM_DIGITS], 16)
     return DataFile(patients, checksum, [*compared(data.name, patients), *warnings])
 
 
+def _doses(doses: Array) -> str:
+    return f"the dose{'s' * (len(doses) > 1)} {and_list(f'{dose:g}' for dose in doses)}"
+
+
 def compared(name: str, patients: pd.DataFrame) -> list[str]:
     """Whether these are the regenerated patients, in any order, and then where they are not."""
-    theirs = patients.assign(rounding=rounding_of(patients.response.to_numpy()))
+    by_stage = patients.groupby("stage").response
+    theirs = patients.assign(rounding=by_stage.transform(lambda y: rounding_of(y.to_numpy())))
     both = pd.concat([theirs, paper.example_data(paper.DESIGN, paper.SEEDS)])
     groups = both.groupby(["stage", "dose"])
     differences = [
@@ -70,6 +82,11 @@ def _difference(group: pd.DataFrame) -> str:
     left = unpaired(
         theirs.response.to_numpy(), theirs.rounding.to_numpy(), ours.response.to_numpy()
     )
+    if len(left[0]) == len(left[1]) > _LISTED:
+        gap = np.abs(np.sort(left[0]) - np.sort(left[1])).max()
+        return (
+            f"{len(left[0])} of the {len(theirs)} responses differ, by up to {gap:.2g} when sorted"
+        )
     sides = zip(("only the file has", "only we have"), left, strict=True)
     return ", and ".join(f"{whose} {_listed(values)}" for whose, values in sides if len(values))
 

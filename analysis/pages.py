@@ -11,6 +11,7 @@ from IPython.display import display
 from numpy.typing import ArrayLike
 
 from adaptive_poc.core.models import Array
+from adaptive_poc.core.summary import fixed
 from adaptive_poc.publishing.index import anchor
 from adaptive_poc.publishing.rounding import rounds_to
 from adaptive_poc.publishing.worksheet import Worksheet
@@ -57,14 +58,18 @@ class Page(Worksheet):
 
     @property
     def changed(self) -> dict[str, Any]:
-        """The parameters that are not the paper's."""
+        """The parameters that are not those with which we reproduce the paper."""
         given = {name: self.parameters.get(name, usual) for name, usual in paper.PARAMETERS.items()}
         return {name: value for name, value in given.items() if value != paper.PARAMETERS[name]}
 
     def announce(self) -> None:
         """Tell the reader if this is not the paper's setting, or these are not our data."""
-        if self.changed:
-            settings = ", ".join(f"{name} = {value}" for name, value in self.changed.items())
+        changed = self.changed
+        if scale := changed.pop("logistic_scale", None):
+            note = "Table 1 prints 0.09, and by default we use 0.0910."
+            display(say(note, f"This run takes the logistic scale as {scale:g}."))
+        if changed:
+            settings = ", ".join(f"{name} = {value}" for name, value in changed.items())
             caution = "A value in [brackets] is still the paper's, and ours need not agree with it."
             display(say(caution, f"This run departs from the paper: {settings}."))
 
@@ -99,7 +104,12 @@ class Page(Worksheet):
         """The example's fitted models, as a table and a figure."""
         rule, alt = self.library.rule, "Stage 1 data, the doses kept, and the fitted models"
         figure = stage1_figure(rule.models, rule.selection, patients)
-        display(table(fit_table(rule.models), "The fits to Stage 1."))
+        e0, slope = rule.models.fits[1].coefficients
+        caption = (
+            "The fits to Stage 1. Linear-log is written as e0 + slope × log(d + 0.2); with Table "
+            f"1's log(5d + 1), its intercept is {fixed(e0 - slope * np.log(5), 4)}."
+        )
+        display(table(fit_table(rule.models), caption))
         display(self.output.figure("section_4_1_example", figure, alt))
 
     def beside_paper(self, name: str, values: ArrayLike) -> None:

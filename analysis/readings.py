@@ -68,19 +68,38 @@ def seed_verdicts() -> pd.DataFrame:
     return pd.read_csv(shipped("data", "seed_verdicts.csv"))
 
 
-def by_seed(found: pd.DataFrame, seeds: pd.DataFrame) -> pd.Series:
-    """How many of the seeds give each of the ``verdicts``, in words; empty if they all do."""
+def _by_seed(found: pd.DataFrame, seeds: pd.DataFrame) -> pd.Series:
+    """How many of the seeds give each verdict that was found, in words; empty if they all do."""
     tried = seeds.groupby(["Reading", "Claim"]).Seeds.sum().max()
-    same = found.merge(seeds, how="left").Seeds.fillna(0).astype(int).set_axis(found.index)
+    counts = seeds.groupby(["Reading", "Claim", "Verdict"], as_index=False).Seeds.sum()
+    same = found.merge(counts, how="left").Seeds.fillna(0).astype(int).set_axis(found.index)
     return same.map(lambda count: "" if count == tried else f"{count} of {tried}")
+
+
+def _without_exceptions(table: pd.DataFrame) -> pd.DataFrame:
+    """Only whether each claim holds, holds in part or is not borne out."""
+    return table.assign(Verdict=table.Verdict.str.split(":").str[0])
+
+
+def seed_notes(found: pd.DataFrame, seeds: pd.DataFrame) -> pd.Series:
+    """For each of the ``verdicts``, a sentence if it depends on the seed, or its exceptions do."""
+    verdict = _by_seed(_without_exceptions(found), _without_exceptions(seeds))
+    details = _by_seed(found, seeds)
+    notes = pd.Series("", found.index)
+    notes[details != ""] = (
+        "The exceptions depend on the seed: " + details + " seeds give just these."
+    )
+    notes[verdict != ""] = "This depends on the seed: " + verdict + " seeds give the same verdict."
+    return notes
 
 
 def side_by_side(found: pd.DataFrame, seeds: pd.DataFrame | None) -> pd.DataFrame:
     """The ``verdicts`` with a column for each reading. Those that depend on the seed are marked."""
-    cells = found.Verdict.str.split(":").str[0]
-    cells += found.Figure.map(lambda figure: figure and f" ({figure})")
+    found = _without_exceptions(found)
+    cells = found.Verdict + found.Figure.map(lambda figure: figure and f" ({figure})")
     if seeds is not None:
-        cells += by_seed(found, seeds).map(lambda count: count and f" † {count} seeds")
+        counts = _by_seed(found, _without_exceptions(seeds))
+        cells += counts.map(lambda count: count and f" † {count} seeds")
     table = found.assign(cell=cells).pivot(index="Claim", columns="Reading", values="cell")
     table = table.loc[found.Claim.unique(), found.Reading.unique()]
     holding = found.Verdict.eq("Holds").groupby(found.Reading).sum()

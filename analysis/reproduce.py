@@ -84,7 +84,7 @@ def _sparing_a_form(folder: Path, results: Results) -> Results:
     form = power_file.FORM
     if form not in results or not power_file.is_filled_in(folder / form):
         return results
-    tell(f"{folder / form} is filled in, so it is kept in place of a blank form.")
+    tell(f"{folder / form} is filled in, so it is kept. It counts only if it is the power_file.")
     return {path: content for path, content in results.items() if path != form}
 
 

@@ -27,6 +27,7 @@ from adaptive_poc.trials.words import LABELS
 from analysis import paper, paper_check, power_check, power_file, readings, verdict
 from analysis.parameters import FILES, checked_parameters
 
+_OTHER_PARAMETERS = "Some of this run's parameters are not those with which we reproduce the paper."
 _RUN_ALONE = (
     "It read the results that are committed with the project, and recomputed none of them.",
     "To judge a fresh run, use make paper, or give notebooks 1 to 5 the same output_dir.",
@@ -48,6 +49,8 @@ class Review(Worksheet):
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:
         refuse_unknown_parameters()
+        if parameters.get("data_file"):
+            raise InputError("data_file is for notebooks 1 to 3; use make paper data_file=FILE")
         super().__init__({**parameters, **checked_parameters(parameters)}, FILES)
         read = self.output.read
         self.computed = (
@@ -118,7 +121,7 @@ class Review(Worksheet):
         is_papers = self.is_papers_example and self.is_papers_study
         return together(
             heading("Verdict"),
-            None if is_papers else say(lead="Some of this run's parameters are not the paper's."),
+            None if is_papers else say(lead=_OTHER_PARAMETERS),
             verdict.shown(self.checks),
             verdict.shown_remarks(self.data_remarks),
             None if self.output.folder else alert("This notebook was run alone", _RUN_ALONE),
@@ -127,11 +130,9 @@ class Review(Worksheet):
 
     def each_claim(self) -> Iterator[Shown]:
         """Each claim with its verdict in words, and then the evidence."""
-        counts = readings.by_seed(self.by_reading, self.seeds) if self.is_papers_study else {}
+        notes = readings.seed_notes(self.by_reading, self.seeds) if self.is_papers_study else {}
         for claim in self.claims.itertuples():
-            answer = claim.Answer
-            if count := counts.get(claim.Index):
-                answer += f" This depends on the seed: {count} seeds give the same verdict."
+            answer = f"{claim.Answer} {notes.get(claim.Index, '')}".strip()
             sections = f"Section{'s' * (',' in claim.Section)} {claim.Section.replace(',', ' and')}"
             yield say(answer, lead=claim.Claim)
             yield small_print(f"{sections}. {claim.Evidence}")

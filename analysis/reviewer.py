@@ -22,4 +22,6 @@ def reading(parameter: str, layout: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{parameter}: {without_design_advice(str(error))}. {layout}") from None
+        cause = without_design_advice(str(error))
+        stop = "" if cause.endswith("?") else "."
+        raise InputError(f"{parameter}: {cause}{stop} {layout}") from None

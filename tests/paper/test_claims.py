@@ -139,3 +139,14 @@ def test_every_answer_agrees_with_its_verdict():
     in_part = found.Answer.str.match(r"True for \w+ of the")
     assert in_part.equals(found.Verdict.str.startswith("Holds in part"))
     assert found.Answer.str.startswith("Not").equals(found.Verdict.str.startswith("Not"))
+
+
+def test_a_verdict_that_the_seed_changes_is_told_from_exceptions_that_it_changes():
+    found = pd.DataFrame({"Reading": "R", "Claim": list("abc"), "Verdict": "Holds in part: x"})
+    others = {"a": "Holds in part: x", "b": "Holds in part: y", "c": "Holds"}
+    seeds = pd.concat([found.assign(Seeds=3), found.assign(Verdict=[*others.values()], Seeds=2)])
+    assert list(readings.seed_notes(found, seeds)) == [
+        "",
+        "The exceptions depend on the seed: 3 of 5 seeds give just these.",
+        "This depends on the seed: 3 of 5 seeds give the same verdict.",
+    ]

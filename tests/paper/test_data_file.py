@@ -64,7 +64,7 @@ def test_the_means_and_deviations_become_real_checks(reviewed, saved, trial):
     review = reviewed(data_file=saved(trial.assign(response=1.1 * trial.response + 0.3)))
     assert sum(map(is_by_construction, mismatches(review))) == 10
     assert verdict.outcome(review.checks) == "Not reproduced"
-    assert "pole" not in review.opening().text
+    assert "rule keeps" not in review.opening().text
     assert "differs from our regenerated data in 8 of 8 groups" in review.checks.Result[0]
 
 
@@ -89,7 +89,9 @@ def test_a_trial_that_is_not_the_papers_gets_a_verdict(reviewed, saved, trial, c
         trial = trial[first | (trial.dose != 0.2)]
     else:
         trial.loc[second & (trial.dose == 0.2), "dose"] = 1 if case == "other doses" else 0.4
-    assert verdict.outcome(reviewed(data_file=saved(trial)).checks) == "Not reproduced"
+    review = reviewed(data_file=saved(trial))
+    assert verdict.outcome(review.checks) == "Not reproduced"
+    assert "The paper's rule keeps the dose" in review.opening().text
 
 
 def test_the_doses_that_are_judged_are_the_rules(reviewed, saved, trial):
@@ -109,7 +111,7 @@ def test_the_printed_scale_loses_just_the_values_that_notebook_2_lists(reviewed)
     assert mismatches(review) == correlations | others
     counted = Output(None).read("values_02").set_index("id").computed
     assert counted["ours.missed_with_literal_scale"] == len(mismatches(review))
-    assert "not the paper's" in review.opening().text
+    assert "parameters are not those" in review.opening().text
 
 
 @pytest.mark.parametrize("style", ["%.15g", "%.7g", "%.6f", "%.4f", "%.3g", "%.2f"])
@@ -218,3 +220,19 @@ def test_a_file_that_the_run_would_replace_is_refused_before_any_work(tmp_path, 
     assert main(["reproduce", "05", "-p", "data_file", path, "--out", str(tmp_path)]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert "never overwritten" in line
+
+
+def test_each_stage_may_have_its_own_rounding(saved, trial):
+    trial.loc[trial.stage == 2, "response"] = trial.response.round(2)
+    assert data_file.read(saved(trial)).remarks[0].startswith(f"{EQUAL}, but for rounding")
+
+
+def test_a_whole_group_that_differs_is_summed_up(saved, trial):
+    trial.loc[trial.dose == 1, "response"] += 0.004
+    _, detail = data_file.read(saved(trial)).remarks
+    assert detail.endswith("dose 1, 24 of the 24 responses differ, by up to 0.004 when sorted.")
+
+
+def test_the_check_alone_does_not_pass_over_a_file():
+    with pytest.raises(InputError, match="is for notebooks 1 to 3"):
+        Review({"data_file": "theirs.csv", "power_file": None, "output_dir": None})

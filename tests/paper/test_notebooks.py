@@ -6,6 +6,7 @@ import sys
 from urllib.parse import unquote
 
 import nbformat
+import numpy as np
 import pytest
 
 from adaptive_poc import InputError
@@ -118,3 +119,10 @@ def test_a_check_without_results_says_what_to_run(tmp_path):
 def test_each_case_keeps_its_own_result(workers):
     page = Page({"workers": workers, "output_dir": None})
     assert page.for_each(pow, {"a": (2, 3), "b": (3, 2), "c": (5, 0)}) == {"a": 8, "b": 9, "c": 1}
+
+
+def test_the_linear_log_intercept_is_given_as_table_1_writes_the_model(trial):
+    first = trial[trial.stage == 1]
+    _, intercept = np.polyfit(np.log(5 * first.dose + 1), first.response, 1)
+    text = source("01_numerical_example").read_text(encoding="utf-8")
+    assert f"its intercept is {intercept:.4f}" in text
