@@ -7,8 +7,10 @@ from typing import Any
 
 import pandas as pd
 
+from adaptive_poc.checks.accepting import Accept, accepted, checked_reasons
+from adaptive_poc.checks.trail import trail_concerns
 from adaptive_poc.core import checks
-from adaptive_poc.core.concerns import Concern
+from adaptive_poc.core.concerns import with_codes
 from adaptive_poc.files.design_file import read_design, read_design_and_plan
 from adaptive_poc.files.interim_file import since_interim
 from adaptive_poc.files.trial.data import TrialData, read_trial
@@ -20,13 +22,13 @@ from adaptive_poc.simulation.supplement import Supplement
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.final import analyse_stages
 from adaptive_poc.trials.result import TrialResult
-from adaptive_poc.trials.trail import trail_concerns
 
 
 def analyse(
     data: str | Path | pd.DataFrame | TrialData,
     design: str | Path | Design,
     interim: str | Path | Mapping[str, Any] | None = None,
+    accept: Accept = None,
 ) -> TrialResult:
     """Analyse a trial: at the interim if the data hold Stage 1 alone, and finally if both stages.
 
@@ -39,6 +41,8 @@ def analyse(
     interim : path or dict, optional
         The interim analysis's results.json, from any release. The result's ``trail`` and its
         warnings then say what has changed since.
+    accept : dict, optional
+        By its code, the reason for which a serious warning is settled. No number changes.
 
     Returns
     -------
@@ -63,14 +67,15 @@ def analyse(
     >>> result.reject
     True
     """
+    reasons = checked_reasons(accept)
     design = design if isinstance(design, Design) else read_design(design)
     data = data if isinstance(data, TrialData) else read_trial(data, design)
     result = analyse_stages(design, data.stage1, data.stage2)
-    result = result.warned(Concern(text, text in data.serious_warnings) for text in data.warnings)
-    if interim is None:
-        return result
-    trail = since_interim(interim, trial_record(result, data, None))
-    return replace(result, trail=trail).warned(trail_concerns(trail))
+    result = result.warned(with_codes(data.warnings, data.serious_warnings, data.checks))
+    if interim is not None:
+        trail = since_interim(interim, trial_record(result, data, None))
+        result = replace(result, trail=trail).warned(trail_concerns(trail))
+    return accepted(result, reasons)
 
 
 def plan(

@@ -77,6 +77,13 @@ def _parser() -> argparse.ArgumentParser:
         metavar="RESULTS.json",
         help="the interim analysis's results, to report what has changed since",
     )
+    analyse.add_argument(
+        "--accept",
+        nargs=2,
+        action="append",
+        metavar=("CODE", "REASON"),
+        help="settle a serious warning, which changes no number; may be repeated",
+    )
     for job in (analyse, plan):
         job.add_argument("--design", type=Path, required=True, metavar="FILE", help="TOML file")
     for name, meaning in _ASSUMPTIONS.items():
@@ -118,7 +125,13 @@ def _run(args: argparse.Namespace) -> int:
     elif args.command == "analyse":
         inputs = {"data_file": args.data, "design_file": args.design}
         inputs |= {"interim_file": args.interim} if args.interim else {}
-        jobs.report("analyse_trial", inputs, {}, args.out / "report.html", "Trial report")
+        jobs.report(
+            "analyse_trial",
+            inputs,
+            {"accept": args.accept},
+            args.out / "report.html",
+            "Trial report",
+        )
     else:
         given = {name: text for name in _ASSUMPTIONS if (text := getattr(args, name)) is not None}
         changes = {name: parameter_value(name, text) for name, text in given.items()}

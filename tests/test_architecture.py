@@ -13,8 +13,9 @@ from adaptive_poc.endpoints.registry import ENDPOINTS
 from adaptive_poc.files import shipped
 
 LAYERS = [
-    *("core", "numerics", "methods", "endpoints", "checks", "trials", "simulation"),
-    *("files/formats", "files/trial", "files", "reports", "api", "reports/jobs"),
+    *("core", "numerics", "methods", "endpoints", "trials"),
+    *("files/formats", "files/trial", "checks", "trials/final", "files/trial/data"),
+    *("simulation", "files", "reports", "api", "reports/jobs"),
     *("publishing", "cli", "moved", "on_demand"),
 ]
 ROOT = shipped("adaptive_poc")
@@ -40,6 +41,8 @@ def layer_of(place):
         parts = place.split(".")[1:]
     else:
         parts = place.relative_to(ROOT).with_suffix("").parts
+    if list(parts[:2]) == ["checks", "plans"]:  # they look at a simulation's results
+        return "simulation"
     holding = [layer for layer in LAYERS if f"{'/'.join(parts)}/".startswith(f"{layer}/")]
     assert holding, f"{place} is in no layer"
     return max(holding, key=len)
@@ -80,10 +83,17 @@ def test_nothing_outside_the_formats_names_one():
 
 
 def test_files_fit_nothing_and_start_no_simulation():
-    names = imported_by("files", "files/trial")
+    names = imported_by("files", "files/trial", "files/trial/data")
     assert from_layers(names, "numerics", "methods") == set()
     assert functions_among(from_layers(names, "endpoints", "simulation")) == set()
     assert not {"adaptive_poc.core.stage.summarise"} & names
+
+
+def test_every_warning_is_made_in_the_checks():
+    makers = re.compile(r"\b(Finding|Concern|codes\.[A-Z_0-9]+)\(")
+    making = {path for path in SOURCES if makers.search(path.read_text(encoding="utf-8"))}
+    elsewhere = {path.name for path in making if path.parent.name not in ("checks", "moved")}
+    assert elsewhere == {"concerns.py", "result.py"}  # for a warning that a user's program adds
 
 
 def test_reports_compute_no_statistics():

@@ -1,1 +1,1 @@
-"""What is odd about a trial's data. A check gives warnings, and changes no number."""
+"""Every warning. A check looks at a reading, a result or a plan, and changes no number."""

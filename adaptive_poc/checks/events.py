@@ -1,15 +1,15 @@
 """Events and counts that can be analysed, but may not be what the design takes them for."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from adaptive_poc.checks import codes
 from adaptive_poc.checks.responses import FAR, SURELY_VARIES, doubted
 from adaptive_poc.core.cells import Cells
 from adaptive_poc.core.codes import far_codes
-from adaptive_poc.core.concerns import RARE, Concern
+from adaptive_poc.core.concerns import RARE, Findings
 from adaptive_poc.core.models import Array
 
 _LEAP = 5  # times the next count: a long tail has gaps, but seldom one so wide
@@ -18,9 +18,7 @@ _MOST_CODES = 4  # distinct counts; more are the patients who differ from the re
 _BY_CHANCE = RARE / 10  # for one group; a trial has about ten
 
 
-def far_out_counts(
-    column: Cells, patients: pd.DataFrame, exposure: Array | None
-) -> Iterator[Concern]:
+def far_out_counts(column: Cells, patients: pd.DataFrame, exposure: Array | None) -> Findings:
     """Counts beyond a gap that neither a long tail nor a long exposure explains."""
     y = patients.response.to_numpy()
     far = far_codes(y) | (y > _last_before_leap(y[~np.isnan(y)]))
@@ -52,19 +50,18 @@ def with_events(patients: pd.DataFrame) -> pd.DataFrame:
     return groups.agg(n="size", events="sum").reset_index()
 
 
-def constant_outcomes(groups: pd.DataFrame) -> Iterator[Concern]:
+def constant_outcomes(groups: pd.DataFrame) -> Findings:
     """Groups in which all patients have one outcome, where the drug does not explain it."""
     if groups.n.sum() >= 2 * SURELY_VARIES and (groups.events == groups.n).all():
-        yield Concern(
+        yield codes.CONSTANT_GROUP(
             "Every patient has the event. Check the response's coding, and that the patients "
-            "without one are in the data.",
-            serious=True,
+            "without one are in the data."
         )
     yield from _unlike_the_rest(groups, groups.events == 0, "none")
     yield from _unlike_the_rest(groups, groups.events == groups.n, "each")
 
 
-def constant_counts(patients: pd.DataFrame) -> Iterator[Concern]:
+def constant_counts(patients: pd.DataFrame) -> Findings:
     """Groups in which all patients have one count, where chance does not explain it."""
     groups = with_events(patients)
     yield from _unlike_the_rest(groups, groups.events == 0, "none")
@@ -75,14 +72,13 @@ def constant_counts(patients: pd.DataFrame) -> Iterator[Concern]:
         others = seen.response[(seen.stage != stage) | (seen.dose != dose)]
         ties = max((others == count).mean(), np.exp(-1))  # no Poisson count above 0 is likelier
         if n >= SURELY_VARIES and (ties**n < RARE or seen.response.nunique() == 1):
-            yield Concern(
+            yield codes.CONSTANT_GROUP(
                 f"In Stage {stage}, all {n} patients at dose {dose:g} have a count of {count:g}, "
-                "so the group does not vary. Check that their data are real.",
-                serious=True,
+                "so the group does not vary. Check that their data are real."
             )
 
 
-def _unlike_the_rest(groups: pd.DataFrame, constant: pd.Series, word: str) -> Iterator[Concern]:
+def _unlike_the_rest(groups: pd.DataFrame, constant: pd.Series, word: str) -> Findings:
     """A constant group that differs clearly from its own dose's other stage, or from both sides.
 
     An end of the dose range may be constant because the drug works, so one side is no evidence.
@@ -101,11 +97,10 @@ def _unlike_the_rest(groups: pd.DataFrame, constant: pd.Series, word: str) -> It
             where = "that dose in the other stage"
         else:
             continue
-        yield Concern(
+        yield codes.CONSTANT_GROUP(
             f"In Stage {group.stage}, {word} of the {group.n:g} patients at dose {group.dose:g} "
             f"has an event: the group does not vary, quite unlike {where}. Check that their data "
-            "are real.",
-            serious=True,
+            "are real."
         )
 
 

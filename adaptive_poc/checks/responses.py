@@ -1,27 +1,25 @@
 """Responses that can be analysed, but may not be what the design takes them for."""
 
-from collections.abc import Iterator, Mapping
-
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtri
 
+from adaptive_poc.checks import codes
 from adaptive_poc.core.cells import Cells
 from adaptive_poc.core.codes import is_code
-from adaptive_poc.core.concerns import RARE, Concern
+from adaptive_poc.core.concerns import RARE, Finding, Findings
 from adaptive_poc.core.models import Array
 from adaptive_poc.endpoints.normal import standard_deviations
 
 FAR = 10  # robust standard deviations: beyond a normal response, but not beyond a code like -999
 _UNEQUAL = 2  # the ratio of two groups' standard deviations from which it is worth a remark
 SURELY_VARIES = 8  # patients; fewer can share a rounded response by chance
-_COMMON = 0.01  # the chance of that, at the other groups' rate of ties, that still excuses it
-_FEWEST_GROUPS = 3  # among which one can stand out
+COMMON = 0.01  # the chance of that, at the other groups' rate of ties, that still excuses it
 _MANY_MISSING = 0.5  # of a group's responses
 _PILED = 0.5  # the share of a group from which one value moves its median
 
 
-def far_out(column: Cells, patients: pd.DataFrame) -> Iterator[Concern]:
+def far_out(column: Cells, patients: pd.DataFrame) -> Findings:
     """Responses far from their group's median, on a scale that they cannot inflate themselves."""
     response = patients.response
     group = patients.groupby(["stage", "dose"]).ngroup()
@@ -59,66 +57,15 @@ def _piled_codes(response: pd.Series, group: pd.Series, far: pd.Series) -> pd.Se
     return strays
 
 
-def doubted(column: Cells, rows: Array, problem: str) -> Concern:
+def doubted(column: Cells, rows: Array, problem: str) -> Finding:
     """The warning about responses that may be codes or slips."""
-    return Concern(
+    return codes.OUTLIER(
         f"Check {column.describe(rows, problem)}. It is analysed as it stands; if it is a code for "
-        "a missing response, list it under missing in [columns].",
-        serious=True,
+        "a missing response, list it under missing in [columns]."
     )
 
 
-def far_out_groups(rows: pd.DataFrame, cells: Mapping[str, Cells]) -> Iterator[Concern]:
-    """A group's estimate, spread or size that lies far from those of all the others."""
-    for role in ("mean", "sd", "se", "n"):
-        if role not in rows or rows[role].count() < _FEWEST_GROUPS:
-            continue
-        values = rows[role]
-        coded = values.map(is_code)
-        usual = values[~coded] if values[~coded].count() > 1 else values
-        distance = (values - usual.median()).abs()
-        if role == "mean":  # a true effect can be many standard errors, so this asks for more
-            error = rows.se if "se" in rows else rows.sd / np.sqrt(rows.n)
-            unit = max(error.median(), distance[usual.index].median())
-        else:
-            unit = usual.median() / 2
-        far = (distance > FAR * unit) & (coded | (distance > FAR**2 * unit))
-        if unit > 0 and far.any():
-            where = cells[role].describe(far.to_numpy(), "is far from the other groups'")
-            yield Concern(
-                f"Check {where}. It is analysed as it stands; if the group has no result, leave "
-                "its cells empty.",
-                serious=True,
-            )
-
-
-def copied_stage(rows: pd.DataFrame) -> Iterator[Concern]:
-    """A Stage 2 whose means and spreads are those of Stage 1."""
-    compared = ["dose", "mean", "sd" if "sd" in rows else "se"]
-    again = rows.sort_values("stage").duplicated(compared)[rows.stage == 2]
-    if len(again) >= _FEWEST_GROUPS and again.all():
-        yield Concern(
-            "Every row of Stage 2 repeats Stage 1's, as if the same patients were counted twice. "
-            "Stage 2 must hold only new patients.",
-            serious=True,
-        )
-
-
-def equal_estimates(rows: pd.DataFrame) -> Iterator[Concern]:
-    """A stage whose estimates are all one number, given more finely than chance would repeat."""
-    for stage, part in rows.groupby("stage"):
-        value = part["mean"].iloc[0]
-        step = 10.0 ** -len(np.format_float_positional(value).partition(".")[2])
-        chance = min(step / part.se.min(), 1) ** (len(part) - 1)
-        if (part["mean"] == value).all() and chance < _COMMON:
-            yield Concern(
-                f"In Stage {stage} every dose has the estimate {value:g}. Check that the model "
-                "has a term for the dose, and that the right column is read.",
-                serious=True,
-            )
-
-
-def missing_responses(patients: pd.DataFrame) -> Iterator[Concern]:
+def missing_responses(patients: pd.DataFrame) -> Findings:
     """How many patients have no response. A Stage 2 without any is still to come."""
     groups = patients.response.isna().groupby([patients.stage, patients.dose])
     missing, size = groups.sum(), groups.size()
@@ -130,12 +77,12 @@ def missing_responses(patients: pd.DataFrame) -> Iterator[Concern]:
     mostly_missing = (missing >= SURELY_VARIES) & (missing > _MANY_MISSING * size)
     if (mostly_missing & begun).any():
         remark = "That is most of a group, so those left may not be like the rest."
-        yield Concern(f"{text} {remark}", serious=True)
+        yield codes.MOSTLY_MISSING(f"{text} {remark}")
     else:
-        yield Concern(text)
+        yield codes.MISSING_RESPONSES(text)
 
 
-def patients_spreads(patients: pd.DataFrame) -> Iterator[Concern]:
+def patients_spreads(patients: pd.DataFrame) -> Findings:
     """``spreads``, for rows of patients who all have a response."""
     responses = patients.groupby(["stage", "dose"]).response
     groups = responses.agg(n="size", sd="std", distinct="nunique")
@@ -145,7 +92,7 @@ def patients_spreads(patients: pd.DataFrame) -> Iterator[Concern]:
     yield from spreads(groups.reset_index(), ties)
 
 
-def groups_spreads(rows: pd.DataFrame) -> Iterator[Concern]:
+def groups_spreads(rows: pd.DataFrame) -> Findings:
     """``spreads``, for rows of groups that give an sd or an se."""
     return spreads(rows.assign(sd=standard_deviations(rows)))
 
@@ -158,24 +105,23 @@ def bartlett_p(df: pd.Series, sd: pd.Series) -> float:
     return chdtrc(len(sd) - 1, statistic / correction)
 
 
-def spreads(groups: pd.DataFrame, ties: float = 0.0) -> Iterator[Concern]:
+def spreads(groups: pd.DataFrame, ties: float = 0.0) -> Findings:
     """Groups whose standard deviations contradict one variance.
 
     ``groups`` has a stage, dose, n and sd, and ``ties`` is the share of the commonest response.
     """
     for stage, rows in groups[groups.n > 1].groupby("stage"):
-        constant = rows[(rows.sd == 0) & (rows.n >= SURELY_VARIES) & (ties**rows.n < _COMMON)]
+        constant = rows[(rows.sd == 0) & (rows.n >= SURELY_VARIES) & (ties**rows.n < COMMON)]
         for row in constant.itertuples():
-            yield Concern(
+            yield codes.CONSTANT_GROUP(
                 f"In Stage {stage}, the {row.n:g} patients at dose {row.dose:g} have a standard "
-                "deviation of 0, which shrinks the pooled one. Check that their data are real.",
-                serious=True,
+                "deviation of 0, which shrinks the pooled one. Check that their data are real."
             )
         varied = rows[rows.sd > 0]
         sd = varied.sd
         unequal = len(sd) > 1 and sd.max() > _UNEQUAL * sd.min()
         if unequal and bartlett_p(varied.n - 1, sd) < 2 * RARE:
-            yield Concern(
+            yield codes.UNEQUAL_VARIANCES(
                 f"In Stage {stage} the groups' standard deviations run from {sd.min():.3g} to "
                 f"{sd.max():.3g}. The tests assume one variance, and unequal ones move the level."
             )

@@ -1,7 +1,7 @@
 """Where a design says that its data are: the columns, the rows to keep, and the arms."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from itertools import combinations
 from typing import Any
@@ -111,6 +111,13 @@ class Columns:
 def is_chosen(name: str | None) -> bool:
     """Whether the design itself gave this name of a column, even if it is the usual one."""
     return name is not None and not isinstance(name, _Usual)
+
+
+def without_written_defaults(names: Columns) -> Columns:
+    """The same names, as if the design had left out each one that equals its default."""
+    defaults: dict[str, Any] = vars(Columns())
+    written = {role: name for role, name in defaults.items() if getattr(names, role) == name}
+    return replace(names, **written)
 
 
 def _values(name: str, given: Any, least: int = 1) -> tuple[Any, ...]:

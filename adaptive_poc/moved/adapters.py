@@ -1,16 +1,19 @@
 """Released names whose successors have other names or arguments. The library uses none of them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 from typing import cast
 
 import pandas as pd
 
+from adaptive_poc.checks.layout import absent_stage
+from adaptive_poc.checks.reading import groups_checks, patients_checks, reading_checks
 from adaptive_poc.core.columns import Columns
-from adaptive_poc.core.concerns import Concern
+from adaptive_poc.core.concerns import Concern, Findings
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.endpoints import registry
@@ -49,6 +52,11 @@ def replay(
     )
 
 
+def correction(stage: int, design: Design) -> str:
+    """Now the text of the check ``corrected_fit``."""
+    return f"In Stage {stage} {design.kind.correction}."
+
+
 def patient_sd(stage: Stage) -> float:
     """Now ``Stage.patient_sd``."""
     return stage.patient_sd
@@ -81,11 +89,15 @@ class Account:
 
 
 @contextmanager
-def _as_reading(design: Design, account: Account) -> Iterator[Reading]:
+def _as_reading(
+    design: Design, account: Account, checks: Callable[[Reading], Findings] = reading_checks
+) -> Iterator[Reading]:
     """A reading that starts from the account, and hands back what it finds."""
-    reading = Reading(design, **vars(account))
+    counts = ("read", "filtered", "excluded", "stage_file")
+    reading = Reading(design, **{name: getattr(account, name) for name in counts})
     yield reading
-    vars(account).update({name: getattr(reading, name) for name in vars(account)})
+    vars(account).update({name: getattr(reading, name) for name in counts})
+    account.concerns += [Concern(found.text, found.serious) for found in checks(reading)]
 
 
 def select_rows(table: Table, design: Design, account: Account) -> Table:
@@ -96,7 +108,9 @@ def select_rows(table: Table, design: Design, account: Account) -> Table:
 
 def read_stages(table: Table, names: Columns, account: Account) -> Array:
     """Now takes a ``Reading``, of whose design it needs only the columns."""
-    with _as_reading(cast(Design, SimpleNamespace(columns=names)), account) as reading:
+    with _as_reading(
+        cast(Design, SimpleNamespace(columns=names)), account, partial(absent_stage, table)
+    ) as reading:
         return selection.read_stages(table, reading)
 
 
@@ -111,7 +125,7 @@ def read_patients(
     table: Table, doses: Column, stage: Array, design: Design, account: Account
 ) -> tuple[dict[int, Stage], pd.DataFrame, dict[str, str]]:
     """Now takes a ``Reading``."""
-    with _as_reading(design, account) as reading:
+    with _as_reading(design, account, partial(patients_checks, table)) as reading:
         stages, rows = patients.read_patients(table, doses, stage, reading)
         return stages, rows, reading.covariates
 
@@ -125,6 +139,6 @@ def read_groups(
     account: Account,
 ) -> dict[int, Stage]:
     """Now takes a ``Reading``."""
-    with _as_reading(design, account) as reading:
+    with _as_reading(design, account, groups_checks) as reading:
         reading.roles = dict(roles)
         return group_rows.read_groups(table, doses, stage, reading)

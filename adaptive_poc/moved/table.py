@@ -8,12 +8,20 @@ gone, or may still exist with some of its names.
 MOVED = {
     # Release 0.3.0
     "adaptive_poc.endpoints.base": ".files.trial.spare",
-    "adaptive_poc.endpoints.covariances": ".files.trial.covariances",
+    "adaptive_poc.endpoints.covariances": ".files.trial.covariances .checks.groups",
     "adaptive_poc.endpoints.event_oddities": ".checks.events",
-    "adaptive_poc.endpoints.oddities": ".checks.responses",
-    "adaptive_poc.endpoints.rivals": ".files.trial.rivals",
+    "adaptive_poc.endpoints.oddities": ".checks.responses .checks.groups",
+    "adaptive_poc.endpoints.rivals": ".files.trial.rivals .checks.groups",
+    "adaptive_poc.files.trial.covariates": ".checks.covariates",
+    "adaptive_poc.files.trial.identifiers": ".checks.identifiers",
+    "adaptive_poc.files.trial.labels": ".checks.labels",
+    "adaptive_poc.files.trial.reading": ".moved.adapters",
+    "adaptive_poc.files.trial.repeats": ".checks.repeats .files.trial.subjects",
+    "adaptive_poc.files.trial.selection": ".files.trial.subjects",
     "adaptive_poc.reports.trial_plots": ".reports.method_plots",
     "adaptive_poc.reports.trial_tables": ".reports.model_tables",
+    "adaptive_poc.trials.trail": ".checks.trail",
+    "adaptive_poc.trials.variances": ".checks.variances",
     "analysis.index": ".publishing.index",
     "analysis.paper_check": ".publishing.rounding",
     # Release 0.2.0
@@ -42,7 +50,9 @@ MOVED = {
     "adaptive_poc.simulation.drawing": ".moved.adapters .endpoints.count .simulation.batch",
     "adaptive_poc.trials.columns": ".core.columns",
     "adaptive_poc.trials.result": ".core.concerns",
-    "adaptive_poc.trials.warnings": ".moved.adapters .endpoints.events .endpoints.count",
+    "adaptive_poc.trials.warnings": (
+        ".checks.results .moved.adapters .endpoints.events .endpoints.count"
+    ),
     "adaptive_poc.trials.words": ".core.summary",
     "analysis.moved": ".moved.table .moved.finder",
     # Release 0.1.0

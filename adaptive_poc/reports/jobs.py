@@ -67,7 +67,9 @@ def report(
             raise InputError("design_file must name the design of the trial in data_file")
         design = read_design(design_file)
         data = read_trial(inputs.get("data_file") or shipped("data", "example_trial.csv"), design)
-        content = TrialReport(analyse(data, design, inputs.get("interim_file")), data)
+        content = TrialReport(
+            analyse(data, design, inputs.get("interim_file"), parameters.get("accept")), data
+        )
         sources += [Path(design.columns.stage_file)] if design.columns.stage_file else []
     files = {Path(file): text for file, text in content.files().items()}
     body = "\n".join(part.html for part in content.sections())

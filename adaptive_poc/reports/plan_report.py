@@ -63,7 +63,7 @@ class PlanReport:
         return together(say(design, lead=target), bullets(curves))
 
     def notes(self) -> Shown:
-        advice = self.plan.warnings
+        advice = [str(finding) for finding in self.plan.checks]
         return together(heading("Notes"), bullets(advice)) if advice else together()
 
     def opening(self) -> Section:

@@ -11,7 +11,7 @@ TITLE = "Interim recommendation"
 
 
 def _advice(result: TrialResult) -> Shown:
-    if result.serious_warnings:
+    if result.in_doubt:
         # Even the kind of warning would tell something, so the words are the same for all.
         return say(
             "The unblinded statistician must first check the data and the analysis. This is no "
@@ -19,6 +19,8 @@ def _advice(result: TrialResult) -> Shown:
             lead="The recommendation is withheld.",
         )
     follows = "This follows from the design's pre-specified rule."
+    if result.crossed and result.rests_on_harm:
+        return say(f"{follows} The signal is no evidence of benefit.", lead="Stop the trial.")
     if result.planned is None:
         reason = "efficacy" if result.crossed else "futility"
         return say(follows, lead=f"Stop the trial for {reason}.")

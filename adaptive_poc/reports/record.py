@@ -175,4 +175,5 @@ def trial_record(
     record["left_out"] = result.left_out
     record["warnings"] = result.warnings
     record["serious_warnings"] = result.serious_warnings
+    record["checks"] = [asdict(finding) for finding in result.checks]
     return _plain(record)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from adaptive_poc.checks.codes import CHECKS
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.core.summary import fixed
 from adaptive_poc.files.locations import is_example
@@ -34,7 +35,7 @@ from adaptive_poc.reports.recommendation import recommendation
 from adaptive_poc.reports.record import trial_record
 from adaptive_poc.reports.trail_report import trail_line, trail_section
 from adaptive_poc.simulation.supplement import Supplement
-from adaptive_poc.trials.result import TrialResult, decision, dose_sentences
+from adaptive_poc.trials.result import TrialResult, accepted_text, decision, dose_sentences
 from adaptive_poc.trials.words import LABELS
 
 FOR_SPONSOR = "recommendation.html"
@@ -73,19 +74,39 @@ class TrialReport:
     def headline(self) -> Shown:
         """Any serious warnings, then the decision and the doses."""
         result, (outcome, grounds) = self.result, decision(self.result)
-        serious = result.serious_warnings
+        serious = [str(finding) for finding in result.checks if finding.is_open]
+        settled = [accepted_text(finding) for finding in result.checks if finding.accepted]
         sentences = dose_sentences(result) + dose_report.target_interval(result, self.intervals)
         return together(
             alert(f"Serious warning{'s' * (len(serious) > 1)}", serious) if serious else None,
             say(grounds, lead=f"{outcome} {_ON_EXAMPLE}" if self._is_example else outcome),
             say(" ".join(sentences)) if sentences else None,
             trail_line(result.trail),
+            together(say(lead="Serious warnings that were accepted:"), bullets(settled))
+            if settled
+            else None,
         )
 
     def notes(self) -> Shown:
-        """The routine warnings."""
-        routine = [w for w in self.result.warnings if w not in self.result.serious_warnings]
-        return together(heading("Notes"), bullets(routine)) if routine else together()
+        """How to settle the open doubts, and the routine warnings."""
+        routine = [str(finding) for finding in self.result.checks if not finding.serious]
+        return together(
+            self._to_settle(), together(heading("Notes"), bullets(routine)) if routine else None
+        )
+
+    def _to_settle(self) -> Shown | None:
+        """What each open doubt asks, and the two ways to settle it."""
+        doubts = dict.fromkeys(finding.code for finding in self.result.checks if finding.is_open)
+        asked = [CHECKS[code] for code in doubts if code in CHECKS]
+        if not asked:
+            return None
+        return together(
+            heading("To settle"),
+            bullets([f"{check.code}: {check.question} {check.remedy}" for check in asked]),
+            say(
+                f'If all is as it should be, run again with --accept {asked[0].code} "your reason".'
+            ),
+        )
 
     def opening(self) -> Section:
         """What a clinician needs: the decision, the doses that work, and one figure."""

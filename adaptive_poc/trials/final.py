@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from adaptive_poc.checks.results import concerns
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.stage import Groups, Stage, oriented
 from adaptive_poc.methods.adaptation import Source
@@ -18,7 +19,6 @@ from adaptive_poc.trials.design import TESTS, Design, Primary
 from adaptive_poc.trials.harm import rests_on_harm
 from adaptive_poc.trials.interim import Interim
 from adaptive_poc.trials.result import Efficacy, InterimAMCT, Stage2Design, TrialResult
-from adaptive_poc.trials.warnings import concerns
 
 _NO_VARIANCE = 1e-13  # a standard deviation that is this share of the means is rounding error
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from adaptive_poc.core.concerns import Concern
+from adaptive_poc.core.concerns import Concern, Finding, as_finding, with_codes
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Groups, Stage
 from adaptive_poc.core.summary import Summarised, fixed
@@ -160,6 +160,8 @@ class TrialResult(Summarised):
         With ``efficacy_stop``, the thresholds and whether Stage 1 crossed its own.
     trail : Trail
         If the interim's results were given, what has changed since.
+    checks : tuple of Finding
+        The warnings with their codes, and the reason for each that was accepted.
 
     Examples
     --------
@@ -194,6 +196,16 @@ class TrialResult(Summarised):
     dose_effects: DoseEffects | None = None
     efficacy: Efficacy | None = None
     trail: Trail | None = None
+    checks: tuple[Finding, ...] = ()
+
+    def __post_init__(self) -> None:
+        found = with_codes(self.warnings, self.serious_warnings, self.checks)
+        object.__setattr__(self, "checks", found)
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether some serious warning has not been accepted."""
+        return any(finding.is_open for finding in self.checks)
 
     @property
     def stop(self) -> bool:
@@ -281,7 +293,7 @@ class TrialResult(Summarised):
         dose = float(self.dose_response.target_dose(effect))
         return None if np.isnan(dose) else dose
 
-    def warned(self, concerns: Iterable[Concern]) -> "TrialResult":
+    def warned(self, concerns: Iterable[Concern | Finding]) -> "TrialResult":
         """The result with further warnings. The serious ones come first.
 
         Parameters
@@ -304,16 +316,23 @@ class TrialResult(Summarised):
         >>> result.warned([Concern("Site 3 was unblinded.", serious=True)]).serious_warnings
         ('Site 3 was unblinded.',)
         """
-        new = list(concerns)
-        serious = (*self.serious_warnings, *(text for text, grave in new if grave))
-        warnings = dict.fromkeys((*serious, *self.warnings, *(text for text, _ in new)))
-        return replace(self, warnings=tuple(warnings), serious_warnings=serious)
+        new = [as_finding(concern) for concern in concerns]
+        serious = (*self.serious_warnings, *(finding.text for finding in new if finding.serious))
+        warnings = dict.fromkeys((*serious, *self.warnings, *(finding.text for finding in new)))
+        checks = (*self.checks, *new)
+        return replace(self, warnings=tuple(warnings), serious_warnings=serious, checks=checks)
 
     def summary(self) -> str:
-        lines = [f"Serious warning: {warning}" for warning in self.serious_warnings]
+        lines = [f"Serious warning: {finding}" for finding in self.checks if finding.is_open]
         lines += [" ".join(decision(self)), *dose_sentences(self)]
-        lines += [f"Note: {text}" for text in self.warnings if text not in self.serious_warnings]
+        lines += [f"Accepted: {accepted_text(f)}" for f in self.checks if f.accepted]
+        lines += [f"Note: {finding}" for finding in self.checks if not finding.serious]
         return "\n".join(lines).replace("−", "-")
+
+
+def accepted_text(finding: Finding) -> str:
+    """A serious warning with the reason for which it was accepted."""
+    return f"{finding} The reason given: “{finding.accepted}”"
 
 
 def evidence(outcome: Combination | AMCTResult) -> str:
@@ -333,9 +352,9 @@ def decision(result: TrialResult) -> tuple[str, str]:
         outcome, grounds = _final_decision(result) if result.stage2 else _interim_decision(result)
     if result.rests_on_harm:
         outcome = "The signal rests on a worse outcome, and is no evidence of benefit."
-    elif result.serious_warnings:
+    elif result.in_doubt:
         outcome = f"As the data stand: {outcome[0].lower()}{outcome[1:]}"
-    return ("This result needs checking. " if result.serious_warnings else "") + outcome, grounds
+    return ("This result needs checking. " if result.in_doubt else "") + outcome, grounds
 
 
 def _boundary(result: TrialResult) -> str:

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from adaptive_poc import Design, InputError, Model, Scenario, read_trial
+from adaptive_poc.checks.results import is_too_small
 from adaptive_poc.endpoints.registry import ENDPOINTS
-from adaptive_poc.trials.warnings import is_too_small
 
 TWO = Design([0, 1], [Model("linear")], 40, 40)
 BINARY, COUNT = (replace(TWO, endpoint=name) for name in ("binary", "count"))

@@ -5,7 +5,6 @@ rows, whatever the columns are called and whichever rows the design leaves out.
 """
 
 import re
-from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -14,14 +13,13 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 from adaptive_poc.core.checks import InputError, key, quoted
-from adaptive_poc.core.concerns import Concern
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import checked_covariance
 from adaptive_poc.files.trial.spare import Spare
 
 _SAME_ERROR = 0.05  # the share by which rounding may set a standard error apart from its matrix
 _MISFIT = 1e3  # worse than any that is accepted
-_SAME_MATRIX = 0.01  # in correlation
+SAME_MATRIX = 0.01  # in correlation
 _BEYOND_CHANCE = 3  # rows, each with its squared standard error in a column of its own
 _COVARIANCES = re.compile(r"v?cov(b|ariance)?")
 _CORRELATIONS = re.compile(r"corr?(b|elation)?")
@@ -55,51 +53,16 @@ def with_covariances(rows: pd.DataFrame, spare: Spare) -> tuple[pd.DataFrame, li
     first, *others = found
     scale = rows.se.to_numpy()[:, None] * rows.se.max()
     for other in others:
-        if ((first.matrices - other.matrices).abs() > _SAME_MATRIX * scale).any(axis=None):
+        if ((first.matrices - other.matrices).abs() > SAME_MATRIX * scale).any(axis=None):
             raise InputError(
-                f"both {_span(first.columns)} and {_span(other.columns)} could be the covariance "
+                f"both {span(first.columns)} and {span(other.columns)} could be the covariance "
                 "matrix; give the stem of one as covariance in [columns], or remove the other"
             )
     return rows.join(first.matrices), first.columns
 
 
-def unused_matrix(rows: pd.DataFrame, spare: Spare) -> Iterator[Concern]:
-    """A matrix beside summaries, whose groups are analysed as independent."""
-    with suppress(InputError):  # columns that do not fit the standard errors are something else
-        _, columns = with_covariances(rows, spare)
-        if columns:
-            yield Concern(
-                f"The columns {_span(columns)} hold a covariance matrix, but the groups are "
-                'analysed as independent summaries. To use it, write endpoint = "estimates".',
-                serious=True,
-            )
-
-
-def linked_stages(rows: pd.DataFrame, spare: Spare) -> Iterator[Concern]:
-    """A matrix of both stages in which their estimates are correlated, as one model's can be."""
-    stages = [part for _, part in rows.groupby("stage")]
-    if len(stages) < 2:
-        return
-    _, columns = with_covariances(rows, spare)
-    cells = spare.numbers[columns]
-    if len(columns) != len(rows) or cells.isna().any(axis=None):
-        return
-    se = rows.se.to_numpy()
-    for roots in (se, np.ones_like(se)):  # covariances, or correlations
-        with suppress(InputError):
-            whole = _own_columns(cells, roots, spare).to_numpy() / np.outer(roots, roots)
-            between = np.abs(whole[np.ix_(rows.stage == 1, rows.stage == 2)]).max()
-            if between > _SAME_MATRIX and np.allclose(whole, whole.T, atol=_SAME_MATRIX):
-                yield Concern(
-                    f"The columns {_span(columns)} give correlations of up to {between:.2f} "
-                    "between the stages' estimates, which are analysed as independent. Fit the "
-                    "model to each stage separately.",
-                    serious=True,
-                )
-            return
-
-
-def _span(columns: list[str]) -> str:
+def span(columns: list[str]) -> str:
+    """Some columns, for a message."""
     return f"{quoted(columns[0])} to {quoted(columns[-1])}"
 
 
@@ -140,7 +103,7 @@ def _search(
             found.append(_matrices(block, stages, spare))
         except InputError as error:
             complaint = (
-                f"{error}; correct the columns {_span(list(block.cells) or [''])}, or remove them "
+                f"{error}; correct the columns {span(list(block.cells) or [''])}, or remove them "
                 "if they are no covariance matrix"
             )
             if block.must_fit:
@@ -162,7 +125,7 @@ def _looks_like_a_matrix(block: _Block, stage: pd.DataFrame, spare: Spare) -> bo
     if len(stage) < _BEYOND_CHANCE:
         return False
     with suppress(InputError):
-        _own_columns(block.cells.loc[stage.index].fillna(0), stage.se.to_numpy(), spare)
+        own_columns(block.cells.loc[stage.index].fillna(0), stage.se.to_numpy(), spare)
         return True
     is_square = filled.shape[1] == len(stage)
     return bool(is_square and np.ptp(filled) and np.allclose(filled, filled.T, rtol=_SAME_ERROR))
@@ -175,7 +138,7 @@ def _matrices(block: _Block, stages: list[pd.DataFrame], spare: Spare) -> _Found
         se = stage.se.to_numpy()
         roots = np.ones_like(se) if block.correlations else se
         try:
-            own = _own_columns(block.cells.loc[stage.index], roots, spare)
+            own = own_columns(block.cells.loc[stage.index], roots, spare)
             matrix = own.to_numpy() * np.outer(se / roots, se / roots)
             checked_covariance(matrix)
         except InputError as error:
@@ -192,7 +155,7 @@ def _misfits(cells: pd.DataFrame, se: Array) -> Array:
     return np.minimum(np.abs(roots / se[:, None] - 1), _MISFIT)
 
 
-def _own_columns(cells: pd.DataFrame, se: Array, spare: Spare) -> pd.DataFrame:
+def own_columns(cells: pd.DataFrame, se: Array, spare: Spare) -> pd.DataFrame:
     """Of one stage's rows, the column of each in turn."""
     filled = cells.dropna(axis=1)
     rows, width = np.arange(len(se)), filled.shape[1]

@@ -1,21 +1,14 @@
-"""Covariates: whether each is a number or a category, its checks, and its numeric columns."""
-
-import re
-from collections.abc import Iterator
+"""Covariates: whether each is a number or a category, its gaps, and its numeric columns."""
 
 import numpy as np
 
-from adaptive_poc.core.checks import InputError, key
-from adaptive_poc.core.codes import far_codes
+from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.columns import Columns
-from adaptive_poc.core.concerns import Concern
 from adaptive_poc.core.models import Array
-from adaptive_poc.files.trial.cells import Column, label
-from adaptive_poc.files.trial.labels import labelled_numbers
+from adaptive_poc.files.trial.cells import Column
 
 MAX_COEFFICIENTS = 200
 MAX_COVARIATE_CELLS = 10**8
-_CODED = re.compile(r"(site|cent(er|re)|country|region|strat|race).*")  # numbers that are names
 
 
 def covariate_kind(column: Column, names: Columns) -> str:
@@ -31,42 +24,17 @@ def covariate_kind(column: Column, names: Columns) -> str:
     return "numeric"
 
 
-def check_covariate(column: Column, kind: str, seen: Array, names: Columns) -> Iterator[Concern]:
-    """Refuse a gap among the ``seen`` rows, which have a response, and warn of likely codes."""
-    named_na = (column.labels == "na") & seen if kind == "categorical" else np.zeros_like(seen)
+def named_na(column: Column, kind: str) -> Array:
+    """The rows in which a category is written NA, which may be a name, as North America's is."""
+    return (column.labels == "na") & (kind == "categorical")
+
+
+def refuse_gaps(column: Column, kind: str, seen: Array, names: Columns) -> None:
+    """Refuse a covariate that is missing in one of the ``seen`` rows, which have a response."""
+    is_na = named_na(column, kind) & seen
     if column.name not in names.categorical:
-        column.refuse(
-            named_na, "is missing, or a category; if so, list the column under categorical"
-        )
-    column.refuse(column.missing & seen & ~named_na, "is missing; impute or drop the row")
-    if named_na.any():
-        yield Concern(
-            f"In {column.name!r}, NA is read as a category ({named_na.sum()} patients), not as a "
-            "missing value."
-        )
-    if kind == "categorical":
-        return
-    coded = column.is_text or column.value_labels or _CODED.fullmatch(key(column.name))
-    if coded and len(set(column.labels[seen])) > 2:
-        yield Concern(
-            f"The covariate {column.name!r} is read as a number, with one slope, but looks like "
-            "codes. If they are categories, list it under categorical in [columns]."
-        )
-
-
-def numeric_codes(column: Column, values: Array, names: Columns) -> Iterator[Concern]:
-    """Codes for a missing value in a covariate or an exposure. NaN marks a row left out."""
-    # A negative code or a label is never a true value, but a code such as 9 may well be one.
-    unmistakable = [code for code in names.missing if not label(code)[:1].isdigit()]
-    codes = (column.among(unmistakable) & ~np.isnan(values)) | far_codes(values)
-    if codes.any():
-        where = column.describe(codes, "looks like a code for a missing value")
-        yield Concern(
-            f"Check {where}. As a covariate or an exposure it is analysed as it stands.",
-            serious=True,
-        )
-    else:
-        yield from labelled_numbers(column, values, "if there is no value, impute or drop the row")
+        column.refuse(is_na, "is missing, or a category; if so, list the column under categorical")
+    column.refuse(column.missing & seen & ~is_na, "is missing; impute or drop the row")
 
 
 def covariate_matrix(

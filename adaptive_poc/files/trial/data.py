@@ -6,8 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from adaptive_poc.checks.reading import reading_checks
 from adaptive_poc.core.checks import InputError, key
 from adaptive_poc.core.columns import Columns
+from adaptive_poc.core.concerns import Finding, with_codes
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.core.summary import Summarised
 from adaptive_poc.files.trial.empty_rows import without_empty_rows
@@ -49,6 +51,8 @@ class TrialData(Summarised):
         The ``name`` and ``sha256`` of a second file that gave the stages.
     reading : Interpretation
         Which column took which role, what its values meant, and what was assumed.
+    checks : tuple of Finding
+        The warnings with their codes.
 
     Examples
     --------
@@ -72,13 +76,15 @@ class TrialData(Summarised):
     rows: Mapping[str, int] = field(default_factory=dict)
     stage_file: Mapping[str, str] = field(default_factory=dict)
     reading: Interpretation = field(default_factory=Interpretation)
+    checks: tuple[Finding, ...] = ()
 
     def summary(self) -> str:
         counts = ", ".join(f"{n:,} {kind.replace('_', ' ')}" for kind, n in self.rows.items())
         stages = [stage for stage in (self.stage1, self.stage2) if stage and stage.counted]
         lines = [f"Stage {number}: {describe(stage)}" for number, stage in enumerate(stages, 1)]
         lines += [in_a_line(self.reading)] if self.reading.columns else []
-        return "\n".join([f"Rows of {self.name}: {counts}", *lines, *self.warnings])
+        found = with_codes(self.warnings, self.serious_warnings, self.checks)
+        return "\n".join([f"Rows of {self.name}: {counts}", *lines, *map(str, found)])
 
 
 def _check_roles(names: Columns) -> None:
@@ -114,25 +120,6 @@ def _open(source: str | Path | pd.DataFrame, design: Design) -> tuple[Table, Rea
         raise InputError("the data have a header but no rows")
     roles = layouts[wanted.index(list(table.cells))]
     return table, Reading(design, read=len(table.cells), roles=roles)
-
-
-def _note_idle_names(table: Table, reading: Reading) -> None:
-    """Report what the design says of columns that the file's layout has no use for."""
-    names, usual = reading.names, Columns()
-    taken = {key(name) for _, name in reading.used(table)}
-    idle = [
-        role
-        for role in ("response", "subject", "n", "mean", "sd", "se", "events")
-        if getattr(names, role) != getattr(usual, role) and key(getattr(names, role)) not in taken
-    ]
-    if "response" not in reading.roles:
-        idle += [role for role in ("event", "no_event") if getattr(names, role)]
-    if idle:
-        layout = "patient" if "response" in reading.roles else "group"
-        reading.note(
-            f"The data are read as one row per {layout}, with no use for the design's "
-            f"{' and '.join(idle)} in [columns]."
-        )
 
 
 def read_trial(source: str | Path | pd.DataFrame, design: Design) -> TrialData:
@@ -175,9 +162,10 @@ def read_trial(source: str | Path | pd.DataFrame, design: Design) -> TrialData:
         stages = read_groups(table, doses, stage, reading)
         analysed = None
     check_namesakes(table, reading)
-    _note_idle_names(table, reading)
     if 1 not in stages:
         raise InputError("the data have no Stage 1 responses")
+    reading.table = table
+    found = tuple(dict.fromkeys(reading_checks(reading)))
     return TrialData(
         stage1=stages[1],
         stage2=stages.get(2),
@@ -187,9 +175,10 @@ def read_trial(source: str | Path | pd.DataFrame, design: Design) -> TrialData:
         dose_unit=reading.dose_unit,
         name=table.name,
         sha256=table.sha256,
-        warnings=tuple(concern.text for concern in reading.concerns),
-        serious_warnings=tuple(concern.text for concern in reading.concerns if concern.serious),
+        warnings=tuple(finding.text for finding in found),
+        serious_warnings=tuple(finding.text for finding in found if finding.serious),
         rows=reading.rows,
         stage_file=reading.stage_file,
         reading=reading.interpretation(table),
+        checks=found,
     )

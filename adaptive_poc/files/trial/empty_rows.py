@@ -13,18 +13,18 @@ _NOT_ESTIMABLE = ("nonEst", "Non-est", "(empty)", "-", "–", "—")  # emmeans,
 
 
 def without_empty_rows(table: Table, reading: Reading) -> Table:
-    """The table without them. They are counted, and a remark names them."""
+    """The table without them. They are counted and named."""
     doses = table.column(reading.names.dose)
     empty = _bare_rows(table, doses.missing, reading)
     if empty.any():
         numbers = listing(table.cells.index[empty])
-        reading.note(f"Rows with no stage, dose or result were left out: {numbers}.")
+        reading.left_out.append(f"Rows with no stage, dose or result were left out: {numbers}.")
     if "response" not in reading.roles:
         dropped = _groups_of_nobody(table, reading) & ~empty
         reading.count(doses, dropped, "no patients")
         if dropped.any():
             where = doses.describe(dropped, "has no patients or no results")
-            reading.note(f"A group was left out: {where}.")
+            reading.left_out.append(f"A group was left out: {where}.")
         empty |= dropped
     if empty.all():
         raise InputError("no row of the data has a result")

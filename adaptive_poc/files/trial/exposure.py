@@ -1,32 +1,20 @@
 """Each patient's time at risk: its column, or what is assumed without one."""
 
-import math
 import re
 
 import numpy as np
 import pandas as pd
 
 from adaptive_poc.core.checks import name_words
-from adaptive_poc.core.concerns import RARE
-from adaptive_poc.core.models import Array
 from adaptive_poc.files.formats.headers import listing
 from adaptive_poc.files.trial.cells import Column
 from adaptive_poc.files.trial.reading import Reading
 from adaptive_poc.files.trial.tables import Table
 
-_SAYS_EXPOSURE = re.compile(r"expos|follow|offset|risk|trtdur")
-_SAYS_TIME = re.compile(r"dur|time|day|week|month|year|\b(fu|py|yrs?|wks?)\b")
-_SAYS_LOGARITHM = re.compile(r"\b(log|ln|offset)")
-_DAYS_IN = (1, 7, 365.25 / 12, 365.25)  # a day, a week, a month and a year
-_LARGEST_LOGARITHM = 12  # that of 18 years in hours
-_SMALLEST_LOGARITHM = 2  # of a usual time in days or weeks; times in years lie below it
-_SINGLE_PRECISION = 1e-6
-_CHANCE = 1e-5  # that times which are no logarithms all look like those of whole days
-_COMPLETERS = (
-    0.25  # the share of patients with the longest time, from which a column looks like one
-)
-_UNEQUAL_TIMES = 2  # the ratio of two doses' median times that dropout seldom explains
-_SAMPLE = 5000  # rows in which other columns are compared
+EQUAL_TIMES = "Every patient is taken to have the same exposure, or time at risk."
+IF_A_TIME = "gives the time at risk, name it as exposure in [columns]; a logarithm will not do"
+SAYS_EXPOSURE = re.compile(r"expos|follow|offset|risk|trtdur")
+SAMPLE = 5000  # rows in which other columns are compared
 
 
 def exposure_column(table: Table, reading: Reading) -> Column | None:
@@ -38,88 +26,17 @@ def exposure_column(table: Table, reading: Reading) -> Column | None:
     return table.column(name)
 
 
-def check_exposure(table: Table, column: Column, time: Array, reading: Reading) -> None:
-    """Warn of times that look like logarithms. NaN marks a row left out."""
-    seen = ~np.isnan(time)
-    spare = reading.spare_numbers(table.keep(seen), _SAMPLE).dropna(axis=1, how="all")
-    if reason := _why_logarithms(column.name, time[seen], spare):
-        reading.note(
-            f"The exposure {column.name!r} looks like a logarithm: {reason}. It is analysed as the "
-            "time at risk itself; if it is a model's offset, give the time in its place.",
-            serious=True,
-        )
+def possible_times(table: Table, reading: Reading) -> dict[str, pd.Series]:
+    """The unused columns that could hold the times, in the first ``SAMPLE`` rows."""
+    spare = reading.spare_numbers(table, SAMPLE).dropna(axis=1, how="all")
+    return {str(name): values for name, values in spare.items() if _could_be_times(name, values)}
 
 
-def check_unnamed_exposure(column: Column, time: Array, dose: Array, reading: Reading) -> None:
-    """Warn of a column that only its name made the time at risk, if the dose seems to set it."""
-    medians = pd.Series(time).groupby(dose).median()
-    unequal = medians.max() > _UNEQUAL_TIMES * medians.min()
-    if unequal and not reading.names.exposure and _differs_by_dose(pd.Series(time), dose):
-        reading.note(
-            f"The column {column.name!r} is taken as the time at risk, but its median runs from "
-            f"{medians.min():.3g} to {medians.max():.3g} between the doses, as an exposure to the "
-            "drug would. If it is the time, name it as exposure in [columns]; if not, rename it.",
-            serious=True,
-        )
-
-
-def _why_logarithms(name: str, time: Array, spare: pd.DataFrame) -> str | None:
-    distinct = np.unique(time)
-    if len(distinct) < 2 or distinct.max() > _LARGEST_LOGARITHM or not (distinct % 1).any():
-        return None
-    error = _rounding_error(distinct)
-    words = " ".join(name_words(name))
-    if _SAYS_LOGARITHM.search(words) and (
-        "offset" not in words or np.median(time) > _SMALLEST_LOGARITHM
-    ):
-        return "its name says so"
-    for base in (math.e, 10):
-        if any(_are_whole(days * base**distinct, error * np.log(base)) for days in _DAYS_IN):
-            return "its antilogarithms are whole numbers of days"
-    for other, values in spare.items():
-        if (values > 0).all() and _follows(time[: len(values)], np.log(values.to_numpy()), error):
-            return f"it follows the logarithm of {other!r}"
-    return None
-
-
-def _rounding_error(values: Array) -> float:
-    """Half a unit of the last decimal that is written."""
-    for decimals in range(1, 6):
-        if np.allclose(values, values.round(decimals), rtol=0, atol=_SINGLE_PRECISION):
-            return 0.5 * 10**-decimals + _SINGLE_PRECISION
-    return 5 * _SINGLE_PRECISION
-
-
-def _are_whole(values: Array, relative_error: float) -> bool:
-    """Whether all are whole numbers, to a precision at which chance would not make them so."""
-    slack = values * relative_error
-    chance = np.minimum(2 * slack, 1).prod()
-    return bool((np.abs(values - values.round()) <= slack).all() and chance < _CHANCE)
-
-
-def _follows(time: Array, logarithm: Array, error: float) -> bool:
-    """Whether the two differ by a constant, as in another unit, and by more than chance."""
-    return bool(np.ptp(time - logarithm) <= 4 * error < np.ptp(time) / 10)
-
-
-def assume_equal_times(table: Table, dose: Array, reading: Reading) -> None:
-    """Say that all times are taken as equal, and point to the columns that could hold them."""
-    spare = reading.spare_numbers(table, _SAMPLE).dropna(axis=1, how="all")
-    possible = {
-        str(name): values for name, values in spare.items() if _could_be_times(name, values)
-    }
-    advice = "gives the time at risk, name it as exposure in [columns]; a logarithm will not do"
-    assumption = "Every patient is taken to have the same exposure, or time at risk."
-    pointer = f" If one of {listing(possible)} {advice}." if possible else ""
-    reading.assumptions.append(assumption + pointer.replace("one of ", "", len(possible) == 1))
-    for name, values in possible.items():
-        words = " ".join(name_words(name))
-        named = bool(_SAYS_EXPOSURE.search(words))
-        capped = values.nunique() > 5 and (values == values.max()).mean() >= _COMPLETERS
-        differs = (named or capped) and _differs_by_dose(values, dose[: len(values)])
-        if named or capped or _SAYS_TIME.search(words):
-            remark = " It differs clearly between the doses." if differs else ""
-            reading.note(f"{assumption} If {name!r} {advice}.{remark}", serious=differs and named)
+def assume_equal_times(table: Table, reading: Reading) -> None:
+    """Record that all times are taken as equal, with the columns that could hold them."""
+    possible = possible_times(table, reading)
+    pointer = f" If one of {listing(possible)} {IF_A_TIME}." if possible else ""
+    reading.assumptions.append(EQUAL_TIMES + pointer.replace("one of ", "", len(possible) == 1))
 
 
 def _could_be_times(name: object, values: pd.Series) -> bool:
@@ -127,16 +44,9 @@ def _could_be_times(name: object, values: pd.Series) -> bool:
     given = values.dropna()
     if given.nunique() < 2:
         return False
-    if _SAYS_EXPOSURE.search(" ".join(name_words(name))):
+    if SAYS_EXPOSURE.search(" ".join(name_words(name))):
         return True
     is_serial = given.is_unique and not (given % 1).any() and np.ptp(given) < 2 * len(given)
     return bool(
         len(given) > len(values) / 2 and (given >= 0).all() and given.max() > 0 and not is_serial
     )
-
-
-def _differs_by_dose(values: pd.Series, dose: Array) -> bool:
-    groups = [group.dropna() for _, group in values.groupby(dose) if group.notna().any()]
-    from scipy.stats import kruskal  # slow to import, and seldom needed
-
-    return len(groups) > 1 and bool(kruskal(*groups).pvalue < RARE)

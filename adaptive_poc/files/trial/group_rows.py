@@ -9,9 +9,10 @@ from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage, allocate
 from adaptive_poc.files.trial import cells
-from adaptive_poc.files.trial.by_endpoint import group_concerns, with_matrix
 from adaptive_poc.files.trial.cells import Column
-from adaptive_poc.files.trial.reading import Reading
+from adaptive_poc.files.trial.covariances import with_covariances
+from adaptive_poc.files.trial.reading import GroupColumns, Reading
+from adaptive_poc.files.trial.rivals import refuse_any_rival
 from adaptive_poc.files.trial.selection import checked_doses, count_doses
 from adaptive_poc.files.trial.spare import Spare
 from adaptive_poc.files.trial.tables import Table
@@ -41,8 +42,11 @@ def read_groups(table: Table, doses: Column, stage: Array, reading: Reading) -> 
     taken = {role: table.header(name) for role, name in reading.roles.items()}
     places = pd.Series(table.cells.index)
     spare = Spare(reading.spare_numbers(table), places, table.headers, taken, reading.names)
-    reading.concerns += group_concerns(endpoint, rows, columns, spare)
-    rows, matrix = with_matrix(endpoint, rows, spare)
+    refuse_any_rival(rows, spare)
+    as_read, matrix = rows, list[str]()
+    if reading.takes("covariance"):
+        rows, matrix = with_covariances(rows, spare)
+    reading.groups = GroupColumns(as_read, columns, spare, matrix)
     for name in matrix:
         reading.use("covariance", name)
     reading.assumptions += endpoint.group_assumptions(rows)
@@ -59,7 +63,9 @@ def _stage(number: int, rows: pd.DataFrame, reading: Reading) -> Stage:
         fitted = reading.design.kind.fit_groups(rows)
     except InputError as error:
         raise InputError(f"in Stage {number}, {error}") from None
-    return replace(reading.accept(number, fitted), counted=counted)
+    if fitted.corrected:
+        reading.corrected[number] = reading.design.kind.correction
+    return replace(fitted.stage, counted=counted)
 
 
 def _planned_sizes(number: int, doses: pd.Series, design: Design) -> pd.Series:

@@ -1,9 +1,11 @@
 """Columns whose names differ only in case or spacing, such as n beside N."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
 from adaptive_poc.core.checks import InputError, key, quoted
-from adaptive_poc.core.columns import is_chosen
+from adaptive_poc.core.columns import Columns, is_chosen
 from adaptive_poc.files.trial.cells import Column, loose_numbers
 from adaptive_poc.files.trial.reading import Reading
 from adaptive_poc.files.trial.tables import Table
@@ -12,13 +14,17 @@ _GROUPINGS = ("stage", "dose")  # for which a column of codes and one of labels 
 _FOUND_UNAIDED = (*_GROUPINGS, "response", "exposure", "n", "mean", "sd", "se", "events", "df")
 
 
-def check_namesakes(table: Table, reading: Reading) -> None:
-    """Refuse two that disagree, unless the design chose between them. Mention any others."""
+def namesakes(table: Table, reading: Reading) -> Iterator[tuple[str, str, set[str]]]:
+    """Each role whose column has any: the role, that column's name, and the other names."""
     for role, name in dict.fromkeys(reading.used(table)):
-        others = {header for header in table.headers if key(header) == key(name)} - {name}
-        if not others:
-            continue
-        if role in _FOUND_UNAIDED and not is_chosen(getattr(reading.names, role)):
+        if others := {header for header in table.headers if key(header) == key(name)} - {name}:
+            yield role, name, others
+
+
+def check_namesakes(table: Table, reading: Reading, names: Columns | None = None) -> None:
+    """Refuse two that disagree, unless the design's ``names`` choose between them."""
+    for role, name, others in namesakes(table, reading):
+        if role in _FOUND_UNAIDED and not is_chosen(getattr(names or reading.names, role)):
             for other in table.columns(others.__contains__):
                 analysed = role == "n" and _counts_those_analysed(table, other, reading)
                 if not (analysed or _agree(table.column(name), other, role)):
@@ -26,7 +32,6 @@ def check_namesakes(table: Table, reading: Reading) -> None:
                         f"both {quoted(name)} and {quoted(other.name)} could be the column "
                         f"{role!r}, and they differ; name the one to use as {role} in [columns]"
                     )
-        reading.note(f"Several columns have nearly the name {name!r}; the one spelt so is used.")
 
 
 def _agree(used: Column, other: Column, role: str) -> bool:

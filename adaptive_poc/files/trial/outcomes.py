@@ -6,11 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from adaptive_poc.core.checks import InputError
-from adaptive_poc.core.concerns import Concern
 from adaptive_poc.core.models import Array
 from adaptive_poc.files.formats.headers import listing
 from adaptive_poc.files.trial.cells import Column, label
-from adaptive_poc.files.trial.reading import Reading
+from adaptive_poc.files.trial.reading import EventMeanings, Reading
 
 _YES_AND_NO = {
     **dict.fromkeys(["1", "yes", "y", "true", "ja", "oui", "sí"], 1.0),
@@ -20,12 +19,10 @@ _RESPONDERS = {"responder": 1.0, "nonresponder": 0.0}
 _PAIRS = (tuple(_RESPONDERS), ("t", "f"), ("present", "absent"), ("positive", "negative"))
 _GOOD_AND_BAD = ("success", "failure")  # where events are bad, either could be meant
 _NEGATIONS = ("no", "non", "not", "nota", "un")
-_DENIAL = re.compile(r"(no|not|never|without) |non[ -]?[a-z]{4}")
-_BENEFIT = re.compile(r"respon(se|der|ded)|success|improv|cure|heal(ed|ing)|remi(ssion|tt)|recover")
 _LEADING_CODE = re.compile(r"^\d+ ?[.,:=)-] ?(?=[^\W\d])")  # as in "1 = Yes"
 _REMARK = re.compile(r"(?:(?<=^yes)|(?<=^no))(?:,| \(| - ).*")  # as in "No, still ill"
-_REMEDY = "list the values under event and no_event in [columns]"
-_NOT_USUAL = f"is not 0/1, yes/no or a like pair; {_REMEDY}, or under missing"
+REMEDY = "list the values under event and no_event in [columns]"
+_NOT_USUAL = f"is not 0/1, yes/no or a like pair; {REMEDY}, or under missing"
 
 
 def read_events(column: Column, reading: Reading) -> Array:
@@ -38,15 +35,16 @@ def read_events(column: Column, reading: Reading) -> Array:
     if names.event and names.no_event:
         column.refuse(rest, "is under neither event nor no_event; add it to one, or to missing")
     elif rest.any():
-        usual, remark = _usual(column, events_are_good=reading.design.sign > 0)
+        usual, meanings = _usual(column, events_are_good=reading.design.sign > 0)
         values[rest] = usual[rest]
-        if remark and not any(map(label, [*names.event, *names.no_event])):
-            reading.concerns.append(remark)
+        if not any(map(label, [*names.event, *names.no_event])):
+            reading.events = meanings
         column.refuse(rest & np.isnan(values), _NOT_USUAL)
         for meaning, listed in enumerate((names.no_event, names.event)):
             if any(map(label, listed)):  # one list is given, so the other values are not in it
-                column.refuse(rest & (values == meaning), f"is not listed; {_REMEDY}")
-    _check_blanks(column, values, reading)
+                column.refuse(rest & (values == meaning), f"is not listed; {REMEDY}")
+    if (doubt := blank_or_outcome(column, values)) and not (names.event and names.no_event):
+        raise InputError(doubt)
     return values
 
 
@@ -98,8 +96,8 @@ def _by_pair(column: Column, words: list[str | None], events_are_good: bool) -> 
     return min(readings, key=lambda values: np.isnan(values).sum())
 
 
-def _usual(column: Column, events_are_good: bool) -> tuple[Array, Concern | None]:
-    """The meanings that need no entry in the design, NaN where there is none, and a remark."""
+def _usual(column: Column, events_are_good: bool) -> tuple[Array, EventMeanings]:
+    """The meanings that need no entry in the design, NaN where there is none, and their basis."""
     words = _words(column)
     by_code = _meanings(column, _words(column, labelled=False), _YES_AND_NO)
     by_pair = _by_pair(column, words, events_are_good)
@@ -107,49 +105,23 @@ def _usual(column: Column, events_are_good: bool) -> tuple[Array, Concern | None
     by_label = _meanings(column, words, plain)
     by_label[column.rows_where(lambda cell: cell not in column.value_labels)] = np.nan
 
+    values, used = by_code, "codes"
     if (~np.isnan(by_label) & (by_label != by_code)).any():
-        event = listing(column.spelt(by_label == 1)) or "in no row"
-        text = (
-            f"In {column.name!r} the labels are followed, and not the codes: an event is {event}."
-        )
-        return by_label, Concern(text)
-    if np.isnan(by_code[~column.missing]).any():
-        return min(by_code, by_pair, key=lambda values: np.isnan(values).sum()), None
-    # "No relapse" may well be the event that is meant, so such a label does not overrule its code.
-    denials = [code for code, text in column.value_labels.items() if _DENIAL.match(label(text))]
-    denies = column.among(denials)
-    only_event_denies = denies[by_code == 1].any() and not denies[by_code == 0].any()
-    misplaced = _benefit_is_misplaced(column, by_code == float(events_are_good))
-    if only_event_denies or misplaced or (by_pair == 1 - by_code).any():
-        text = (
-            f"In {column.name!r} the event is taken to be {listing(column.spelt(by_code == 1))}, "
-            f"by its code, though the labels suggest the reverse. To settle it, {_REMEDY}."
-        )
-        return by_code, Concern(text, serious=True)
-    return by_code, None
+        values, used = by_label, "labels"
+    elif np.isnan(by_code[~column.missing]).any():
+        values, used = min(by_code, by_pair, key=lambda values: np.isnan(values).sum()), "words"
+    return values, EventMeanings(by_label, by_code, by_pair, used)
 
 
-def _benefit_is_misplaced(column: Column, better: Array) -> bool:
-    """Whether a label such as Cured is only on the outcome that the design takes as the worse."""
-    labels = {code: label(text) for code, text in column.value_labels.items()}
-    is_benefit = column.among(code for code, text in labels.items() if _BENEFIT.match(text))
-    mentions_it = column.among(code for code, text in labels.items() if _BENEFIT.search(text))
-    return bool((is_benefit & ~better & ~column.missing).any() and not mentions_it[better].any())
-
-
-def _check_blanks(column: Column, values: Array, reading: Reading) -> None:
+def blank_or_outcome(column: Column, values: Array) -> str | None:
     """Beside a single outcome, a blank may be the other one: a flag is often Y or nothing."""
     undecided = column.blank & np.isnan(values)
     outcomes = np.unique(values[~np.isnan(values)])
     if len(outcomes) != 1 or not undecided.any():
-        return
+        return None
     other = "no_event" if outcomes[0] else "event"
-    text = (
+    return (
         f"{column.name!r} holds only {listing(column.spelt(~np.isnan(values)))} and blanks, so a "
         f'blank could be the other outcome or a missing one; in [columns], list "" under {other} '
         "or under missing"
     )
-    if not (reading.names.event and reading.names.no_event):
-        raise InputError(text)
-    if outcomes[0]:
-        reading.note(f"Blanks are left out. {text}.", serious=True)

@@ -7,28 +7,16 @@ from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.endpoints.base import Patients
-from adaptive_poc.files.trial import cells, labels, repeats
-from adaptive_poc.files.trial.by_endpoint import response_concerns
+from adaptive_poc.files.trial import cells, labels
 from adaptive_poc.files.trial.cells import Column, label
-from adaptive_poc.files.trial.covariates import (
-    check_covariate,
-    covariate_kind,
-    covariate_matrix,
-    numeric_codes,
-)
-from adaptive_poc.files.trial.exposure import (
-    assume_equal_times,
-    check_exposure,
-    check_unnamed_exposure,
-    exposure_column,
-)
+from adaptive_poc.files.trial.covariates import covariate_kind, covariate_matrix, refuse_gaps
+from adaptive_poc.files.trial.exposure import assume_equal_times, exposure_column
 from adaptive_poc.files.trial.interpretation import EVENT, MISSING_RESPONSE, NO_EVENT
 from adaptive_poc.files.trial.outcomes import read_events
-from adaptive_poc.files.trial.reading import Reading
-from adaptive_poc.files.trial.selection import checked_doses, count_doses, subjects
+from adaptive_poc.files.trial.reading import PatientColumns, Reading
+from adaptive_poc.files.trial.selection import checked_doses, count_doses
+from adaptive_poc.files.trial.subjects import refuse_repeated, subjects
 from adaptive_poc.files.trial.tables import Table
-
-_IF_MISSING = "if it marks a missing response, list it under missing in [columns]"
 
 
 def read_patients(
@@ -40,47 +28,37 @@ def read_patients(
     covariates = {name: table.column(name) for name in names.covariates}
     kinds = {name: covariate_kind(column, names) for name, column in covariates.items()}
     reading.covariates = kinds
-    takes_exposure = "exposure" in endpoint.design_keys
+    takes_exposure = reading.takes("exposure")
     exposure = exposure_column(table, reading) if takes_exposure else None
 
     measured = [covariates[name] for name in kinds if kinds[name] == "numeric"]
     if exposure:
         measured.append(exposure)
     numeric = measured if endpoint.reads_events else [response, *measured]
-    for column in numeric:
-        reading.concerns += labels.follow_numeric_labels(column)
+    reading.relabelled = [column.name for column in numeric if labels.follow_numeric_labels(column)]
     # Numbers are read together, because one column can show what a comma means in another.
     values = dict(zip([doses, *numeric], cells.numbers(doses, *numeric), strict=True))
     dose = checked_doses(doses, values[doses], stage, reading.design)
     count_doses(doses, dose, reading)
-    if response in values:
-        y = values[response]
-        reading.concerns += labels.labelled_numbers(response, y, _IF_MISSING)
-    else:
-        y = _events(response, stage, reading)
+    y = values[response] if response in values else _events(response, reading)
     seen = ~np.isnan(y)
     reading.count(response, ~seen, MISSING_RESPONSE)
     patients = pd.DataFrame({"stage": stage, "dose": dose, "response": y})
     reading.missing = _count_missing(patients)
 
     endpoint.check_responses(y, response)
-    _check_repeats(table, patients, reading)
+    _one_row_each(table, reading)
     time = values[exposure] if exposure else None
     if exposure:
         exposure.refuse(
             seen & ~(values[exposure] > 0),
             "is missing or not above 0; give the time at risk itself, and not its logarithm",
         )
-        at_risk = np.where(seen, values[exposure], np.nan)
-        check_exposure(table, exposure, at_risk, reading)
-        check_unnamed_exposure(exposure, at_risk, dose, reading)
     elif takes_exposure:
-        assume_equal_times(table, dose, reading)
-    reading.concerns += response_concerns(endpoint, patients, response, time)
+        assume_equal_times(table, reading)
     for name, column in covariates.items():
-        reading.concerns += check_covariate(column, kinds[name], seen, names)
-    for column in measured:
-        reading.concerns += numeric_codes(column, np.where(seen, values[column], np.nan), names)
+        refuse_gaps(column, kinds[name], seen, names)
+    reading.patients = PatientColumns(patients, response, covariates, exposure, values)
 
     coded = {
         name: values[column] if column in values else cells.categories(column)
@@ -93,9 +71,6 @@ def _response_column(table: Table, reading: Reading) -> Column:
     """The response. Unless the design gives it a meaning, a label such as Not done is missing."""
     names = reading.names
     column = table.column(names.response, tuple(names.missing))
-    reading.unmatched("missing", column, [code for code in names.missing if label(code)])
-    reading.unmatched("event", column, names.event)
-    reading.unmatched("no_event", column, names.no_event)
     # A design that gives blanks an outcome may mean it for such a label too, so it must say.
     if (names.event and names.no_event) or "" in map(label, [*names.event, *names.no_event]):
         return column
@@ -110,19 +85,20 @@ def _response_column(table: Table, reading: Reading) -> Column:
     return without if len(set(without.values) - {None}) > 1 else column
 
 
-def _events(response: Column, stage: Array, reading: Reading) -> Array:
+def _events(response: Column, reading: Reading) -> Array:
     y = read_events(response, reading)
     reading.count(response, y == 1, EVENT)
     reading.count(response, y == 0, NO_EVENT)
-    for number in np.unique(stage):
-        rows = stage == number
-        if response.missing[rows].all() and not np.isnan(y[rows]).all():
-            reading.note(
-                f"Every response of Stage {number} is blank, and the design counts a blank as an "
-                "outcome. If the stage is still to come, leave its rows out.",
-                serious=True,
-            )
     return y
+
+
+def _one_row_each(table: Table, reading: Reading) -> None:
+    """Refuse a repeated subject, or record that the file names none."""
+    if subject := subjects(table, reading.names):
+        reading.use("subject", subject.name)
+        refuse_repeated(table, subject, reading.names)
+    else:
+        reading.assumptions.append("With no subject column, each row is taken as a new patient.")
 
 
 def _fit(
@@ -141,28 +117,12 @@ def _fit(
             fitted = endpoint.fit_patients(part)
         except InputError as error:
             raise InputError(f"in Stage {number}, {error}") from None
-        cause = endpoint.why_corrected(part) if fitted.corrected else None
-        stages[number] = reading.accept(number, fitted, cause)
+        if fitted.corrected:
+            reading.corrected[number] = endpoint.why_corrected(part)
+        stages[number] = fitted.stage
     return stages
 
 
 def _count_missing(patients: pd.DataFrame) -> dict[tuple[int, float], int]:
     counts = patients[patients.response.isna()].groupby(["stage", "dose"]).size()
     return {(int(stage), float(dose)): int(n) for (stage, dose), n in counts.items()}
-
-
-def _check_repeats(table: Table, patients: pd.DataFrame, reading: Reading) -> None:
-    """Refuse a repeated subject. Warn of a column, or else of responses, that suggest one."""
-    names = reading.names
-    found: list[str] = []
-    if subject := subjects(table, names):
-        reading.use("subject", subject.name)
-        repeats.refuse_repeated(table, subject, names)
-    else:
-        reading.assumptions.append("With no subject column, each row is taken as a new patient.")
-        analysed, rows = table.keep(patients.response.notna().to_numpy()), patients.dropna()
-        found += repeats.repeated_ids(analysed, rows.stage.to_numpy(), rows.dose.to_numpy(), names)
-        if not (found or rows.empty):
-            found += repeats.unnamed_ids(analysed, rows, names)
-    for text in found or repeats.pasted(patients.dropna()):
-        reading.note(text, serious=True)

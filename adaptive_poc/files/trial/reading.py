@@ -1,37 +1,64 @@
 """The record of how a data file was read."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from adaptive_poc.core.checks import quoted
 from adaptive_poc.core.columns import Columns
-from adaptive_poc.core.concerns import Concern
 from adaptive_poc.core.models import Array
-from adaptive_poc.core.stage import Stage
-from adaptive_poc.endpoints.base import Fitted
 from adaptive_poc.files.trial.cells import Column, loose_numbers
 from adaptive_poc.files.trial.interpretation import Interpretation
+from adaptive_poc.files.trial.spare import Spare
 from adaptive_poc.files.trial.tables import Table
 from adaptive_poc.trials.design import Design
 
 _LAST = ("covariance", "subject", "filter")  # roles that are listed after those of the results
 
 
+class EventMeanings(NamedTuple):
+    """A binary response that the design does not explain: each row's meaning, read three ways.
+
+    ``used`` is the way that was followed, ``"labels"``, ``"codes"`` or ``"words"``.
+    """
+
+    by_label: Array
+    by_code: Array
+    by_pair: Array
+    used: str
+
+
+class PatientColumns(NamedTuple):
+    """A file with a row for each patient. ``rows`` has each one's stage, dose and response."""
+
+    rows: pd.DataFrame
+    response: Column
+    covariates: dict[str, Column]
+    exposure: Column | None
+    numbers: dict[Column, Array]  # of the columns that are read as numbers
+
+
+class GroupColumns(NamedTuple):
+    """A file with a row for each group. ``rows`` and ``cells`` have a column for each role."""
+
+    rows: pd.DataFrame
+    cells: dict[str, Column]
+    spare: Spare
+    matrix: list[str]  # the columns of a covariance matrix
+
+
 @dataclass
 class Reading:
-    """What was made of a file under a design. Each step of reading adds what it finds.
+    """What was made of a file under a design. Each step of reading adds what it did.
+
+    It holds facts, and no warning: the checks look at it afterwards.
 
     Attributes
     ----------
     design : Design
     read, filtered, excluded : int
         The file's rows, and those that ``[rows]`` and ``[arms]`` left out.
-    concerns : list of Concern
-        What should be said of the data.
     stage_file : dict
         The ``name`` and ``sha256`` of a second file that gave the stages.
     roles : dict
@@ -50,13 +77,24 @@ class Reading:
         What the values of the stage, the dose and the response were taken to mean.
     assumptions : list of str
         What was assumed for want of a column.
+    table, arms : Table and Column, optional
+        The rows that are analysed, and the dose column before ``[arms]`` excluded any.
+    unseen : list of str
+        Each entry of ``[rows]`` with values that no row has.
+    left_out : list of str
+        Each kind of row that holds no patient of a known stage, with where such rows are.
+    relabelled : list of str
+        The columns whose labels are numbers, and were read for their codes.
+    corrected : dict
+        By stage, why its estimates are not those of maximum likelihood.
+    events, patients, groups : optional
+        What the checks need of a binary response, and of the file's layout.
     """
 
     design: Design
     read: int
     filtered: int = 0
     excluded: int = 0
-    concerns: list[Concern] = field(default_factory=list)
     stage_file: dict[str, str] = field(default_factory=dict)
     roles: dict[str, str] = field(default_factory=dict)
     dose_unit: str | None = None
@@ -66,6 +104,15 @@ class Reading:
     other_roles: list[tuple[str, str]] = field(default_factory=list)
     values: list[dict[str, Any]] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
+    table: Table | None = None
+    arms: Column | None = None
+    unseen: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
+    relabelled: list[str] = field(default_factory=list)
+    corrected: dict[int, str] = field(default_factory=dict)
+    events: EventMeanings | None = None
+    patients: PatientColumns | None = None
+    groups: GroupColumns | None = None
 
     @property
     def names(self) -> Columns:
@@ -84,9 +131,9 @@ class Reading:
             "analysed": self.read - self.filtered - self.excluded - missing,
         }
 
-    def note(self, text: str, serious: bool = False) -> None:
-        """Add a warning."""
-        self.concerns.append(Concern(text, serious))
+    def takes(self, name: str) -> bool:
+        """Whether the endpoint has this key of the design, such as ``"exposure"``."""
+        return name in self.design.kind.design_keys
 
     def use(self, role: str, name: str) -> None:
         """Record a column that does not give the results itself."""
@@ -98,12 +145,6 @@ class Reading:
             {"column": column.name, "value": value, "meaning": meaning, "rows": count}
             for value, count in column.spelt(rows).items()
         ]
-
-    def unmatched(self, where: str, column: Column, entries: Sequence[object]) -> None:
-        """Note the entries of a list in the design that no row has."""
-        if unseen := [entry for entry in entries if not column.holds(entry)]:
-            values = " or ".join(map(quoted, unseen))
-            self.note(f"Of the values in {where}, no row has {column.name} = {values}.")
 
     def used(self, table: Table) -> list[tuple[str, str]]:
         """Each role so far, with the file's name for its column."""
@@ -131,14 +172,3 @@ class Reading:
             values=[entry | {"column": table.header(entry["column"])} for entry in self.values],
             assumptions=self.assumptions,
         )
-
-    def accept(self, number: int, fitted: Fitted, cause: str | None = None) -> Stage:
-        """The stage of a fit, with a warning if it is not that of maximum likelihood."""
-        if fitted.corrected:
-            self.note(f"In Stage {number} {cause}." if cause else correction(number, self.design))
-        return fitted.stage
-
-
-def correction(stage: int, design: Design) -> str:
-    """The warning that a stage's estimates are not those of maximum likelihood."""
-    return f"In Stage {stage} {design.kind.correction}."

@@ -1,6 +1,6 @@
 """Two columns of a table of groups that could each be the estimate, or its spread.
 
-Only the design can choose between them, so a name that it gives is never doubted.
+Only the design can choose between them, so a name that it gives is never refused.
 """
 
 import re
@@ -12,7 +12,6 @@ import pandas as pd
 
 from adaptive_poc.core.checks import InputError, key, name_words, quoted
 from adaptive_poc.core.columns import ERROR_NAMES, ESTIMATE_NAMES, is_chosen
-from adaptive_poc.core.concerns import Concern
 from adaptive_poc.files.trial.spare import Spare
 
 _ESTIMATE = re.compile(r"mean|estimat|\b(est|lsm|emm|margins?|adj|adjusted|predicted|fitted)\b")
@@ -27,7 +26,14 @@ _SOMETHING_ELSE = re.compile(
 )
 _NEAR = 6  # standard errors, within which another estimate of the same thing lies
 _ROUNDING = 0.05  # of a standard error: columns that agree so well are one column
-_DISAGREE = 1.25  # the ratio beyond which rounding does not explain two spreads
+
+
+def refuse_any_rival(rows: pd.DataFrame, spare: Spare) -> None:
+    """Refuse two candidates for one role, in a table of means or of estimates."""
+    if "se" in rows:
+        refuse_rivals(rows, spare)
+    elif "sd" in rows:
+        refuse_adjusted_means(rows, spare)
 
 
 def refuse_rivals(rows: pd.DataFrame, spare: Spare) -> None:
@@ -50,7 +56,7 @@ def refuse_adjusted_means(rows: pd.DataFrame, spare: Spare) -> None:
     if is_chosen(spare.names.mean):
         return
     se = rows.sd / np.sqrt(rows.n)
-    for name in filter(_named_as_estimate, _filled(spare)):
+    for name in filter(named_as_estimate, filled(spare)):
         differs = ((spare.numbers[name] - rows["mean"]).abs() > _ROUNDING * se).any()
         if differs and _ADJUSTED.search(_words(name)):
             raise InputError(
@@ -64,7 +70,8 @@ def _words(name: str) -> str:
     return " ".join(name_words(name))
 
 
-def _filled(spare: Spare) -> list[str]:
+def filled(spare: Spare) -> list[str]:
+    """The spare columns that have a number in every row."""
     return list(spare.numbers.dropna(axis=1))
 
 
@@ -72,7 +79,8 @@ def _is_error(name: str) -> bool:
     return bool(_ERROR.search(_words(name)))
 
 
-def _named_as_estimate(name: str) -> bool:
+def named_as_estimate(name: str) -> bool:
+    """Whether a column is called as an estimate of the response would be."""
     words = _words(name)
     return bool(_ESTIMATE.search(words)) and not (_SOMETHING_ELSE.search(words) or _is_error(name))
 
@@ -81,8 +89,8 @@ def _other_estimates(rows: pd.DataFrame, spare: Spare) -> Iterator[str]:
     """A plain mean may be the raw one, so beside it a column's place and numbers count too."""
     is_plain = key(spare.taken["mean"]) == "mean"
     before_error = spare.headers[spare.headers.index(spare.taken["se"]) - 1]
-    for name in _filled(spare):
-        if key(name) in ESTIMATE_NAMES or (is_plain and _named_as_estimate(name)):
+    for name in filled(spare):
+        if key(name) in ESTIMATE_NAMES or (is_plain and named_as_estimate(name)):
             yield name
         elif is_plain and not (_SOMETHING_ELSE.search(_words(name)) or _is_error(name)):
             values = spare.numbers[name]
@@ -93,7 +101,7 @@ def _other_estimates(rows: pd.DataFrame, spare: Spare) -> Iterator[str]:
 
 def _has_limits(centre: pd.Series, se: pd.Series, spare: Spare) -> bool:
     """Whether two other columns lie evenly about this one, as confidence limits do."""
-    offsets = spare.numbers[_filled(spare)].sub(centre, axis=0).div(se, axis=0)
+    offsets = spare.numbers[filled(spare)].sub(centre, axis=0).div(se, axis=0)
     offsets = offsets.loc[:, (offsets.abs() > 1).all()]
     pairs = combinations(offsets.to_numpy().T, 2)
     return any(np.abs(one + other).max() < 2 * _ROUNDING for one, other in pairs)
@@ -101,7 +109,7 @@ def _has_limits(centre: pd.Series, se: pd.Series, spare: Spare) -> bool:
 
 def _other_errors(rows: pd.DataFrame, spare: Spare) -> Iterator[str]:
     """Programs write a standard error after its estimate, so the next one is always a candidate."""
-    errors = [name for name in _filled(spare) if _is_error(name)]
+    errors = [name for name in filled(spare) if _is_error(name)]
     yield from (name for name in errors if key(name) in ERROR_NAMES)
     after = spare.headers[spare.headers.index(spare.taken["mean"]) + 1 :]
     for name in after:
@@ -111,22 +119,3 @@ def _other_errors(rows: pd.DataFrame, spare: Spare) -> Iterator[str]:
             yield name
     estimate = key(spare.taken["mean"])
     yield from (name for name in errors if estimate != "mean" and estimate in key(name))
-
-
-def two_spreads(rows: pd.DataFrame, spare: Spare) -> Iterator[Concern]:
-    """Standard errors that contradict the standard deviations, and belong to no other estimate."""
-    if is_chosen(spare.names.sd) or any(map(_named_as_estimate, _filled(spare))):
-        return
-    for name in _filled(spare):
-        if key(name) not in ERROR_NAMES:
-            continue
-        # Over all groups, since a model's standard errors come from the pooled variance.
-        implied = np.sqrt((spare.numbers[name] ** 2 * rows.n).mean())
-        given = np.sqrt((rows.sd**2).mean())
-        if max(implied, given) > _DISAGREE * min(implied, given):
-            yield Concern(
-                f"The columns {quoted(spare.taken['sd'])} and {quoted(name)} disagree: they give "
-                f"standard deviations of about {given:.3g} and {implied:.3g}. The first is used; "
-                "name the right one as sd or as se in [columns].",
-                serious=True,
-            )

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from adaptive_poc.core.checks import InputError, key, quoted
+from adaptive_poc.core.checks import InputError, quoted
 from adaptive_poc.core.columns import EXCLUDE, Columns
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import MAX_DOSES
@@ -11,11 +11,10 @@ from adaptive_poc.files.formats.headers import listing
 from adaptive_poc.files.trial import cells, dates
 from adaptive_poc.files.trial.cells import Column, label
 from adaptive_poc.files.trial.reading import Reading
+from adaptive_poc.files.trial.subjects import SUBJECT
 from adaptive_poc.files.trial.tables import Table, read_table
 from adaptive_poc.trials.design import Design
 
-SUBJECT = "USUBJID"  # CDISC's name for what identifies a patient, taken to do so without being told
-_STAGE_LIKE = ("stage", "part", "period", "phase", "cohort")
 _SINGLE_PRECISION = 2e-7
 
 
@@ -35,7 +34,7 @@ def select_rows(table: Table, reading: Reading) -> Table:
         if len(unseen) == len(wanted):
             raise InputError(f"[rows]: {problem}; found {listing(column.found())}")
         if unseen:
-            reading.note(f"Of the values in [rows], {problem}.")
+            reading.unseen.append(problem)
         reading.use("filter", name)
         reading.count(column, column.among(wanted), "kept")
         table = table.keep(column.among(wanted))
@@ -44,7 +43,7 @@ def select_rows(table: Table, reading: Reading) -> Table:
     excluded = [arm for arm, dose in design.arms.items() if dose == EXCLUDE]
     if design.arms:
         arms = table.column(design.columns.dose)
-        _check_arms(arms, reading)
+        reading.arms = arms
         reading.count(arms, arms.among(excluded), "excluded")
         table = table.keep(~arms.among(excluded))
     reading.excluded = reading.read - reading.filtered - len(table.cells)
@@ -59,32 +58,6 @@ def select_rows(table: Table, reading: Reading) -> Table:
     return table
 
 
-def _check_arms(column: Column, reading: Reading) -> None:
-    """Report the entries of ``[arms]`` that match nothing, above all if one nearly does."""
-    arms = reading.design.arms
-    unlisted = ~column.among(arms)
-    shown = [column.value_labels.get(cell, cell) for cell in column.distinct]
-    harmless = []
-    for arm, meant in arms.items():
-        alike = unlisted & np.array([cells.same_dose(arm, cell) for cell in shown])[column.codes]
-        if column.holds(arm) or cells.same_dose(arm, meant) or not alike.any():
-            harmless.append(arm)
-            continue
-        reading.note(
-            f"The entry {quoted(arm)} of [arms] matches no row, so it does nothing to the rows "
-            f"with {listing(column.spelt(alike))}. If it is meant for them, spell it as the file "
-            "does.",
-            serious=True,
-        )
-    reading.unmatched("[arms]", column, harmless)
-
-
-def subjects(table: Table, names: Columns) -> Column | None:
-    """The column that identifies the patients, if one is declared or has CDISC's name."""
-    name = names.subject or SUBJECT
-    return table.column(name) if names.subject or table.has(name) else None
-
-
 def read_stages(table: Table, reading: Reading) -> Array:
     """Each row's stage: from a column, by a cut-off, or from a second file."""
     names = reading.names
@@ -93,12 +66,6 @@ def read_stages(table: Table, reading: Reading) -> Array:
     elif table.has(names.stage) or names.stage != Columns.stage or names.stage_cutoff is not None:
         column = table.column(names.stage)
     else:
-        alike = table.columns(lambda name: any(word in key(name) for word in _STAGE_LIKE))
-        rivals = [column.name for column in alike if len(set(column.labels)) == 2]
-        text = "The data have no stage column, so all are taken as Stage 1."
-        if rivals:
-            text += f" If {listing(rivals)} gives the stage, name it in [columns]."
-        reading.note(text, serious=bool(rivals))
         reading.assumptions.append("Every row is taken to be of Stage 1.")
         return np.ones(len(table.cells), dtype=int)
     reading.use("stage", column.name)

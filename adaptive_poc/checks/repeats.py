@@ -9,55 +9,23 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import pdtrc
 
-from adaptive_poc.core.checks import InputError, key, quoted
+from adaptive_poc.checks.identifiers import Rows, repeats_as_an_id
+from adaptive_poc.core.checks import key, quoted
 from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.models import Array
 from adaptive_poc.files.formats.headers import listing
-from adaptive_poc.files.trial.cells import Column
-from adaptive_poc.files.trial.identifiers import Rows, repeats_as_an_id
+from adaptive_poc.files.trial.subjects import SITE, VISIT, differing
 from adaptive_poc.files.trial.tables import Table
 
 _ID = re.compile(
     r"id|(subj|subject|pat|patient|pt|participant|rand|record)(id|no|nr|num|number)?|pid|sid"
 )
-_SITE = re.compile(r"(site|cent(er|re)|hospital|clinic|country|study|inv|region).*")
-_VISIT = re.compile(r"a?(visit|tpt|param).*|week|day|month|time(point)?|period")
 _SMALLEST_SITE = 4  # rows that a site has on average
-_SAMPLE = 10_000  # repeated rows that are searched for the columns that tell them apart
 _CHANCE = 1e-6  # repeats that chance explains less often than this are clear evidence
 _RUNS = (8, 24)  # consecutive patients who are looked for a second time; coarse scores need more
 _MANY_VALUES = 5  # distinct responses that must repeat, so that one common value is no evidence
 _EXCESS = 3  # times as many equal responses as chance gives
 _FREE_COUNTS = 14  # if so many counts could each be odd, chance makes all even once in 16,000
-
-
-def _differing(table: Table, patients: pd.DataFrame, measured: set[str]) -> list[str]:
-    """The columns that vary within a patient, those that name a visit first."""
-    ids = patients.groupby(list(patients), sort=False).ngroup()
-    rows = ids.isin(ids[ids.duplicated()].iloc[:_SAMPLE]).to_numpy()
-    varying = [
-        column.name
-        for column in table.keep(rows).columns(lambda name: name and key(name) not in measured)
-        if pd.Series(column.labels).groupby(ids[rows].to_numpy()).nunique().max() > 1
-    ]
-    return sorted(varying, key=lambda name: not _VISIT.fullmatch(key(name)))
-
-
-def refuse_repeated(table: Table, subject: Column, names: Columns) -> None:
-    """A declared subject must have one row."""
-    if names.subject:
-        subject.refuse(subject.labels == "", "is missing")
-    ids = pd.DataFrame({"id": subject.labels})
-    repeats = ids.duplicated().to_numpy() & ~subject.missing
-    if not repeats.any():
-        return
-    apart = _differing(table.keep(~subject.missing), ids[~subject.missing], {key(names.response)})
-    remedy = "the rows differ in no other column, so remove the repeats"
-    if [key(name) for name in apart] == [key(names.stage)]:
-        remedy = f"the rows differ in {names.stage!r}: Stage 2 must hold only new patients"
-    elif apart:
-        remedy = f"the rows differ in {listing(apart)}: choose one with the design's [rows] table"
-    raise InputError(f"{subject.describe(repeats, 'is repeated')}; {remedy}")
 
 
 def repeated_ids(table: Table, stage: Array, dose: Array, names: Columns) -> Iterator[str]:
@@ -67,9 +35,7 @@ def repeated_ids(table: Table, stage: Array, dose: Array, names: Columns) -> Ite
     dose, and no visit tells its rows apart.
     """
     for column in islice(table.columns(lambda name: _ID.fullmatch(key(name))), 3):
-        sites = {
-            site.name: site.labels for site in table.columns(lambda n: _SITE.fullmatch(key(n)))
-        }
+        sites = {site.name: site.labels for site in table.columns(lambda n: SITE.fullmatch(key(n)))}
         # The spaces keep these labels apart from the names of the sites' columns.
         present = ~column.missing
         ids = pd.DataFrame({"": column.labels, **sites, "stage ": stage})[present]
@@ -77,8 +43,8 @@ def repeated_ids(table: Table, stage: Array, dose: Array, names: Columns) -> Ite
         in_arm = ids.assign(**{"dose ": dose[present]})
         if not in_arm.duplicated().any() or ids[""].nunique() <= len(np.unique(dose)):
             continue
-        apart = _differing(table.keep(present), in_arm, {key(names.response)})
-        has_visits = bool(apart and _VISIT.fullmatch(key(apart[0])))
+        apart = differing(table.keep(present), in_arm, {key(names.response)})
+        has_visits = bool(apart and VISIT.fullmatch(key(apart[0])))
         if has_visits or groups.nunique().max() == 1:
             yield _counted_again(column.name, apart, names)
             return
@@ -97,7 +63,7 @@ def _counted_again(name: str, apart: list[str], names: Columns) -> str:
 def unnamed_ids(table: Table, patients: pd.DataFrame, names: Columns) -> Iterator[str]:
     """A column that repeats as only an id does, whatever it is called."""
     site = np.zeros(len(patients), dtype=int)
-    for column in table.columns(lambda name: _SITE.fullmatch(key(name))):
+    for column in table.columns(lambda name: SITE.fullmatch(key(name))):
         if len(column.distinct) < len(site) / _SMALLEST_SITE:  # study_id can be the patient's
             site = pd.factorize(site * len(column.distinct) + column.codes)[0]
     rows = Rows(
@@ -107,10 +73,10 @@ def unnamed_ids(table: Table, patients: pd.DataFrame, names: Columns) -> Iterato
     for position, name in table.filled:
         if key(name) in measured:
             continue
-        is_site = bool(_SITE.fullmatch(key(name))) and not key(name).startswith("study")
+        is_site = bool(SITE.fullmatch(key(name))) and not key(name).startswith("study")
         patient = repeats_as_an_id(table.whole.cells.iloc[:, position], rows, is_site)
         if patient is not None:
-            apart = _differing(table, pd.DataFrame({"id": patient}), {key(names.response)})
+            apart = differing(table, pd.DataFrame({"id": patient}), {key(names.response)})
             yield _counted_again(name, apart, names)
             return
 

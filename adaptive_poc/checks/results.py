@@ -1,14 +1,13 @@
-"""What a reader should know before trusting a result.
-
-A serious warning needs clear evidence: together they must be rare in trials that went as planned.
-"""
+"""What a reader should know before trusting a result."""
 
 from collections.abc import Iterator
 
 import numpy as np
 from scipy.special import chdtr, chdtrc, fdtr
 
-from adaptive_poc.core.concerns import RARE, Concern
+from adaptive_poc.checks import codes
+from adaptive_poc.checks.variances import unequal_variances
+from adaptive_poc.core.concerns import RARE, Findings
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.methods.adaptation import Source
@@ -18,7 +17,6 @@ from adaptive_poc.methods.gmct import FEW_DF
 from adaptive_poc.numerics.scores import p_value, t_score
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.result import InterimAMCT, Stage2Design, TrialResult
-from adaptive_poc.trials.variances import unequal_variances
 from adaptive_poc.trials.words import and_list, describe
 
 NEAR_PLAN = (0.6, 1.4)  # a stage's size, as a multiple of the planned one
@@ -31,27 +29,23 @@ SAME_LEVEL = 2  # standard deviations between the stages' placebo means
 _ROUNDING = 1e-9  # of a contrast's coefficients
 
 
-def concerns(result: TrialResult) -> Iterator[Concern]:
+def concerns(result: TrialResult) -> Findings:
     """Every warning about a trial's sizes, responses and tests."""
     design = result.design
     stages = [stage for stage in (result.stage1, result.stage2) if stage is not None]
     if result.rests_on_harm:
-        yield Concern(
+        yield codes.HARM(
             "The primary test rejects only because some doses did worse than placebo: with those "
-            "doses set equal to placebo, it does not. This is no evidence of benefit.",
-            serious=True,
+            "doses set equal to placebo, it does not. This is no evidence of benefit."
         )
-    for text in (
-        *_stage1_sizes(result),
-        *_wrong_direction(design, stages),
-        *_scales(design, stages),
-    ):
-        yield Concern(text, serious=True)
+    yield from map(codes.STAGE1_SIZE, _stage1_sizes(result))
+    yield from map(codes.WRONG_DIRECTION, _wrong_direction(design, stages))
+    yield from _scales(design, stages)
     yield from _stage2_departures(result)
     yield from _estimated_sigma(result)
-    yield from map(Concern, _small_groups(result, stages))
-    yield from map(Concern, unequal_variances(result))
-    yield from map(Concern, _doubts(result))
+    yield from map(codes.SMALL_GROUPS, _small_groups(result, stages))
+    yield from map(codes.UNEQUAL_VARIANCES, unequal_variances(result))
+    yield from _doubts(result)
 
 
 def _within(value: float, limits: tuple[float, float]) -> bool:
@@ -79,35 +73,35 @@ def _stage1_sizes(result: TrialResult) -> Iterator[str]:
         )
 
 
-def _stage2_departures(result: TrialResult) -> Iterator[Concern]:
+def _stage2_departures(result: TrialResult) -> Findings:
     design, stage2, planned = result.design, result.stage2, result.planned
     if stage2 is None:
         return
     if stage2.doses[0] != 0:
-        yield Concern(
+        yield codes.STAGE2_DOSES(
             "Stage 2 has no placebo group, so it compares active doses only with each other. "
-            "Check that the data are whole.",
-            serious=True,
+            "Check that the data are whole."
         )
     allowed = [*design.doses[1:], *design.reserve_doses]
     added = [d for d in stage2.doses if d and d not in allowed and d not in design.arms.values()]
     if added:
         none_known = not np.isin(stage2.doses, allowed).any()
-        yield Concern(
+        is_strange = none_known or max(added) > max(allowed)
+        check = codes.STAGE2_DOSES if is_strange else codes.STAGE2_DEPARTS
+        yield check(
             f"Stage 2 has doses that the design lacks: {and_list(f'{d:g}' for d in added)}. If one "
             'is a code, say for a comparator, give it as "exclude" in [arms]; if it was added, '
-            "it belongs in the design's reserve_doses. An added dose gets limits, but no claim.",
-            serious=bool(none_known or max(added) > max(allowed)),
+            "it belongs in the design's reserve_doses. An added dose gets limits, but no claim."
         )
     others = np.setdiff1d(stage2.doses, design.reserve_doses).tolist()
     uses_reserve = len(others) < len(stage2.doses)
     if result.crossed:
-        yield Concern(
+        yield codes.STAGE2_DEPARTS(
             "The rule was to stop for efficacy. Stage 2 is analysed as it was run, for the doses' "
             "effects and claims, and cannot undo the signal."
         )
     elif planned is None:
-        yield Concern(
+        yield codes.STAGE2_DEPARTS(
             "Stage 2 departs from the rule, which was to stop for futility. The stop is not "
             "binding, so Stage 2 is analysed as it was run."
         )
@@ -115,12 +109,12 @@ def _stage2_departures(result: TrialResult) -> Iterator[Concern]:
         # Reserve doses may join the rule's or replace them all, and no rule gives the sizes then.
         return
     elif not np.array_equal(planned.groups.doses, stage2.doses):
-        yield Concern(
+        yield codes.STAGE2_DEPARTS(
             f"Stage 2 departs from the rule, which gave {describe(planned.groups)}. It is "
             f"analysed as it was run ({describe(stage2)}), with models fitted to Stage 1."
         )
     elif stage2.counted and not np.array_equal(planned.groups.n, stage2.n):
-        yield Concern(
+        yield codes.STAGE2_DEPARTS(
             f"Stage 2 has the rule's doses, with {describe(stage2)} in place of "
             f"{and_list(map(str, planned.groups.n))}. The stages keep their planned weights."
         )
@@ -141,14 +135,14 @@ def _wrong_direction(design: Design, stages: list[Stage]) -> Iterator[str]:
             )
 
 
-def _scales(design: Design, stages: list[Stage]) -> Iterator[str]:
+def _scales(design: Design, stages: list[Stage]) -> Findings:
     """A stated sigma that the data contradict, and stages that contradict each other."""
     if not design.kind.has_sigma:
         return
     if design.sigma:
-        yield from _contradicted_sigma(design.sigma, stages)
+        yield from map(codes.WRONG_SIGMA, _contradicted_sigma(design.sigma, stages))
     if len(stages) == 2 and stages[1].counted:
-        yield from _unlike_stages(design, *stages)
+        yield from map(codes.STAGES_DIFFER, _unlike_stages(design, *stages))
 
 
 def _contradicted_sigma(sigma: float, stages: list[Stage]) -> Iterator[str]:
@@ -212,7 +206,7 @@ def _small_groups(result: TrialResult, stages: list[Stage]) -> Iterator[str]:
         yield from (*remarks, *better_test(design))
 
 
-def _estimated_sigma(result: TrialResult) -> Iterator[Concern]:
+def _estimated_sigma(result: TrialResult) -> Findings:
     design = result.design
     if "amct" not in result.interim_amct or design.sigma:
         return
@@ -225,9 +219,10 @@ def _estimated_sigma(result: TrialResult) -> Iterator[Concern]:
     )
     if not _within(multiple, NOT_RESIZED):
         decides = design.primary.test == "amct" and not _within(multiple, NEAR_PLAN)
-        yield Concern(f"Stage 2 is resized to {multiple:.2g} times the plan. {risk}", decides)
+        check = codes.AMCT_RESIZED if decides else codes.ESTIMATED_SIGMA
+        yield check(f"Stage 2 is resized to {multiple:.2g} times the plan. {risk}")
     elif result.stage1.df < FEW_DF:
-        yield Concern(f"Stage 1 has fewer than {FEW_DF} degrees of freedom. {risk}")
+        yield codes.ESTIMATED_SIGMA(f"Stage 1 has fewer than {FEW_DF} degrees of freedom. {risk}")
 
 
 def _odd_contrasts(names: list[str], second: Stage2Design) -> Iterator[str]:
@@ -267,21 +262,24 @@ def idle_fallbacks(design: Design) -> Iterator[str]:
         )
 
 
-def _doubts(result: TrialResult) -> Iterator[str]:
+def _doubts(result: TrialResult) -> Findings:
     """Routine remarks on the contrasts and the probabilities."""
-    yield from idle_fallbacks(result.design)
+    yield from map(codes.UNUSED_FALLBACK, idle_fallbacks(result.design))
     top_dose = max(stage.doses[-1] for stage in (result.stage1, result.stage2) if stage)
     for fit, source in zip(result.models.fits, result.models.sources, strict=False):
         if source == Source.FIT and fit.has_pole(top_dose):
-            yield (
+            yield codes.POLE(
                 f"The fit of model {fit.model.name!r} has a pole inside the dose range, at "
                 f"{-fit.estimates[0]:.3g}. The level is unaffected, but the curve is not a "
                 'plausible dose response; fit = "bounded" avoids this.'
             )
     if second := result.actual or result.planned:
-        yield from _odd_contrasts(result.design.names, second)
+        yield from map(codes.ODD_CONTRAST, _odd_contrasts(result.design.names, second))
     for number, tests in enumerate([result.gmct1, result.gmct2], 1):
-        yield from (f"Stage {number}: {doubt}." for doubt in (tests.warnings if tests else []))
+        for doubt in tests.warnings if tests else []:
+            yield codes.APPROXIMATE_P(f"Stage {number}: {doubt}.")
     amcts: list[InterimAMCT | AMCTResult] = [*result.interim_amct.values(), *result.amct.values()]
     if not all(test.accurate for test in amcts):
-        yield "The AMCT's conditional error and critical values may miss their stated accuracy."
+        yield codes.APPROXIMATE_P(
+            "The AMCT's conditional error and critical values may miss their stated accuracy."
+        )

@@ -1,0 +1,121 @@
+"""What is odd about a table of groups: its values, and the columns beside those that are used."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from adaptive_poc.checks import codes
+from adaptive_poc.checks.responses import COMMON, FAR
+from adaptive_poc.core.cells import Cells
+from adaptive_poc.core.checks import InputError, key, quoted
+from adaptive_poc.core.codes import is_code
+from adaptive_poc.core.columns import ERROR_NAMES, is_chosen, without_written_defaults
+from adaptive_poc.core.concerns import Findings
+from adaptive_poc.files.trial.covariances import SAME_MATRIX, own_columns, span, with_covariances
+from adaptive_poc.files.trial.rivals import filled, named_as_estimate
+from adaptive_poc.files.trial.spare import Spare
+
+_FEWEST_GROUPS = 3  # among which one can stand out
+_DISAGREE = 1.25  # the ratio beyond which rounding does not explain two spreads
+
+
+def far_out_groups(rows: pd.DataFrame, cells: Mapping[str, Cells]) -> Findings:
+    """A group's estimate, spread or size that lies far from those of all the others."""
+    for role in ("mean", "sd", "se", "n"):
+        if role not in rows or rows[role].count() < _FEWEST_GROUPS:
+            continue
+        values = rows[role]
+        coded = values.map(is_code)
+        usual = values[~coded] if values[~coded].count() > 1 else values
+        distance = (values - usual.median()).abs()
+        if role == "mean":  # a true effect can be many standard errors, so this asks for more
+            error = rows.se if "se" in rows else rows.sd / np.sqrt(rows.n)
+            unit = max(error.median(), distance[usual.index].median())
+        else:
+            unit = usual.median() / 2
+        far = (distance > FAR * unit) & (coded | (distance > FAR**2 * unit))
+        if unit > 0 and far.any():
+            where = cells[role].describe(far.to_numpy(), "is far from the other groups'")
+            yield codes.OUTLIER(
+                f"Check {where}. It is analysed as it stands; if the group has no result, leave "
+                "its cells empty."
+            )
+
+
+def copied_stage(rows: pd.DataFrame) -> Findings:
+    """A Stage 2 whose means and spreads are those of Stage 1."""
+    compared = ["dose", "mean", "sd" if "sd" in rows else "se"]
+    again = rows.sort_values("stage").duplicated(compared)[rows.stage == 2]
+    if len(again) >= _FEWEST_GROUPS and again.all():
+        yield codes.STAGE1_IN_STAGE2(
+            "Every row of Stage 2 repeats Stage 1's, as if the same patients were counted twice. "
+            "Stage 2 must hold only new patients."
+        )
+
+
+def equal_estimates(rows: pd.DataFrame) -> Findings:
+    """A stage whose estimates are all one number, given more finely than chance would repeat."""
+    for stage, part in rows.groupby("stage"):
+        value = part["mean"].iloc[0]
+        step = 10.0 ** -len(np.format_float_positional(value).partition(".")[2])
+        chance = min(step / part.se.min(), 1) ** (len(part) - 1)
+        if (part["mean"] == value).all() and chance < COMMON:
+            yield codes.CONSTANT_GROUP(
+                f"In Stage {stage} every dose has the estimate {value:g}. Check that the model "
+                "has a term for the dose, and that the right column is read."
+            )
+
+
+def two_spreads(rows: pd.DataFrame, spare: Spare) -> Findings:
+    """Standard errors that contradict the standard deviations, and belong to no other estimate."""
+    is_settled = is_chosen(without_written_defaults(spare.names).sd)
+    if is_settled or any(map(named_as_estimate, filled(spare))):
+        return
+    for name in filled(spare):
+        if key(name) not in ERROR_NAMES:
+            continue
+        # Over all groups, since a model's standard errors come from the pooled variance.
+        implied = np.sqrt((spare.numbers[name] ** 2 * rows.n).mean())
+        given = np.sqrt((rows.sd**2).mean())
+        if max(implied, given) > _DISAGREE * min(implied, given):
+            yield codes.SPREADS_DISAGREE(
+                f"The columns {quoted(spare.taken['sd'])} and {quoted(name)} disagree: they give "
+                f"standard deviations of about {given:.3g} and {implied:.3g}. The first is used; "
+                "name the right one as sd or as se in [columns]."
+            )
+
+
+def unused_matrix(rows: pd.DataFrame, spare: Spare) -> Findings:
+    """A matrix beside summaries, whose groups are analysed as independent."""
+    with suppress(InputError):  # columns that do not fit the standard errors are something else
+        _, columns = with_covariances(rows, spare)
+        if columns:
+            yield codes.MATRIX_UNUSED(
+                f"The columns {span(columns)} hold a covariance matrix, but the groups are "
+                'analysed as independent summaries. To use it, write endpoint = "estimates".'
+            )
+
+
+def linked_stages(rows: pd.DataFrame, spare: Spare) -> Findings:
+    """A matrix of both stages in which their estimates are correlated, as one model's can be."""
+    stages = [part for _, part in rows.groupby("stage")]
+    if len(stages) < 2:
+        return
+    _, columns = with_covariances(rows, spare)
+    cells = spare.numbers[columns]
+    if len(columns) != len(rows) or cells.isna().any(axis=None):
+        return
+    se = rows.se.to_numpy()
+    for roots in (se, np.ones_like(se)):  # covariances, or correlations
+        with suppress(InputError):
+            whole = own_columns(cells, roots, spare).to_numpy() / np.outer(roots, roots)
+            between = np.abs(whole[np.ix_(rows.stage == 1, rows.stage == 2)]).max()
+            if between > SAME_MATRIX and np.allclose(whole, whole.T, atol=SAME_MATRIX):
+                yield codes.STAGES_CORRELATED(
+                    f"The columns {span(columns)} give correlations of up to {between:.2f} "
+                    "between the stages' estimates, which are analysed as independent. Fit the "
+                    "model to each stage separately."
+                )
+            return

@@ -1,0 +1,167 @@
+"""Every check of a data file, once it has been read."""
+
+import numpy as np
+import pandas as pd
+
+from adaptive_poc.checks import (
+    codes,
+    covariates,
+    events,
+    exposure,
+    groups,
+    layout,
+    outcomes,
+    repeats,
+    responses,
+)
+from adaptive_poc.checks.labels import labelled_numbers
+from adaptive_poc.core.concerns import Findings
+from adaptive_poc.files.trial.cells import label
+from adaptive_poc.files.trial.reading import GroupColumns, PatientColumns, Reading
+from adaptive_poc.files.trial.tables import Table
+
+_IF_MISSING = "if it marks a missing response, list it under missing in [columns]"
+
+
+def reading_checks(reading: Reading) -> Findings:
+    """What should be said of a file, as far as it has been read."""
+    for problem in reading.unseen:
+        yield codes.UNMATCHED_ENTRY(f"Of the values in [rows], {problem}.")
+    if reading.arms:
+        yield from layout.misspelt_arms(reading.arms, reading)
+    yield from map(codes.ROWS_LEFT_OUT, reading.left_out)
+    if not (table := reading.table):
+        return
+    yield from layout.absent_stage(table, reading)
+    yield from patients_checks(table, reading) if reading.patients else groups_checks(reading)
+    yield from layout.deciding_defaults(table, reading)
+    yield from layout.similar_names(table, reading)
+    yield from layout.unused_keys(table, reading)
+
+
+def groups_checks(reading: Reading) -> Findings:
+    """The checks of a table of groups."""
+    assert reading.groups
+    yield from _OF_GROUPS.get(reading.design.endpoint, _any_groups)(reading.groups)
+    yield from _corrections(reading)
+
+
+def patients_checks(table: Table, reading: Reading) -> Findings:
+    """The checks of a file with a row for each patient."""
+    read = reading.patients
+    assert read
+    yield from _meanings(table, read, reading)
+    if not any(role == "subject" for role, _ in reading.other_roles):
+        yield from map(codes.REPEATED_PATIENTS, _repeats(table, read.rows, reading))
+    yield from _times_at_risk(table, read, reading)
+    yield from responses.missing_responses(read.rows)
+    if further := _OF_PATIENTS.get(reading.design.endpoint):
+        yield from further(read)
+    seen = read.rows.response.notna().to_numpy()
+    for name, column in read.covariates.items():
+        yield from covariates.doubtful_kind(column, reading.covariates[name], seen)
+    for column in filter(None, (*read.covariates.values(), read.exposure)):
+        if column in read.numbers:
+            values = np.where(seen, read.numbers[column], np.nan)
+            yield from covariates.numeric_codes(column, values, reading.names)
+    yield from _corrections(reading)
+
+
+def _corrections(reading: Reading) -> Findings:
+    for number, cause in reading.corrected.items():
+        yield codes.CORRECTED_FIT(f"In Stage {number} {cause}.")
+
+
+def _meanings(table: Table, read: PatientColumns, reading: Reading) -> Findings:
+    """Whether the response's values mean what they were taken to mean."""
+    names, response = reading.names, read.response
+    yield from layout.unmatched(
+        "missing", response, [code for code in names.missing if label(code)]
+    )
+    yield from layout.unmatched("event", response, names.event)
+    yield from layout.unmatched("no_event", response, names.no_event)
+    for name in reading.relabelled:
+        yield codes.LABELS(f"In {name!r} the labels are numbers, and are read for the codes.")
+    if response in read.numbers:
+        yield from labelled_numbers(response, read.numbers[response], _IF_MISSING)
+        return
+    if reading.events:
+        yield from outcomes.labels_against_codes(response, reading.events, reading.design.sign > 0)
+    yield from outcomes.deciding_blanks(response, read.rows)
+
+
+def _repeats(table: Table, patients: pd.DataFrame, reading: Reading) -> list[str]:
+    """A column, or else the responses, that suggest a patient with several rows."""
+    names, rows = reading.names, patients.dropna()
+    analysed = table.keep(patients.response.notna().to_numpy())
+    found = [*repeats.repeated_ids(analysed, rows.stage.to_numpy(), rows.dose.to_numpy(), names)]
+    if not (found or rows.empty):
+        found += repeats.unnamed_ids(analysed, rows, names)
+    return found or list(repeats.pasted(rows))
+
+
+def _times_at_risk(table: Table, read: PatientColumns, reading: Reading) -> Findings:
+    dose = read.rows.dose.to_numpy()
+    if read.exposure:
+        at_risk = np.where(read.rows.response.notna(), read.numbers[read.exposure], np.nan)
+        yield from exposure.logarithms(table, read.exposure, at_risk, reading)
+        yield from exposure.unnamed_exposure(read.exposure, at_risk, dose, reading)
+    elif reading.takes("exposure"):
+        yield from exposure.unused_times(table, dose, reading)
+
+
+# What is asked of one endpoint alone
+
+
+def _normal_patients(read: PatientColumns) -> Findings:
+    seen = read.rows.dropna()
+    if seen.empty:
+        return
+    yield from responses.far_out(read.response, read.rows)
+    if seen.response.nunique() == 2:
+        yield codes.TWO_VALUES(
+            "The response takes only two values, and is analysed as normal. For events, set "
+            'endpoint = "binary" in the design.'
+        )
+    else:
+        yield from responses.patients_spreads(seen)
+
+
+def _binary_patients(read: PatientColumns) -> Findings:
+    return events.constant_outcomes(events.with_events(read.rows))
+
+
+def _count_patients(read: PatientColumns) -> Findings:
+    time = read.numbers[read.exposure] if read.exposure else None
+    yield from events.far_out_counts(read.response, read.rows, time)
+    yield from events.constant_counts(read.rows)
+
+
+def _any_groups(read: GroupColumns) -> Findings:
+    return groups.far_out_groups(read.rows, read.cells)
+
+
+def _normal_groups(read: GroupColumns) -> Findings:
+    if "sd" in read.rows:
+        yield from groups.two_spreads(read.rows, read.spare)
+    yield from _any_groups(read)
+    yield from groups.copied_stage(read.rows)
+    yield from responses.groups_spreads(read.rows)
+    if "se" in read.rows:
+        yield from groups.unused_matrix(read.rows, read.spare)
+
+
+def _estimates(read: GroupColumns) -> Findings:
+    yield from _any_groups(read)
+    yield from groups.copied_stage(read.rows)
+    yield from groups.equal_estimates(read.rows)
+    yield from groups.linked_stages(read.rows, read.spare)
+
+
+def _binary_groups(read: GroupColumns) -> Findings:
+    yield from _any_groups(read)
+    yield from events.constant_outcomes(read.rows)
+
+
+_OF_PATIENTS = {"normal": _normal_patients, "binary": _binary_patients, "count": _count_patients}
+_OF_GROUPS = {"normal": _normal_groups, "estimates": _estimates, "binary": _binary_groups}
