@@ -41,7 +41,8 @@ def test_bad_data_give_one_line_and_no_output(command, tmp_path):
     (tmp_path / "data.csv").write_bytes(DATA.read_bytes() + b"1,0,high\n")
     run = command("analyse", "data.csv", "--design", DESIGN, "--out", "out", cwd=tmp_path)
     assert run.returncode == 2
-    assert run.stderr == "adaptive-poc: row 242: response 'high' is not a finite number\n"
+    (line,) = run.stderr.splitlines()
+    assert line.startswith("adaptive-poc: row 242: response 'high' is not a finite number; if it")
     assert not (tmp_path / "out").exists()
 
 

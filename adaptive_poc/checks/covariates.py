@@ -12,7 +12,7 @@ from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.concerns import Findings
 from adaptive_poc.core.models import Array
 from adaptive_poc.files.trial.cells import Column, label
-from adaptive_poc.files.trial.covariates import named_na
+from adaptive_poc.files.trial.covariates import OMIT_MARKS, named_na
 
 _CODED = re.compile(r"(site|cent(er|re)|country|region|strat|race).*")  # numbers that are names
 
@@ -40,7 +40,8 @@ def numeric_codes(column: Column, values: Array, names: Columns) -> Findings:
     if coded.any():
         where = column.describe(coded, "looks like a code for a missing value")
         yield codes.MISSING_CODE(
-            f"Check {where}. As a covariate or an exposure it is analysed as it stands."
+            f"Check {where}. As a covariate or an exposure it is analysed as it stands; if it is a "
+            f"code, {OMIT_MARKS}."
         )
     else:
-        yield from labelled_numbers(column, values, "if there is no value, impute or drop the row")
+        yield from labelled_numbers(column, values, f"if there is no value, {OMIT_MARKS}")

@@ -21,7 +21,7 @@ _BY_CHANCE = RARE / 10  # for one group; a trial has about ten
 def far_out_counts(column: Cells, patients: pd.DataFrame, exposure: Array | None) -> Findings:
     """Counts beyond a gap that neither a long tail nor a long exposure explains."""
     y = patients.response.to_numpy()
-    far = far_codes(y) | (y > _last_before_leap(y[~np.isnan(y)]))
+    far = far_codes(y, may_be_skewed=True) | (y > _last_before_leap(y[~np.isnan(y)]))
     if not far.any():
         return
     rate = y if exposure is None else y / np.where(exposure > 0, exposure, np.nan)

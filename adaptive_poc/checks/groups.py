@@ -45,13 +45,21 @@ def far_out_groups(rows: pd.DataFrame, cells: Mapping[str, Cells]) -> Findings:
 
 
 def copied_stage(rows: pd.DataFrame) -> Findings:
-    """A Stage 2 whose means and spreads are those of Stage 1."""
-    compared = ["dose", "mean", "sd" if "sd" in rows else "se"]
-    again = rows.sort_values("stage").duplicated(compared)[rows.stage == 2]
+    """A Stage 2 that repeats Stage 1's rows, or repeats some and has added patients to the rest."""
+    spread = "sd" if "sd" in rows else "se"
+    first, second = (rows[rows.stage == stage].set_index("dose") for stage in (1, 2))
+    first = first.reindex(second.index)
+    again = (first["mean"] == second["mean"]) & (first[spread] == second[spread])
+    grown = second.n > first.n if "n" in rows else second[spread] < first[spread]
     if len(again) >= _FEWEST_GROUPS and again.all():
         yield codes.STAGE1_IN_STAGE2(
             "Every row of Stage 2 repeats Stage 1's, as if the same patients were counted twice. "
             "Stage 2 must hold only new patients."
+        )
+    elif again.any() and grown.any() and (again | grown).all():
+        yield codes.STAGE1_IN_STAGE2(
+            f"Stage 2's row for dose {again.idxmax():g} repeats Stage 1's, and the others have "
+            "grown, as running totals would. Stage 2 must hold only new patients."
         )
 
 

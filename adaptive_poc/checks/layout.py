@@ -90,11 +90,13 @@ def unused_keys(table: Table, reading: Reading) -> Findings:
     taken = {key(name) for _, name in reading.used(table)}
     idle = [
         role
-        for role in ("response", "subject", "n", "mean", "sd", "se", "events")
+        for role in ("response", "n", "mean", "sd", "se", "events")
         if getattr(names, role) != getattr(usual, role) and key(getattr(names, role)) not in taken
     ]
     if "response" not in reading.roles:
-        idle += [role for role in ("event", "no_event") if getattr(names, role)]
+        idle += [
+            role for role in ("subject", "event", "no_event", "frequency") if getattr(names, role)
+        ]
     if idle:
         layout = "patient" if "response" in reading.roles else "group"
         yield codes.UNUSED_KEY(

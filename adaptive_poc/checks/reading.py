@@ -13,14 +13,13 @@ from adaptive_poc.checks import (
     outcomes,
     repeats,
     responses,
+    unused_columns,
 )
 from adaptive_poc.checks.labels import labelled_numbers
 from adaptive_poc.core.concerns import Findings
-from adaptive_poc.files.trial.cells import label
+from adaptive_poc.files.trial.cells import IF_MISSING, label
 from adaptive_poc.files.trial.reading import GroupColumns, PatientColumns, Reading
 from adaptive_poc.files.trial.tables import Table
-
-_IF_MISSING = "if it marks a missing response, list it under missing in [columns]"
 
 
 def reading_checks(reading: Reading) -> Findings:
@@ -51,10 +50,14 @@ def patients_checks(table: Table, reading: Reading) -> Findings:
     read = reading.patients
     assert read
     yield from _meanings(table, read, reading)
-    if not any(role == "subject" for role, _ in reading.other_roles):
+    if not any(role in ("subject", "frequency") for role, _ in reading.other_roles):
+        yield from unused_columns.frequencies(table, read, reading)
         yield from map(codes.REPEATED_PATIENTS, _repeats(table, read.rows, reading))
     yield from _times_at_risk(table, read, reading)
-    yield from responses.missing_responses(read.rows)
+    if read.response in read.numbers:
+        yield from unused_columns.censoring(table, read, reading)
+    yield from responses.missing_responses(read.rows[~read.omitted])
+    yield from responses.omitted_patients(read.rows, read.omitted)
     if further := _OF_PATIENTS.get(reading.design.endpoint):
         yield from further(read)
     seen = read.rows.response.notna().to_numpy()
@@ -75,15 +78,21 @@ def _corrections(reading: Reading) -> Findings:
 def _meanings(table: Table, read: PatientColumns, reading: Reading) -> Findings:
     """Whether the response's values mean what they were taken to mean."""
     names, response = reading.names, read.response
-    yield from layout.unmatched(
-        "missing", response, [code for code in names.missing if label(code)]
-    )
+    others = [*read.covariates.values(), *filter(None, [read.exposure])]
+    unused = [
+        code
+        for code in names.missing
+        if label(code)
+        and code not in reading.missing_dates
+        and not any((column.declared_missing & column.among([code])).any() for column in others)
+    ]
+    yield from layout.unmatched("missing", response, unused)
     yield from layout.unmatched("event", response, names.event)
     yield from layout.unmatched("no_event", response, names.no_event)
     for name in reading.relabelled:
         yield codes.LABELS(f"In {name!r} the labels are numbers, and are read for the codes.")
     if response in read.numbers:
-        yield from labelled_numbers(response, read.numbers[response], _IF_MISSING)
+        yield from labelled_numbers(response, read.numbers[response], IF_MISSING)
         return
     if reading.events:
         yield from outcomes.labels_against_codes(response, reading.events, reading.design.sign > 0)
@@ -156,6 +165,12 @@ def _estimates(read: GroupColumns) -> Findings:
     yield from groups.copied_stage(read.rows)
     yield from groups.equal_estimates(read.rows)
     yield from groups.linked_stages(read.rows, read.spare)
+    if not (read.matrix or read.spare.names.differences):
+        yield codes.TAKEN_AS_INDEPENDENT(
+            "With no covariance matrix, the estimates are taken as independent. If they share "
+            "variance, as marginal means from a model with covariates or random effects can, the "
+            "p-values may be far too large and the limits too wide. Give the matrix if you have it."
+        )
 
 
 def _binary_groups(read: GroupColumns) -> Findings:

@@ -5,8 +5,9 @@ import pandas as pd
 from scipy.special import chdtrc, ndtri
 
 from adaptive_poc.checks import codes
+from adaptive_poc.checks.codes import Check
 from adaptive_poc.core.cells import Cells
-from adaptive_poc.core.codes import is_code
+from adaptive_poc.core.codes import far_codes, is_code
 from adaptive_poc.core.concerns import RARE, Finding, Findings
 from adaptive_poc.core.models import Array
 from adaptive_poc.endpoints.normal import standard_deviations
@@ -29,6 +30,8 @@ def far_out(column: Cells, patients: pd.DataFrame) -> Findings:
     if far.any():
         problem = f"is over {FAR} robust standard deviations from its group"
         yield doubted(column, far.to_numpy(), problem)
+    if (coded := far_codes(response.to_numpy()) & ~far.to_numpy()).any():
+        yield doubted(column, coded, "looks like a code for a missing value", codes.MISSING_CODE)
 
 
 def _far_from(response: pd.Series, trusted: pd.Series, group: pd.Series) -> pd.Series:
@@ -57,9 +60,9 @@ def _piled_codes(response: pd.Series, group: pd.Series, far: pd.Series) -> pd.Se
     return strays
 
 
-def doubted(column: Cells, rows: Array, problem: str) -> Finding:
+def doubted(column: Cells, rows: Array, problem: str, check: Check = codes.OUTLIER) -> Finding:
     """The warning about responses that may be codes or slips."""
-    return codes.OUTLIER(
+    return check(
         f"Check {column.describe(rows, problem)}. It is analysed as it stands; if it is a code for "
         "a missing response, list it under missing in [columns]."
     )
@@ -67,19 +70,33 @@ def doubted(column: Cells, rows: Array, problem: str) -> Finding:
 
 def missing_responses(patients: pd.DataFrame) -> Findings:
     """How many patients have no response. A Stage 2 without any is still to come."""
-    groups = patients.response.isna().groupby([patients.stage, patients.dose])
+    lost, begun = patients.response.isna(), patients.dropna().stage
+    return _left_out(patients, lost, begun, "missing responses", codes.MISSING_RESPONSES)
+
+
+def omitted_patients(patients: pd.DataFrame, omitted: Array) -> Findings:
+    """How many patients with a response were left out for want of a covariate."""
+    lost = pd.Series(omitted, patients.index)
+    why = "a missing covariate or exposure"
+    return _left_out(patients, lost, patients.stage, why, codes.MISSING_COVARIATES)
+
+
+def _left_out(
+    patients: pd.DataFrame, lost: pd.Series, begun: pd.Series, why: str, check: Check
+) -> Findings:
+    groups = lost.groupby([patients.stage, patients.dose])
     missing, size = groups.sum(), groups.size()
     counts = [f"{n} in Stage {stage} at dose {dose:g}" for (stage, dose), n in missing.items() if n]
     if not counts:
         return
-    text = f"Patients with missing responses were left out: {', '.join(counts)}."
-    begun = missing.index.get_level_values(0).isin(patients.dropna().stage)
+    text = f"Patients with {why} were left out: {', '.join(counts)}."
+    has_begun = missing.index.get_level_values(0).isin(begun)
     mostly_missing = (missing >= SURELY_VARIES) & (missing > _MANY_MISSING * size)
-    if (mostly_missing & begun).any():
+    if (mostly_missing & has_begun).any():
         remark = "That is most of a group, so those left may not be like the rest."
         yield codes.MOSTLY_MISSING(f"{text} {remark}")
     else:
-        yield codes.MISSING_RESPONSES(text)
+        yield check(text)
 
 
 def patients_spreads(patients: pd.DataFrame) -> Findings:

@@ -23,6 +23,7 @@ NEAR_PLAN = (0.6, 1.4)  # a stage's size, as a multiple of the planned one
 NEAR_SHARE = (1 / 3, 2)  # a group's size likewise, if the gap is at least _FEW_PATIENTS
 _FEW_PATIENTS = 8
 NOT_RESIZED = (0.75, 1.2)  # Stage 2's size, as far as dropouts and overrunning explain it
+_OVERRUN, _AS_PLANNED = 1.25, (0.7, 1.15)  # the same, with and without Stage 1's patients
 SAME_SIGMA = 1.1  # the factor by which a stated sigma may be off before it matters
 SAME_SCALE = 1.5  # the same for the ratio of the stages' standard deviations
 SAME_LEVEL = 2  # standard deviations between the stages' placebo means
@@ -41,6 +42,7 @@ def concerns(result: TrialResult) -> Findings:
     yield from map(codes.STAGE1_SIZE, _stage1_sizes(result))
     yield from map(codes.WRONG_DIRECTION, _wrong_direction(design, stages))
     yield from _scales(design, stages)
+    yield from _running_totals(result)
     yield from _stage2_departures(result)
     yield from _estimated_sigma(result)
     yield from map(codes.SMALL_GROUPS, _small_groups(result, stages))
@@ -70,6 +72,26 @@ def _stage1_sizes(result: TrialResult) -> Iterator[str]:
         yield (
             f"Stage 1's groups ({describe(stage1)}) are far from the planned sizes "
             f"({', '.join(map(str, planned))}). Check the doses, and the design's allocation."
+        )
+
+
+def _running_totals(result: TrialResult) -> Findings:
+    """A Stage 2 that is too large, and would be of the planned size without Stage 1's groups."""
+    first, second = result.stage1, result.stage2
+    if second is None or not second.counted:
+        return
+    earlier = (second.doses[:, None] == first.doses) @ first.n
+    planned = result.planned.groups.n.sum() if result.planned else result.design.n_stage2
+    total, added = second.n.sum(), second.n - earlier
+    if (
+        total > _OVERRUN * planned
+        and added.min() >= 0
+        and _within(added.sum() / planned, _AS_PLANNED)
+    ):
+        yield codes.STAGE1_IN_STAGE2(
+            f"Stage 2 has {total} patients where {planned} were planned, and {added.sum()} without "
+            "Stage 1's at the same doses, as if it held running totals. Stage 2 must hold only new "
+            "patients."
         )
 
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from adaptive_poc.core.models import Array
 
-_CODE = re.compile(r"-?(9+[6-9](\.9+)?|7{2,}|8{2,})|-9")
+_CODE = re.compile(r"-?(9+[6-9](\.9+)?|9{2,}\d|7{2,}|8{2,})|-9\d?")
 _SMALLEST = 9  # in size
+_APART = 5  # standard deviations of the other values
 
 
 def is_code(value: float) -> bool:
@@ -15,13 +16,18 @@ def is_code(value: float) -> bool:
     return bool(_CODE.fullmatch(f"{value:.12g}"))
 
 
-def far_codes(values: Array) -> Array:
-    """Which values look like codes, and lie further from all the rest than those span."""
+def far_codes(values: Array, may_be_skewed: bool = False) -> Array:
+    """Which values look like codes, and lie far beyond all the rest.
+
+    That is by more than those span, or, unless a long tail is to be expected, by less than that but
+    many standard deviations from their mean.
+    """
     large = values[np.abs(values) >= _SMALLEST]
     tenths = np.unique(large[np.isclose(10 * large, np.round(10 * large), rtol=1e-12)])
     coded = np.isin(values, [value for value in tenths if is_code(value)])
     rest = values[~coded & ~np.isnan(values)]
     if len(rest) <= coded.sum() or not np.ptp(rest):
         return np.zeros(len(values), dtype=bool)
-    span = np.ptp(rest)
-    return coded & ((values > rest.max() + span) | (values < rest.min() - span))
+    beyond = np.maximum(values - rest.max(), rest.min() - values)
+    is_rare = (np.abs(values - rest.mean()) > _APART * rest.std()) & (not may_be_skewed)
+    return coded & ((beyond > np.ptp(rest)) | ((beyond > 0) & is_rare))

@@ -38,12 +38,14 @@ class Columns:
         The covariates that are categories although they are written as numbers.
     n, mean, sd, events : str
         For one row per group: its size, mean, standard deviation and number of events.
-    subject, se, covariance, df, exposure : str, optional
-        The patient's id, a group's standard error, the stem of numbered columns of covariances, the
-        degrees of freedom, and the time at risk. If named, the column must be there. If not, one of
-        the usual name is used where present.
+    subject : str or sequence of str, optional
+        The patient's id, or several columns that together name a patient.
+    se, covariance, df, exposure : str, optional
+        A group's standard error, the stem of numbered columns of covariances, the degrees of
+        freedom, and the time at risk. If named, the column must be there. If not, one of the usual
+        name is used where present.
     missing : sequence
-        Further codes for a missing response.
+        Further codes for a missing response, or for a missing date that would give the stage.
     stage_cutoff : date or float, optional
         The ``stage`` column holds dates or numbers, and this is the last one of Stage 1.
     stage_file : str, optional
@@ -51,6 +53,12 @@ class Columns:
     event, no_event : sequence
         The values or labels of a binary response that are an event, and those that are none. With
         ``""`` a blank is one of them, and not missing. Any other value is refused.
+    frequency : str, optional
+        The column of the number of patients for whom each row stands.
+    missing_covariates : {"refuse", "omit"}
+        What becomes of a patient who has a response, and lacks a covariate or a time at risk.
+    differences : bool
+        Whether a model's estimates are differences from placebo, with their covariance matrix.
 
     Examples
     --------
@@ -67,7 +75,7 @@ class Columns:
     n: str = _Usual("n")
     mean: str = _Usual("mean")
     sd: str = _Usual("sd")
-    subject: str | None = None
+    subject: str | Sequence[str] | None = None
     se: str | None = None
     covariance: str | None = None
     df: str | None = None
@@ -78,13 +86,20 @@ class Columns:
     stage_file: str | None = None
     event: Sequence[str | float] = ()
     no_event: Sequence[str | float] = ()
+    frequency: str | None = None
+    missing_covariates: str = "refuse"
+    differences: bool = False
 
     def __post_init__(self) -> None:
         for role in ("stage", "dose", "response", "n", "mean", "sd", "events"):
             checks.text(f"the {role} column", getattr(self, role))
-        for role in ("subject", "se", "covariance", "df", "exposure"):
+        for role in ("se", "covariance", "df", "exposure", "frequency"):
             if getattr(self, role) is not None:
                 checks.text(f"the {role} column", getattr(self, role))
+        self._check_subject()
+        checks.choice("missing_covariates", self.missing_covariates, ("refuse", "omit"))
+        if not isinstance(self.differences, bool):
+            raise InputError(f"differences must be true or false, not {quoted(self.differences)}")
         for role in ("covariates", "categorical"):
             names = checks.sequence(role, getattr(self, role), 0, MAX_COVARIATES)
             object.__setattr__(self, role, tuple(checks.text(role, name) for name in names))
@@ -107,6 +122,17 @@ class Columns:
         if not isinstance(self.stage_file, str | None):
             raise InputError(f"stage_file must be a file's name, not {quoted(self.stage_file)}")
 
+    def _check_subject(self) -> None:
+        """A list of one name is that name, so that the two have one fingerprint."""
+        if self.subject is None:
+            return
+        listed = self.subject if isinstance(self.subject, list | tuple) else [self.subject]
+        names = tuple(checks.text("the subject column", name) for name in listed)
+        checks.sequence("subject", names, 1, MAX_COVARIATES)
+        object.__setattr__(self, "subject", names if len(names) > 1 else names[0])
+        if self.frequency:
+            raise InputError("a row with a frequency is several patients; leave out subject")
+
 
 def is_chosen(name: str | None) -> bool:
     """Whether the design itself gave this name of a column, even if it is the usual one."""
@@ -122,7 +148,9 @@ def without_written_defaults(names: Columns) -> Columns:
 
 def _values(name: str, given: Any, least: int = 1) -> tuple[Any, ...]:
     """One value or a list of them, as a tuple."""
-    values = given if isinstance(given, list | tuple) else [given]
+    listed = given if isinstance(given, list | tuple) else [given]
+    is_dated = name == "missing"  # a placeholder for a date may be written as one
+    values = [str(value) if is_dated and isinstance(value, date) else value for value in listed]
     for value in checks.sequence(name, values, least, MAX_ENTRIES):
         if not isinstance(value, str | bool):
             checks.number(f"each value of {name} that is not text", value)

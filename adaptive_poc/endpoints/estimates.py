@@ -19,7 +19,7 @@ class Estimates(Continuous):
 
     name = "estimates"
     scale = MEANS._replace(mean="Estimate", from_model=True)
-    design_keys = ("relevant_effect", "covariance", "df")
+    design_keys = ("relevant_effect", "covariance", "df", "differences")
     assumed = (
         "estimates that are normal with the given covariance, from two separate cohorts: "
         "no patient, and no follow-up of a Stage 1 patient, may inform both stages"
@@ -48,7 +48,9 @@ class Estimates(Continuous):
 
     def check_groups(self, rows: pd.DataFrame, cells: Mapping[str, Cells]) -> None:
         super().check_groups(rows, cells)
-        problem = "is not above 0; give each dose's own estimate, placebo's too"
+        problem = (
+            "is not above 0; for differences from placebo, write differences = true in [columns]"
+        )
         require(cells["se"], rows.se > 0, problem)
         if "df" in rows:
             require(cells["df"], ~(rows.df < 1), "is below 1")

@@ -46,6 +46,7 @@ _CHOICES = {
     "delta",
     "family",
     "fallback",
+    "missing_covariates",
 }
 _SPACES = "[\xa0\u2000-\u200a\u202f\u3000]"
 _STRINGS = r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)"""  # and comments

@@ -200,6 +200,9 @@ def _options(design: Design) -> dict[str, Any]:
         "Rows kept": "; ".join(kept),
         "Arms": "; ".join(f"{arm}: {dose}" for arm, dose in design.arms.items()),
         "Codes for a missing response": ", ".join(map(str, names.missing)),
+        "Patients in a row": names.frequency,
+        "Missing covariates": names.missing_covariates == "omit" and "those patients are left out",
+        "Estimates": names.differences and "differences from placebo",
         "Stage 1": names.stage_cutoff is not None and f"{names.stage} up to {names.stage_cutoff}",
     }
 

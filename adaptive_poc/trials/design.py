@@ -238,6 +238,7 @@ class Design:
             "covariates": (names.covariates, "[columns] covariates"),
             "covariance": (names.covariance, "[columns] covariance"),
             "df": (names.df, "[columns] df"),
+            "differences": (names.differences, "[columns] differences"),
             "exposure": (names.exposure, "[columns] exposure"),
             "event_test": (is_conditional, f"event_test = {self.event_test!r}"),
         }

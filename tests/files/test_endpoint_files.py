@@ -126,7 +126,7 @@ def test_infinite_degrees_of_freedom(estimates):
         ({(0, "cov2"): 0.01, (1, "cov1"): 0.01}, "not positive definite"),
         ({(0, "cov1"): 0.04}, "diagonal is not the squared standard errors"),
         ({(0, "cov4"): np.nan}, "must fill 4 columns"),
-        ({(0, "se"): 0}, "placebo's too"),
+        ({(0, "se"): 0}, "differences = true"),
     ],
 )
 def test_a_bad_matrix_is_refused(estimates, cells, message):

@@ -64,8 +64,8 @@ def test_a_matrix_that_lacks_a_column_is_refused():
 
 
 def test_a_column_chosen_by_its_spelling_is_mentioned():
-    (remark,) = read_trial(ROWS.assign(N=32, n=30), DESIGN).warnings
-    assert "nearly the name 'n'" in remark
+    remarks = {c.code: c.text for c in read_trial(ROWS.assign(N=32, n=30), DESIGN).checks}
+    assert "nearly the name 'n'" in remarks["similar_names"]
 
 
 def test_n_of_n_responders_is_not_a_size():
@@ -81,7 +81,8 @@ def test_an_n_above_its_namesake_needs_the_design():
     for name in ("n", "N"):
         data = read_trial(rows, replace(DESIGN, columns=Columns(n=name)))
         assert data.stage1.n.tolist() == rows[name].tolist()
-        assert f"nearly the name {name!r}" in data.warnings[0]
+        assert f"nearly the name {name!r}" in data.warnings[-1]
+        assert ("default_decides" in [found.code for found in data.checks]) == (name == "n")
 
 
 SUMMARIES = ROWS.drop(columns="se").assign(n=30, sd=1.5)

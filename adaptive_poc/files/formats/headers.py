@@ -20,6 +20,12 @@ _LONG_WORD, _ONE_SLIP = 8, 0.9
 _LISTED = 30  # values in a message
 
 
+class MissingColumn(InputError):
+    """No layout fits. ``header`` is the row that came closest."""
+
+    header: Row = ()
+
+
 def listing(values: Iterable[object]) -> str:
     """Values for a message, the first few if there are many."""
     shown = [quoted(value) for value in values]
@@ -72,10 +78,12 @@ def missing_column(headers: Iterable[Row], layouts: Layouts) -> InputError:
     hint = f"found {listing(found)};"
     if close and len(names[0]) >= _LONG_WORD:
         hint = f"is it {quoted(close[0])}?"
-    return InputError(
+    error = MissingColumn(
         f"the data have no column {' or '.join(map(repr, names))}; {hint} "
         "other names go in the design's [columns] table"
     )
+    error.header = header
+    return error
 
 
 def is_blank(cells: Row) -> bool:

@@ -26,6 +26,7 @@ MISSING = {
     "na",
     "n/a",
     "#n/a",
+    "#null!",
     "nan",
     "null",
     "<na>",
@@ -41,8 +42,10 @@ _LARGEST = 1e100
 _SINGLE_BITS = 24
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _DOSE = re.compile(rf"({_DIGITS})\s*((?:[^\W\d_]|%).*)?")
+_TWO_NUMBERS = re.compile(rf"{_DIGITS} ?(\( ?{_DIGITS} ?%?\)|(±|\+/?-|/) ?{_DIGITS})")  # 5.1 (1.2)
+SPLIT_THEM = "a cell holds two numbers, so split it into a column for each, such as mean and sd"
+IF_MISSING = "if it marks a missing response, list it under missing in [columns]"
 _MORE = re.compile(r"[+&]|\b(plus|and|with|then|to)\b")
-_LONGEST_CODE = 3  # letters, as in A, ND or BLQ
 _PLACEBO = re.compile(  # alone, or with words for its schedule or form, but with no other treatment
     r"(?:match(?:ed|ing) )?(?:placebo|pbo)"
     r"(?:[ ,(-]+(?:[bqt]id|[qo]d|qw|qhs|q\d+[hdw]|once|twice|daily|weekly|oral|iv|sc|tablets?|"
@@ -110,6 +113,8 @@ class Column:
     ``missing`` lists further codes or labels of a missing value. ``value_labels`` and ``is_text``
     are what the file itself says of the column.
     """
+
+    if_text: str | None = None  # the remedy, should a column of numbers hold text
 
     def __init__(
         self,
@@ -257,10 +262,9 @@ def numbers(*columns: Column) -> list[Array]:
 def _refuse_text(column: Column) -> None:
     text = ~column.missing & ~column.is_number()
     if text.any():
-        problem = "is not a finite number"
-        if len(column.values[column.codes[text.argmax()]]) <= _LONGEST_CODE:
-            problem += "; if it marks a missing response, list it under missing in [columns]"
-        column.refuse(text, problem)
+        is_pair = _TWO_NUMBERS.fullmatch(column.values[column.codes[text.argmax()]])
+        remedy = SPLIT_THEM if is_pair else column.if_text
+        column.refuse(text, "; ".join(filter(None, ["is not a finite number", remedy])))
 
 
 def _refuse_ambiguous(

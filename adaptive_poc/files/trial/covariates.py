@@ -5,10 +5,29 @@ import numpy as np
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.models import Array
-from adaptive_poc.files.trial.cells import Column
+from adaptive_poc.files.trial.cells import Column, label
 
 MAX_COEFFICIENTS = 200
 MAX_COVARIATE_CELLS = 10**8
+OMIT = 'to leave such patients out, write missing_covariates = "omit" in [columns]'
+OMIT_MARKS = 'list that mark under missing and write missing_covariates = "omit"'
+_ORDINARY = 100  # a code from 0 up to this may be a true value of a covariate, as 99 of an age
+
+
+def missing_marks(names: Columns) -> tuple[object, ...]:
+    """The design's codes that make a covariate or an exposure missing, and its patient omitted."""
+    if names.missing_covariates != "omit":
+        return ()
+    return tuple(code for code in names.missing if not _is_ordinary(label(code)))
+
+
+def _is_ordinary(code: str) -> bool:
+    return code.replace(".", "", 1).isdecimal() and float(code) < _ORDINARY
+
+
+def gaps(column: Column, kind: str) -> Array:
+    """The rows in which a covariate is missing for certain."""
+    return column.declared_missing | (column.missing & ~named_na(column, kind))
 
 
 def covariate_kind(column: Column, names: Columns) -> str:
@@ -19,7 +38,7 @@ def covariate_kind(column: Column, names: Columns) -> str:
         return "categorical"
     column.refuse(
         ~numeric & ~column.missing,
-        "is text among numbers; correct it, or list the column under categorical in [columns]",
+        f"is text among numbers; in [columns], list the column under categorical, or {OMIT_MARKS}",
     )
     return "numeric"
 
@@ -33,8 +52,12 @@ def refuse_gaps(column: Column, kind: str, seen: Array, names: Columns) -> None:
     """Refuse a covariate that is missing in one of the ``seen`` rows, which have a response."""
     is_na = named_na(column, kind) & seen
     if column.name not in names.categorical:
-        column.refuse(is_na, "is missing, or a category; if so, list the column under categorical")
-    column.refuse(column.missing & seen & ~is_na, "is missing; impute or drop the row")
+        column.refuse(
+            is_na,
+            f"is missing, or a category; in [columns], list the column under categorical, or "
+            f"{OMIT_MARKS}",
+        )
+    column.refuse(column.missing & seen & ~is_na, f"is missing; {OMIT}")
 
 
 def covariate_matrix(

@@ -12,10 +12,13 @@ from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.concerns import Finding, with_codes
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.core.summary import Summarised
+from adaptive_poc.files.formats.headers import MissingColumn
 from adaptive_poc.files.trial.empty_rows import without_empty_rows
+from adaptive_poc.files.trial.frequencies import one_row_each
 from adaptive_poc.files.trial.group_rows import read_groups
 from adaptive_poc.files.trial.interpretation import Interpretation, in_a_line
 from adaptive_poc.files.trial.namesakes import check_namesakes
+from adaptive_poc.files.trial.other_layouts import refuse_other_layout
 from adaptive_poc.files.trial.patients import read_patients
 from adaptive_poc.files.trial.reading import Reading
 from adaptive_poc.files.trial.selection import read_doses, read_stages, select_rows
@@ -89,8 +92,7 @@ class TrialData(Summarised):
 
 def _check_roles(names: Columns) -> None:
     columns = [names.stage, names.dose, names.response, *names.covariates]
-    if names.exposure:
-        columns.append(names.exposure)
+    columns += filter(None, [names.exposure, names.frequency])
     if len(set(map(key, columns))) < len(columns):
         raise InputError("the design's [columns] table gives one column two roles")
 
@@ -115,7 +117,11 @@ def _open(source: str | Path | pd.DataFrame, design: Design) -> tuple[Table, Rea
     design.kind.check_names(design.columns)
     layouts = _layouts(design)
     wanted = [[design.columns.dose, *layout.values()] for layout in layouts]
-    table = read_table(source, wanted)
+    try:
+        table = read_table(source, wanted)
+    except MissingColumn as error:
+        refuse_other_layout(error.header, design)
+        raise
     if table.cells.empty:
         raise InputError("the data have a header but no rows")
     roles = layouts[wanted.index(list(table.cells))]
@@ -154,6 +160,9 @@ def read_trial(source: str | Path | pd.DataFrame, design: Design) -> TrialData:
     table = select_rows(table, reading)
     table = without_empty_rows(table, reading)
     stage = read_stages(table, reading)
+    table, stage = table.keep(stage > 0), stage[stage > 0]
+    if design.columns.frequency and "response" in reading.roles:
+        table, stage = one_row_each(table, stage, reading)
     doses = read_doses(table, reading)
     if "response" in reading.roles:
         stages, patients = read_patients(table, doses, stage, reading)

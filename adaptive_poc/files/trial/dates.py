@@ -1,6 +1,7 @@
 """Dates as files hold them, and on which side of a cut-off each one lies."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date, datetime
 from typing import Any
@@ -9,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from adaptive_poc.core.checks import InputError
+from adaptive_poc.core.codes import far_codes
 from adaptive_poc.core.models import Array
 from adaptive_poc.files.formats.calendars import Period
+from adaptive_poc.files.formats.headers import listing
 from adaptive_poc.files.trial.cells import Column, label, numbers
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -25,17 +28,45 @@ _ONE_MEANING = (
 )
 _EITHER_ORDER = (rf"{_DAY}[-/.]{_MONTH}[-/.]{_YEAR}", rf"{_MONTH}[-/.]{_DAY}[-/.]{_YEAR}")
 _LONGEST_TRIAL = 0.2  # of the number that stores a recent date: a dozen years or more
+_YEARS_OF_A_TRIAL = 20  # on either side of its middle; beyond them a date is a placeholder
+_IF_UNKNOWN = "if it stands for an unknown one, list it under missing in [columns]"
+
+
+def listed_as_missing(column: Column, missing: Sequence[object]) -> Array:
+    """The rows whose date or number is listed, as the file spells it or as the same day."""
+    rows = column.among(missing) | (column.blank & ("" in map(label, missing)))
+    days = {_period(entry, _ONE_MEANING) for entry in missing} - {None}
+    if not days:
+        return rows
+
+    def is_such_a_day(cell: Any) -> bool:
+        shown = column.value_labels.get(cell, cell)
+        return any(_period(shown, (*_ONE_MEANING, order)) in days for order in _EITHER_ORDER)
+
+    return rows | column.rows_where(is_such_a_day)
 
 
 def up_to(column: Column, cutoff: date | float) -> Array:
     """Whether each row's date or number is on or before the cut-off."""
-    column.refuse(column.missing, "is missing, so the row has no stage")
+    column.refuse(
+        column.missing,
+        'is missing, so the row has no stage; to leave such rows out, list "" under missing in '
+        "[columns]",
+    )
     if not isinstance(cutoff, date):
         return _up_to_number(column, cutoff)
     periods = _periods([column.value_labels.get(cell, cell) for cell in column.distinct[:-1]])
     column.refuse(
         np.array([period is None for period in periods])[column.codes],
-        "is not a whole date of a form with one meaning, such as 2024-06-30 or 30JUN2024",
+        "is not a whole date of a form with one meaning, such as 2024-06-30 or 30JUN2024; "
+        + _IF_UNKNOWN,
+    )
+    years = np.array([period[0].year for period in periods if period])[column.codes]
+    is_placeholder = np.abs(years - np.median(years)) > _YEARS_OF_A_TRIAL
+    column.refuse(
+        is_placeholder,
+        f"is over {_YEARS_OF_A_TRIAL} years from the other dates, as are all of "
+        f"{listing(column.spelt(is_placeholder))}; {_IF_UNKNOWN}",
     )
     begun, ended = np.array([[day <= cutoff for day in period] for period in periods if period]).T
     column.refuse((begun & ~ended)[column.codes], "is a period that has days of both stages")
@@ -49,6 +80,7 @@ def _up_to_number(column: Column, cutoff: float) -> Array:
         raise InputError(
             f"{column.name!r} holds dates; write stage_cutoff as a date without quotes: 2024-06-30"
         )
+    column.refuse(far_codes(values, may_be_skewed=True), f"looks like a code; {_IF_UNKNOWN}")
     return values <= cutoff
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from adaptive_poc.core.checks import name_words
 from adaptive_poc.files.formats.headers import listing
 from adaptive_poc.files.trial.cells import Column
+from adaptive_poc.files.trial.covariates import missing_marks
 from adaptive_poc.files.trial.reading import Reading
 from adaptive_poc.files.trial.tables import Table
 
@@ -23,7 +24,7 @@ def exposure_column(table: Table, reading: Reading) -> Column | None:
     if not (reading.names.exposure or table.has(name)):
         return None
     reading.roles["exposure"] = name
-    return table.column(name)
+    return table.column(name, missing_marks(reading.names))
 
 
 def possible_times(table: Table, reading: Reading) -> dict[str, pd.Series]:

@@ -8,7 +8,7 @@ import pandas as pd
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage, allocate
-from adaptive_poc.files.trial import cells
+from adaptive_poc.files.trial import cells, differences
 from adaptive_poc.files.trial.cells import Column
 from adaptive_poc.files.trial.covariances import with_covariances
 from adaptive_poc.files.trial.reading import GroupColumns, Reading
@@ -19,16 +19,14 @@ from adaptive_poc.files.trial.tables import Table
 from adaptive_poc.trials.design import Design
 
 _INFINITE_DF = ("inf", "infty", np.inf)  # as emmeans and SAS write them: the same as none given
+_REFERENCE = ("ref", "ref.", "reference", "(ref)", "(base)", "-", "–", "—")  # placebo's difference
 
 
 def read_groups(table: Table, doses: Column, stage: Array, reading: Reading) -> dict[int, Stage]:
     """The stages by number, from the columns that have a role in the reading."""
-    design, endpoint = reading.design, reading.design.kind
+    design, endpoint, names = reading.design, reading.design.kind, reading.names
     reading.roles |= endpoint.further_group_columns(reading.names, table.has)
-    blanks = {"df": _INFINITE_DF, "mean": tuple(reading.names.missing)}
-    columns = {
-        role: table.column(name, blanks.get(role, ())) for role, name in reading.roles.items()
-    }
+    columns = _columns(table, reading)
     dose, *values = cells.numbers(doses, *columns.values())
     rows = pd.DataFrame(dict(zip(columns, values, strict=True)))
     rows["stage"] = stage
@@ -38,6 +36,20 @@ def read_groups(table: Table, doses: Column, stage: Array, reading: Reading) -> 
 
     repeated = rows.duplicated(["stage", "dose"]).to_numpy()
     doses.refuse(repeated, "repeats a group of its stage; choose one row with the design's [rows]")
+    placebo = rows[rows.dose == 0]
+    if names.differences:
+        differences.refuse_placebo_values(rows, columns)
+        reading.assumptions.append(differences.ASSUMED)
+        is_active = (rows.dose != 0).to_numpy()
+        if not is_active.any():
+            raise InputError("no row has a difference from placebo")
+        table, rows = table.keep(is_active), rows[is_active].reset_index(drop=True)
+        columns = _columns(table, reading)
+    elif placebo.empty and reading.takes("differences"):
+        raise InputError(
+            "the data have no row for placebo (dose 0); for differences from placebo, write "
+            "differences = true in [columns]"
+        )
     endpoint.check_groups(rows, columns)
     taken = {role: table.header(name) for role, name in reading.roles.items()}
     places = pd.Series(table.cells.index)
@@ -49,20 +61,36 @@ def read_groups(table: Table, doses: Column, stage: Array, reading: Reading) -> 
     reading.groups = GroupColumns(as_read, columns, spare, matrix)
     for name in matrix:
         reading.use("covariance", name)
-    reading.assumptions += endpoint.group_assumptions(rows)
-    return {
-        int(number): _stage(int(number), part, reading) for number, part in rows.groupby("stage")
-    }
+    stages = {}
+    for number, part in rows.groupby("stage"):
+        try:
+            if names.differences:
+                part = differences.with_placebo(part, placebo[placebo.stage == number])
+            stages[int(number)] = _stage(int(number), part, reading)
+        except InputError as error:
+            raise InputError(f"in Stage {number}, {error}") from None
+    sizes = (
+        rows
+        if all(stage.counted for stage in stages.values())
+        else rows.drop(columns="n", errors="ignore")
+    )
+    reading.assumptions += endpoint.group_assumptions(sizes)
+    return stages
+
+
+def _columns(table: Table, reading: Reading) -> dict[str, Column]:
+    """The columns that have a role, by role."""
+    blanks = {"df": _INFINITE_DF, "mean": tuple(reading.names.missing)}
+    if reading.names.differences:
+        blanks = {role: (*blanks.get(role, ()), *_REFERENCE) for role in ("mean", "se", "df")}
+    return {role: table.column(name, blanks.get(role, ())) for role, name in reading.roles.items()}
 
 
 def _stage(number: int, rows: pd.DataFrame, reading: Reading) -> Stage:
     counted = "n" in rows
     if not counted:
         rows = rows.assign(n=_planned_sizes(number, rows.dose, reading.design))
-    try:
-        fitted = reading.design.kind.fit_groups(rows)
-    except InputError as error:
-        raise InputError(f"in Stage {number}, {error}") from None
+    fitted = reading.design.kind.fit_groups(rows)
     if fitted.corrected:
         reading.corrected[number] = reading.design.kind.correction
     return replace(fitted.stage, counted=counted)

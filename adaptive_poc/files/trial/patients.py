@@ -4,18 +4,27 @@ import numpy as np
 import pandas as pd
 
 from adaptive_poc.core.checks import InputError
+from adaptive_poc.core.codes import far_codes
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.endpoints.base import Patients
 from adaptive_poc.files.trial import cells, labels
-from adaptive_poc.files.trial.cells import Column, label
-from adaptive_poc.files.trial.covariates import covariate_kind, covariate_matrix, refuse_gaps
+from adaptive_poc.files.trial.cells import IF_MISSING, Column, label
+from adaptive_poc.files.trial.covariates import (
+    OMIT,
+    OMIT_MARKS,
+    covariate_kind,
+    covariate_matrix,
+    gaps,
+    missing_marks,
+    refuse_gaps,
+)
 from adaptive_poc.files.trial.exposure import assume_equal_times, exposure_column
 from adaptive_poc.files.trial.interpretation import EVENT, MISSING_RESPONSE, NO_EVENT
 from adaptive_poc.files.trial.outcomes import read_events
 from adaptive_poc.files.trial.reading import PatientColumns, Reading
 from adaptive_poc.files.trial.selection import checked_doses, count_doses
-from adaptive_poc.files.trial.subjects import refuse_repeated, subjects
+from adaptive_poc.files.trial.subjects import refuse_repeated, subject_names, subjects
 from adaptive_poc.files.trial.tables import Table
 
 
@@ -25,7 +34,8 @@ def read_patients(
     """The stages by number, and each row's stage, dose and response."""
     names, endpoint = reading.names, reading.design.kind
     response = _response_column(table, reading)
-    covariates = {name: table.column(name) for name in names.covariates}
+    response.if_text = IF_MISSING
+    covariates = {name: table.column(name, missing_marks(names)) for name in names.covariates}
     kinds = {name: covariate_kind(column, names) for name, column in covariates.items()}
     reading.covariates = kinds
     takes_exposure = reading.takes("exposure")
@@ -34,6 +44,7 @@ def read_patients(
     measured = [covariates[name] for name in kinds if kinds[name] == "numeric"]
     if exposure:
         measured.append(exposure)
+        exposure.if_text = f"if it marks a missing time, {OMIT_MARKS}"
     numeric = measured if endpoint.reads_events else [response, *measured]
     reading.relabelled = [column.name for column in numeric if labels.follow_numeric_labels(column)]
     # Numbers are read together, because one column can show what a comma means in another.
@@ -41,24 +52,29 @@ def read_patients(
     dose = checked_doses(doses, values[doses], stage, reading.design)
     count_doses(doses, dose, reading)
     y = values[response] if response in values else _events(response, reading)
-    seen = ~np.isnan(y)
-    reading.count(response, ~seen, MISSING_RESPONSE)
+    reading.count(response, np.isnan(y), MISSING_RESPONSE)
     patients = pd.DataFrame({"stage": stage, "dose": dose, "response": y})
     reading.missing = _count_missing(patients)
 
     endpoint.check_responses(y, response)
-    _one_row_each(table, reading)
+    _refuse_repeats(table, reading)
     time = values[exposure] if exposure else None
+    omitted = np.zeros(len(y), dtype=bool)
+    if names.missing_covariates == "omit":
+        lacking = [gaps(column, kinds[name]) for name, column in covariates.items()]
+        lacking += [column.among(names.missing) & far_codes(values[column]) for column in measured]
+        lacking += [] if time is None else [np.isnan(time) | (time == 0)]
+        omitted = np.any([omitted, *lacking], axis=0) & ~np.isnan(y)
+        patients = patients.assign(response=patients.response.mask(omitted))
+    seen = patients.response.notna().to_numpy()
+    reading.without_result = table.cells.index[~seen].nunique()
     if exposure:
-        exposure.refuse(
-            seen & ~(values[exposure] > 0),
-            "is missing or not above 0; give the time at risk itself, and not its logarithm",
-        )
+        _refuse_times(exposure, np.where(seen, values[exposure], 1))
     elif takes_exposure:
         assume_equal_times(table, reading)
     for name, column in covariates.items():
         refuse_gaps(column, kinds[name], seen, names)
-    reading.patients = PatientColumns(patients, response, covariates, exposure, values)
+    reading.patients = PatientColumns(patients, response, covariates, exposure, values, omitted)
 
     coded = {
         name: values[column] if column in values else cells.categories(column)
@@ -92,10 +108,20 @@ def _events(response: Column, reading: Reading) -> Array:
     return y
 
 
-def _one_row_each(table: Table, reading: Reading) -> None:
+def _refuse_times(column: Column, time: Array) -> None:
+    column.refuse(time < 0, "is not above 0; give the time at risk itself, and not its logarithm")
+    column.refuse(
+        ~(time > 0), f"is missing or not above 0; if the times are no logarithms, then {OMIT}"
+    )
+
+
+def _refuse_repeats(table: Table, reading: Reading) -> None:
     """Refuse a repeated subject, or record that the file names none."""
+    if reading.names.frequency:
+        return
     if subject := subjects(table, reading.names):
-        reading.use("subject", subject.name)
+        for name in subject_names(reading.names):
+            reading.use("subject", name)
         refuse_repeated(table, subject, reading.names)
     else:
         reading.assumptions.append("With no subject column, each row is taken as a new patient.")

@@ -30,13 +30,17 @@ class EventMeanings(NamedTuple):
 
 
 class PatientColumns(NamedTuple):
-    """A file with a row for each patient. ``rows`` has each one's stage, dose and response."""
+    """A file with a row for each patient. ``rows`` has each one's stage, dose and response.
+
+    The response is NaN too for those ``omitted`` for want of a covariate.
+    """
 
     rows: pd.DataFrame
     response: Column
     covariates: dict[str, Column]
     exposure: Column | None
     numbers: dict[Column, Array]  # of the columns that are read as numbers
+    omitted: Array
 
 
 class GroupColumns(NamedTuple):
@@ -69,8 +73,9 @@ class Reading:
         Whether each covariate was read as ``"numeric"`` or ``"categorical"``.
     missing : dict
         The number of missing responses, by ``(stage, dose)``.
-    empty : int
-        The rows that hold no patient, such as that of a dropped dose.
+    empty, without_result : int
+        The rows that hold no patient of a known stage, such as that of a dropped dose, and those
+        whose patients lack a response or a covariate.
     other_roles : list of (str, str)
         The further columns that were used, as role and name.
     values : list of dict
@@ -83,6 +88,8 @@ class Reading:
         Each entry of ``[rows]`` with values that no row has.
     left_out : list of str
         Each kind of row that holds no patient of a known stage, with where such rows are.
+    missing_dates : list
+        The entries of ``missing`` that left some row without a stage.
     relabelled : list of str
         The columns whose labels are numbers, and were read for their codes.
     corrected : dict
@@ -101,6 +108,7 @@ class Reading:
     covariates: dict[str, str] = field(default_factory=dict)
     missing: dict[tuple[int, float], int] = field(default_factory=dict)
     empty: int = 0
+    without_result: int = 0
     other_roles: list[tuple[str, str]] = field(default_factory=list)
     values: list[dict[str, Any]] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
@@ -108,6 +116,7 @@ class Reading:
     arms: Column | None = None
     unseen: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
+    missing_dates: list[object] = field(default_factory=list)
     relabelled: list[str] = field(default_factory=list)
     corrected: dict[int, str] = field(default_factory=dict)
     events: EventMeanings | None = None
@@ -122,7 +131,7 @@ class Reading:
     @property
     def rows(self) -> dict[str, int]:
         """What became of every row."""
-        missing = sum(self.missing.values()) + self.empty
+        missing = self.without_result + self.empty
         return {
             "read": self.read,
             "filtered_out": self.filtered,

@@ -11,7 +11,7 @@ from adaptive_poc.files.formats.headers import listing
 from adaptive_poc.files.trial import cells, dates
 from adaptive_poc.files.trial.cells import Column, label
 from adaptive_poc.files.trial.reading import Reading
-from adaptive_poc.files.trial.subjects import SUBJECT
+from adaptive_poc.files.trial.subjects import subject_column, subject_names
 from adaptive_poc.files.trial.tables import Table, read_table
 from adaptive_poc.trials.design import Design
 
@@ -59,7 +59,10 @@ def select_rows(table: Table, reading: Reading) -> Table:
 
 
 def read_stages(table: Table, reading: Reading) -> Array:
-    """Each row's stage: from a column, by a cut-off, or from a second file."""
+    """Each row's stage: from a column, by a cut-off, or from a second file.
+
+    It is 0 where the design lists the date as missing.
+    """
     names = reading.names
     if names.stage_file:
         column = _from_second_file(table, reading)
@@ -74,23 +77,37 @@ def read_stages(table: Table, reading: Reading) -> Array:
         for number in (1, 2):
             reading.count(column, stage == number, f"Stage {number}")
         return stage
-    early = dates.up_to(column, names.stage_cutoff)
-    for number, side, rows in ((1, "up to", early), (2, "after", ~early)):
+    unknown = dates.listed_as_missing(column, names.missing)
+    if unknown.all():
+        raise InputError(f"every {column.name!r} is listed under missing, so no row has a stage")
+    if unknown.any():
+        where = column.describe(unknown, "is listed under missing, so the row has no stage")
+        reading.left_out.append(f"Patients were left out: {where}.")
+        reading.count(column, unknown, "no stage")
+        reading.missing_dates = [
+            code for code in names.missing if dates.listed_as_missing(column, [code]).any()
+        ]
+        reading.empty += int(unknown.sum())
+    known = Column(column.cells[~unknown], value_labels=column.value_labels)
+    stage = np.zeros(len(unknown), dtype=int)
+    stage[~unknown] = np.where(dates.up_to(known, names.stage_cutoff), 1, 2)
+    for number, side, rows in ((1, "up to", stage == 1), (2, "after", stage == 2)):
         entry = {"column": column.name, "value": f"{side} {names.stage_cutoff}"}
         reading.values.append(entry | {"meaning": f"Stage {number}", "rows": int(rows.sum())})
-    return np.where(early, 1, 2)
+    return stage
 
 
 def _from_second_file(table: Table, reading: Reading) -> Column:
     """The stage column of the second file, in the order of the data's subjects."""
     names = reading.names
-    subject = names.subject or SUBJECT
-    ours = table.column(subject)
+    ours = subject_column(table, names)
     try:
-        other = read_table(str(names.stage_file), [[subject, names.stage]])
-        theirs = other.column(subject)
+        other = read_table(
+            str(names.stage_file), [[*dict.fromkeys([*subject_names(names), names.stage])]]
+        )
+        theirs = subject_column(other, names)
         other = other.keep(pd.Series(theirs.labels).isin(ours.labels).to_numpy())
-        theirs, stage = other.column(subject), other.column(names.stage)
+        theirs, stage = subject_column(other, names), other.column(names.stage)
         rows = pd.DataFrame({"subject": theirs.labels, "stage": stage.labels})
         repeats = rows.subject.duplicated().to_numpy()
         theirs.refuse(repeats & ~rows.duplicated().to_numpy(), f"has two values of {names.stage}")

@@ -80,6 +80,12 @@ class Table:
         sheet = replace(self.whole, cells=self.whole.cells[rows])
         return replace(self, cells=self.cells[rows], sheet=sheet)
 
+    def repeated(self, times: Array) -> "Table":
+        """The table with each row so many times, under its own number."""
+        rows = np.arange(len(times)).repeat(times)
+        sheet = replace(self.whole, cells=self.whole.cells.iloc[rows])
+        return replace(self, cells=self.cells.iloc[rows], sheet=sheet)
+
 
 def read_table(source: str | Path | pd.DataFrame, layouts: Layouts) -> Table:
     """Read the first layout whose columns the source has."""
