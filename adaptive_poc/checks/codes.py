@@ -193,6 +193,16 @@ STAGES_CORRELATED = _serious(
     "Were both stages fitted in one model?",
     "Fit the model to each stage separately.",
 )
+ONE_DF = _serious(
+    "one_df",
+    "Are these the error's degrees of freedom, or a parameter's?",
+    "Name the error's as df in [columns]; if the model has none, remove the column.",
+)
+RATIO_NOT_LOGGED = _serious(
+    "ratio_not_logged",
+    "Are the differences from placebo really ratios?",
+    "Name a column of their logarithms as mean in [columns].",
+)
 TAKEN_AS_INDEPENDENT = _routine(
     "taken_as_independent",
     "Are the estimates independent?",

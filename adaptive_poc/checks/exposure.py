@@ -32,6 +32,7 @@ _COMPLETERS = (
     0.25  # the share of patients with the longest time, from which a column looks like one
 )
 _UNEQUAL_TIMES = 2  # the ratio of two doses' median times that dropout seldom explains
+_FAR_LONGER = 25  # times the median, as a time in days is among months
 
 
 def logarithms(table: Table, column: Column, time: Array, reading: Reading) -> Findings:
@@ -43,6 +44,14 @@ def logarithms(table: Table, column: Column, time: Array, reading: Reading) -> F
             f"The exposure {column.name!r} looks like a logarithm: {reason}. It is analysed as the "
             "time at risk itself; if it is a model's offset, give the time in its place."
         )
+
+
+def other_unit(column: Column, time: Array) -> Findings:
+    """Times that are far longer than most. Dropout explains short ones, but not these."""
+    is_far = time > _FAR_LONGER * pd.Series(time).median()
+    if is_far.any():
+        where = column.describe(is_far, f"is over {_FAR_LONGER} times the median time at risk")
+        yield codes.OUTLIER(f"Check the unit in {where}. It is analysed as it stands.")
 
 
 def unnamed_exposure(column: Column, time: Array, dose: Array, reading: Reading) -> Findings:

@@ -1,5 +1,6 @@
 """What is odd about a table of groups: its values, and the columns beside those that are used."""
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 
@@ -9,7 +10,7 @@ import pandas as pd
 from adaptive_poc.checks import codes
 from adaptive_poc.checks.responses import COMMON, FAR
 from adaptive_poc.core.cells import Cells
-from adaptive_poc.core.checks import InputError, key, quoted
+from adaptive_poc.core.checks import InputError, key, name_words, quoted
 from adaptive_poc.core.codes import is_code
 from adaptive_poc.core.columns import ERROR_NAMES, is_chosen, without_written_defaults
 from adaptive_poc.core.concerns import Findings
@@ -19,6 +20,9 @@ from adaptive_poc.files.trial.spare import Spare
 
 _FEWEST_GROUPS = 3  # among which one can stand out
 _DISAGREE = 1.25  # the ratio beyond which rounding does not explain two spreads
+_SAYS_RATIO = re.compile(r"ratio\b|\b(a?hr|a?or|i?rr|exp)\b")
+_SAYS_LOGARITHM = re.compile(r"\b(log|ln)")
+_ROUNDING = 0.02  # between a logarithm and that of a rounded ratio
 
 
 def far_out_groups(rows: pd.DataFrame, cells: Mapping[str, Cells]) -> Findings:
@@ -63,10 +67,10 @@ def copied_stage(rows: pd.DataFrame) -> Findings:
         )
 
 
-def equal_estimates(rows: pd.DataFrame) -> Findings:
+def equal_estimates(rows: pd.DataFrame, are_differences: bool) -> Findings:
     """A stage whose estimates are all one number, given more finely than chance would repeat."""
     for stage, part in rows.groupby("stage"):
-        value = part["mean"].iloc[0]
+        value = 0.0 if are_differences else part["mean"].iloc[0]
         step = 10.0 ** -len(np.format_float_positional(value).partition(".")[2])
         chance = min(step / part.se.min(), 1) ** (len(part) - 1)
         if (part["mean"] == value).all() and chance < COMMON:
@@ -74,6 +78,31 @@ def equal_estimates(rows: pd.DataFrame) -> Findings:
                 f"In Stage {stage} every dose has the estimate {value:g}. Check that the model "
                 "has a term for the dose, and that the right column is read."
             )
+
+
+def one_df(rows: pd.DataFrame, spare: Spare) -> Findings:
+    """Degrees of freedom of 1 throughout, as a table of parameters gives for each one."""
+    if "df" in rows and (rows.df == 1).all():
+        yield codes.ONE_DF(
+            f"The column {quoted(spare.taken['df'])} is 1 throughout, and is taken as the error's "
+            "degrees of freedom. If it is each parameter's, the p-values are far too large."
+        )
+
+
+def ratios(rows: pd.DataFrame, spare: Spare) -> Findings:
+    """Differences that are named as ratios, or whose logarithms stand beside them."""
+    name = spare.taken["mean"]
+    if not (rows["mean"] > 0).all():
+        return
+    words = " ".join(name_words(name))
+    gaps = spare.numbers.sub(np.log(rows["mean"]), axis=0).abs()
+    has_logarithms = len(rows) > 1 and (gaps < _ROUNDING).all().any()
+    if has_logarithms or (_SAYS_RATIO.search(words) and not _SAYS_LOGARITHM.search(words)):
+        yield codes.RATIO_NOT_LOGGED(
+            f"The column {quoted(name)} looks like ratios, for which 1 means no effect. It is "
+            "analysed as differences, for which 0 does. Give the ratios' logarithms, with the "
+            "standard errors of those."
+        )
 
 
 def two_spreads(rows: pd.DataFrame, spare: Spare) -> Findings:

@@ -114,6 +114,7 @@ def _times_at_risk(table: Table, read: PatientColumns, reading: Reading) -> Find
     if read.exposure:
         at_risk = np.where(read.rows.response.notna(), read.numbers[read.exposure], np.nan)
         yield from exposure.logarithms(table, read.exposure, at_risk, reading)
+        yield from exposure.other_unit(read.exposure, at_risk)
         yield from exposure.unnamed_exposure(read.exposure, at_risk, dose, reading)
     elif reading.takes("exposure"):
         yield from exposure.unused_times(table, dose, reading)
@@ -161,11 +162,15 @@ def _normal_groups(read: GroupColumns) -> Findings:
 
 
 def _estimates(read: GroupColumns) -> Findings:
+    are_differences = read.spare.names.differences
     yield from _any_groups(read)
     yield from groups.copied_stage(read.rows)
-    yield from groups.equal_estimates(read.rows)
+    yield from groups.equal_estimates(read.rows, are_differences)
+    yield from groups.one_df(read.rows, read.spare)
     yield from groups.linked_stages(read.rows, read.spare)
-    if not (read.matrix or read.spare.names.differences):
+    if are_differences:
+        yield from groups.ratios(read.rows, read.spare)
+    elif not read.matrix:
         yield codes.TAKEN_AS_INDEPENDENT(
             "With no covariance matrix, the estimates are taken as independent. If they share "
             "variance, as marginal means from a model with covariates or random effects can, the "

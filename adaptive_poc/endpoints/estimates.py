@@ -13,6 +13,9 @@ from adaptive_poc.endpoints.base import Fitted, Patients
 from adaptive_poc.endpoints.normal import Continuous
 from adaptive_poc.endpoints.scales import MEANS
 
+# Beside such a column, as in a Cox or a logistic model's table, DF is that statistic's.
+_CHI_SQUARES = ("chisq", "chisquare", "waldchisq", "waldchisquare", "probchisq", "wald")
+
 
 class Estimates(Continuous):
     """One row for each dose, as a mixed model or a survival model gives it."""
@@ -42,7 +45,7 @@ class Estimates(Continuous):
         roles = {}
         if has(names.n) or names.n != Columns.n:
             roles["n"] = names.n
-        if names.df or has("df"):
+        if names.df or (has("df") and not any(map(has, _CHI_SQUARES))):
             roles["df"] = names.df or "df"
         return roles
 

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adaptive_poc.core.checks import InputError, quoted
+from adaptive_poc.core.checks import InputError, key, quoted
 from adaptive_poc.core.models import Array
 from adaptive_poc.files.formats.sheet import UNCALCULATED
 
@@ -55,6 +55,7 @@ _BEFORE_STAGE = r"(?:(?:stage|part)[\s_-]*)?0*"
 _AROUND_STAGE = re.compile(rf"^{_BEFORE_STAGE}|([.,]0*)?(e[+-]?0+)?$")
 _ANY_STAGE = re.compile(rf"{_BEFORE_STAGE}(-?\d+|[ivx]+)")
 _STAGES = {"1": 1, "i": 1, "2": 2, "ii": 2}
+_STAGES_BY_NAME = {"parta": 1, "stagea": 1, "cohort1": 1, "partb": 2, "stageb": 2, "cohort2": 2}
 
 
 def _tidy(cell: Any) -> str | float:
@@ -298,7 +299,8 @@ def stages(column: Column) -> Array:
     """1 or 2 for each row, from ``1``, ``1.0``, ``Stage 1``, ``I`` and the like."""
 
     def stage(value: Any) -> int:
-        return _STAGES.get(_AROUND_STAGE.sub("", str(value)), 0)
+        by_name = _STAGES_BY_NAME.get(key(value), 0)
+        return _STAGES.get(_AROUND_STAGE.sub("", str(value)), by_name)
 
     # A label that names a stage overrules its code, even if that stage is not one of ours.
     named = (label(column.value_labels.get(cell)) for cell in column.distinct)

@@ -65,8 +65,8 @@ def up_to(column: Column, cutoff: date | float) -> Array:
     is_placeholder = np.abs(years - np.median(years)) > _YEARS_OF_A_TRIAL
     column.refuse(
         is_placeholder,
-        f"is over {_YEARS_OF_A_TRIAL} years from the other dates, as are all of "
-        f"{listing(column.spelt(is_placeholder))}; {_IF_UNKNOWN}",
+        f"is over {_YEARS_OF_A_TRIAL} years from the other dates; if such dates stand for unknown "
+        f"ones, list {listing(column.spelt(is_placeholder))} under missing in [columns]",
     )
     begun, ended = np.array([[day <= cutoff for day in period] for period in periods if period]).T
     column.refuse((begun & ~ended)[column.codes], "is a period that has days of both stages")

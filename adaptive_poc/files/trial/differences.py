@@ -14,8 +14,9 @@ from adaptive_poc.files.trial.cells import Column
 
 _MARGIN = 0.01  # as a share, which keeps the groups' matrix well away from a singular one
 ASSUMED = (
-    "The estimates are differences from placebo. The standard errors of single groups are those "
-    "that would give the file's differences and their covariances."
+    "The estimates are differences from placebo, so that 0 means no effect, and a ratio must be "
+    "given as its logarithm. The standard errors of single groups are those that would give the "
+    "file's differences and their covariances."
 )
 
 
