@@ -90,3 +90,10 @@ def test_make_refuses_a_misnamed_file(tmp_path, word):
     run = make(tmp_path, "paper", word)
     assert (run.returncode, run.stdout) == (2, "")
     assert "as in data_file=" in run.stderr
+
+
+@needs_make
+def test_make_passes_on_the_reasons_for_accepting(tmp_path):
+    reasons = 'ARGS=--accept outlier "It\'s true; we asked" --accept harm seen'
+    words = make(tmp_path, "analyse", "DATA=a.csv", "DESIGN=a.toml", reasons).stdout.splitlines()
+    assert words[-6:] == ["--accept", "outlier", "It's true; we asked", "--accept", "harm", "seen"]

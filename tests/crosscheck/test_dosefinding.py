@@ -192,3 +192,25 @@ def test_regressions(r, endpoint, covariates):
     result, doses = analysed(frame, endpoint, **names)
     variables = {"y": frame.response, "d": dose, **frame[["x", "site", "years"]]}
     assert_general_test(r, result, f"fit <- {fit}\n{FIRST}", doses, **variables)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_differences_from_placebo(r, seed):
+    rng, doses = np.random.default_rng(seed), np.array([0, 0.1, 0.3, 0.6, 1])
+    root = 0.2 * np.eye(4) + 0.05 * rng.normal(size=(4, 4))
+    covariance, means = root @ root.T + 0.03 * seed, rng.normal(0.5 * doses[1:], 0.2)
+    rows = pd.DataFrame({"dose": doses[1:], "mean": means, "se": np.sqrt(np.diag(covariance))})
+    rows[["cov1", "cov2", "cov3", "cov4"]] = covariance
+    models, mods = scaled(1)
+    design = Design(doses, models, 99, 99, endpoint="estimates", columns=Columns(differences=True))
+    ours = analyse(rows.assign(stage=1), design).gmct1
+    theirs = r(
+        f'{LOAD}{mods}test <- MCTtest(doses[-1], mu, S = S, models = mods, type = "general", '
+        "placAdj = TRUE, mvtcontrol = mvtnorm.control(maxpts = 1e6, abseps = 1e-5))\n"
+        'cbind(test$tStat, attr(test$tStat, "pVal"))',
+        doses=doses,
+        mu=means,
+        S=covariance,
+    )
+    np.testing.assert_allclose(ours.statistics, theirs[:, 0], atol=1e-8)
+    assert ours.p["tippett"] == pytest.approx(theirs[:, 1].min(), abs=1e-4)
