@@ -319,3 +319,11 @@ def test_times_in_another_unit(factor, codes):
     rows.loc[:9, "years"] *= factor
     rows.loc[:9, "response"] = 0
     assert serious(read_trial(rows, design)) == codes
+
+
+@pytest.mark.parametrize("stage", [1, 2])
+def test_a_whole_stage_is_never_omitted(stage):
+    design, rows = load(PATIENTS[0])
+    table = rows.assign(age=rows.age.mask(rows.stage == stage))
+    with pytest.raises(InputError, match=f"every patient of Stage {stage} lacks a covariate"):
+        read_trial(table, with_keys(design, missing_covariates="omit"))

@@ -65,6 +65,7 @@ def read_patients(
         lacking += [column.among(names.missing) & far_codes(values[column]) for column in measured]
         lacking += [] if time is None else [np.isnan(time) | (time == 0)]
         omitted = np.any([omitted, *lacking], axis=0) & ~np.isnan(y)
+        _refuse_omitting_a_stage(stage, ~np.isnan(y), omitted)
         patients = patients.assign(response=patients.response.mask(omitted))
     seen = patients.response.notna().to_numpy()
     reading.without_result = table.cells.index[~seen].nunique()
@@ -106,6 +107,15 @@ def _events(response: Column, reading: Reading) -> Array:
     reading.count(response, y == 1, EVENT)
     reading.count(response, y == 0, NO_EVENT)
     return y
+
+
+def _refuse_omitting_a_stage(stage: Array, has_response: Array, omitted: Array) -> None:
+    for number in np.unique(stage[has_response]):
+        if omitted[has_response & (stage == number)].all():
+            raise InputError(
+                f"every patient of Stage {number} lacks a covariate or a time at risk, so none "
+                "would be left; check those columns"
+            )
 
 
 def _refuse_times(column: Column, time: Array) -> None:
