@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from stored_trials import load, opposite
 
-from adaptive_poc import Columns, InputError, analyse, read_trial
+from adaptive_poc import Columns, InputError, analyse, read_trial, results_record
 
 DESIGN = replace(load("estimates_covariance")[0], columns=Columns())
 DIFFERENCES = replace(DESIGN, columns=Columns(differences=True))
@@ -36,7 +36,8 @@ def both_forms(seed, second=3):
 def numbers(result):
     effects = result.dose_effects
     p = [test.p for test in result.agmct.values()]
-    return np.r_[p, result.dose_claims.p, effects.estimate, effects.lower, effects.upper]
+    curve = results_record(result)["dose_response"]["benefit"]
+    return np.r_[p, result.dose_claims.p, effects.estimate, effects.lower, effects.upper, curve]
 
 
 @pytest.mark.parametrize("turn", [lambda design: design, opposite], ids=["up", "down"])
