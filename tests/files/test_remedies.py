@@ -1,5 +1,6 @@
 """Each file is refused or doubted. Following the message gives the clean file's result."""
 
+import re
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -157,9 +158,74 @@ def two_parameters(rows):
     return table, rows, {}, {"rows": {"PARAM": "B"}}
 
 
+def arm_codes(rows):
+    arms = {str(code): float(dose) for code, dose in enumerate(np.unique(rows.dose), 1)}
+    table = rows.assign(dose=rows.dose.rank(method="dense").astype(int))
+    return table, rows, {}, {"arms": arms}
+
+
+def active_control(rows):
+    table = pd.concat([rows, rows[rows.dose == 0].assign(dose="Comparator")], ignore_index=True)
+    return table, rows, {}, {"arms": {"Comparator": "exclude"}}
+
+
+def numbered_sites(rows):
+    table = rows.assign(site=rows.site.map({"A": "101", "B": "102", "C": "103b"}))
+    return table, rows, {}, {"categorical": ["site"]}
+
+
+def north_america(rows):
+    return rows.replace({"site": {"C": "NA"}}), rows, {}, {"categorical": ["site"]}
+
+
+def numbered_by_stage(rows):
+    table = rows.assign(number=rows.groupby("stage").cumcount() + 1)
+    return table, rows, {"subject": "number"}, {"subject": ["stage", "number"]}
+
+
+def number_for_dates(rows):
+    table = rows.assign(stage=pd.to_datetime(dated(rows).stage))
+    return table, rows, {"stage_cutoff": 20240630}, {"stage_cutoff": CUTOFF}
+
+
+def partial_date(rows):
+    table, clean = spoilt(dated(rows), "stage", "2024-UN-UN")[0], spoilt(rows, "stage", 0)[1]
+    return table, clean, {"stage_cutoff": CUTOFF}, {"missing": "2024-UN-UN"}
+
+
+def graded_outcomes(rows):
+    table = rows.assign(response=rows.response.map({1: "CR", 0: "PD"}))
+    return table, rows, {}, {"event": "CR", "no_event": "PD"}
+
+
+def unlisted_outcome(rows):
+    table, clean = spoilt(graded_outcomes(rows)[0], "response", "NE")[0], spoilt(rows, "dose", 0)[1]
+    return table, clean, {"event": "CR", "no_event": "PD"}, {"missing": "NE"}
+
+
+def flag_or_blank(rows):
+    rows = rows.dropna()
+    return rows.assign(response=rows.response.map({1: "Y", 0: ""})), rows, {}, {"no_event": ""}
+
+
+def marked_time(rows):
+    return *spoilt(rows, "years", "UNK"), {}, {"missing": "UNK", "missing_covariates": "omit"}
+
+
+def two_estimates(rows):
+    table = rows.rename(columns={"mean": "LSMean"}).assign(Mean=rows["mean"] + 1)
+    return table, rows, {}, {"mean": "LSMean"}
+
+
+def two_matrices(rows):
+    matrix = rows.filter(like="cov")
+    other = matrix.where(matrix != 0.01, 0.02).rename(columns=lambda name: f"robust{name[3:]}")
+    return pd.concat([rows, other], axis=1), rows, {}, {"covariance": "cov"}
+
+
 NEW_KEYS = [numbered_by_site, blank_covariate, blank_category, marked_covariate, coded_covariate]
 MARKS = [marked_response, coded_response, placeholder_date, blank_date, placeholder_number]
-OF_ANY_TABLE = [dates_without_a_cutoff, other_name, arm_labels]
+OF_ANY_TABLE = [dates_without_a_cutoff, other_name, arm_labels, arm_codes, active_control]
 
 
 def follow(case, fault, write=None, path=None):
@@ -169,7 +235,8 @@ def follow(case, fault, write=None, path=None):
     if write:
         write(table.reset_index(drop=True), source := str(path))
     said = complaint(source, design)
-    assert all(key in said or "[columns]" in said for key in remedy), said
+    keys = ["[columns]"] if fault is other_name else remedy
+    assert all(re.search(rf"(?<!\w){re.escape(key)}(?!\w)", said) for key in keys), said
     for turned in (design, opposite(design)):
         mended = read_trial(source, with_keys(turned, **remedy))
         plain = replace(turned, columns=load(case)[0].columns)
@@ -200,6 +267,22 @@ def test_patients_who_are_left_out_are_counted(case, fault):
 @pytest.mark.parametrize("case", GROUPS)
 @pytest.mark.parametrize("fault", [two_parameters, *OF_ANY_TABLE])
 def test_a_table_of_groups(case, fault):
+    follow(case, fault)
+
+
+@pytest.mark.parametrize(
+    ("case", "fault"),
+    [
+        *((PATIENTS[0], fault) for fault in (numbered_sites, north_america, numbered_by_stage)),
+        *((PATIENTS[0], fault) for fault in (number_for_dates, partial_date)),
+        *((PATIENTS[1], fault) for fault in (graded_outcomes, unlisted_outcome, flag_or_blank)),
+        (PATIENTS[2], marked_time),
+        (GROUPS[0], two_estimates),
+        (GROUPS[2], two_estimates),
+        (GROUPS[2], two_matrices),
+    ],
+)
+def test_a_fault_of_one_kind_of_table(case, fault):
     follow(case, fault)
 
 

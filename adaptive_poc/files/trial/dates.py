@@ -29,6 +29,7 @@ _ONE_MEANING = (
 _EITHER_ORDER = (rf"{_DAY}[-/.]{_MONTH}[-/.]{_YEAR}", rf"{_MONTH}[-/.]{_DAY}[-/.]{_YEAR}")
 _LONGEST_TRIAL = 0.2  # of the number that stores a recent date: a dozen years or more
 _YEARS_OF_A_TRIAL = 20  # on either side of its middle; beyond them a date is a placeholder
+_AS_A_DATE = "write stage_cutoff as a date without quotes: 2024-06-30"
 _IF_UNKNOWN = "if it stands for an unknown one, list it under missing in [columns]"
 
 
@@ -74,12 +75,11 @@ def up_to(column: Column, cutoff: date | float) -> Array:
 
 
 def _up_to_number(column: Column, cutoff: float) -> Array:
+    column.if_text = f"if the column holds dates, {_AS_A_DATE}; {_IF_UNKNOWN}"
     (values,) = numbers(column)
     stored_dates = any(isinstance(shown, date) for shown in column.value_labels.values())
     if stored_dates and not np.isclose(cutoff, values.max(), rtol=_LONGEST_TRIAL):
-        raise InputError(
-            f"{column.name!r} holds dates; write stage_cutoff as a date without quotes: 2024-06-30"
-        )
+        raise InputError(f"{column.name!r} holds dates; {_AS_A_DATE}")
     column.refuse(far_codes(values, may_be_skewed=True), f"looks like a code; {_IF_UNKNOWN}")
     return values <= cutoff
 
