@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from in_process import run_notebook, skip_rendering
 from stored_trials import CASES, FOLDER, load
@@ -11,6 +12,7 @@ from stored_trials import CASES, FOLDER, load
 from adaptive_poc import InputError, analyse, read_design, results_record
 from adaptive_poc.cli import main
 from adaptive_poc.files import shipped
+from adaptive_poc.reports.recommendation import recommendation
 
 REASON = "<b>Site 7</b> confirmed it"
 BOTH = {"outlier": REASON, "stage1_size": "Recruitment was slow"}
@@ -114,3 +116,15 @@ def test_accepted_harm_is_still_no_benefit():
     raised = {finding.code: REASON for finding in analyse(data, design).checks if finding.serious}
     assert "harm" in raised
     assert "shows a dose-response signal" not in repr(analyse(data, design, accept=raised))
+
+
+def test_the_sponsor_is_not_told_of_efficacy_that_rests_on_harm():
+    design = read_design(shipped("data", "paper_design.toml"))
+    design = replace(design, primary=replace(design.primary, efficacy_stop="pocock"))
+    rows = pd.DataFrame({"stage": 1, "dose": design.doses, "n": 24, "sd": 1})
+    rows["mean"] = [0, -1.5, -1.5, 0, 0]
+    result = analyse(rows, design, accept={"harm": REASON})
+    assert result.crossed
+    said = recommendation(result).decode()
+    assert "no evidence of benefit" in said
+    assert "for efficacy" not in said

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
+from scipy.stats import norm
 from stored_trials import load, opposite
 
 from adaptive_poc import InputError, analyse, read_design, read_trial
@@ -410,3 +411,41 @@ def test_a_whole_stage_is_never_omitted(stage):
     table = rows.assign(age=rows.age.mask(rows.stage == stage))
     with pytest.raises(InputError, match=f"every patient of Stage {stage} lacks a covariate"):
         read_trial(table, with_keys(design, missing_covariates="omit"))
+
+
+def test_a_row_with_a_frequency_of_zero_is_not_counted_as_analysed():
+    design, rows = load("normal")
+    table, clean = spoilt(rows.dropna().assign(k=1), "k", 0)
+    data = read_trial(table, with_keys(design, frequency="k"))
+    assert (data.rows["analysed"], data.rows["missing"]) == (len(clean), 2)
+
+
+@pytest.mark.parametrize(("sd", "codes"), [(15, ["missing_code"]), (24, [])])
+def test_a_code_within_one_range_of_the_rest_is_doubted_beyond_five_deviations(sd, codes):
+    design, rows = load(PATIENTS[0])
+    rows["age"] = sd * np.random.default_rng(1).permutation(
+        norm.ppf((rows.index + 0.5) / len(rows))
+    )
+    assert serious(read_trial(spoilt(rows, "age", -95)[0], design)) == codes
+
+
+@pytest.mark.parametrize(
+    ("response", "flag", "codes"),
+    [
+        ("os_months", "status", ["censored_times"]),
+        ("AVAL", "censored", ["censored_times"]),
+        ("score", "status", []),
+        ("os_months", "sex", []),
+    ],
+)
+def test_censoring_is_doubted_by_its_names(response, flag, codes):
+    design, rows = load("normal")
+    table = rows.rename(columns={"response": response}).assign(**{flag: rows.index % 2})
+    assert serious(read_trial(table, with_keys(design, response=response))) == codes
+
+
+def test_the_parts_of_a_subject_do_not_run_together():
+    design, rows = load("normal")
+    table = rows.assign(site=[1, 11] * (len(rows) // 2), number=rows.index // 2 + 1)
+    data = read_trial(table, with_keys(design, subject=["site", "number"]))  # 1 / 11 and 11 / 1
+    assert_same_stages(data, read_trial(rows, design))
