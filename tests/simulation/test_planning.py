@@ -146,3 +146,9 @@ def test_a_level_is_called_too_high_only_beyond_its_error(found):
 
     assert advice(0.055) == ()
     assert advice(0.057) == ("The primary test's simulated level is 0.057, above alpha.",)
+
+
+def test_each_table_begins_with_the_curve_and_the_sizes(found):
+    for table in (found.power, found.interim, found.expected_size):
+        assert list(table)[:3] == ["truth", "n_stage1", "n_stage2"]
+        assert table.index.tolist() == list(range(len(table)))
