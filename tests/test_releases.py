@@ -9,6 +9,7 @@ import json
 import subprocess
 import sys
 from dataclasses import replace
+from enum import EnumType
 from functools import reduce
 from importlib import import_module
 from pathlib import Path
@@ -42,7 +43,8 @@ SLOWEST = ("0.1.0/06_*", "0.3.0/0[6-9]_*")  # 0.2.0's notebooks repeat most of t
 def test_each_name_keeps_its_path_its_arguments_and_its_members(module):
     for row in NAMES[NAMES.module == module].itertuples():
         found = reduce(getattr, row.name.split("."), import_module(module))
-        if arguments := row.arguments.split():
+        arguments = row.arguments.split()
+        if arguments and not isinstance(found, EnumType):  # an enum's arguments are Python's own
             now = inspect.signature(found).parameters
             assert [name for name in now if name in arguments] == arguments, row.name
             positional = [name for name in now if now[name].kind != now[name].KEYWORD_ONLY]

@@ -38,7 +38,7 @@ TEXT_FORMS = {
     "separator line": lambda t: as_csv(t, above="sep=;\n", sep=";"),
     "headers": lambda t: as_csv(t.set_axis([" STAGE", "Dose ", "Re sponse"], axis=1)),
     "title rows": lambda t: as_csv(t, above="Study 12, final export\n\n"),
-    "blank rows": lambda t: as_csv(t, lineterminator="\r\n,,\r\n\r\n"),
+    "blank rows": lambda t: as_csv(t, lineterminator="\n").replace(b"\n", b"\r\n,,\r\n\r\n"),
     "old Mac line ends": lambda t: as_csv(t, lineterminator="\r"),
     "extra columns": lambda t: as_csv(t.assign(note='a, "b"\nc').iloc[:, ::-1]),
     "shuffled rows": lambda t: as_csv(t.sample(frac=1, random_state=1)),
