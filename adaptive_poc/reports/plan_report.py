@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from hashlib import sha256
 from pathlib import Path
 
@@ -52,7 +53,7 @@ class PlanReport:
     plan: Plan
     source: str | Path | None = None
 
-    @property
+    @cached_property
     def _is_example(self) -> bool:
         return bool(self.source and is_example(sha256(Path(self.source).read_bytes()).hexdigest()))
 
