@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from adaptive_poc.checks import codes
-from adaptive_poc.core.checks import name_words
+from adaptive_poc.core.checks import name_in_words
 from adaptive_poc.core.concerns import RARE, Findings
 from adaptive_poc.core.models import Array
 from adaptive_poc.files.trial.cells import Column
@@ -71,7 +71,7 @@ def _why_logarithms(name: str, time: Array, spare: pd.DataFrame) -> str | None:
     if len(distinct) < 2 or distinct.max() > _LARGEST_LOGARITHM or not (distinct % 1).any():
         return None
     error = _rounding_error(distinct)
-    words = " ".join(name_words(name))
+    words = name_in_words(name)
     if _SAYS_LOGARITHM.search(words) and (
         "offset" not in words or np.median(time) > _SMALLEST_LOGARITHM
     ):
@@ -108,7 +108,7 @@ def _follows(time: Array, logarithm: Array, error: float) -> bool:
 def unused_times(table: Table, dose: Array, reading: Reading) -> Findings:
     """A column that looks like times at risk, where all are taken as equal."""
     for name, values in possible_times(table, reading).items():
-        words = " ".join(name_words(name))
+        words = name_in_words(name)
         named = bool(SAYS_EXPOSURE.search(words))
         capped = values.nunique() > 5 and (values == values.max()).mean() >= _COMPLETERS
         differs = (named or capped) and _differs_by_dose(values, dose[: len(values)])

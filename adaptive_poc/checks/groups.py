@@ -10,7 +10,7 @@ import pandas as pd
 from adaptive_poc.checks import codes
 from adaptive_poc.checks.responses import COMMON, FAR
 from adaptive_poc.core.cells import Cells
-from adaptive_poc.core.checks import InputError, key, name_words, quoted
+from adaptive_poc.core.checks import InputError, key, name_in_words, quoted
 from adaptive_poc.core.codes import is_code
 from adaptive_poc.core.columns import ERROR_NAMES, is_chosen, without_written_defaults
 from adaptive_poc.core.concerns import Findings
@@ -94,7 +94,7 @@ def ratios(rows: pd.DataFrame, spare: Spare) -> Findings:
     name = spare.taken["mean"]
     if not (rows["mean"] > 0).all():
         return
-    words = " ".join(name_words(name))
+    words = name_in_words(name)
     gaps = spare.numbers.sub(np.log(rows["mean"]), axis=0).abs()
     has_logarithms = len(rows) > 1 and (gaps < _ROUNDING).all().any()
     if has_logarithms or (_SAYS_RATIO.search(words) and not _SAYS_LOGARITHM.search(words)):

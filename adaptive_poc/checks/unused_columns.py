@@ -7,7 +7,7 @@ import pandas as pd
 
 from adaptive_poc.checks import codes
 from adaptive_poc.checks.results import NEAR_PLAN
-from adaptive_poc.core.checks import key, name_words
+from adaptive_poc.core.checks import key, name_in_words
 from adaptive_poc.core.concerns import Findings
 from adaptive_poc.files.trial.cells import Column, loose_numbers
 from adaptive_poc.files.trial.reading import PatientColumns, Reading
@@ -22,20 +22,16 @@ _FREQUENCY = re.compile(
 )
 
 
-def _words(name: str) -> str:
-    return " ".join(name_words(name))
-
-
 def _unused(table: Table, reading: Reading, pattern: re.Pattern[str]) -> list[Column]:
     unused = set(reading.unused(table))
-    return list(table.columns(lambda name: name in unused and pattern.search(_words(name))))
+    return list(table.columns(lambda name: name in unused and pattern.search(name_in_words(name))))
 
 
 def censoring(table: Table, read: PatientColumns, reading: Reading) -> Findings:
     """A flag of censoring, or of the event beside a response that is called a time."""
     seen = read.rows.response.notna().to_numpy()
     flags = [c for c in _unused(table, reading, _CENSORING) if len(set(c.labels[seen])) > 1]
-    if _A_TIME.search(_words(read.response.name)) and (read.rows.response[seen] >= 0).all():
+    if _A_TIME.search(name_in_words(read.response.name)) and (read.rows.response[seen] >= 0).all():
         flags += [c for c in _unused(table, reading, _STATUS) if len(set(c.labels[seen])) == 2]
     if flags:
         yield codes.CENSORED_TIMES(

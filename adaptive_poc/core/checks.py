@@ -110,6 +110,11 @@ def name_words(name: object) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", spaced.casefold())
 
 
+def name_in_words(name: object) -> str:
+    """Those words with a space between them, for a pattern to search."""
+    return " ".join(name_words(name))
+
+
 def key(name: object) -> str:
     """A column name without its case, spacing or stray marks."""
     return _key("" if name is None else str(name))

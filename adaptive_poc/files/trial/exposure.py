@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from adaptive_poc.core.checks import name_words
+from adaptive_poc.core.checks import name_in_words
 from adaptive_poc.files.formats.headers import listing
 from adaptive_poc.files.trial.cells import Column
 from adaptive_poc.files.trial.covariates import missing_marks
@@ -45,7 +45,7 @@ def _could_be_times(name: object, values: pd.Series) -> bool:
     given = values.dropna()
     if given.nunique() < 2:
         return False
-    if SAYS_EXPOSURE.search(" ".join(name_words(name))):
+    if SAYS_EXPOSURE.search(name_in_words(name)):
         return True
     is_serial = given.is_unique and not (given % 1).any() and np.ptp(given) < 2 * len(given)
     return bool(

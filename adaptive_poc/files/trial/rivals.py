@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from adaptive_poc.core.checks import InputError, key, name_words, quoted
+from adaptive_poc.core.checks import InputError, key, name_in_words, quoted
 from adaptive_poc.core.columns import ERROR_NAMES, ESTIMATE_NAMES, is_chosen
 from adaptive_poc.files.trial.spare import Spare
 
@@ -58,16 +58,12 @@ def refuse_adjusted_means(rows: pd.DataFrame, spare: Spare) -> None:
     se = rows.sd / np.sqrt(rows.n)
     for name in filter(named_as_estimate, filled(spare)):
         differs = ((spare.numbers[name] - rows["mean"]).abs() > _ROUNDING * se).any()
-        if differs and _ADJUSTED.search(_words(name)):
+        if differs and _ADJUSTED.search(name_in_words(name)):
             raise InputError(
                 f"both {quoted(spare.taken['mean'])} and {quoted(name)} could be each dose's "
                 "mean; name the one to analyse as mean in [columns], and for a model's estimates "
                 'write endpoint = "estimates"'
             )
-
-
-def _words(name: str) -> str:
-    return " ".join(name_words(name))
 
 
 def filled(spare: Spare) -> list[str]:
@@ -76,12 +72,12 @@ def filled(spare: Spare) -> list[str]:
 
 
 def _is_error(name: str) -> bool:
-    return bool(_ERROR.search(_words(name)))
+    return bool(_ERROR.search(name_in_words(name)))
 
 
 def named_as_estimate(name: str) -> bool:
     """Whether a column is called as an estimate of the response would be."""
-    words = _words(name)
+    words = name_in_words(name)
     return bool(_ESTIMATE.search(words)) and not (_SOMETHING_ELSE.search(words) or _is_error(name))
 
 
@@ -92,7 +88,7 @@ def _other_estimates(rows: pd.DataFrame, spare: Spare) -> Iterator[str]:
     for name in filled(spare):
         if key(name) in ESTIMATE_NAMES or (is_plain and named_as_estimate(name)):
             yield name
-        elif is_plain and not (_SOMETHING_ELSE.search(_words(name)) or _is_error(name)):
+        elif is_plain and not (_SOMETHING_ELSE.search(name_in_words(name)) or _is_error(name)):
             values = spare.numbers[name]
             near = ((values - rows["mean"]).abs() < _NEAR * rows.se).all() and (values % 1).any()
             if near and (name == before_error or _has_limits(values, rows.se, spare)):
@@ -115,7 +111,7 @@ def _other_errors(rows: pd.DataFrame, spare: Spare) -> Iterator[str]:
     for name in after:
         if name == spare.taken["se"]:
             break
-        if name in errors and not re.search("base|diff", _words(name)):
+        if name in errors and not re.search("base|diff", name_in_words(name)):
             yield name
     estimate = key(spare.taken["mean"])
     yield from (name for name in errors if estimate != "mean" and estimate in key(name))
