@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from adaptive_poc.checks.accepting import Accept, accepted, checked_reasons
+from adaptive_poc.checks.level import could_turn, own_level
 from adaptive_poc.checks.trail import trail_concerns
 from adaptive_poc.core import checks
 from adaptive_poc.core.concerns import with_codes
@@ -72,6 +73,8 @@ def analyse(
     data = data if isinstance(data, TrialData) else read_trial(data, design)
     result = analyse_stages(design, data.stage1, data.stage2)
     result = result.warned(with_codes(data.warnings, data.serious_warnings, data.checks))
+    if could_turn(result):  # a report always gives the level, which takes a second or two
+        result = result.warned(own_level(result))
     if interim is not None:
         trail = since_interim(interim, trial_record(result, data, None))
         result = replace(result, trail=trail).warned(trail_concerns(trail))
@@ -130,7 +133,7 @@ def results_record(
     """The content of results.json.
 
     Means are in the response's direction, and contrasts are signed so that a positive contrast of
-    them is a benefit.
+    them is a benefit. For events and counts, the warnings include the trial's simulated level.
 
     Parameters
     ----------
@@ -155,4 +158,4 @@ def results_record(
     >>> results_record(result)["adaptation"]["n"]
     [20, 20, 20]
     """
-    return trial_record(result, data, intervals or Supplement(result).intervals)
+    return trial_record(Supplement(result).with_level, data, intervals or result.intervals)

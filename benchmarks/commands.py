@@ -24,9 +24,18 @@ RELEASE = "a52e9f5"
 BEFORE_WIDE_CHECKS = "d65cfde"  # release 0.2.0, which did not look at the unused columns
 REPEATS = 3
 DESIGN = ["--design", "data/example_design.toml", "--out", "build/timed"]
+
+
+def _analyse(case: str) -> list[str]:
+    """A trial of events or counts, whose report simulates its level."""
+    folder = shipped("tests", "trials", "cases", case)
+    return ["analyse", f"{folder}/data.csv", f"--design={folder}/design.toml", "--out=build/timed"]
+
+
 COMMANDS = {
     "analyse, the example": ["analyse", "data/example_trial.csv", *DESIGN],
     "plan, the example": ["plan", *DESIGN],
+    **{f"analyse, {case}": _analyse(case) for case in ("binary_low_placebo", "count_level")},
 }
 
 

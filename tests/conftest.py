@@ -9,6 +9,7 @@ import pytest
 
 from adaptive_poc import read_design
 from adaptive_poc.files import shipped
+from adaptive_poc.simulation import level
 from analysis import paper
 
 
@@ -41,3 +42,12 @@ def command(program):
         return subprocess.run([program, *map(str, words)], capture_output=True, **options)
 
     return run
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _few_trials_for_a_level():
+    """Reports on events and counts simulate their level. Its own tests ask for all the trials."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(level, "MOST_TRIALS", 1)
+        patch.setattr(level, "FEWEST_TRIALS", 100)
+        yield

@@ -41,7 +41,10 @@ def layer_of(place):
         parts = place.split(".")[1:]
     else:
         parts = place.relative_to(ROOT).with_suffix("").parts
-    if list(parts[:2]) == ["checks", "plans"]:  # they look at a simulation's results
+    if list(parts[:2]) in (
+        ["checks", "plans"],
+        ["checks", "level"],
+    ):  # they look at a simulation's results
         return "simulation"
     holding = [layer for layer in LAYERS if f"{'/'.join(parts)}/".startswith(f"{layer}/")]
     assert holding, f"{place} is in no layer"

@@ -85,6 +85,10 @@ def test_the_notebooks_run_and_give_the_same_values(tmp_path, monkeypatch, relea
     assert (tmp_path / "power.csv").exists()
 
 
+def is_plain_binary(design):
+    return design.endpoint == "binary" and not design.columns.covariates
+
+
 def in_release(path):
     return "-".join(path.relative_to(RELEASES).with_suffix("").parts)
 
@@ -94,7 +98,10 @@ def test_a_stored_trial_gives_its_stored_results(path):
     design = read_design(path.with_name("design.toml"))
     data = read_trial(path, design)
     record = json.loads(json.dumps(results_record(analyse(data, design), data), allow_nan=False))
-    assert_contains(record, json.loads(path.with_name(f"{path.stem}_results.json").read_bytes()))
+    old = json.loads(path.with_name(f"{path.stem}_results.json").read_bytes())
+    if is_plain_binary(design) and "dose_response" in old:  # now by the binomial likelihood
+        assert record["dose_response"].keys() >= old.pop("dose_response").keys()
+    assert_contains(record, old)
 
 
 @pytest.mark.parametrize("path", sorted(RELEASES.glob("0.3.0/*.ipynb")), ids=in_release)
@@ -147,4 +154,18 @@ def test_a_stored_design_gives_its_stored_plan(folder):
     for path in sorted(folder.glob("*.csv")):
         old = pd.read_csv(path)
         new = pd.read_csv(io.BytesIO(csv_bytes(getattr(found, path.stem))))
-        pd.testing.assert_frame_equal(new[list(old)], old, atol=1e-4, obj=path.name)
+        kept = [name for name in old if name not in corrected(path.stem, found.design)]
+        assert set(old) <= set(new)
+        if path.stem == "sample_size":  # a size is now rounded up, by no more than its error
+            assert (new.n_total - old.n_total).between(0, new.n_total_se).all()
+            old, new = old[old.n_total == new.n_total], new[old.n_total == new.n_total]
+        pd.testing.assert_frame_equal(new[kept], old[kept], atol=1e-4, obj=path.name)
+
+
+def corrected(table, design):
+    """The columns of a plan's table that docs/upgrading.md lists as corrected."""
+    columns = {"sample_size": ["n_total_se"], "harm": ["share_on_harm", "mc_se"]}
+    if is_plain_binary(design):
+        columns["target_dose"] = ["found", "found_se", "mean", "mean_se", "rmse"]
+        columns["estimates"] = ["coverage", "coverage_se"]
+    return columns.get(table, [])

@@ -289,10 +289,20 @@ UNEQUAL_VARIANCES = _routine(
     "Do the groups have one variance?",
     'To allow unequal ones, give each group\'s mean, se and df with endpoint = "estimates".',
 )
+LEVEL_DECIDES = _serious(
+    "level_decides",
+    "Is the signal due to a test that rejects too often?",
+    "Report the simulated level with the signal, and pre-specify the conditional test next time.",
+)
+LEVEL = _routine(
+    "level",
+    "How often does this design give a false signal?",
+    "Quote this level beside the nominal one.",
+)
 SMALL_GROUPS = _routine(
     "small_groups",
-    "Are the groups large enough for asymptotic tests?",
-    "For events, pre-specify the conditional test.",
+    "Are the events too few for Wald's test?",
+    "Pre-specify the conditional test.",
 )
 POLE = _routine(
     "pole",
@@ -320,12 +330,17 @@ UNUSED_FALLBACK = _routine(
 OPEN_TO_HARM = _routine(
     "open_to_harm",
     "Can harm pass for a signal in this design?",
-    "Use constrained contrasts.",
+    'Write contrasts = "constrained".',
 )
 DROPOUT_NOT_ALLOWED_FOR = _routine(
     "dropout_not_allowed_for",
     "Does resizing allow for the dropout that is assumed?",
     "Set expected_dropout in [adaptation].",
+)
+NEEDS_EQUAL_TIMES = _routine(
+    "needs_equal_times",
+    "Will every patient have the same time at risk?",
+    'If not, write event_test = "wald".',
 )
 RESERVE_NOT_SIMULATED = _routine(
     "reserve_not_simulated",
@@ -335,5 +350,5 @@ RESERVE_NOT_SIMULATED = _routine(
 LEVEL_TOO_HIGH = _routine(
     "level_too_high",
     "Does the primary test keep its level?",
-    "Use larger groups, or another test.",
+    "Use larger groups, or the conditional test.",
 )

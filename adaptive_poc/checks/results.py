@@ -13,6 +13,7 @@ from adaptive_poc.core.stage import Stage
 from adaptive_poc.methods.adaptation import Source
 from adaptive_poc.methods.amct import AMCTResult
 from adaptive_poc.methods.contrasts import contrast_statistics
+from adaptive_poc.methods.dose_claims import Comparisons
 from adaptive_poc.methods.gmct import FEW_DF
 from adaptive_poc.numerics.scores import p_value, t_score
 from adaptive_poc.trials.design import Design
@@ -32,20 +33,15 @@ _ROUNDING = 1e-9  # of a contrast's coefficients
 
 def concerns(result: TrialResult) -> Findings:
     """Every warning about a trial's sizes, responses and tests."""
-    design = result.design
-    stages = [stage for stage in (result.stage1, result.stage2) if stage is not None]
-    if result.rests_on_harm:
-        yield codes.HARM(
-            "The primary test rejects only because some doses did worse than placebo: with those "
-            "doses set equal to placebo, it does not. This is no evidence of benefit."
-        )
+    design, stages = result.design, result.stages
+    yield from map(codes.HARM, _clear_harm(result, stages))
     yield from map(codes.STAGE1_SIZE, _stage1_sizes(result))
     yield from map(codes.WRONG_DIRECTION, _wrong_direction(design, stages))
     yield from _scales(design, stages)
     yield from _running_totals(result)
     yield from _stage2_departures(result)
     yield from _estimated_sigma(result)
-    yield from map(codes.SMALL_GROUPS, _small_groups(result, stages))
+    yield from map(codes.SMALL_GROUPS, _unsteady(design, stages))
     yield from map(codes.UNEQUAL_VARIANCES, unequal_variances(result))
     yield from _doubts(result)
 
@@ -119,7 +115,7 @@ def _stage2_departures(result: TrialResult) -> Findings:
     uses_reserve = len(others) < len(stage2.doses)
     if result.crossed:
         yield codes.STAGE2_DEPARTS(
-            "The rule was to stop for efficacy. Stage 2 is analysed as it was run, for the doses' "
+            "The rule was to stop with a signal. Stage 2 is analysed as it was run, for the doses' "
             "effects and claims, and cannot undo the signal."
         )
     elif planned is None:
@@ -202,30 +198,49 @@ def _unlike_stages(design: Design, first: Stage, second: Stage) -> Iterator[str]
         )
 
 
-def is_too_small(design: Design, rate: float, patients: float, exposure: float = 1.0) -> str | None:
-    """Why a group is too small for the design's tests, if it is."""
-    return design.kind.why_too_small(rate, patients, exposure)
+def better_test(design: Design) -> str:
+    """The test to pre-specify where Wald's does badly, if the design could have one."""
+    can_have = design.kind.better_test and not (
+        design.columns.covariates or design.columns.exposure
+    )
+    return f" {design.kind.better_test}" if can_have else ""
 
 
-def better_test(design: Design) -> Iterator[str]:
-    """The test to pre-specify for groups that are too small, if the design could have one."""
-    if design.kind.test_for_few and not design.columns.covariates:
-        yield design.kind.test_for_few
-
-
-def _small_groups(result: TrialResult, stages: list[Stage]) -> Iterator[str]:
-    design, remarks = result.design, []
+def _unsteady(design: Design, stages: list[Stage]) -> Iterator[str]:
     for number, stage in enumerate(stages, 1):
-        rate = float(np.average(design.scale.inverse(design.sign * stage.means), weights=stage.n))
-        too_small = is_too_small(design, rate, stage.n.min(), stage.exposure)
-        if reason := too_small or design.kind.why_unsteady(stage):
-            remarks.append(f"In Stage {number}, {reason}")
-    if result.planned and not result.stage2 and not too_small:
-        patients = result.planned.groups.n.min() * (1 - design.expected_dropout)
-        if reason := is_too_small(design, rate, patients, stage.exposure):
-            remarks.append(f"In the Stage 2 that the rule gives, {reason}")
-    if remarks:
-        yield from (*remarks, *better_test(design))
+        if reason := design.kind.why_unsteady(stage):
+            yield f"In Stage {number}, {reason}{better_test(design)}"
+
+
+def _clear_harm(result: TrialResult, stages: list[Stage]) -> Iterator[str]:
+    """A signal that is no benefit, beside a dose that is worse than placebo beyond chance."""
+    for number, stage in enumerate(stages, 1):
+        doses = Comparisons(stage, stage.doses[1:], result.design.sigma)
+        worse = doses.doses[p_value(t_score(-doses.statistics(), doses.df)) < RARE]
+        if result.rests_on_harm and stage.doses[0] == 0 and len(worse):
+            yield (
+                f"In Stage {number} the response is clearly worse than placebo's at dose "
+                f"{and_list(f'{dose:g}' for dose in worse)}. Harm can raise the primary test, and "
+                "this signal is no evidence of benefit."
+            )
+
+
+def _approximations(result: TrialResult) -> Iterator[str]:
+    """Where a trial is too large for the exact law of its conditional test."""
+    rule, stage2 = result.rule, result.stage2
+    if rule is None:
+        return
+    tests = {"Stage 1": rule.tests1.is_approximated}
+    if stage2 and result.gmct2:
+        tests["Stage 2"] = rule.tests(stage2, result.gmct2.contrasts).is_approximated
+    if result.dose_claims:
+        claims = rule.closed_test(stage2 or rule.stage1, was_run=stage2 is not None)
+        tests["the claims about doses"] = claims.is_approximated
+    if approximated := [name for name, is_so in tests.items() if is_so]:
+        yield (
+            f"The events are too many for the exact mid-p of {and_list(approximated)}. A normal "
+            "approximation, corrected for skewness, stands in for it."
+        )
 
 
 def _estimated_sigma(result: TrialResult) -> Findings:
@@ -287,7 +302,7 @@ def idle_fallbacks(design: Design) -> Iterator[str]:
 def _doubts(result: TrialResult) -> Findings:
     """Routine remarks on the contrasts and the probabilities."""
     yield from map(codes.UNUSED_FALLBACK, idle_fallbacks(result.design))
-    top_dose = max(stage.doses[-1] for stage in (result.stage1, result.stage2) if stage)
+    top_dose = max(stage.doses[-1] for stage in result.stages)
     for fit, source in zip(result.models.fits, result.models.sources, strict=False):
         if source == Source.FIT and fit.has_pole(top_dose):
             yield codes.POLE(
@@ -300,6 +315,7 @@ def _doubts(result: TrialResult) -> Findings:
     for number, tests in enumerate([result.gmct1, result.gmct2], 1):
         for doubt in tests.warnings if tests else []:
             yield codes.APPROXIMATE_P(f"Stage {number}: {doubt}.")
+    yield from map(codes.APPROXIMATE_P, _approximations(result))
     amcts: list[InterimAMCT | AMCTResult] = [*result.interim_amct.values(), *result.amct.values()]
     if not all(test.accurate for test in amcts):
         yield codes.APPROXIMATE_P(

@@ -139,6 +139,14 @@ def is_chosen(name: str | None) -> bool:
     return name is not None and not isinstance(name, _Usual)
 
 
+def blank_outcome(names: Columns) -> int | None:
+    """1 if the design counts a blank response as an event, 0 if as none, and otherwise ``None``."""
+    for outcome, listed in enumerate((names.no_event, names.event)):
+        if any(isinstance(value, str) and not value.strip() for value in listed):
+            return outcome
+    return None
+
+
 def without_written_defaults(names: Columns) -> Columns:
     """The same names, as if the design had left out each one that equals its default."""
     defaults: dict[str, Any] = vars(Columns())

@@ -1,12 +1,13 @@
 """The events behind a stage's estimates of rates."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from adaptive_poc.core.models import Array
 
-_WHOLE_DIGITS = 9  # so that rounding error in a quotient adds no event
+HALF_EVENT = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,8 @@ class Tally:
         -1 once the stage's estimates have been negated, because events are bad.
     patients : array (..., k), optional
         For a binary response, each group's size.
+    power_sums : array (..., k, 2), optional
+        For counts in equal times at risk, each group's sums of their squares and of their cubes.
 
     Examples
     --------
@@ -40,19 +43,19 @@ class Tally:
     unevenness: Array
     sign: int = 1
     patients: Array | None = None
+    power_sums: Array | None = None
+
+    @property
+    def is_exchangeable(self) -> bool:
+        """Whether the responses are events, or counts in equal times, and so can be permuted."""
+        return self.patients is not None or self.power_sums is not None
 
 
 def take(tally: Tally, trials: Array) -> Tally:
     """Some trials of a batch."""
-    names = ["events", "edge", "unevenness"] + ([] if tally.patients is None else ["patients"])
-    return replace(tally, **{name: getattr(tally, name)[trials] for name in names})
-
-
-def without_harm(tally: Tally, n: Array) -> Tally:
-    """The tally with each group that did worse than placebo brought level with it, or just past."""
-    level = tally.sign * n * tally.events[..., :1] / n[..., :1]
-    better = np.maximum(tally.sign * tally.events, np.ceil(np.round(level, _WHOLE_DIGITS)))
-    return replace(tally, events=tally.sign * better)
+    arrays = {name: value for name, value in vars(tally).items() if isinstance(value, np.ndarray)}
+    taken: dict[str, Any] = {name: value[trials] for name, value in arrays.items()}
+    return replace(tally, **taken)
 
 
 def evened(tally: Tally, means: Array, studied: Array) -> Array:
@@ -66,3 +69,10 @@ def evened(tally: Tally, means: Array, studied: Array) -> Array:
     lowest = np.where(studied, own, np.inf).min(-1, keepdims=True)
     highest = np.where(studied, own, -np.inf).max(-1, keepdims=True)
     return tally.sign * np.select([tally.edge < 0, tally.edge > 0], [lowest, highest], own)
+
+
+def shared_half_events(sizes: Array) -> Array:
+    """Half an event a group, shared among the studied groups in proportion to their sizes."""
+    studied = sizes > 0
+    shares = sizes * studied.sum(-1, keepdims=True) / sizes.sum(-1, keepdims=True)
+    return HALF_EVENT * np.where(studied, shares, 1)

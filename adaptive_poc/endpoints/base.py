@@ -140,7 +140,7 @@ class Endpoint(ABC):
 
     stage_tests: ClassVar[type[StageTests]] = StageTests
     set_test: ClassVar[str] = "Dunnett's tests"  # "... a closed combination test with ..."
-    test_for_few: ClassVar[str] = ""  # what to pre-specify where groups are too small
+    better_test: ClassVar[str] = ""  # what to pre-specify where these tests do badly
 
     def contrast_groups(self, groups: Groups) -> Groups:
         """What of a stage its contrasts may depend on."""
@@ -150,6 +150,10 @@ class Endpoint(ABC):
         """A stage as ``stage_tests`` takes it."""
         return stage
 
+    def tests_of_benefit(self, tests: StageTests, stage: Stage) -> StageTests:
+        """A stage's constrained tests, in a form that a dose's harm cannot raise."""
+        return tests
+
     def why_unsteady(self, stage: Stage) -> str | None:
         """Why a stage's tests may turn against the evidence, if they may."""
         return None
@@ -157,10 +161,6 @@ class Endpoint(ABC):
     def as_refitted(self, stage: Stage) -> Stage:
         """Stage 1 as the models are refitted to it."""
         return stage
-
-    def why_too_small(self, mean: float, patients: float, exposure: float) -> str | None:
-        """Why a group with this mean response is too small for the tests, if it is."""
-        return None
 
     def stage_record(self, stage: Stage, sign: int) -> dict[str, Any]:
         """What results.json holds of a stage, beyond what every endpoint has."""

@@ -31,10 +31,6 @@ class Binary(Events):
     reads_events = True
     assumed = "independent patients, and groups large enough for asymptotic tests of logits"
     correction = "a group has no events, or only events, so its estimates are Firth's"
-    test_for_few = (
-        'With few events we recommend event_test = "conditional". Like any primary test, it must '
-        "be chosen before the data are seen."
-    )
 
     def why_corrected(self, patients: Patients) -> str:
         dose, y, covariates = patients.dose, patients.response, patients.covariates
@@ -96,9 +92,6 @@ class Binary(Events):
             "infinite. If a group has no events or only events, ½ is first added to x_i and to "
             "n_i − x_i in every group of that stage."
         )
-
-    def expected_events(self, rate: float, exposure: float) -> float:
-        return min(rate, 1 - rate)  # the rarer outcome decides
 
     def draw_at_rates(
         self, rng: Generator, doses: Array, n: Array, rates: Array, truth: Truth, count: int

@@ -10,24 +10,16 @@ import numpy as np
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
-from adaptive_poc.core.tally import Tally
+from adaptive_poc.core.tally import HALF_EVENT, Tally, shared_half_events
 from adaptive_poc.numerics.roots import increasing_root
 
 # A dispersion below the first is taken for Poisson's 0. None above the second is looked for.
 DISPERSIONS = (1e-6, 1e4)
-HALF_EVENT = 0.5
 
 
 def has_extreme_group(n: Array, events: Array) -> Array:
     """Whether a group that was studied has no events, or only events."""
     return ((n > 0) & ((events == 0) | (events == n))).any(-1)
-
-
-def _shared_half_events(sizes: Array) -> Array:
-    """Half an event a group, shared among the studied groups in proportion to their sizes."""
-    studied = sizes > 0
-    shares = sizes * studied.sum(-1, keepdims=True) / sizes.sum(-1, keepdims=True)
-    return HALF_EVENT * np.where(studied, shares, 1)
 
 
 def binary_tally(n: Array, events: Array) -> Tally:
@@ -37,16 +29,16 @@ def binary_tally(n: Array, events: Array) -> Tally:
         return np.log((events + added) / (n - events + added))
 
     edge = (events == n).astype(int) - (events == 0)  # both hold for a dose that is not studied
-    unevenness = logits(HALF_EVENT) - logits(_shared_half_events(n))
+    unevenness = logits(HALF_EVENT) - logits(shared_half_events(n))
     patients = np.broadcast_to(n, edge.shape)
     return Tally(events, edge, unevenness * edge.any(-1, keepdims=True), patients=patients)
 
 
-def count_tally(time: Array, events: Array) -> Tally:
+def count_tally(time: Array, events: Array, power_sums: Array | None = None) -> Tally:
     """The tally of groups with so much time at risk, and so many events, in all."""
     edge = -((time > 0) & (events == 0)).astype(int)
-    unevenness = np.log((events + HALF_EVENT) / (events + _shared_half_events(time)))
-    return Tally(events, edge, unevenness * edge.any(-1, keepdims=True))
+    unevenness = np.log((events + HALF_EVENT) / (events + shared_half_events(time)))
+    return Tally(events, edge, unevenness * edge.any(-1, keepdims=True), power_sums=power_sums)
 
 
 def binary_stage(doses: Array, n: Array, events: Array) -> Stage:
@@ -67,7 +59,14 @@ def binary_stage(doses: Array, n: Array, events: Array) -> Stage:
     return replace(stage, tally=binary_tally(n, events))
 
 
-def count_stage(doses: Array, n: Array, events: Array, exceeding: Array, exposure: float) -> Stage:
+def count_stage(
+    doses: Array,
+    n: Array,
+    events: Array,
+    exceeding: Array,
+    exposure: float,
+    power_sums: Array | None = None,
+) -> Stage:
     """The log event rates of a batch whose patients have equal exposure, by maximum likelihood.
 
     ``exceeding[:, j]`` is the number of the stage's patients with more than j events. If a group
@@ -79,7 +78,8 @@ def count_stage(doses: Array, n: Array, events: Array, exceeding: Array, exposur
     mean = (events + np.where(empty | (n == 0), HALF_EVENT, 0)) / patients
     se = np.sqrt((1 / mean + dispersion[:, None]) / patients)
     stage = Stage.from_estimates(doses, n, np.log(mean / exposure), se=se)
-    return replace(stage, dispersion=dispersion, exposure=exposure, tally=count_tally(n, events))
+    tally = count_tally(n, events, power_sums)
+    return replace(stage, dispersion=dispersion, exposure=exposure, tally=tally)
 
 
 def _dispersion(n: Array, mean: Array, exceeding: Array) -> Array:

@@ -18,7 +18,6 @@ from adaptive_poc.endpoints.regression import negative_binomial
 from adaptive_poc.endpoints.scales import Scale
 from adaptive_poc.numerics.scores import TINY
 
-FEW_COUNTS = 20  # patients in a group; notebook 08 measures the level below it
 MAX_COUNT = 2**11  # a table of counts up to this, for a chunk of trials, takes 160 MB
 _BEYOND = 1e-6  # the chance of a count beyond those that are drawn
 _LARGEST_MEAN = 500  # beyond it, Poisson's chance of no event underflows
@@ -29,7 +28,7 @@ class Count(Events):
 
     name = "count"
     scale = Scale(np.log, np.exp, "Event rate", "Rate ratio", is_ratio=True)
-    design_keys = ("relevant_ratio", "covariates", "exposure")
+    design_keys = ("relevant_ratio", "covariates", "exposure", "event_test")
     needed_assumptions = ("placebo_rate", "dispersion")
     optional_assumptions = ("exposure",)
     mean_limits = (0, np.inf)
@@ -59,17 +58,6 @@ class Count(Events):
             "their covariance matrix from the inverse expected information at the estimated κ, and "
             "ν is infinite. If a group has no events, half an event is added to every group of "
             "that stage, after κ is estimated."
-        )
-
-    def expected_events(self, rate: float, exposure: float) -> float:
-        return rate * exposure
-
-    def why_too_small(self, mean: float, patients: float, exposure: float) -> str | None:
-        if patients >= FEW_COUNTS:
-            return super().why_too_small(mean, patients, exposure)
-        return (
-            f"a group has under {FEW_COUNTS} patients. The tests are asymptotic, and here their "
-            "level is off: it can exceed alpha."
         )
 
     def stage_record(self, stage: Stage, sign: int) -> dict[str, Any]:
@@ -125,7 +113,7 @@ def draw_counts(
     """
     k = dispersion[..., None]
     remaining = np.broadcast_to(n, (count, len(doses))).copy()
-    events = np.zeros_like(remaining)
+    events, squares, cubes = np.zeros((3, *remaining.shape), dtype=int)
     exceeding = []
     exactly = _at_most(0, means, k)  # the chance of exactly j events
     at_least = np.ones_like(exactly)  # and of j or more
@@ -135,9 +123,12 @@ def draw_counts(
         counting = remaining > 0
         remaining[counting] -= rng.binomial(remaining[counting], stops_here[counting])
         events += remaining  # each of these patients has one more event
+        squares += remaining * ((j + 1) ** 2 - j**2)
+        cubes += remaining * ((j + 1) ** 3 - j**3)
         exceeding.append(remaining.sum(-1))
         if not remaining.any():
             break
         at_least = at_least - exactly
         exactly = exactly * means * (1 + k * j) / ((j + 1) * (1 + k * means))
-    return count_stage(doses, n, events, np.column_stack(exceeding), exposure)
+    power_sums = np.stack([squares, cubes], axis=-1).astype(float)
+    return count_stage(doses, n, events, np.column_stack(exceeding), exposure, power_sums)

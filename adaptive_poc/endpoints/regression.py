@@ -13,10 +13,10 @@ from scipy.special import expit
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage, standardised
+from adaptive_poc.core.tally import HALF_EVENT
 from adaptive_poc.endpoints.base import Fitted
 from adaptive_poc.endpoints.closed_forms import (
     DISPERSIONS,
-    HALF_EVENT,
     binary_stage,
     binary_tally,
     count_tally,
@@ -201,6 +201,11 @@ def _dispersion(y: Array, x: Array, exposure: Array) -> float:
     raise InputError(_NOT_CONVERGED)
 
 
+def are_equal(times: Array | None) -> bool:
+    """Whether all the patients have one time at risk, but for rounding error."""
+    return times is None or bool(np.allclose(times, times[0], atol=0))
+
+
 def negative_binomial(
     dose: Array, y: Array, covariates: Array | None = None, exposure: Array | None = None
 ) -> Fitted:
@@ -211,7 +216,10 @@ def negative_binomial(
     doses, group, n = np.unique(dose, return_inverse=True, return_counts=True)
     x = _matrix(group, covariates)
     time = np.ones(len(y)) if exposure is None else exposure
-    tally = count_tally(np.bincount(group, time), np.bincount(group, y))
+    power_sums = np.column_stack([np.bincount(group, y**power) for power in (2.0, 3.0)])
+    tally = count_tally(
+        np.bincount(group, time), np.bincount(group, y), power_sums if are_equal(time) else None
+    )
     has_events = tally.events > 0
     rows = has_events[group]  # the others say nothing of the dispersion
     dispersion = _dispersion(y[rows], x[rows], time[rows]) if rows.any() else 0.0

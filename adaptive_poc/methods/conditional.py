@@ -1,21 +1,23 @@
-"""The conditional test of a binary stage. This is our addition to the paper.
+"""The conditional test of a stage of events or counts. This is our addition to the paper.
 
-Under no effect, and given the stage's total of events, their spread over the groups is
-multivariate hypergeometric. The p-value is the mid-p of a statistic under that law. It is
-approximate: a mid-p has the right mean, and its level can be a little above alpha.
+The p-value is the mid-p of a statistic over the permutations of the stage's responses. For events
+that law is multivariate hypergeometric, and is enumerated where it can be. Otherwise, and always
+for counts, it is taken as normal and corrected for its skewness. Even an enumerated mid-p is
+approximate as a test: it has the right mean, and its level can be a little above alpha.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
 from adaptive_poc.core.models import Array
-from adaptive_poc.core.stage import Stage
+from adaptive_poc.core.stage import Groups, Stage
 from adaptive_poc.methods import gmct
 from adaptive_poc.methods.contrasts import correlation
+from adaptive_poc.methods.permutation import Standardised, standardised
 from adaptive_poc.methods.stage_tests import StageTests
 from adaptive_poc.numerics import screening
 from adaptive_poc.numerics.enumeration import mid_p_scores, table_count
@@ -34,24 +36,6 @@ _STATISTICS: dict[str, Callable[[Array], Array]] = {
 }
 
 
-def proportions(stage: Stage, n: Array | None = None) -> Stage:
-    """A binary stage as its groups' proportions, in units of their null standard deviation.
-
-    Its contrasts depend on the group sizes alone, and their statistics have mean 0 and variance 1
-    given the total of events. ``n`` can leave some groups out, by giving them the size 0.
-    """
-    assert stage.tally
-    n = stage.n if n is None else n
-    events = stage.tally.events * (n > 0)
-    patients = n.sum(-1, keepdims=True)
-    rate = events.sum(-1, keepdims=True) / patients
-    variance = rate * (1 - rate) * patients / np.maximum(patients - 1, 1)
-    excess = (events / np.maximum(n, 1) - rate) * (n > 0)
-    means = stage.tally.sign * excess / np.sqrt(np.where(variance > 0, variance, 1))
-    tally = replace(stage.tally, events=events)
-    return Stage(stage.doses, n, means, np.ones(()), estimates_df=np.inf, tally=tally)
-
-
 def _without_skew(z: Array, skewness: Array) -> Array:
     """The normal score of a standardised statistic, by Wilson and Hilferty's cube root."""
     root = np.cbrt(1 + skewness * z / 2)
@@ -60,15 +44,20 @@ def _without_skew(z: Array, skewness: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class MidP:
-    """The mid-p of a stage of ``proportions``, as a score, in one trial or a batch."""
+    """The mid-p of a ``standardised`` stage, as a score, in one trial or a batch."""
 
-    stage: Stage
+    stage: Standardised
     contrasts: Array
     within: str
     most_tables: int
 
     @cached_property
-    def _rarer_outcome(self) -> tuple[Array, Array, Array]:
+    def _unit_contrasts(self) -> Array:
+        """The contrasts, scaled so that each statistic has variance 1."""
+        return self.contrasts / length(self.stage.loadings(self.contrasts))[..., None]
+
+    @cached_property
+    def rarer_outcome(self) -> tuple[Array, Array, Array]:
         """For each trial: the group sizes, the counts of the rarer outcome, and their weights.
 
         A contrast's statistic is the weighted sum of those counts. They have the fewest tables.
@@ -81,28 +70,35 @@ class MidP:
         flipped = 2 * total > patients
         variance = np.maximum(total * (patients - total), 1) / np.maximum(patients**2 - patients, 1)
         scale = np.where(flipped, -1, 1) * stage.tally.sign / np.sqrt(variance)
-        unit = self.contrasts / length(stage.loadings(self.contrasts))[..., None]
-        weights = unit * scale[:, None, None] / np.where(n > 0, n, np.inf)[:, None]
+        weights = self._unit_contrasts * scale[:, None, None] / np.where(n > 0, n, np.inf)[:, None]
         return n, np.where(flipped[:, None], n - events, events), weights
 
     @cached_property
     def _table_counts(self) -> Array:
-        n, counts, _ = self._rarer_outcome
+        if not self.is_binary:
+            return np.full(self.stage.means[..., 0].size, np.inf)
+        n, counts, _ = self.rarer_outcome
         return table_count(counts.sum(-1), (n > 0).sum(-1))
 
-    def _skewness(self, weights: Array) -> Array:
-        """The exact third moments of weighted sums of the counts, given their total."""
-        n, counts, _ = self._rarer_outcome
-        patients = np.maximum(n.sum(-1), 3.0)
-        rate = counts.sum(-1) / patients
-        of_outcomes = rate * (1 - rate) * (1 - 2 * rate) * patients**2
-        of_outcomes /= (patients - 1) * (patients - 2)
-        return (n[:, None] * weights**3).sum(-1) * of_outcomes[:, None]
+    @property
+    def is_binary(self) -> bool:
+        return bool(self.stage.tally and self.stage.tally.patients is not None)
+
+    @property
+    def is_enumerated(self) -> Array:
+        """For each trial, whether its tables are few enough to list."""
+        return self._table_counts <= self.most_tables
+
+    def _skewness(self, unit_contrasts: Array) -> Array:
+        """The third moment of each statistic, in each trial."""
+        n = np.maximum(self.stage.n, 1)[..., None, :]
+        of_a_patient = unit_contrasts / n * (self.stage.n > 0)[..., None, :]
+        return np.atleast_2d((n * of_a_patient**3).sum(-1) * self.stage.third_moment[..., None])
 
     def _approximation(self) -> Array:
         """The normal approximation, corrected for each statistic's skewness."""
-        _, counts, weights = self._rarer_outcome
-        z, skewness = np.einsum("bmk,bk->bm", weights, counts), self._skewness(weights)
+        unit = self._unit_contrasts
+        z, skewness = np.atleast_2d(self.stage.estimates(unit)), self._skewness(unit)
         if self.within == "tippett":
             # The normal threshold that a statistic passes as often, on average over the contrasts.
             tails = log_ndtr(-_without_skew(z.max(-1, keepdims=True), skewness))
@@ -111,7 +107,7 @@ class MidP:
         if self.within == "fisher":
             return gmct.fisher_score(_without_skew(z, skewness), correlations, np.array(np.inf))
         sd = np.sqrt(np.maximum(correlations.sum((-2, -1)), TINY ** (1 / 3)))[..., None, None]
-        summed = self._skewness(weights.sum(1, keepdims=True) / sd)[:, 0]
+        summed = self._skewness(unit.sum(-2, keepdims=True) / sd)[:, 0]
         return _without_skew(gmct.inverse_normal_score(z, correlations), summed)
 
     def _maximum_score(self, largest: Array) -> Array:
@@ -125,7 +121,9 @@ class MidP:
 
     def _enumerated(self, scores: Array, wanted: Array) -> Array:
         """The scores, with the wanted ones replaced by enumeration."""
-        n, counts, weights = (values[wanted] for values in self._rarer_outcome)
+        if not wanted.any():
+            return scores
+        n, counts, weights = (values[wanted] for values in self.rarer_outcome)
         found = scores.copy()
         found[wanted] = mid_p_scores(_STATISTICS[self.within], weights, n, counts)
         return found
@@ -133,7 +131,7 @@ class MidP:
     @cached_property
     def score(self) -> Array:
         """Each trial's score: enumerated up to ``most_tables``, and approximated beyond."""
-        few = self._table_counts <= self.most_tables
+        few = self.is_enumerated
         scores = np.zeros(len(few)) if few.all() else self._approximation()
         return self._enumerated(scores, few).reshape(self.stage.means.shape[:-1])
 
@@ -158,9 +156,31 @@ def both_reach(first: MidP, second: MidP, required: Callable[[Array], Array]) ->
     return second.refined(close) >= required(first.refined(close))
 
 
+def against_placebo(stage: Stage, accurate: bool) -> Stage:
+    """A stage of normal means whose differences from placebo have the doses' own mid-p values.
+
+    Each dose's is conditional on its group and placebo's alone, so no other dose can move it.
+    """
+    unit, means = np.eye(len(stage.doses), dtype=int), np.zeros(stage.means.shape)
+    groups, limit = Groups(stage.doses, stage.n), most_tables(stage, accurate)
+    for i in range(1, len(stage.doses)):
+        pair = standardised(stage, stage.n * (unit[0] + unit[i]))
+        score = MidP(pair, unit[[i]] - unit[0], "inverse_normal", limit).score
+        means[..., i] = score * groups.difference_error(i) * (stage.n[..., i] > 0)
+    return Stage(stage.doses, stage.n, means, np.ones(()), estimates_df=np.inf)
+
+
 @dataclass(frozen=True, eq=False)
 class ConditionalTests(StageTests):
-    """The three tests within a stage of ``proportions``, each with its mid-p."""
+    """The three tests within a ``standardised`` stage, each with its mid-p."""
+
+    stage: Standardised
+
+    @property
+    def is_approximated(self) -> bool:
+        """Whether a binary stage has too many tables to list."""
+        test = self._mid_p["tippett"]
+        return test.is_binary and not test.is_enumerated.all()
 
     @cached_property
     def _mid_p(self) -> dict[str, MidP]:

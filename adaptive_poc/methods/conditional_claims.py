@@ -8,11 +8,14 @@ import numpy as np
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
-from adaptive_poc.methods.conditional import MOST_TABLES, MidP, both_reach, most_tables, proportions
+from adaptive_poc.methods.conditional import MidP, both_reach, most_tables
 from adaptive_poc.methods.dose_claims import NO_EVIDENCE, ClosedTest, Comparisons, DoseClaims
+from adaptive_poc.methods.permutation import standardised
 from adaptive_poc.numerics import screening
+from adaptive_poc.numerics.convolution import LEAST_TAIL, convolution_work, largest_difference_mid_p
+from adaptive_poc.numerics.scores import score_of
 
-_SETS_IN_FULL = 16  # with more sets of doses than this, they share the tables that these may have
+MOST_WORK = 5e7  # of a stage's convolutions, over all its sets of doses: a second or two
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +31,30 @@ class _DunnettMidP(MidP):
     def score(self) -> Array:
         return np.where(self.stage.k > 1, super().score, NO_EVIDENCE)
 
+    @cached_property
+    def can_convolve(self) -> bool:
+        """Whether the sets are of events, and small enough for their exact law."""
+        if not self.is_binary:
+            return False
+        n, counts, _ = self.rarer_outcome
+        return bool(convolution_work(n, counts).sum() <= MOST_WORK)
 
-def _set_test(stage: Stage, doses: Array, limit: int) -> MidP:
+    def convolved(self) -> Array:
+        """The scores, each from its exact law where that is within reach."""
+        scores = self.score.copy()
+        if not self.can_convolve:
+            return scores
+        for row, (n, counts, weights) in enumerate(zip(*self.rarer_outcome, strict=True)):
+            doses = np.flatnonzero(n[1:])
+            if len(doses):
+                own = np.column_stack([weights[doses, 0], weights[doses, doses + 1]])
+                p = largest_difference_mid_p(n[n > 0], counts[n > 0], own)
+                if LEAST_TAIL < p < 1 - LEAST_TAIL:
+                    scores[row] = score_of(p)
+        return scores
+
+
+def _set_test(stage: Stage, doses: Array, limit: int) -> _DunnettMidP:
     """The test among placebo and the stage's doses that are marked, in each row of ``doses``."""
     n = stage.n * np.insert(doses, 0, True, axis=-1)
     n = np.broadcast_to(n, np.broadcast_shapes(n.shape, stage.means.shape))
@@ -38,7 +63,7 @@ def _set_test(stage: Stage, doses: Array, limit: int) -> MidP:
     compared = np.where(present, np.arange(present.shape[1]), present.argmax(-1, keepdims=True))
     unit = np.eye(len(stage.doses))
     contrasts = (unit[1:] - unit[0])[compared]
-    return _DunnettMidP(proportions(stage, n), contrasts, "tippett", limit)
+    return _DunnettMidP(standardised(stage, n), contrasts, "tippett", limit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,16 +79,22 @@ class ConditionalClosedTest(ClosedTest):
         sets = np.array(list(product([True, False], repeat=len(self.first.doses)))[:-1])
         return sets[np.argsort(-sets.sum(-1), kind="stable")]
 
-    def _test(self, stage: Stage, sets: Array, limit: int) -> MidP:
+    def _test(self, stage: Stage, sets: Array, limit: int) -> _DunnettMidP:
         in_stage = sets @ (self.first.doses[:, None] == stage.doses[1:])
         return _set_test(stage, in_stage, limit)
 
-    def claims(self) -> DoseClaims:
-        sets = self._sets
-        limit = MOST_TABLES * _SETS_IN_FULL // max(len(sets), _SETS_IN_FULL)
+    @cached_property
+    def _of_every_set(self) -> list[_DunnettMidP]:
+        """One trial's tests in each stage."""
         stages = self.first, self.second
-        scores = [self._test(stage.stage, sets & stage.studied, limit).score for stage in stages]
-        claims = self._claims_from(sets, *scores)
+        return [self._test(stage.stage, self._sets & stage.studied, limit=0) for stage in stages]
+
+    @property
+    def is_approximated(self) -> bool:
+        return any(test.is_binary and not test.can_convolve for test in self._of_every_set)
+
+    def claims(self) -> DoseClaims:
+        claims = self._claims_from(self._sets, *(test.convolved() for test in self._of_every_set))
         # A bound may not claim a benefit that the test does not.
         bounds = np.where(claims.reject, claims.lower_bound, np.minimum(claims.lower_bound, 0))
         return replace(claims, lower_bound=bounds)

@@ -32,6 +32,7 @@ _TWO_PHASES = tuple(product((0.25, 0.5, 0.75), (0.01, 0.1), (1, 4)))
 
 _NEAR = 1e-4  # of the gap between two doses: how close to either a sudden step can lie
 _NEAR_PLACEBO = 14  # further doses below the lowest, where a steep curve reaches its target
+_NEXT_TO_PLACEBO = 0.01  # of the lowest dose: an end below it says only that the rise may be sudden
 _FAR = 1e100  # stands for an infinite limit, where that is interpolated
 # A shape is left out of the bank if its peak is over this multiple of its value at every dose
 # studied. The data cannot rule such a peak out, so it would swamp the band in any wide gap.
@@ -85,6 +86,11 @@ class DoseIntervals(Summarised):
             f"Benefit at the top dose: {self.lower[-1]:.3g} to {self.upper[-1]:.3g}\n"
             f"Target dose: {target}"
         )
+
+
+def starts_at_placebo(intervals: DoseIntervals, lowest_dose: float) -> bool:
+    """Whether one trial's target dose could lie next to placebo."""
+    return bool(intervals.target_dose[0] < _NEXT_TO_PLACEBO * lowest_dose)
 
 
 def _fine_grid(curve: DoseResponse) -> Array:

@@ -149,6 +149,18 @@ class Comparisons:
         counts = [tally.events[..., None, :], others[..., None, :]]
         return np.select([way > 0, way < 0], counts, np.inf)
 
+    def tables(self, side: int) -> Array | None:
+        """For plain binary data, each dose's table against placebo (..., doses, 4).
+
+        It holds the dose's good and bad outcomes, and then placebo's. ``side`` -1 swaps the two.
+        """
+        tally = self.stage.tally
+        if tally is None or tally.patients is None or self.stage.covariance is not None:
+            return None
+        outcomes = (tally.events, tally.patients - tally.events)[:: side * tally.sign]
+        groups = np.maximum(self._contrasts, 0).T, np.maximum(-self._contrasts, 0).T
+        return np.stack([count @ group for group in groups for count in outcomes], axis=-1)
+
     @cached_property
     def benefit(self) -> Array:
         return self.stage.estimates(self._contrasts)
@@ -225,6 +237,11 @@ class ClosedTest:
     def _rule(self) -> CombinationRule:
         """Every set of doses has the primary test's thresholds."""
         return CombinationRule(self.across, self.alpha, self.fraction, self.stage1_level)
+
+    @property
+    def is_approximated(self) -> bool:
+        """Whether an approximation stands in for a law that a smaller trial would get exactly."""
+        return False
 
     @property
     def _has_bound(self) -> Array:

@@ -7,9 +7,10 @@ last, however that was decided. Everything works for one trial or a batch.
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import lambertw
+from scipy.special import gammaln, lambertw, logsumexp
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
@@ -17,7 +18,7 @@ from adaptive_poc.core.summary import Summarised
 from adaptive_poc.methods.dose_claims import Comparisons
 from adaptive_poc.numerics.probabilities import MaxStatistic
 from adaptive_poc.numerics.roots import increasing_root
-from adaptive_poc.numerics.scores import score_of, t_score
+from adaptive_poc.numerics.scores import score_of, score_of_log, t_score
 
 _FEW_EVENTS = (1, 2)  # in a group; Wald's limit towards fewer still is then far too close
 
@@ -103,26 +104,52 @@ def _further_variance(compared: Comparisons, side: int, limit: float) -> Array |
     return further
 
 
-def _benefit_at(
-    score: Array, is_open: Array, weights: Array, benefit: Array, error: Array, df: Array
-) -> Array:
-    """The benefit whose t tests combine to this score. The last axis is that of the stages.
+def _exact_score(tables: Array, log_odds_ratio: Array) -> Array:
+    """The score of Fisher's exact test of an odds ratio, for tables that could not be better.
 
-    A stage that ``is_open`` on the side of this score gives no evidence against any benefit there.
+    The p-value is the table's own chance. Each other one has some good outcomes moved to placebo.
     """
-    slopes = weights / error
-    unit = 1 / slopes.sum(-1)
-    estimate = (slopes * benefit).sum(-1) * unit
+    moved = np.arange(tables[:, [0, 3]].min(-1).max() + 1)
+    others = tables[..., None] + np.array([-1, 1, 1, -1])[:, None] * moved
+    # gammaln is infinite where a cell would be negative, which rules that table out.
+    log_ways = gammaln(tables + 1).sum(-1)[:, None] - gammaln(others + 1).sum(1)
+    return score_of_log(-logsumexp(log_ways - moved * log_odds_ratio[:, None], axis=-1))
 
-    def excess(steps: Array, i: Array) -> Array:
-        shift = estimate[i] + steps * unit[i]
-        t = (benefit[i] - shift[:, None]) / error[i]
-        scores = np.column_stack([t_score(t[:, stage], df[i, stage]) for stage in (0, 1)])
-        scores[is_open[i] & (scores * score[i, None] > 0)] = 0
-        return score[i] - (weights[i] * scores).sum(-1)
 
-    # With known variances the root would be at exactly -score.
-    return estimate + unit * increasing_root(excess, -score - 0.5, -score + 0.5)
+class _Evidence(NamedTuple):
+    """What the stages say of some doses, on one side. The axes are the doses and the stages.
+
+    A stage that ``is_open`` on this side gives no evidence against any benefit there. One that
+    ``is_extreme`` has an infinite estimate, and its table gives an exact test in place of Wald's.
+    """
+
+    weights: Array
+    benefit: Array
+    error: Array
+    df: Array
+    is_open: Array
+    is_extreme: Array
+    tables: Array
+
+    def benefit_at(self, score: Array, side: int) -> Array:
+        """The benefit whose tests combine to this score."""
+        slopes = self.weights / self.error
+        unit = 1 / slopes.sum(-1)
+        estimate = (slopes * self.benefit).sum(-1) * unit
+
+        def excess(steps: Array, i: Array) -> Array:
+            shift = estimate[i] + steps * unit[i]
+            t = (self.benefit[i] - shift[:, None]) / self.error[i]
+            scores = np.column_stack([t_score(t[:, stage], self.df[i, stage]) for stage in (0, 1)])
+            scores[self.is_open[i] & (side * scores > 0)] = 0
+            rows, stages = np.nonzero(self.is_extreme[i])
+            if len(rows):
+                tables = self.tables[i[rows], stages]
+                scores[rows, stages] = side * _exact_score(tables, side * shift[rows])
+            return score[i] - (self.weights[i] * scores).sum(-1)
+
+        # With known variances the root would be at exactly -score.
+        return estimate + unit * increasing_root(excess, -score - 0.5, -score + 0.5)
 
 
 def dose_effects(
@@ -160,12 +187,17 @@ def dose_effects(
         is_open = seen & (side * unbounded < 0)
         is_endless = known & (is_open == seen).all(-1)
         found[is_endless] = -np.inf if side > 0 else np.inf
-        variance = error**2
+        variance, tables = error**2, np.zeros((*shape, 4))
         for i, compared in enumerate(comparisons):
             variance[..., i] += _further_variance(compared, side, constant)
+            if side and (own := compared.tables(side)) is not None:
+                tables[..., i, :] = own
+        is_extreme = seen & (side * unbounded > 0) & tables.any(-1)
         if (rows := known & ~is_endless).any():
-            evidence = [part[rows] for part in (is_open, weights, benefit, np.sqrt(variance), df)]
-            found[rows] = _benefit_at(side * limit[rows], *evidence)
+            parts = weights, benefit, np.sqrt(variance), df, is_open, is_extreme, tables
+            evidence = _Evidence(*(part[rows] for part in parts))
+            found[rows] = evidence.benefit_at(side * limit[rows], side)
+    estimate = np.clip(estimate, lower, upper)  # half events can leave it beyond an exact limit
 
     first, second = np.moveaxis(np.where(seen, benefit, np.nan), -1, 0)
     se1, se2 = np.moveaxis(np.where(seen, error, np.nan), -1, 0)

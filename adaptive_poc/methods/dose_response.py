@@ -13,52 +13,14 @@ from scipy.special import softmax
 from adaptive_poc.core.models import FAMILIES, Array, Model
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.core.summary import Summarised, listed
+from adaptive_poc.methods.binomial_fit import binomial_fit, binomial_stages
+from adaptive_poc.methods.joining import joined, quadratic_form
 from adaptive_poc.numerics.bounded_fit import fit_bounded
 from adaptive_poc.numerics.fitting import Fit
 
 _GRID = 50  # intervals of the dose range, in the first of which a target is reached...
 _HALVINGS = 20  # ...and how often that interval is halved
-
-
-def _quadratic_form(matrix: Array, vector: Array) -> Array:
-    """v' M v, for each trial."""
-    return np.einsum("...i,...ij,...j->...", vector, matrix, vector)
-
-
-def joined(stages: Sequence[Stage]) -> Stage:
-    """The stages as one, by least squares with a term for each dose and each stage.
-
-    So a shift between the stages does not count as an effect of dose. The means are at the stages'
-    average level, and ``ss`` gains what the stages disagree by.
-    """
-    doses = np.unique(np.concatenate([stage.doses for stage in stages]))
-    zero = np.zeros(())
-    within = evidence = weights = level = total = n = zero
-    origin = stages[0].means[..., :1]  # so that a large common offset costs no digits
-    for stage in stages:
-        place = 1.0 * (stage.doses[:, None] == doses)  # from the stage's doses to all of them
-        y = stage.means - origin
-        w = stage.precision.sum(-1)
-        # The precision that is left once the stage's own level is estimated.
-        centred = stage.precision - w[..., None] * (w / w.sum(-1, keepdims=True))[..., None, :]
-        within = within + place.T @ centred @ place
-        evidence = evidence + np.einsum("...ij,...j->...i", centred, y) @ place
-        weights = weights + w @ place
-        level = level + (w * y).sum(-1, keepdims=True)
-        total = total + stage.ss + _quadratic_form(centred, y)
-        n = n + stage.n @ place
-    shares = weights / weights.sum(-1, keepdims=True)
-    covariance = np.linalg.inv(within + weights[..., None] * shares[..., None, :])
-    means = np.einsum("...ij,...j->...i", covariance, evidence + shares * level)
-    return Stage(
-        doses,
-        n,
-        origin + means,
-        np.maximum(total - _quadratic_form(within, means), 0),
-        covariance=covariance,
-        covariate_df=sum(stage.covariate_df + 1 for stage in stages) - 1,
-        estimates_df=stages[0].estimates_df,
-    )
+_CAN_TURN = ("quadratic", "beta")  # the families that need not rise or fall throughout
 
 
 def _parameter_count(model: Model) -> int:
@@ -238,16 +200,22 @@ def dose_response(
     """Fit each candidate within bounds to one stage or both, and weight it by exp(-AIC / 2)."""
     # Half events would otherwise give a small group without events a higher rate than a large one.
     stage = joined([stage.evened for stage in stages])
-    fits = tuple(fit_bounded(model, stage) for model in fittable(models, stage.doses))
-    aic = []
-    for fit in fits:
-        misfit = _quadratic_form(stage.precision, stage.means - fit.curve(stage.doses))
-        if sigma or stage.estimates_df is not None:
-            deviance = misfit / (sigma or 1) ** 2
-        else:
-            deviance = stage.n.sum(-1) * np.log(stage.ss + misfit)
-        aic.append(deviance + 2 * _parameter_count(fit.model))
-    return DoseResponse(stage, fits, softmax(-np.array(aic).T / 2, axis=-1))
+    fits = [fit_bounded(model, stage) for model in fittable(models, stage.doses)]
+    can_turn = [_parameter_count(fit.model) for fit in fits if fit.model.family in _CAN_TURN]
+    if outcomes := binomial_stages(stages, max(can_turn, default=0)):
+        found = [binomial_fit(fit, outcomes) for fit in fits]
+    else:
+        found = [(fit, _deviance(fit, stage, sigma)) for fit in fits]
+    aic = np.array([deviance + 2 * _parameter_count(fit.model) for fit, deviance in found])
+    return DoseResponse(stage, tuple(fit for fit, _ in found), softmax(-aic.T / 2, axis=-1))
+
+
+def _deviance(fit: Fit, stage: Stage, sigma: float | None) -> Array:
+    """Minus twice the normal log likelihood, but for a constant."""
+    misfit = quadratic_form(stage.precision, stage.means - fit.curve(stage.doses))
+    if sigma or stage.estimates_df is not None:
+        return misfit / (sigma or 1) ** 2
+    return stage.n.sum(-1) * np.log(stage.ss + misfit)
 
 
 def first_reach(doses: Array, benefit: Array, effect: float) -> Array:

@@ -33,6 +33,11 @@ class StageTests:
     def df(self) -> Array:
         return np.array(np.inf) if self.sigma else self.stage.df
 
+    @property
+    def is_approximated(self) -> bool:
+        """Whether an approximation stands in for a law that a smaller trial would get exactly."""
+        return False
+
     @cached_property
     def statistics(self) -> Array:
         return contrast_statistics(self.contrasts, self.stage, self.sigma)

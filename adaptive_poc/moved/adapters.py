@@ -40,6 +40,20 @@ can_draw = counts_stay_in_range
 counts = draw_counts
 normal = draw_means
 REPLICATIONS = 1000
+VANISHED, CLEARLY_WORSE = 0.25, 0.005
+FEW_EVENTS, FEW_COUNTS = 5, 20
+
+
+def is_too_small(design: Design, rate: float, patients: float, exposure: float = 1.0) -> str | None:
+    """The rules of thumb for Wald's tests. Now a report simulates its own level."""
+    if design.kind.has_sigma or design.event_test != "wald":
+        return None
+    if design.endpoint == "count" and patients < FEW_COUNTS:
+        return f"a group has under {FEW_COUNTS} patients."
+    events = rate * exposure if design.endpoint == "count" else min(rate, 1 - rate)
+    return (
+        f"a group can expect under {FEW_EVENTS} events." if patients * events < FEW_EVENTS else None
+    )
 
 
 def replay(

@@ -18,8 +18,10 @@ MOVED = {
     "adaptive_poc.files.trial.reading": ".moved.adapters",
     "adaptive_poc.files.trial.repeats": ".checks.repeats .files.trial.subjects",
     "adaptive_poc.files.trial.selection": ".files.trial.subjects",
+    "adaptive_poc.reports.dose_report": ".trials.result",
     "adaptive_poc.reports.trial_plots": ".reports.method_plots",
     "adaptive_poc.reports.trial_tables": ".reports.model_tables",
+    "adaptive_poc.trials.harm": ".moved.adapters",
     "adaptive_poc.trials.trail": ".checks.trail",
     "adaptive_poc.trials.variances": ".checks.variances",
     "analysis.index": ".publishing.index",
@@ -50,9 +52,7 @@ MOVED = {
     "adaptive_poc.simulation.drawing": ".moved.adapters .endpoints.count .simulation.batch",
     "adaptive_poc.trials.columns": ".core.columns",
     "adaptive_poc.trials.result": ".core.concerns",
-    "adaptive_poc.trials.warnings": (
-        ".checks.results .moved.adapters .endpoints.events .endpoints.count"
-    ),
+    "adaptive_poc.trials.warnings": ".checks.results .moved.adapters",
     "adaptive_poc.trials.words": ".core.summary",
     "analysis.moved": ".moved.table .moved.finder",
     # Release 0.1.0

@@ -11,7 +11,7 @@ from scipy.special import comb, gammaln
 from adaptive_poc.core.models import Array
 from adaptive_poc.numerics.scores import score_of
 
-_TIE = 1e-9  # statistics this close are equal but for rounding
+TIE = 1e-9  # statistics this close are equal but for rounding
 _BLOCK = 100_000  # trials times tables that are worked on at once
 
 
@@ -68,6 +68,6 @@ def mid_p_scores(
         for rows in np.split(alike, range(step, len(alike), step)):
             lead = statistic(coefficients[rows, :, :k] @ listed.astype(float)) - observed[rows]
             chance = _probabilities(listed, n[rows, :k], total)
-            beyond = ((lead > _TIE) * 1.0 + (lead >= -_TIE)) / 2
+            beyond = ((lead > TIE) * 1.0 + (lead >= -TIE)) / 2
             above[rows], below[rows] = (chance * beyond).sum(-1), (chance * (1 - beyond)).sum(-1)
     return np.where(above <= below, score_of(above), -score_of(below))

@@ -8,12 +8,14 @@ from adaptive_poc.methods.dose_band import DoseIntervals
 from adaptive_poc.reports import trial_tables as tables
 from adaptive_poc.reports.display import Shown, heading, say, table
 from adaptive_poc.reports.output import Section
+from adaptive_poc.trials.disagreements import disagreements
 from adaptive_poc.trials.result import TrialResult
 
 # The least and the most, in percent, that notebook 07 measures for a nominal 90% at the doses
 # studied and at the target dose; a test holds the two together.
 MEASURED_COVERAGE = {"curve": (91, 98), "target dose": (93, 99)}
-_NEXT_TO_PLACEBO = 0.01  # of the lowest dose: an end below it says only that the rise may be sudden
+# The same for the least coverage of the dose with the best estimate, by the number of active doses.
+BEST_DOSE_COVERAGE = {4: 88, 8: 80}
 OURS = "These methods are this software's addition to the paper, and are not peer reviewed."
 
 
@@ -49,6 +51,19 @@ def _effects_table(result: TrialResult) -> pd.DataFrame:
     return frame
 
 
+def _best_dose(result: TrialResult) -> str:
+    """What holds for the dose that a reader picks out."""
+    few, many = BEST_DOSE_COVERAGE.values()
+    bound = ""
+    if result.dose_claims:
+        bound = " For such a dose, quote its simultaneous bound from the table of the doses' tests."
+    return (
+        "That is not so for a dose that is picked for looking best, whose limits tend to lie too "
+        f"high: in our simulations, 90% limits covered it in as few as {few}% of trials with four "
+        f"active doses, and {many}% with eight.{bound}"
+    )
+
+
 def effects(result: TrialResult) -> Shown:
     """The table of the doses' effects."""
     design = result.design
@@ -58,10 +73,9 @@ def effects(result: TrialResult) -> Shown:
         f"{100 * result.dose_effects.level:g}% confidence{design.kind.level_caveat}, whatever was "
         "adapted."
     ]
-    if result.dose_claims:
-        caption.append(
-            "“Shown to work” also allows for the number of doses, so it can differ from the limits."
-        )
+    if len(result.dose_effects.doses) > 1:
+        caption.append(_best_dose(result))
+    caption += disagreements(result)
     if result.stage2:
         caption.append("Stage 2's own estimate is free of selection.")
     return table(_effects_table(result), " ".join([*caption, design.scale.error_remark + OURS]))
@@ -79,18 +93,6 @@ def cost_of_stopping(result: TrialResult) -> Shown:
         "learn about the doses, and cannot undo the signal.",
         lead="What stopping costs.",
     )
-
-
-def target_interval(result: TrialResult, found: DoseIntervals | None) -> list[str]:
-    """A sentence on the target dose's interval, if there is one."""
-    if found is None or not result.design.relevant_benefit:
-        return []
-    if np.isnan(found.target_dose[0]):
-        return ["Even the upper limit stays below the relevant effect."]
-    low, high = ("beyond the range" if np.isnan(d) else f"{d:.3g}" for d in found.target_dose)
-    if found.target_dose[0] < _NEXT_TO_PLACEBO * result.stage1.doses[1]:
-        low = "just above 0"
-    return [f"Its approximate {100 * found.level:g}% interval runs from {low} to {high}."]
 
 
 def _band_text() -> Shown:
@@ -121,8 +123,8 @@ def details(result: TrialResult, intervals: DoseIntervals | None) -> Section:
             "primary test's, and never changes its decision: a signal can be shown while no one "
             "dose is, and the reverse. The bounds are more cautious than the tests, so a dose can "
             "be shown to work while its bound is not a benefit. The estimates use the stages as "
-            "they stand, and flatter a dose that was kept for looking good; the limits and the "
-            "bounds allow for that."
+            "they stand, and flatter a dose that was kept for looking good; the bounds allow for "
+            "that."
         )
         caption = (
             f"The doses' tests. With {100 * (1 - design.alpha):g}% confidence all the one-sided "
@@ -130,7 +132,7 @@ def details(result: TrialResult, intervals: DoseIntervals | None) -> Section:
         )
         if result.efficacy:
             caption += (
-                " Each set of doses has the primary test's efficacy boundary, and the p-values are "
+                " Each set of doses has the primary test's Stage 1 boundary, and the p-values are "
                 "those of stagewise ordering."
             )
         yield table(tables.claims_table(result), caption)

@@ -98,7 +98,7 @@ def _steps(design: Design, trial: ExampleTrial) -> list[str]:
     steps = [f"Stage 1 gives {_means(design, trial.means1, every)}{alone(trial.p1)}."]
     if trial.crossed:
         steps.append(
-            f"That crosses the efficacy boundary of {design.stage1_level:.3g}, so the trial stops "
+            f"That crosses the stopping boundary of {design.stage1_level:.3g}, so the trial stops "
             "with a signal."
         )
     elif not kept.any():

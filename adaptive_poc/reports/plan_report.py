@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from adaptive_poc.core.columns import blank_outcome
 from adaptive_poc.files.locations import is_example
 from adaptive_poc.files.writing import csv_bytes
 from adaptive_poc.methods.dose_claims import MAX_ACTIVE_DOSES
@@ -44,6 +45,14 @@ def _wide(frame: pd.DataFrame, value: str, across: str, digits: int = 3) -> pd.D
     """Estimates with their errors: a row for each true curve, and a column for each ``across``."""
     cells = estimates(frame.rename(columns={value: "rate"}).set_index(["truth", across]), digits)
     return spread(cells, across).rename_axis("True curve")
+
+
+def _chances(found: pd.DataFrame) -> pd.DataFrame:
+    """The chance of a signal and of a benefit, by true curve."""
+    found = found.set_index("truth").rename_axis("True curve")
+    signal = found.rejection_rate.combine(found.rejection_se, with_error)
+    benefit = found.benefit_rate.combine(found.benefit_se, with_error)
+    return pd.DataFrame({"A signal": signal, "A benefit": benefit})
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +91,11 @@ class PlanReport:
                 f"Each patient drops out with chance {assumed.dropout:g}, whatever the dose and "
                 "response; all sizes count those enrolled."
             )
+            if (outcome := blank_outcome(design.columns)) is not None:
+                dropout += (
+                    f" Such a patient counts as having {'the' if outcome else 'no'} event, as the "
+                    "design says. The rates below are those of the patients who stay."
+                )
         if design.resize_power or design.futility_power:
             dropout += (
                 f" The interim rule expects {100 * design.expected_dropout:g}% of Stage 2 to give "
@@ -112,8 +126,9 @@ class PlanReport:
         yield heading("Sample size")
         yield say(
             "This is the smallest planned trial, with the design's allocation and its ratio "
-            "between the stages, whose simulated power reaches the target. An adaptive trial can "
-            "stop or be resized, so compare the designs by the patients that they enrol."
+            "between the stages, whose simulated power reaches the target. A size is rounded up as "
+            "far as its error warrants. An adaptive trial can stop or be resized, so compare the "
+            "designs by the patients that they enrol."
         )
         rows = {
             (row.truth, f"{LABELS[row.design]}, {LABELS[row.test]}"): (
@@ -200,7 +215,7 @@ class PlanReport:
         for truth in compared.truth.unique():
             yield table(cells.xs(truth), f"{truth}: the power of every test by Stage 1 size.")
         yield say(" ".join(self._about_the_tests()))
-        yield self._harm()
+        yield from self._benefit()
 
     def _about_the_tests(self) -> Iterator[str]:
         design = self.plan.design
@@ -212,18 +227,22 @@ class PlanReport:
         if self.plan.assumptions.target == ANY_DOSE:
             yield "“Any dose” is the chance that the closed test shows some dose to beat placebo."
 
-    def _harm(self) -> Shown:
-        rows = {
-            row.truth: "no rejections"
-            if np.isnan(row.share_on_harm)
-            else with_error(row.share_on_harm, row.mc_se)
-            for row in self.plan.harm.itertuples()
-        }
-        caption = (
-            "The share of the primary test's rejections, at the planned size, that a report would "
-            "say rest on doses that did worse than placebo. The power above counts them."
+    def _benefit(self) -> Section:
+        design, harmful = self.plan.design, self.plan.under_harm
+        yield heading("A signal, and a benefit")
+        yield say(
+            "The tests are of equal means, so doses that do harm can give a signal. A report calls "
+            "a signal a benefit only if the test also rejects with constrained contrasts, which "
+            "harm cannot raise."
         )
-        return table(pd.DataFrame(rows.items(), columns=["True curve", "Share"]), caption)
+        yield table(_chances(self.plan.harm), "The chance of each, at the planned size.")
+        if not harmful.empty:
+            caption = (
+                "The same where no dose helps. The doses named have the "
+                f"{design.scale.mean.lower()} {harmful['mean'].iloc[0]:z.3g}, and the others have "
+                "placebo's. Other harmful curves can give more signals."
+            )
+            yield table(_chances(harmful), caption)
 
     def interim(self) -> Section:
         interim = self.plan.interim[self.plan.interim.n_stage1 == self.plan.design.n_stage1]

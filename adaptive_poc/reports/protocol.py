@@ -10,6 +10,7 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from adaptive_poc.core.columns import blank_outcome
 from adaptive_poc.core.models import FAMILIES, FORMULAS, Model
 from adaptive_poc.core.summary import fixed
 from adaptive_poc.files.fingerprint import design_sha256
@@ -19,7 +20,7 @@ from adaptive_poc.reports.display import with_error
 from adaptive_poc.reports.trial_tables import software
 from adaptive_poc.simulation.assumptions import NO_EFFECT
 from adaptive_poc.simulation.planning import Plan
-from adaptive_poc.trials.harm import CLEARLY_WORSE, VANISHED
+from adaptive_poc.trials.harm import benefit_test
 from adaptive_poc.trials.words import and_list, test_name
 
 # What Markdown would act on. An underscore does nothing inside a word.
@@ -56,6 +57,7 @@ def _sizes(plan: Plan) -> Iterator[dict[str, str]]:
     """For each true curve: the power and the mean size as planned, and the size it needs."""
     at_plan = plan.expected_size.n_stage1 == plan.design.n_stage1
     patients = plan.expected_size[at_plan].set_index("truth").patients
+    benefit = plan.harm.set_index("truth")
     needed = {
         row.truth: f"{row.n_stage1} + {row.n_stage2}, which enrols {row.mean_patients:.0f} on "
         f"average and at most {row.max_patients}"
@@ -65,6 +67,7 @@ def _sizes(plan: Plan) -> Iterator[dict[str, str]]:
         yield {
             "truth": truth,
             "power": with_error(row.rejection_rate, row.mc_se),
+            "benefit": with_error(benefit.benefit_rate[truth], benefit.benefit_se[truth]),
             "patients": f"{patients[truth]:.0f}",
             "needed": needed.get(truth, "" if truth == NO_EFFECT else "none is large enough"),
         }
@@ -96,9 +99,9 @@ def protocol(plan: Plan) -> str:
         keeps_all=design.delta == float("inf"),
         has_claims=len(design.doses) - 1 <= MAX_ACTIVE_DOSES,
         is_conditional=design.event_test != "wald",
-        vanished=VANISHED,
-        clearly_worse=CLEARLY_WORSE,
         test=test_name(design.primary),
+        benefit_test=test_name(benefit_test(design)),
+        blank_outcome=blank_outcome(design.columns),
         noise=design.kind.noise_text(first.sigma, first.dispersion, first.exposure),
         sizes=_sizes(plan),
         short=list(power.index[power < plan.assumptions.target_power]),

@@ -19,8 +19,9 @@ def _advice(result: TrialResult) -> Shown:
             lead="The recommendation is withheld.",
         )
     follows = "This follows from the design's pre-specified rule."
-    if result.crossed and result.rests_on_harm:
-        return say(f"{follows} The signal is no evidence of benefit.", lead="Stop the trial.")
+    if result.crossed and not result.benefit:
+        signal = "The trial shows that the response depends on the dose. No benefit is shown."
+        return say(f"{follows} {signal}", lead="Stop the trial.")
     if result.planned is None:
         reason = "efficacy" if result.crossed else "futility"
         return say(follows, lead=f"Stop the trial for {reason}.")

@@ -160,6 +160,8 @@ def trial_record(
     record |= _amct_records(result)
     if result.reject is not None:
         record["decision"] = {"test": design.primary.test, "reject": result.reject}
+        if result.benefit is not None:
+            record["decision"]["benefit"] = result.benefit
         if result.rests_on_harm:
             record["decision"]["rests_on_harm"] = True
     if result.dose_effects:

@@ -10,7 +10,7 @@ from adaptive_poc.core.models import Array
 from adaptive_poc.methods.dose_band import DoseIntervals
 from adaptive_poc.reports.style import COLOURS, GREY, journal_style, label, legend, look, panels
 from adaptive_poc.reports.trial_tables import effect_name
-from adaptive_poc.trials.result import TrialResult
+from adaptive_poc.trials.result import TrialResult, target_is_anywhere
 
 _OPEN_END = 1.3  # an infinite limit is drawn to this multiple of the farthest finite one
 
@@ -62,7 +62,7 @@ def dose_figure(
         entries[f"Approximate {100 * intervals.level:g}% band"] = band
     if effect := design.relevant_benefit:
         entries["Relevant effect"] = ax.axhline(float(shown(effect)), **look(1, marker=""))
-        if result.target_dose is not None:
+        if result.target_dose is not None and not target_is_anywhere(result):
             point = round(result.target_dose, 5), shown(effect)
             (entries["Target dose"],) = ax.plot(
                 *point, "D", color=COLOURS[1], markersize=6, zorder=6

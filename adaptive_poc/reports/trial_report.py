@@ -35,7 +35,13 @@ from adaptive_poc.reports.recommendation import recommendation
 from adaptive_poc.reports.record import trial_record
 from adaptive_poc.reports.trail_report import trail_line, trail_section
 from adaptive_poc.simulation.supplement import Supplement
-from adaptive_poc.trials.result import TrialResult, accepted_text, decision, dose_sentences
+from adaptive_poc.trials.result import (
+    TrialResult,
+    accepted_text,
+    decision,
+    dose_sentences,
+    target_interval,
+)
 from adaptive_poc.trials.words import LABELS
 
 FOR_SPONSOR = "recommendation.html"
@@ -76,7 +82,7 @@ class TrialReport:
         result, (outcome, grounds) = self.result, decision(self.result)
         serious = [str(finding) for finding in result.checks if finding.is_open]
         settled = [accepted_text(finding) for finding in result.checks if finding.accepted]
-        sentences = dose_sentences(result) + dose_report.target_interval(result, self.intervals)
+        sentences = dose_sentences(result) + target_interval(result, self.intervals)
         return together(
             alert(f"Serious warning{'s' * (len(serious) > 1)}", serious) if serious else None,
             say(grounds, lead=f"{outcome} {_ON_EXAMPLE}" if self._is_example else outcome),
@@ -89,7 +95,9 @@ class TrialReport:
 
     def notes(self) -> Shown:
         """How to settle the open doubts, and the routine warnings."""
-        routine = [str(finding) for finding in self.result.checks if not finding.serious]
+        routine = [
+            str(finding) for finding in self._supplement.with_level.checks if not finding.serious
+        ]
         return together(
             self._to_settle(), together(heading("Notes"), bullets(routine)) if routine else None
         )
@@ -188,7 +196,7 @@ class TrialReport:
             f"{shared} among the doses that remain."
         )
         if result.crossed:
-            yield say("The trial crossed its efficacy boundary, so this rule binds no Stage 2.")
+            yield say("The trial crossed its boundary for stopping, so this rule binds no Stage 2.")
         rule = tables.dose_rule_table(result.stage1, result.selection, design.sign, design.scale)
         digits = design.scale.mean_digits(tables.response_digits(result.stage1))
         yield table(rule, "Which doses go on, and why.", digits)
@@ -323,7 +331,7 @@ class TrialReport:
 
     def files(self) -> dict[str, bytes]:
         """What is saved beside the report."""
-        record = trial_record(self.result, self.data, self.intervals)
+        record = trial_record(self._supplement.with_level, self.data, self.intervals)
         files = {"results.json": f"{json.dumps(record, indent=2, allow_nan=False)}\n".encode()}
         if self.result.stage2 is None:
             files[FOR_SPONSOR] = recommendation(self.result)

@@ -11,6 +11,7 @@ from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array, Model
 from adaptive_poc.methods.dose_claims import MAX_ACTIVE_DOSES
 from adaptive_poc.methods.dose_response import first_reach
+from adaptive_poc.simulation.batch import as_analysed
 from adaptive_poc.simulation.engine import Scenario
 from adaptive_poc.simulation.procedures import ANY_DOSE
 from adaptive_poc.trials.design import Design, check_shape
@@ -139,7 +140,7 @@ class Assumptions:
         if isinstance(self.curves(design).get(scenario.truth), Model):
             doses = np.linspace(0, doses[-1], _FINE_GRID)
             means = self.means(scenario.truth, design, doses)
-        curve = design.sign * design.scale.link(means)
+        curve = design.sign * design.scale.link(as_analysed(design, means, self.dropout)[0])
         return float(first_reach(doses, curve - curve[0], design.relevant_benefit or np.inf))
 
     def stage1_sizes(self, design: Design) -> list[int]:

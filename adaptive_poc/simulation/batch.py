@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.random import Generator
 
+from adaptive_poc.core.columns import blank_outcome
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage, pool
 from adaptive_poc.endpoints.base import Truth
@@ -30,6 +31,12 @@ def after_dropout(rng: Generator, n: Array, dropout: float, count: int) -> Array
     """The group sizes when each patient is lost with the same chance."""
     stay = rng.binomial(n, 1 - dropout, (count, n.shape[-1]))
     return np.asfortranarray(np.maximum(stay, np.minimum(n, _LAST_PATIENTS)))
+
+
+def as_analysed(design: Design, means: Array, dropout: float) -> tuple[Array, float]:
+    """The true means and the dropout, once any blanks have been counted as an outcome."""
+    outcome = blank_outcome(design.columns)
+    return (means, dropout) if outcome is None else (means + dropout * (outcome - means), 0.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from tqdm import tqdm
 from adaptive_poc.core import checks
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.summary import Summarised
-from adaptive_poc.simulation.batch import Trials
+from adaptive_poc.simulation.batch import Trials, as_analysed
 from adaptive_poc.simulation.procedures import PAPER_TESTS, Procedure
 from adaptive_poc.simulation.workers import run_tasks
 from adaptive_poc.trials.design import Design
@@ -43,7 +43,8 @@ class Scenario:
         Scenarios that name the same stream share their random numbers. By default each has its
         own, named after its label and sizes.
     dropout : float
-        Each patient's chance of giving no response.
+        Each patient's chance of giving no response. If the design counts a blank as an outcome,
+        such a patient has that outcome.
     dispersion, exposure : float
         For counts: the k of the variance mean + k mean^2, and each patient's exposure.
 
@@ -92,7 +93,8 @@ class Scenario:
         >>> rise.trials(design, count=100, seed=1).stage1.means.shape
         (100, 3)
         """
-        means = self._checked_means(design)
+        dropout = self.dropout and checks.number("dropout", self.dropout, 0, 1)
+        means, dropout = as_analysed(design, self._checked_means(design), dropout)
         name = self.stream or f"{self.truth}/{self.n_stage1}/{self.n_stage2}"
         stream = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8], "big")
         return Trials(
@@ -101,7 +103,7 @@ class Scenario:
             sigma=checks.number("sigma", self.sigma, above=0),
             count=count,
             seed=(seed, stream, chunk),
-            dropout=self.dropout and checks.number("dropout", self.dropout, 0, 1),
+            dropout=dropout,
             dispersion=self.dispersion and checks.number("dispersion", self.dispersion, above=0),
             exposure=checks.number("exposure", self.exposure, above=0),
         )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from adaptive_poc.core import checks
+from adaptive_poc.core.columns import blank_outcome
 from adaptive_poc.core.models import Array
 from adaptive_poc.simulation.assumptions import MULTIPLES
 from adaptive_poc.simulation.batch import Trials
@@ -23,6 +24,11 @@ def as_run(result: TrialResult) -> Design:
     design, doses = result.design, tuple(result.stage1.doses)
     ratios = design.ratios(doses)
     return replace(design, doses=doses, allocation=None if ratios is None else tuple(ratios))
+
+
+def lost_in_stage2(design: Design) -> float:
+    """The expected dropout. Blanks that count as an outcome are in the observed rates already."""
+    return design.expected_dropout if blank_outcome(design.columns) is None else 0.0
 
 
 def can_simulate(result: TrialResult) -> bool:
@@ -56,7 +62,7 @@ def _power(
         count=count,
         seed=(seed,),
         observed=stage1,
-        dropout=design.expected_dropout,
+        dropout=lost_in_stage2(design),
         dispersion=stage1.dispersion,
         exposure=stage1.exposure,
     )

@@ -1,4 +1,4 @@
-"""What a trial of the planned size can say of its doses: claims, estimates, a target, and harm.
+"""What a trial of the planned size can say of its doses: claims, estimates and a target.
 
 ``dose_outcomes`` lists what to count, and each table reads its part of that one simulation.
 """
@@ -13,11 +13,9 @@ from adaptive_poc.core.models import Array
 from adaptive_poc.methods.dose_claims import MAX_ACTIVE_DOSES
 from adaptive_poc.methods.dose_response import dose_response, fittable
 from adaptive_poc.simulation.assumptions import Assumptions
-from adaptive_poc.simulation.batch import Trials
+from adaptive_poc.simulation.batch import Trials, as_analysed
 from adaptive_poc.simulation.engine import Outcome, Simulation
-from adaptive_poc.simulation.procedures import primary_procedures
 from adaptive_poc.trials.design import Design
-from adaptive_poc.trials.harm import rests_on_harm
 
 _TARGET_COLUMNS = ["truth", "true_dose", "found", "found_se", "mean", "mean_se", "rmse"]
 _POWERS = (0, 1, 2)  # their means give the share of trials with a value, its mean and its variance
@@ -56,18 +54,9 @@ def _covers(index: int, trials: Trials) -> Array:
     return (effects.lower[:, index] <= benefit) & (benefit <= effects.upper[:, index])
 
 
-def _rejects(trials: Trials) -> Array:
-    primary, _ = primary_procedures(trials.design)
-    return trials.once((primary,), lambda: primary(trials))
-
-
-def _rejects_by_harm(trials: Trials) -> Array:
-    return _rejects(trials) & rests_on_harm(trials.interim, trials.stage2, trials.contrasts2)
-
-
 def dose_outcomes(design: Design) -> dict[Any, Outcome]:
     """What the tables below need to have counted, at the planned size."""
-    outcomes: dict[Any, Outcome] = {"rejects": _rejects, "by harm": _rejects_by_harm}
+    outcomes: dict[Any, Outcome] = {}
     active = range(len(design.doses) - 1)
     if len(active) <= MAX_ACTIVE_DOSES:
         outcomes["shows", "any"] = partial(_shows, slice(None))
@@ -119,7 +108,8 @@ def target_table(design: Design, assumptions: Assumptions, study: Simulation) ->
 
 def estimate_table(design: Design, study: Simulation) -> pd.DataFrame:
     """The bias, error and coverage of each dose's estimate, in the trials that have one."""
-    true = design.sign * design.scale.link(np.array([s.means for s in study.scenarios]))
+    means = [as_analysed(design, np.array(s.means), s.dropout)[0] for s in study.scenarios]
+    true = design.sign * design.scale.link(np.array(means))
     parts = []
     for i, dose in enumerate(design.doses[1:]):
         errors = _moments(study, "error", i)
@@ -138,12 +128,3 @@ def estimate_table(design: Design, study: Simulation) -> pd.DataFrame:
         }
         parts.append(pd.DataFrame(columns))
     return _by_truth(parts)
-
-
-def harm_table(study: Simulation) -> pd.DataFrame:
-    """The share of the primary test's rejections that a report would say rest on harm."""
-    rejects, by_harm = (study.rate(name).rate.droplevel(1) for name in ("rejects", "by harm"))
-    share = by_harm / rejects.where(rejects > 0)
-    error = np.sqrt(share * (1 - share) / (rejects * study.replications))
-    columns = {"rejection_rate": rejects, "share_on_harm": share, "mc_se": error}
-    return pd.DataFrame(columns).reset_index()

@@ -21,11 +21,16 @@ from adaptive_poc.simulation.evidence import (
     sensitivity_table,
     size_table,
 )
+from adaptive_poc.simulation.plan_benefit import (
+    BENEFIT_OUTCOMES,
+    harm_table,
+    harmful_curves,
+    under_harm,
+)
 from adaptive_poc.simulation.plan_doses import (
     dose_outcomes,
     dose_table,
     estimate_table,
-    harm_table,
     target_table,
 )
 from adaptive_poc.simulation.procedures import ANY_DOSE, Procedure, primary_procedures
@@ -64,8 +69,8 @@ class Plan(Summarised):
         one, and the mean and root mean squared error of those found. Empty without a relevant
         effect.
     harm : DataFrame
-        At the planned size, the share of the primary test's rejections that a report would say
-        rest on a worse outcome.
+        At the planned size, the chance of a signal and of a benefit, and the share of the signals
+        that are no benefit while some dose did worse than placebo.
     estimates : DataFrame
         At the planned size: the bias and the root mean squared error of each dose's estimated
         benefit, on the scale of the analysis, and the coverage of its limits.
@@ -77,6 +82,8 @@ class Plan(Summarised):
         One simulated trial under each of the first few true curves.
     design_file : str or None
         The name of the file that holds the design and the true curves, if one does.
+    under_harm : DataFrame
+        The same as ``harm``, for curves under which some doses do harm and none helps.
 
     Examples
     --------
@@ -102,6 +109,7 @@ class Plan(Summarised):
     total_size: pd.DataFrame = field(default_factory=pd.DataFrame)
     examples: tuple[ExampleTrial, ...] = ()
     design_file: str | None = None
+    under_harm: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def primary_tests(self) -> dict[str, str]:
@@ -178,8 +186,15 @@ class Plan(Summarised):
             lines.append(
                 f"{row.truth}: power {power} as planned, with "
                 f"{expected.patients[row.truth]:.0f} patients on average; the target needs {size}."
+                + self._to_show_a_benefit(row.truth)
             )
         return lines
+
+    def _to_show_a_benefit(self, truth: str) -> str:
+        if self.harm.empty:
+            return ""
+        power = self.harm.set_index("truth").benefit_rate[truth]
+        return f" As planned, the power to show a benefit is {fixed(power, 2)}."
 
     def summary(self) -> str:
         return "\n".join([*self.sentences(), *(f"Note: {note}" for note in self.checks)])
@@ -258,7 +273,7 @@ def plan_design(
     )
 
     common, of_doses = _outcomes_at_every_size(design, assumptions), dose_outcomes(design)
-    planned = run(scenarios, common | of_doses)
+    planned = run(scenarios, common | of_doses | BENEFIT_OUTCOMES)
     studies, doses = [part_of(planned, common)], part_of(planned, of_doses)
     if at_other_sizes:
         studies.append(run(at_other_sizes, common))
@@ -280,9 +295,10 @@ def plan_design(
         expected_size=by_size["expected_size"],
         doses=claims,
         target_dose=target_table(design, assumptions, doses),
-        harm=harm_table(doses),
+        harm=harm_table(planned),
         estimates=estimate_table(design, doses),
         sensitivity=sensitivity_table(design, assumptions, tests[0], planned, run),
         total_size=size_table(design, assumptions, scenarios),
         examples=tuple(examples),
+        under_harm=under_harm(list(harmful_curves(design, scenarios)), run),
     )

@@ -17,6 +17,11 @@ from adaptive_poc.trials.design import Design
 
 LARGEST_GROUP = 10_000  # where the search gives up
 _FREE_GUESSES = 4  # after these, the least step doubles with each further one
+_SLOPE_STEPS = (
+    1.1,
+    1.3,
+    1.6,
+)  # the least, usual and most ratio of sizes over which a slope is taken
 _ABOVE_LEVEL, _BELOW_ONE = 1.01, 1 - 1e-6  # keep a power where a guess can be made from it
 
 
@@ -63,6 +68,80 @@ def _enrolled(
     return {"mean_patients": mean, "max_patients": most}
 
 
+class _PowerCurves:
+    """One test's power by true curve and Stage 1 size, in blocks. Each is simulated only once."""
+
+    def __init__(
+        self,
+        design: Design,
+        test: Procedure,
+        run: Callable[..., Simulation],
+        known: Mapping[tuple[str, int], float],
+    ) -> None:
+        self.design, self.test, self.run, self.known = design, test, run, dict(known)
+        self.block = block(design)
+
+    def at(self, wanted: Mapping[Scenario, int]) -> dict[Scenario, float]:
+        """The power of each scenario at its own number of blocks."""
+        sized = {s: resized(s, self.design, self.block * m) for s, m in wanted.items()}
+        if new := [s for s in sized.values() if (s.truth, s.n_stage1) not in self.known]:
+            self.known |= self.run(new, [self.test]).rate(self.test).rate.to_dict()
+        return {s: self.known[own.truth, own.n_stage1] for s, own in sized.items()}
+
+    def further(self, scenario: Scenario, blocks: int, side: int) -> int:
+        """A size far enough to one side to show the slope; if possible, one that is simulated."""
+        near, usual, far = (blocks * step**side for step in _SLOPE_STEPS)
+        sizes = [
+            n // self.block
+            for truth, n in self.known
+            if truth == scenario.truth and n % self.block == 0
+        ]
+        at_hand = [m for m in sizes if min(near, far) <= m <= max(near, far)]
+        fresh = max(side * int(np.ceil(side * usual)), fewest_blocks(self.design))
+        return min(at_hand, key=lambda m: abs(m - usual), default=fresh)
+
+
+def _smallest(
+    curves: _PowerCurves, scenarios: list[Scenario], target: float
+) -> dict[Scenario, int]:
+    """For each scenario that can reach the target, the fewest blocks with which it does."""
+    seen: dict[Scenario, dict[int, float]] = {scenario: {} for scenario in scenarios}
+    while todo := {s: m for s in scenarios if (m := _next_group(seen[s], curves.design, target))}:
+        for scenario, power in curves.at(todo).items():
+            seen[scenario][todo[scenario]] = power
+    enough = {
+        s: [m for m, power in powers.items() if power >= target] for s, powers in seen.items()
+    }
+    return {scenario: min(sizes) for scenario, sizes in enough.items() if sizes}
+
+
+def _errors(
+    curves: _PowerCurves, found: Mapping[Scenario, int], assumptions: Assumptions
+) -> dict[Scenario, float]:
+    """The standard error of each size: that of a power, over the power curve's own slope there.
+
+    The slope is that of the power's normal score, against the logarithm of the size.
+    """
+    target, count = assumptions.target_power, assumptions.replications
+    density = np.exp(-(ndtri(target) ** 2) / 2) / np.sqrt(2 * np.pi)
+    score_error = np.sqrt(target * (1 - target) / count) / density
+    below, above = ({s: curves.further(s, m, side) for s, m in found.items()} for side in (-1, 1))
+    low, high = curves.at(below), curves.at(above)
+    errors = {}
+    for scenario, blocks in found.items():
+        scores = ndtri(np.clip([low[scenario], high[scenario]], 0.5 / count, 1 - 0.5 / count))
+        slope = (scores[1] - scores[0]) / np.log(above[scenario] / below[scenario])
+        errors[scenario] = blocks * score_error / max(slope, score_error)  # at most the size itself
+    return errors
+
+
+def _rounded_up(blocks: int, error: float) -> int:
+    """To a multiple of the largest of 1, 2, 5, 10, 20, ... blocks that is within the error."""
+    steps = [digit * 10**power for power in range(len(str(blocks))) for digit in (1, 2, 5)]
+    step = max((step for step in steps if step <= error), default=1)
+    return step * int(np.ceil(blocks / step))
+
+
 def sample_sizes(
     design: Design,
     assumptions: Assumptions,
@@ -75,27 +154,21 @@ def sample_sizes(
 
     ``known`` holds the powers that are simulated already, by true curve and Stage 1 size.
     """
-    k, target, powers_by_size = block(design), assumptions.target_power, dict(known)
-    seen: dict[Scenario, dict[int, float]] = {scenario: {} for scenario in scenarios}
-    while todo := {s: m for s in scenarios if (m := _next_group(seen[s], design, target))}:
-        new = [resized(s, design, k * m) for s, m in todo.items() if (s.truth, k * m) not in known]
-        if new:
-            powers_by_size |= run(new, [test]).rate(test).rate.to_dict()
-        for scenario, m in todo.items():
-            seen[scenario][m] = powers_by_size[scenario.truth, k * m]
-
-    # The delta method on the same straight line turns the error of a power into that of a size.
-    z = ndtri(target)
-    power_se = np.sqrt(target * (1 - target) / assumptions.replications)
-    relative_se = 2 * power_se * np.sqrt(2 * np.pi) * np.exp(z**2 / 2) / (z - ndtri(design.alpha))
-    rows = []
-    for scenario, powers in seen.items():
+    curves = _PowerCurves(design, test, run, known)
+    found = _smallest(curves, scenarios, assumptions.target_power)
+    errors = _errors(curves, found, assumptions)
+    blocks = {scenario: _rounded_up(m, errors[scenario]) for scenario, m in found.items()}
+    powers, rows = curves.at(blocks), []
+    for scenario in scenarios:
         row: dict[str, Any] = {"truth": scenario.truth, "design": test.design, "test": test.test}
-        if m := min((m for m, power in powers.items() if power >= target), default=None):
-            sized, power = resized(scenario, design, k * m), powers[m]
+        if scenario in blocks:
+            sized, power = (
+                resized(scenario, design, curves.block * blocks[scenario]),
+                powers[scenario],
+            )
             total = sized.n_stage1 + sized.n_stage2
             row |= {"n_stage1": sized.n_stage1, "n_stage2": sized.n_stage2, "n_total": total}
-            row |= {"n_total_se": total * relative_se, "power": power}
+            row |= {"n_total_se": errors[scenario] * total / blocks[scenario], "power": power}
             row["mc_se"] = np.sqrt(power * (1 - power) / assumptions.replications)
             row |= _enrolled(design, sized, test, run)
         rows.append(row)

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import pandas as pd
 
+from adaptive_poc.checks.level import own_level
 from adaptive_poc.methods.dose_band import DoseIntervals
 from adaptive_poc.simulation.outlook import can_simulate, conditional_power, predictive_power
-from adaptive_poc.trials.intervals import dose_intervals, why_no_intervals
 from adaptive_poc.trials.result import TrialResult
 
 _TRIALS = 10_000  # behind each value of the outlook
@@ -16,14 +16,19 @@ _MANY_MODELS, _FEWER_TRIALS = 8, 2000  # with more models, the outlook rests on 
 
 @dataclass(frozen=True, eq=False)
 class Supplement:
-    """The intervals and the outlook. Each is worked out once, when it is asked for."""
+    """The level, the intervals and the outlook. Each is worked out once, when it is asked for."""
 
     result: TrialResult
 
     @cached_property
+    def with_level(self) -> TrialResult:
+        """The result with its simulated level among its warnings, if it is of events or counts."""
+        return self.result.warned(own_level(self.result))
+
+    @property
     def intervals(self) -> DoseIntervals | None:
         """The intervals of the curve and of the target dose."""
-        return None if why_no_intervals(self.result) else dose_intervals(self.result)
+        return self.result.intervals
 
     @property
     def why_no_outlook(self) -> str | None:

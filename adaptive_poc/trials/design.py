@@ -122,7 +122,7 @@ class Design:
     rows, arms : mapping
         The values that a row must have in some columns; the dose, or "exclude", for some labels.
     event_test : {"wald", "conditional"}
-        For a binary endpoint without covariates, how its stages and doses are tested.
+        For events or counts without covariates, how the stages and the doses are tested.
     expected_dropout : float
         The share of Stage 2's patients that the rule expects to give no response.
     reserve_doses : sequence of float
@@ -458,7 +458,7 @@ class Design:
     @property
     def kind(self) -> Endpoint:
         """The object that knows all about the design's kind of response."""
-        return EVENT_TESTS[self.event_test] or ENDPOINTS[self.endpoint]
+        return EVENT_TESTS[self.event_test].get(self.endpoint) or ENDPOINTS[self.endpoint]
 
     @property
     def scale(self) -> Scale:

@@ -16,6 +16,15 @@ def closed_test(design: Design, stage1: Stage, stage2: Stage, was_run: Array | b
     return _kind_of_test(design)(first, second, *design.combination(design.primary.across))
 
 
+def is_shown_alone(design: Design, stages: list[Stage], dose: float) -> bool:
+    """Whether one trial's closed test would show a dose to work, were it the only one."""
+    only = np.array([dose])
+    first = Comparisons(stages[0], only, design.sigma)
+    second = Comparisons(stages[-1], only, design.sigma, was_run=len(stages) > 1)
+    test = _kind_of_test(design)(first, second, *design.combination(design.primary.across))
+    return bool(test.claims().reject[0])
+
+
 def closed_test_of_one_stage(design: Design, stage: Stage) -> ClosedTest:
     """The same test in a non-adaptive trial."""
     only, absent = _compared(design, stage, True), _compared(design, stage, False)

@@ -16,7 +16,7 @@ from adaptive_poc.methods.dose_response import dose_response, fittable
 from adaptive_poc.methods.gmct import WITHIN
 from adaptive_poc.trials.decision import decide
 from adaptive_poc.trials.design import TESTS, Design, Primary
-from adaptive_poc.trials.harm import rests_on_harm
+from adaptive_poc.trials.harm import has_worse_dose, shows_benefit
 from adaptive_poc.trials.interim import Interim
 from adaptive_poc.trials.result import Efficacy, InterimAMCT, Stage2Design, TrialResult
 
@@ -85,6 +85,8 @@ def analyse_stages(design: Design, stage1: Stage, stage2: Stage | None = None) -
     elif rule.crosses:
         result = _with_doses(_with_early_tests(result, rule), rule, None)
     result = replace(result, efficacy=_efficacy(result, rule))
+    if result.reject:
+        result = _with_benefit(result, rule)
     return result.warned(concerns(result))
 
 
@@ -98,10 +100,10 @@ def _oriented(design: Design, stage: Stage, name: str) -> Stage:
             f"{name} does not fit endpoint = {design.endpoint!r}: Stage.from_estimates is for "
             "every endpoint but the normal one"
         )
-    if design.event_test != "wald" and stage.tally is None:
+    if design.event_test != "wald" and not (stage.tally and stage.tally.is_exchangeable):
         raise InputError(
             f"event_test = {design.event_test!r} needs the events of {name}, and not only their "
-            "estimates; give analyse a table with each group's n and events"
+            "estimates; give analyse each patient's response, or each group's n and events"
         )
     if stage.df < 1:
         raise InputError(f"{name} has no residual degrees of freedom: it needs more patients")
@@ -130,7 +132,7 @@ def _with_tests(result: TrialResult, rule: Interim, stage2: Stage) -> TrialResul
     def outcome(test: Primary) -> Any:
         return decide(rule, test, rule.tests1, second).outcome
 
-    result = replace(
+    return replace(
         result,
         stage2=stage2,
         actual=actual,
@@ -138,8 +140,6 @@ def _with_tests(result: TrialResult, rule: Interim, stage2: Stage) -> TrialResul
         agmct={(w, a): outcome(Primary("agmct", w, a)) for w in WITHIN for a in ACROSS},
         amct={name: outcome(Primary(name)) for name in result.interim_amct},
     )
-    harm = bool(result.reject and rests_on_harm(rule, stage2, actual.contrasts))
-    return replace(result, rests_on_harm=harm)
 
 
 def _with_early_tests(result: TrialResult, rule: Interim) -> TrialResult:
@@ -147,7 +147,14 @@ def _with_early_tests(result: TrialResult, rule: Interim) -> TrialResult:
     tests = [Primary("agmct", within, across) for within in WITHIN for across in ACROSS]
     found = {(t.within, t.across): decide(rule, t, rule.tests1, None).outcome for t in tests}
     agmct: dict[Any, Any] = {key: outcome for key, outcome in found.items() if outcome.reject}
-    return replace(result, agmct=agmct, rests_on_harm=bool(rests_on_harm(rule)))
+    return replace(result, agmct=agmct)
+
+
+def _with_benefit(result: TrialResult, rule: Interim) -> TrialResult:
+    """For a trial with a signal."""
+    benefit = bool(shows_benefit(rule, result.stage2))
+    on_harm = not benefit and bool(has_worse_dose(rule, result.stage2))
+    return replace(result, benefit=benefit, rests_on_harm=on_harm)
 
 
 def _efficacy(result: TrialResult, rule: Interim) -> Efficacy | None:

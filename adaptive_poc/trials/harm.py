@@ -1,7 +1,9 @@
-"""Whether a signal rests on a worse outcome.
+"""Whether a signal is a benefit.
 
 The tests are of equal means, and a contrast with a negative coefficient on an active dose grows
-when that dose does harm. So we ask what is left once no dose is allowed to be worse than placebo.
+when that dose does harm. A constrained contrast has no such coefficient. So a signal is a benefit
+if the test also rejects with those contrasts in both stages, on the trial as it was run. Where no
+dose helps, that happens no more often than the constrained test rejects under equal means.
 """
 
 from dataclasses import replace
@@ -10,61 +12,67 @@ import numpy as np
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
-from adaptive_poc.core.tally import without_harm
-from adaptive_poc.methods.dose_claims import Comparisons
-from adaptive_poc.numerics.scores import p_value, score_of, t_score
-from adaptive_poc.trials.decision import decide
+from adaptive_poc.methods.stage_tests import StageTests
+from adaptive_poc.trials.decision import Decision, decide
+from adaptive_poc.trials.design import Design, Primary
 from adaptive_poc.trials.interim import Interim
 
-# Chance alone often leaves a dose a little below placebo, and lifting it tips a narrow decision.
-# So the signal must also vanish altogether, or some dose be clearly worse.
-VANISHED = 0.25  # the p-value without the harm
-CLEARLY_WORSE = 0.005  # the one-sided p-value of a dose against placebo, in either stage
+
+def benefit_test(design: Design) -> Primary:
+    """The primary test, unless it is an AMCT that estimates sigma, which harm could still raise."""
+    primary = design.primary
+    is_covered = primary.test == "agmct" or design.sigma is not None
+    return primary if is_covered else Primary("agmct", "tippett", primary.across)
 
 
-def _without_harm(stage: Stage) -> Stage:
-    tally = stage.tally and without_harm(stage.tally, stage.n)
-    return replace(stage, means=np.maximum(stage.means, stage.means[..., :1]), tally=tally)
+def benefit_decision(rule: Interim, stage2: Stage | None) -> Decision | None:
+    """The constrained test. A Stage 2 without placebo cannot count, which may leave no test."""
+    design = replace(rule.design, contrast_kind="constrained", primary=benefit_test(rule.design))
+    constrained = replace(rule, design=design)
+
+    def tests(stage: Stage, contrasts: Array) -> StageTests:
+        return design.kind.tests_of_benefit(constrained.tests(stage, contrasts), stage)
+
+    second = None
+    if stage2 is not None and stage2.doses[0] == 0:
+        second = tests(stage2, constrained.contrasts(stage2)[0])
+    elif not design.primary.efficacy_stop:
+        return None
+    return decide(constrained, design.primary, tests(rule.stage1, constrained.contrasts1), second)
 
 
-def _has_worse_dose(stage: Stage, sigma: float | None) -> Array:
-    doses = Comparisons(stage, stage.doses[1:], sigma)
-    lowest = np.where(doses.studied, doses.statistics(), 0).min(-1)
-    return (stage.doses[0] == 0) & (p_value(t_score(-lowest, doses.df)) < CLEARLY_WORSE)
+def shows_benefit(rule: Interim, stage2: Stage | None = None) -> Array:
+    """For trials with a signal, whether it is a benefit.
+
+    A batch has a Stage 2 for every trial, but those that cross the boundary stop without it.
+    """
+    decision = benefit_decision(rule, stage2)
+    if decision is None:
+        return np.array(False)
+    if rule.stage1.means.ndim > 1:
+        return np.where(rule.crosses, decision.early, decision.reject)
+    return decision.reject
 
 
-def _early_signal_is_lost(rule: Interim, lifted: Interim) -> Array:
-    """A signal that crossed the efficacy boundary is judged by Stage 1 alone."""
-    vanished = ~lifted.tests1.reaches(rule.design.primary.within, score_of(VANISHED))
-    return ~lifted.crosses & (vanished | _has_worse_dose(rule.stage1, rule.design.sigma))
+def has_worse_dose(rule: Interim, stage2: Stage | None) -> Array:
+    """Whether some dose did worse than placebo, in a stage that was run."""
 
+    def in_stage(stage: Stage) -> Array:
+        shortfall = stage.evened.means[..., :1] - stage.evened.means
+        is_worse = (shortfall > stage.rounding[..., None]) & (stage.n > 0)
+        return is_worse.any(-1) & (stage.doses[0] == 0)
 
-def _final_signal_is_lost(
-    rule: Interim, lifted: Interim, stage2: Stage, contrasts2: Array
-) -> Array:
-    design = rule.design
-    second = lifted.tests(_without_harm(stage2), contrasts2)
-    same_boundary = replace(design.primary, efficacy_stop=design.stage1_level or None)
-
-    def rejects_at(level: float) -> Array:
-        at_level = replace(lifted, design=replace(design, alpha=level, primary=same_boundary))
-        return decide(at_level, design.primary, lifted.tests1, second).reject
-
-    worse = _has_worse_dose(rule.stage1, design.sigma) | _has_worse_dose(stage2, design.sigma)
-    lost = ~rejects_at(design.alpha)
-    if not np.any(lost & ~worse):
-        return lost
-    return lost & (worse | ~rejects_at(max(VANISHED, design.alpha)))
+    if stage2 is None:
+        return in_stage(rule.stage1)
+    was_run = ~rule.crosses if rule.stage1.means.ndim > 1 else True
+    return in_stage(rule.stage1) | (in_stage(stage2) & was_run)
 
 
 def rests_on_harm(
     rule: Interim, stage2: Stage | None = None, contrasts2: Array | None = None
 ) -> Array:
-    """For trials whose primary test rejects: whether it does so because of harm."""
-    lifted = replace(rule, stage1=_without_harm(rule.stage1))
-    if stage2 is None or contrasts2 is None:
-        return _early_signal_is_lost(rule, lifted)
-    lost = _final_signal_is_lost(rule, lifted, stage2, contrasts2)
-    if not rule.crosses.any():
-        return lost
-    return np.where(rule.crosses, _early_signal_is_lost(rule, lifted), lost)
+    """For trials with a signal: whether it is no benefit, while a dose did worse than placebo.
+
+    ``contrasts2`` is not used. Programs for earlier releases may give it.
+    """
+    return ~shows_benefit(rule, stage2) & has_worse_dose(rule, stage2)

@@ -1,7 +1,7 @@
 """The intervals of a finished trial's curve and target dose."""
 
 from adaptive_poc.core.checks import InputError
-from adaptive_poc.methods.dose_band import DoseIntervals, dose_band
+from adaptive_poc.methods.dose_band import DoseIntervals
 from adaptive_poc.trials.result import TrialResult
 
 
@@ -50,9 +50,6 @@ def dose_intervals(result: TrialResult, replications: int = 0, seed: int = 0) ->
     >>> bool(intervals.lower[-1] < result.benefits[2] < intervals.upper[-1])
     True
     """
-    design, curve, effects = result.design, result.dose_response, result.dose_effects
-    if curve is None or effects is None:
+    if result.intervals is None:
         raise InputError(f"there are no intervals: {why_no_intervals(result)}")
-    return dose_band(
-        curve, effects, design.alpha, design.fraction, design.relevant_benefit, design.sigma
-    )
+    return result.intervals

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -17,12 +18,14 @@ from adaptive_poc.methods.adaptation import (
 )
 from adaptive_poc.methods.amct import AMCTResult
 from adaptive_poc.methods.combination import Combination
+from adaptive_poc.methods.dose_band import DoseIntervals, dose_band, starts_at_placebo
 from adaptive_poc.methods.dose_claims import DoseClaims
 from adaptive_poc.methods.dose_effects import DoseEffects
 from adaptive_poc.methods.dose_response import DoseResponse, joined
 from adaptive_poc.methods.gmct import GMCTResult
 from adaptive_poc.numerics.scores import p_value
 from adaptive_poc.trials.design import Design, Primary
+from adaptive_poc.trials.harm import benefit_test
 from adaptive_poc.trials.interim import Interim
 from adaptive_poc.trials.trail import Trail
 from adaptive_poc.trials.words import and_list, describe, p_is, test_name, told_apart
@@ -153,7 +156,7 @@ class TrialResult(Summarised):
     dose_response : DoseResponse
         The candidates fitted to both stages, and their average.
     rests_on_harm : bool
-        Whether the primary test rejects only because some doses did worse than placebo.
+        Whether there is a signal but no benefit, while some dose did worse than placebo.
     dose_effects : DoseEffects
         Each dose's estimate and limits, from the stages so far.
     efficacy : Efficacy
@@ -162,6 +165,8 @@ class TrialResult(Summarised):
         If the interim's results were given, what has changed since.
     checks : tuple of Finding
         The warnings with their codes, and the reason for each that was accepted.
+    benefit : bool or None
+        With a signal, whether the test with constrained contrasts rejects too. Otherwise ``None``.
 
     Examples
     --------
@@ -197,6 +202,7 @@ class TrialResult(Summarised):
     efficacy: Efficacy | None = None
     trail: Trail | None = None
     checks: tuple[Finding, ...] = ()
+    benefit: bool | None = None
 
     def __post_init__(self) -> None:
         found = with_codes(self.warnings, self.serious_warnings, self.checks)
@@ -206,6 +212,11 @@ class TrialResult(Summarised):
     def in_doubt(self) -> bool:
         """Whether some serious warning has not been accepted."""
         return any(finding.is_open for finding in self.checks)
+
+    @property
+    def stages(self) -> list[Stage]:
+        """The stages so far."""
+        return [stage for stage in (self.stage1, self.stage2) if stage]
 
     @property
     def stop(self) -> bool:
@@ -279,10 +290,9 @@ class TrialResult(Summarised):
     @property
     def benefits(self) -> pd.Series:
         """By active dose, the plain estimate of its benefit from the stages so far."""
-        stages = [stage for stage in (self.stage1, self.stage2) if stage]
-        both = joined(stages)
+        both = joined(self.stages)
         benefits = pd.Series(both.means[1:] - both.means[0], both.doses[1:])
-        return benefits * np.nan if all(stage.is_blank for stage in stages) else benefits
+        return benefits * np.nan if all(stage.is_blank for stage in self.stages) else benefits
 
     @property
     def target_dose(self) -> float | None:
@@ -292,6 +302,16 @@ class TrialResult(Summarised):
             return None
         dose = float(self.dose_response.target_dose(effect))
         return None if np.isnan(dose) else dose
+
+    @cached_property
+    def intervals(self) -> DoseIntervals | None:
+        """The curve's band and the target dose's interval, if the trial has a curve."""
+        design, curve, effects = self.design, self.dose_response, self.dose_effects
+        if curve is None or effects is None:
+            return None
+        return dose_band(
+            curve, effects, design.alpha, design.fraction, design.relevant_benefit, design.sigma
+        )
 
     def warned(self, concerns: Iterable[Concern | Finding]) -> "TrialResult":
         """The result with further warnings. The serious ones come first.
@@ -350,11 +370,30 @@ def decision(result: TrialResult) -> tuple[str, str]:
         outcome, grounds = _early_decision(result)
     else:
         outcome, grounds = _final_decision(result) if result.stage2 else _interim_decision(result)
-    if result.rests_on_harm:
-        outcome = "The signal rests on a worse outcome, and is no evidence of benefit."
-    elif result.in_doubt:
+    if result.benefit is not None:
+        outcome += " It also shows a benefit." if result.benefit else " No benefit is shown."
+        grounds += _benefit_grounds(result)
+    if result.in_doubt:
         outcome = f"As the data stand: {outcome[0].lower()}{outcome[1:]}"
     return ("This result needs checking. " if result.in_doubt else "") + outcome, grounds
+
+
+def _benefit_grounds(result: TrialResult) -> str:
+    """What the test for a benefit was, and what it found."""
+    design, stage2 = result.design, result.stage2
+    if stage2 and stage2.doses[0] != 0 and not result.benefit:
+        return " Stage 2 has no placebo group, so it cannot show that a dose helps."
+    test = benefit_test(design)
+    name = "the same test" if test == design.primary else f"the {test_name(test)}"
+    if design.event_test != "wald":
+        name += " of each dose's own comparison with placebo"
+    verb = "rejects too" if result.benefit else "does not reject"
+    if not stage2:
+        verb = "crosses it too" if result.benefit else "does not cross it"
+    text = f" With constrained contrasts, which harm cannot raise, {name} {verb}."
+    if result.rests_on_harm:
+        text += " The signal may come from doses that did worse than placebo."
+    return text
 
 
 def _boundary(result: TrialResult) -> str:
@@ -363,7 +402,8 @@ def _boundary(result: TrialResult) -> str:
         return ""
     verb = "crosses" if found.crossed else "does not cross"
     p, level = told_apart(found.stage1_p, found.levels[0])
-    return f" Stage 1's p-value, {p}, {verb} the efficacy boundary of {level}."
+    name = "stopping" if result.benefit is False else "efficacy"
+    return f" Stage 1's p-value, {p}, {verb} the {name} boundary of {level}."
 
 
 def _early_decision(result: TrialResult) -> tuple[str, str]:
@@ -373,9 +413,10 @@ def _early_decision(result: TrialResult) -> tuple[str, str]:
         f"of no dose response at the one-sided level {design.alpha:g}.{_boundary(result)}"
     )
     if result.stage2:
-        final = "That was final: Stage 2 adds only to what is known of the doses."
+        final = "That was final: Stage 2 cannot undo the signal."
         return "The trial shows a dose-response signal.", f"{grounds} {final}"
-    return "Stop the trial for efficacy. It shows a dose-response signal.", grounds
+    stop = "Stop the trial for efficacy." if result.benefit else "Stop the trial."
+    return f"{stop} It shows a dose-response signal.", grounds
 
 
 def _final_decision(result: TrialResult) -> tuple[str, str]:
@@ -432,12 +473,46 @@ def dose_sentences(result: TrialResult) -> list[str]:
         sentences.append(f"{subject} shown to work better than placebo.")
         if shown and not result.reject:
             sentences[0] += " This is a secondary finding: the primary test decides the trial."
+        elif shown and not result.benefit:
+            sentences[0] += " This is a secondary finding, from a separate test of each dose."
     if result.dose_response is not None and design.relevant_benefit:
-        goal = f"a benefit of {design.relevant_effect or 0:g}"
-        if design.relevant_ratio:
-            goal = f"{design.scale.effect.lower()} {design.relevant_ratio:g}"
-        dose = result.target_dose
-        found = "not reached in the range" if dose is None else f"estimated as {dose:.3g}{unit}"
-        caveat = "" if result.reject or dose is None else " Without a signal, do not rely on it."
-        sentences.append(f"The target dose, the smallest with {goal}, is {found}.{caveat}")
+        sentences.append(_target_sentence(result, unit))
     return sentences
+
+
+def _target_sentence(result: TrialResult, unit: str) -> str:
+    design, dose = result.design, result.target_dose
+    goal = f"that is {design.relevant_effect or 0:g} better than placebo"
+    if design.relevant_ratio:
+        goal = f"with {design.scale.effect.lower()} {design.relevant_ratio:g}"
+    if target_is_anywhere(result):
+        return (
+            f"The trial does not locate the target dose, the smallest {goal}: its interval is the "
+            "whole range of doses."
+        )
+    found = "not reached in the range" if dose is None else f"estimated as {dose:.3g}{unit}"
+    caveat = ""
+    if dose is not None and not result.benefit:
+        lacking = "a benefit" if result.reject else "a signal"
+        caveat = f" Without {lacking}, do not rely on it."
+    return f"The target dose, the smallest {goal}, is {found}.{caveat}"
+
+
+def target_is_anywhere(result: TrialResult) -> bool:
+    """Whether the target dose's interval runs from placebo to beyond the top dose."""
+    found = result.intervals
+    if found is None:
+        return False
+    return starts_at_placebo(found, result.stage1.doses[1]) and bool(np.isnan(found.target_dose[1]))
+
+
+def target_interval(result: TrialResult, found: DoseIntervals | None) -> list[str]:
+    """A sentence on the target dose's interval, if it has one that says something."""
+    if found is None or not result.design.relevant_benefit or target_is_anywhere(result):
+        return []
+    if np.isnan(found.target_dose[0]):
+        return ["Even the upper limit stays below the relevant effect."]
+    low, high = ("beyond the range" if np.isnan(d) else f"{d:.3g}" for d in found.target_dose)
+    if starts_at_placebo(found, result.stage1.doses[1]):
+        low = "just above 0"
+    return [f"Its approximate {100 * found.level:g}% interval runs from {low} to {high}."]

@@ -115,7 +115,7 @@ def test_accepted_harm_is_still_no_benefit():
     data, design = folder / "data.csv", read_design(folder / "design.toml")
     raised = {finding.code: REASON for finding in analyse(data, design).checks if finding.serious}
     assert "harm" in raised
-    assert "shows a dose-response signal" not in repr(analyse(data, design, accept=raised))
+    assert "No benefit is shown." in repr(analyse(data, design, accept=raised))
 
 
 def test_the_sponsor_is_not_told_of_efficacy_that_rests_on_harm():
@@ -126,5 +126,5 @@ def test_the_sponsor_is_not_told_of_efficacy_that_rests_on_harm():
     result = analyse(rows, design, accept={"harm": REASON})
     assert result.crossed
     said = recommendation(result).decode()
-    assert "no evidence of benefit" in said
+    assert "No benefit is shown." in said
     assert "for efficacy" not in said

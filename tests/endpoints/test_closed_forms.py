@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from adaptive_poc.trials.warnings import is_too_small
 
 from adaptive_poc import Design, InputError, Model, Scenario, read_trial
-from adaptive_poc.checks.results import is_too_small
 from adaptive_poc.endpoints.registry import ENDPOINTS
 
 TWO = Design([0, 1], [Model("linear")], 40, 40)
@@ -94,7 +94,7 @@ def test_random_stages_have_their_law(endpoint, direction):
         (COUNT, 0.25, 20, 0.9, "5 events"),
     ],
 )
-def test_when_a_group_is_too_small(design, rate, patients, exposure, reason):
+def test_the_released_rules_of_thumb(design, rate, patients, exposure, reason):
     found = is_too_small(design, rate, patients, exposure)
     assert reason in found if reason else found is None
 

@@ -104,7 +104,7 @@ def test_harm_keeps_its_p_value_under_another_headline():
     result = run("harm_as_signal")
     assert p_values(result)[1] == pytest.approx(0.016, abs=5e-4)
     assert result.reject
-    assert "shows a dose-response signal" not in repr(result)
+    assert "No benefit is shown." in repr(result)
     assert not run("harm_as_signal", contrast_kind="constrained_stage2").reject
 
 

@@ -23,7 +23,8 @@ from adaptive_poc import (
 )
 from adaptive_poc.core.models import shapes
 from adaptive_poc.endpoints.closed_forms import binary_stage
-from adaptive_poc.methods.conditional import MOST_TABLES, MidP, proportions
+from adaptive_poc.methods.conditional import MOST_TABLES, MidP
+from adaptive_poc.methods.permutation import standardised
 from adaptive_poc.numerics.enumeration import tables
 
 DOSES = np.array([0.0, 10, 40, 100])
@@ -110,7 +111,7 @@ def test_every_table_is_listed_once():
 @pytest.mark.parametrize("events", [[10, 3, 4, 7], [150, 37, 36, 33]])
 def test_the_approximation_allows_for_skewness(within, events):
     n = np.array([160, 40, 40, 40])
-    stage = proportions(binary_stage(DOSES, n, np.array(events)))
+    stage = standardised(binary_stage(DOSES, n, np.array(events)))
     contrasts = DESIGN.contrasts(stage)
     enumerated, approximate = (
         MidP(stage, contrasts, within, most).score for most in (MOST_TABLES, 0)
@@ -180,7 +181,7 @@ def test_the_rules_conditional_power_is_that_of_the_proportions():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"endpoint": "count"}, "event_test = 'conditional' does not apply"),
+        ({"endpoint": "estimates"}, "event_test = 'conditional' does not apply"),
         ({"endpoint": "normal"}, "does not apply"),
         ({"columns": Columns(covariates=["age"])}, "cannot adjust for covariates"),
         ({"event_test": "exact"}, "event_test"),

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from adaptive_poc.reports.dose_report import BEST_DOSE_COVERAGE
 from adaptive_poc.reports.output import Output
 from adaptive_poc.reports.trial_report import MEASURED_COVERAGE
 from analysis import paper
@@ -127,9 +128,13 @@ def test_our_additions_hold_their_level():
     assert np.all(found.rate < 0.05 + 3 * found.mc_se)
 
 
-@pytest.mark.parametrize("endpoint", ["binary", "count"])
-def test_the_package_warns_wherever_the_level_is_off(endpoint):
-    found = read(f"endpoints_{endpoint}")
-    off = ~found.rate.between(0.7 * 0.05, 1.2 * 0.05)
-    assert off.any()
-    assert found.warned[off].all()
+def test_the_reports_coverage_of_the_best_dose_is_notebook_7s():
+    least = read("dose_best").groupby("doses").rate.min()
+    assert np.floor(100 * least).to_dict() == BEST_DOSE_COVERAGE
+
+
+def test_a_benefit_and_the_permutation_test_hold_their_level():
+    benefit = read("beyond_7_benefit").query("stated == 'A benefit'")
+    assert len(benefit) == 30
+    assert np.all(benefit.rate < 0.05 + 3 * benefit.mc_se)
+    assert read("endpoints_permutation").query("test == 'conditional'").rate.max() <= 1.15 * 0.05

@@ -11,7 +11,8 @@ import adaptive_poc
 # What the two products share. Any other module of the library is the trial tool's.
 SHARED = {
     "core": "cells checks columns models stage summary tally",
-    "methods": "adaptation amct combination conditional contrasts efficacy gmct stage_tests",
+    "methods": "adaptation amct combination conditional contrasts efficacy gmct permutation "
+    "stage_tests",
     "endpoints": "base binary closed_forms conditional count estimates events normal registry "
     "regression scales",
     "trials": "decision design interim words",

@@ -38,7 +38,9 @@ def test_the_tables_at_the_planned_size(found, shown, truth):
     doses = found.doses.query("truth == @truth")
     assert shown("The chance of showing", truth) == list(map(fixed, doses.probability))
     harm = found.harm.query("truth == @truth")
-    assert shown("The share of the primary", truth) == list(map(fixed, harm.share_on_harm))
+    assert shown("The chance of each", truth) == list(
+        map(fixed, [*harm.rejection_rate, *harm.benefit_rate])
+    )
 
 
 @pytest.mark.parametrize(

@@ -3,12 +3,13 @@
 import math
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import mistune
 import pytest
 from bs4 import BeautifulSoup
 
-from adaptive_poc import Columns, Design, Model, Primary, design_sha256, plan
+from adaptive_poc import Columns, Design, Model, Primary, analyse, design_sha256, plan
 from adaptive_poc.core.models import FAMILIES, FORMULAS
 from adaptive_poc.reports.plan_report import PlanReport
 from adaptive_poc.reports.protocol import protocol
@@ -79,7 +80,7 @@ def test_an_option_is_mentioned_only_where_it_is_used(planned, phrase):
 
 def test_a_plain_design_has_its_numbers_its_gaps_and_no_options(planned):
     text = protocol(planned)
-    assert not re.search("(?i)efficacy|conditional power|constrained|covariate|complian", text)
+    assert not re.search("(?i)efficacy|conditional power|covariate|complian", text)
     assert "| Linear | −0.5661 | −0.2265 | 0.7926 |" in text  # (d - 5/3) / sqrt(78/9)
     assert "ed50 from 0.004 to 6" in text
     assert "TO COMPLETE: the estimand" in text
@@ -95,11 +96,6 @@ def test_the_methods_for_events_need_no_other_document(planned):
     text = text_of(planned, **BINARY, futility_power=0.1)
     assert "2x (h − 1 + exp(−h)) = u²" in text
     assert not re.search(r"guide|v_i \+ v_j", text)
-
-
-def test_the_check_for_harm_has_its_thresholds(planned):
-    assert re.search(r"even at the level 0.25, .* with p < 0.005\.", protocol(planned))
-    assert "even at the level 0.3," in text_of(planned, alpha=0.3)
 
 
 def test_the_size_for_the_target_has_its_mean_and_its_most(planned):
@@ -138,3 +134,23 @@ def test_a_users_text_stays_text(planned):
     page = BeautifulSoup(mistune.html(text), "html.parser")
     assert name in [cell.text for cell in page.find_all("td")]
     assert not page.find_all(["b", "a", "em"])
+
+
+@pytest.mark.parametrize(
+    ("changes", "test"),
+    [
+        ({}, "the same test"),
+        ({"primary": Primary("amct"), "sigma": 1}, "the same test"),
+        ({"primary": Primary("amct")}, "the AGMCT (Tippett within stages, inverse normal across)"),
+    ],
+)
+def test_the_test_of_a_benefit_is_named(planned, changes, test):
+    assert f"only if there is a signal, and {test} also rejects" in text_of(planned, **changes)
+
+
+def test_no_dose_is_claimed_after_futility(planned):
+    text = text_of(planned, primary=Primary(efficacy_stop="pocock"), futility_power=0.2)
+    assert "If it stops for futility, no dose is tested." in text
+    folder = Path(__file__).parents[1] / "trials" / "cases" / "protocol_claims_after_futility"
+    result = analyse(folder / "data.csv", folder / "design.toml")
+    assert (result.stop, result.crossed, result.dose_claims) == (True, False, None)

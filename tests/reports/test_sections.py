@@ -1,5 +1,6 @@
 """The parts of a report that only some designs and some trials have."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -98,10 +99,9 @@ def test_counts_too_large_to_simulate_are_said_to_be_so():
 @pytest.mark.parametrize(
     ("effect", "difference", "headline", "interval"),
     [
-        (0.3, 0.6, "is estimated as 0.5.", "interval runs from"),
-        (0.7, 0.6, "is not reached in the range.", "to beyond the range"),
+        (0.6, 1.2, "is estimated as 0.5.", "interval runs from just above 0 to"),
+        (0.3, 0.6, "does not locate the target dose", "its interval is the whole range"),
         (3.0, 0.6, "is not reached in the range.", "Even the upper limit stays below"),
-        (0.1, 0.2, "is estimated as 0.5. Without a signal, do not rely on it.", "runs from"),
     ],
 )
 def test_a_target_dose_that_is_reached_or_not(effect, difference, headline, interval):
@@ -219,3 +219,18 @@ def test_claims_are_reported_even_if_no_curve_can_be_fitted():
     assert "The dose-response curve is left out: no candidate model" in text_of(opening)
     assert text_of(report.doses()).startswith("From the signal to a dose")
     assert "a dose is at most 0.05. This" in text_of(report.doses())
+
+
+@pytest.mark.parametrize(
+    ("means", "n", "words"),
+    [
+        ([0, -0.9, 0.2], 20, "estimated as .* Without a benefit, do not rely on it. Its approx"),
+        ([0, -1.0, -0.1], 20, "not reached in the range. Its .* to beyond the range"),
+    ],
+)
+def test_a_target_dose_without_a_benefit(means, n, words):
+    curved = Model("quadratic", {"delta": 5})
+    design = Design([0, 1, 2], [curved], 60, 60, sigma=1, delta=np.inf, relevant_effect=0.15)
+    rows = pd.DataFrame({"stage": [1] * 3 + [2] * 3, "dose": [0, 1, 2] * 2, "mean": means * 2})
+    data = read_trial(rows.assign(n=n, sd=1), design)
+    assert re.search(words, TrialReport(analyse(data, design), data).headline().text)

@@ -82,7 +82,12 @@ def test_the_target_dose_and_its_interval(case):
     if not goal:
         return
     curve = report.record["dose_response"]
-    assert_shows(report.headline.split("the smallest with")[1], goal)
+    assert_shows(report.headline.split("the smallest")[1], goal)
+    low, high = curve["intervals"]["target_dose"]
+    if high is None and low < 0.01 * report.design["doses"][1]:
+        assert "does not locate the target dose" in report.headline
+        assert not re.search("estimated as|interval runs", report.headline)
+        return
     assert_shows(report.headline.split("estimated as")[1], curve["target_dose"])
     after = np.searchsorted(curve["doses"], curve["target_dose"])
     below, above = (report.effect(curve["benefit"][i]) - goal for i in (after - 1, after))

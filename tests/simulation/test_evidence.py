@@ -95,7 +95,7 @@ def test_the_examples_follow_the_rule():
 
     text = "\n".join(part.text for part in plan_evidence.evidence(found))
     assert "The rule stops the trial for futility" in text.split("curve: Harm")[1].split("curve")[0]
-    assert "crosses the efficacy boundary of 0.01" in text.split("curve: Strong")[1]
+    assert "crosses the stopping boundary of 0.01" in text.split("curve: Strong")[1]
     assert "30 patients at dose 0 and 30 patients at dose 2" in text.split("curve: Dip")[1]
 
 

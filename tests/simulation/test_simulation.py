@@ -229,14 +229,6 @@ def test_a_plans_doses_sizes_and_target_have_their_closed_forms():
     assert np.isnan(result.target_dose.true_dose[0])
 
 
-def test_a_lenient_threshold_brings_a_recommendation():
-    def advice(**changes):
-        return plan(replace(TWO_GROUPS, **changes), effect=1, replications=100, workers=1).warnings
-
-    assert "constrained_stage2" in advice()[0]
-    assert advice(delta=0) == advice(contrast_kind="constrained_stage2") == ()
-
-
 @counts(6, 60)
 @pytest.mark.parametrize("test", quick_and_full([PAPER_TESTS[6]], [PAPER_TESTS[3]]))
 def test_decisions_with_twelve_models_are_the_accurate_ones(test, count):

@@ -79,25 +79,6 @@ def test_a_trial_a_batch_and_the_harm_check_share_the_decision(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("middle", "top", "harm"),
-    [
-        (-1.5, 0.1, True),  # clearly worse, and nothing is left without it
-        (-1.5, 0.4, True),  # clearly worse, and too little is left
-        (-1.5, 1.0, False),  # the top dose carries the signal alone
-        (-0.5, 0.4, False),  # a dip that chance explains, which only tips the decision
-        (-0.8, 0.1, True),  # such a dip, but nothing is left without it
-    ],
-)
-def test_when_a_signal_rests_on_harm(middle, top, harm):
-    """The contrast is the top dose against the other two, so a low middle dose feeds it."""
-    convex = Model("exponential", {"delta": 0.1})
-    design = Design([0, 1, 2], [convex], 60, 60, alpha=0.01, sigma=1, delta=np.inf, fit="none")
-    stage = Stage([0, 1, 2], [20] * 3, [0, middle, top], ss=57)
-    result = analyse_stages(design, stage, stage)
-    assert (result.reject, result.rests_on_harm) == (True, harm)
-
-
-@pytest.mark.parametrize(
     ("stage", "message"),
     [
         (Stage([0, 1], [9, 9], [[0, 1]], 16), "must be one trial"),

@@ -182,11 +182,6 @@ def test_a_size_comes_with_its_mean_and_its_most():
     assert "Set expected_dropout = 0.1" in found.summary()
 
 
-def test_a_plan_notes_that_stage_2_can_be_too_small():
-    (note,) = quick_plan("count_fwer_small_stage2").warnings
-    assert note.startswith("Stage 2's groups can be as small as 2. Then a group has under 20")
-
-
 def test_a_plans_share_of_harm_is_that_of_its_reports():
     design = Design(
         [0, 1, 2], [Model("linear"), Model("quadratic", {"delta": -0.4})], 60, 60, delta=np.inf
@@ -207,7 +202,9 @@ def test_a_plans_share_of_harm_is_that_of_its_reports():
     share = np.mean([result.rests_on_harm for result in results if result.reject])
     assert 0.2 < share < 1
     assert found.harm.share_on_harm.iloc[1] == pytest.approx(share)
-    assert f"Dip: {share:.0%} of the rejections rest on" in found.summary()
+    benefit = np.mean([bool(result.benefit) for result in results])
+    assert found.harm.benefit_rate.iloc[1] == pytest.approx(benefit)
+    assert f"the power to show a benefit is {benefit:.2f}." in found.summary()
 
 
 @pytest.mark.parametrize(
@@ -256,3 +253,20 @@ def test_a_straight_line_that_stands_in_is_recorded_as_one():
 
 def test_a_design_takes_a_numpy_integer_for_delta():
     assert Design([0, 1], [Model("linear")], 30, 30, delta=np.int64(1)).delta == 1
+
+
+def test_a_plan_notes_false_claims_under_any_of_its_curves():
+    found = plan(
+        CASES / "count_fwer_small_stage2" / "design.toml", replications=10, sizes=[120], workers=1
+    )
+
+    def notes(*chances):
+        """For the chance of any claim and of each dose's, under each true curve."""
+        doses = found.doses.assign(probability=np.ravel(chances), mc_se=0.002)
+        return [f.text for f in replace(found, doses=doses).checks if "false claim" in f.text]
+
+    assert notes([0.055, 0, 0, 0, 0], [0.9, 0.055, 0.8, 0.4, 0.3]) == []
+    (note,) = notes([0.057, 0, 0, 0, 0], [0.9, 0.05, 0.8, 0.4, 0.3])
+    assert "under “No effect”, is 0.057, above alpha. We recommend" in note
+    (note,) = notes([0.05, 0, 0, 0, 0], [0.9, 0.062, 0.8, 0.4, 0.3])
+    assert "under “Partial”, is 0.062" in note

@@ -5,21 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from sizes import quick_and_full
 
 from adaptive_poc import (
     Design,
     Model,
     Primary,
-    Procedure,
-    Scenario,
     Stage,
     analyse,
     analyse_stages,
-    simulate,
 )
-from adaptive_poc.trials.harm import rests_on_harm
-from analysis import paper
 
 
 def in_stage_2(trial, values):
@@ -91,22 +85,6 @@ def test_a_real_benefit_beside_a_harmful_dose_is_not(design):
     assert result.serious_warnings == ()
 
 
-@pytest.mark.parametrize("count", quick_and_full([2000], [10_000]))
-def test_clean_trials_are_seldom_said_to_rest_on_harm(count):
-    """benchmarks/false_alarms.py measures all the serious warnings together."""
-
-    def flagged(trials):
-        rejects = Procedure("adaptive", "unknown", "tippett")(trials)
-        return rejects & rests_on_harm(trials.interim, trials.stage2, trials.contrasts2)
-
-    scenarios = paper.scenarios(["no_effect", "exponential_2", "quadratic_2"], [120])
-    scenarios.append(Scenario("harm", [0, -1, -1, -1, 0], 1.478, 120, 120))
-    study = simulate(paper.DESIGN, scenarios, {"flagged": flagged}, replications=count, workers=1)
-    rates = study.rate("flagged").rate
-    assert rates.iloc[:3].max() < 0.007
-    assert rates.iloc[3] > 0.05
-
-
 LINE = Design([0, 1, 2], [Model("linear")], n_stage1=150, n_stage2=150, endpoint="estimates")
 
 
@@ -157,14 +135,6 @@ def test_each_warning_starts_where_it_should(stage1, stage2, message, serious, d
     else:
         worsens, sign = ("falls", "") if design.sign > 0 else ("rises", "-")
         assert message.format(worsens=worsens, sign=sign) in result.warnings[0]
-
-
-@pytest.mark.parametrize("direction", ["increasing", "decreasing"])
-@pytest.mark.parametrize(("exposure", "warned"), [(2.2, False), (1.8, True)])
-def test_few_events_are_judged_by_the_rate_and_the_exposure(direction, exposure, warned):
-    stage1 = replace(estimates(np.log([0.05] * 3)), exposure=exposure)
-    result = analyse_stages(replace(LINE, endpoint="count", direction=direction), stage1)
-    assert any("under 5 events" in warning for warning in result.warnings) == warned
 
 
 @pytest.mark.parametrize(("factor", "word"), [(1.5, "too small"), (0.6, "too large")])

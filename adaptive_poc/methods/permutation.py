@@ -1,0 +1,54 @@
+"""A stage of events or counts under the permutations of its responses. This is our addition.
+
+Under no effect any patient's response could have been any other's. A contrast of the groups' rates
+then has mean 0, and a variance and a skewness that follow from the stage's own responses.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from adaptive_poc.core.models import Array
+from adaptive_poc.core.stage import Stage
+
+_ROUNDING = 1e-12  # of the counts' sum of squares: a spread below it is none
+
+
+@dataclass(frozen=True, eq=False)
+class Standardised(Stage):
+    """The groups' rates less the pooled one, in units of a patient's standard deviation.
+
+    A weighted sum of the patients' responses, with weights that add up to 0 and give it variance 1,
+    has the skewness ``third_moment`` times the sum of their cubes.
+    """
+
+    third_moment: Array
+
+
+def standardised(stage: Stage, n: Array | None = None) -> Standardised:
+    """A stage as its conditional tests take it. ``n`` leaves groups out by giving them size 0."""
+    assert stage.tally
+    n = stage.n if n is None else n
+    tally = replace(stage.tally, events=stage.tally.events * (n > 0))
+    patients, total = np.maximum(n.sum(-1), 1.0), tally.events.sum(-1)
+    if tally.power_sums is None:  # an event is 0 or 1, and so are its powers
+        squares = cubes = total
+    else:
+        squares, cubes = np.moveaxis((tally.power_sums * (n > 0)[..., None]).sum(-2), -1, 0)
+
+    mean = total / patients
+    second = squares - total * mean  # the sums of the residuals' squares and cubes
+    third = cubes - 3 * mean * squares + 2 * total * mean**2
+    varies = second > _ROUNDING * squares
+    sd = np.sqrt(np.where(varies, second / np.maximum(patients - 1, 1), 1))
+    excess = (tally.events / np.maximum(n, 1) - mean[..., None]) * (n > 0)
+    without_replacement = patients / np.maximum((patients - 1) * (patients - 2), 1)
+    return Standardised(
+        stage.doses,
+        n,
+        means=tally.sign * excess / sd[..., None],
+        ss=np.ones(()),
+        third_moment=tally.sign * varies * without_replacement * third / sd**3,
+        estimates_df=np.inf,
+        tally=tally,
+    )

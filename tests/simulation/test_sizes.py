@@ -1,0 +1,142 @@
+"""A sample size and its error, on power curves that are known; and blanks in a plan."""
+
+from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import logit
+from scipy.stats import norm
+
+from adaptive_poc import (
+    Columns,
+    Design,
+    Model,
+    Procedure,
+    Scenario,
+    analyse,
+    conditional_power,
+    plan,
+)
+from adaptive_poc.reports.plan_report import PlanReport
+from adaptive_poc.reports.protocol import protocol
+from adaptive_poc.simulation.assumptions import Assumptions
+from adaptive_poc.simulation.sample_size import sample_sizes
+
+DESIGN = Design([0, 1], [Model("linear")], 100, 100)
+TEST = Procedure("non-adaptive", "unknown", "tippett")
+SCORE_ERROR = np.sqrt(0.8 * 0.2) / norm.pdf(norm.ppf(0.8))  # of a power of 0.8, from one trial
+
+
+def sized(power, replications, known=()):
+    """The row for a power that is this function of Stage 1's size, and the sizes tried."""
+    tried = []
+
+    def run(scenarios, tests):
+        tried.extend(s.n_stage1 for s in scenarios)
+        rates = pd.Series({(s.truth, s.n_stage1): power(s.n_stage1) for s in scenarios})
+        return SimpleNamespace(rate=lambda test: SimpleNamespace(rate=rates))
+
+    scenario, assumed = Scenario("A", [0, 1], 1, 100, 100), Assumptions(replications=replications)
+    table = sample_sizes(
+        DESIGN, assumed, [scenario], TEST, run, {("A", n): power(n) for n in known}
+    )
+    assert len(set(tried)) == len(tried)
+    assert not set(tried) & set(known)
+    return table.iloc[0], tried
+
+
+def log_linear(size, slope):
+    return lambda n: norm.cdf(norm.ppf(0.8) + slope * np.log(n / size))
+
+
+@pytest.mark.parametrize(
+    ("slope", "replications", "n_stage1"),
+    [(1.2, 10**6, 622), (1.2, 10_000, 624), (0.3, 10_000, 640), (0.3, 400, 700)],
+)
+def test_the_error_follows_the_slope_and_the_size_is_rounded_within_it(
+    slope, replications, n_stage1
+):
+    row, _ = sized(log_linear(621, slope), replications)
+    assert row.n_total_se == pytest.approx(2 * 622 * SCORE_ERROR / np.sqrt(replications) / slope)
+    assert (row.n_stage1, row.n_total) == (n_stage1, 2 * n_stage1)
+    assert row.power == log_linear(621, slope)(n_stage1)
+    assert row.mc_se == pytest.approx(np.sqrt(row.power * (1 - row.power) / replications))
+
+
+def test_a_curve_without_a_slope_leaves_the_size_unknown():
+    row, _ = sized(lambda n: 0.8001 if n >= 300 else 0.7999, 1000)
+    assert row.n_total_se == 600
+
+
+def test_sizes_that_are_simulated_already_give_the_slope():
+    _, tried = sized(log_linear(99.9, 1.2), 10**6, known=[50, 76, 100, 150, 200])
+    assert tried == [98]
+    _, tried = sized(log_linear(99.9, 1.2), 10**6, known=[50, 100, 200])
+    assert tried == [98, 76, 130]
+
+
+@pytest.mark.parametrize("size", [5, 777, 19_000])
+@pytest.mark.parametrize("slope", [0.2, 5])
+def test_the_search_takes_few_steps_from_any_start(size, slope):
+    row, tried = sized(log_linear(size - 0.5, slope), 10**9)
+    assert row.n_stage1 == size + size % 2
+    assert len(tried) <= 2 * np.log2(10_000) + 3  # twice a bisection, the slope and the rounding
+
+
+CASE = Path(__file__).parents[1] / "trials" / "cases" / "blanks_as_non_responders" / "design.toml"
+BINARY = replace(
+    DESIGN, endpoint="binary", relevant_ratio=1.5, resize_power=0.8, n_stage2_limits=(50, 200)
+)
+
+
+@pytest.mark.parametrize(
+    ("meaning", "added", "word"), [("no_event", 0, "no"), ("event", 0.25, "the")]
+)
+def test_a_dropout_has_the_outcome_that_the_design_gives_a_blank(meaning, added, word):
+    def planned(design, rates, **assumed):
+        return plan(
+            design,
+            placebo_rate=rates[0],
+            truths={"A": rates},
+            replications=100,
+            sizes=[100],
+            workers=1,
+            **assumed,
+        )
+
+    found = planned(replace(BINARY, columns=Columns(**{meaning: [""]})), [0.25, 0.5], dropout=0.25)
+    rates = [0.1875 + added, 0.375 + added]
+    same = planned(BINARY, rates)
+    for table in ("power", "sample_size", "estimates", "target_dose"):
+        pd.testing.assert_frame_equal(getattr(found, table), getattr(same, table))
+    assert found.estimates.benefit[1] == pytest.approx(np.diff(logit(rates))[0])
+    assert "dropout_not_allowed_for" not in [finding.code for finding in found.checks]
+    page = " ".join(part.text for part in PlanReport(found).assumptions())
+    assert all(f"counts as having {word} event" in text for text in (page, protocol(found)))
+
+
+def test_the_stored_plan_counts_its_blanks():
+    truths = {"A": [0.35, 0.5, 0.57, 0.6]}
+    found = plan(
+        CASE,
+        truths=truths,
+        placebo_rate=0.35,
+        dropout=0.2,
+        sizes=[110],
+        replications=2000,
+        workers=1,
+    )
+    assert found.primary_power.rejection_rate["A"] == pytest.approx(0.72, abs=0.03)
+
+
+def test_an_outlook_loses_nobody_whose_blank_counts():
+    design = replace(DESIGN, endpoint="binary", columns=Columns(no_event=[""]))
+    rows = pd.DataFrame({"stage": 1, "dose": [0, 1], "n": 50, "events": [10, 16]})
+    plain, expecting = (
+        conditional_power(analyse(rows, replace(design, expected_dropout=share)), [100], 200)
+        for share in (0, 0.5)
+    )
+    pd.testing.assert_frame_equal(plain, expecting)
