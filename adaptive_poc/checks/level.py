@@ -4,7 +4,13 @@ from adaptive_poc.checks import codes
 from adaptive_poc.checks.results import better_test
 from adaptive_poc.core.concerns import Findings
 from adaptive_poc.core.summary import fixed
-from adaptive_poc.simulation.level import Level, has_own_level, simulated_level, why_no_level
+from adaptive_poc.simulation.level import (
+    Level,
+    has_own_level,
+    simulated_level,
+    why_no_level,
+    with_covariates,
+)
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.result import TrialResult
 
@@ -53,7 +59,11 @@ def _measured(result: TrialResult, found: Level) -> str:
     dispersion = f" and a dispersion of {found.dispersion:.3g}" if found.dispersion else ""
     left_out = ""
     if design.columns.covariates:
-        left_out += " Covariates are not simulated."
+        raised = fixed(with_covariates(found.signal, result.stages), 3)
+        left_out += (
+            " Covariates are not simulated. Each coefficient that is fitted raises the level, "
+            f"which a rough allowance for them puts at {raised} or more."
+        )
     if not _has_equal_times(result):
         left_out += " Every simulated patient has the mean time at risk."
     return (
@@ -71,7 +81,8 @@ def own_level(result: TrialResult) -> Findings:
         yield codes.LEVEL(f"The test's level was not simulated: {reason}.")
         return
     design, found = result.design, simulated_level(result)
-    level, error, alpha = found.signal, found.error(found.signal), design.alpha
+    level = with_covariates(found.signal, result.stages)
+    error, alpha = found.error(level), design.alpha
     measured = _measured(result, found)
     advice = better_test(design) if _has_equal_times(result) else ""
     if is_too_high(level, error, alpha):

@@ -177,7 +177,8 @@ def logistic(dose: Array, y: Array, covariates: Array | None = None) -> Fitted:
     found = None if corrected else _likeliest_logits(y, x, len(n))
     logits, covariance = found or _adjusted(_firth(y, x), x, len(n))
     stage = Stage.from_estimates(doses, n, logits, covariance=covariance)
-    return Fitted(replace(stage, tally=binary_tally(n, events)), found is None)
+    stage = replace(stage, tally=binary_tally(n, events), covariate_df=covariates.shape[1])
+    return Fitted(stage, found is None)
 
 
 def _dispersion(y: Array, x: Array, exposure: Array) -> float:
@@ -232,5 +233,6 @@ def negative_binomial(
         stage = Stage.from_estimates(doses, n, rates, se=np.sqrt(np.diag(covariance)))
     else:
         stage = Stage.from_estimates(doses, n, rates, covariance=covariance)
+        stage = replace(stage, covariate_df=covariates.shape[1])
     stage = replace(stage, dispersion=dispersion, exposure=float(time.mean()), tally=tally)
     return Fitted(stage, not has_events.all())

@@ -104,6 +104,18 @@ def _further_variance(compared: Comparisons, side: int, limit: float) -> Array |
     return further
 
 
+def _modest_benefit(evened: Array, plain: Array, unbounded: Array, side: int) -> Array:
+    """Where a benefit or a harm would be infinite, what stands for it in a limit or an estimate.
+
+    A small group gets little of the shared half events, so having no event would pass for a large
+    effect. It is given no more than a whole half event leaves it. In the estimate, that half event
+    must not turn the observed rates round.
+    """
+    size = unbounded * plain if side else np.maximum(unbounded * plain, 0)
+    modest = unbounded * np.minimum(unbounded * evened, size)
+    return np.where((unbounded != 0) & (side * unbounded >= 0), modest, evened)
+
+
 def _exact_score(tables: Array, log_odds_ratio: Array) -> Array:
     """The score of Fisher's exact test of an odds ratio, for tables that could not be better.
 
@@ -165,7 +177,7 @@ def dose_effects(
     doses = np.union1d(stage1.doses, (stage2 or stage1).doses)[1:]
     shape = (*stages[-1].means.shape[:-1], len(doses), 2)
     benefit, error, df = np.zeros(shape), np.ones(shape), np.full(shape, np.inf)
-    seen, unbounded = np.zeros(shape, dtype=bool), np.zeros(shape)
+    seen, unbounded, plain = np.zeros(shape, dtype=bool), np.zeros(shape), np.zeros(shape)
     comparisons = [Comparisons(stage1.evened, doses, sigma)]
     comparisons += [Comparisons(stage.evened, doses, sigma, was_run) for stage in stages[1:]]
     for i, compared in enumerate(comparisons):
@@ -174,6 +186,7 @@ def dose_effects(
         error[..., i] = np.where(seen[..., i], compared.error, 1)
         df[..., i] = compared.df[..., None]
         unbounded[..., i] = compared.unbounded
+        plain[..., i] = np.where(seen[..., i], Comparisons(stages[i], doses).benefit, 0)
 
     in_both, known = seen.all(-1, keepdims=True), seen.any(-1)
     weights = np.where(in_both, np.sqrt([fraction, 1 - fraction]), seen)
@@ -194,11 +207,13 @@ def dose_effects(
                 tables[..., i, :] = own
         is_extreme = seen & (side * unbounded > 0) & tables.any(-1)
         if (rows := known & ~is_endless).any():
-            parts = weights, benefit, np.sqrt(variance), df, is_open, is_extreme, tables
+            modest = _modest_benefit(benefit, plain, unbounded, side)
+            parts = weights, modest, np.sqrt(variance), df, is_open, is_extreme, tables
             evidence = _Evidence(*(part[rows] for part in parts))
             found[rows] = evidence.benefit_at(side * limit[rows], side)
     estimate = np.clip(estimate, lower, upper)  # half events can leave it beyond an exact limit
 
-    first, second = np.moveaxis(np.where(seen, benefit, np.nan), -1, 0)
+    own = _modest_benefit(benefit, plain, unbounded, side=0)
+    first, second = np.moveaxis(np.where(seen, own, np.nan), -1, 0)
     se1, se2 = np.moveaxis(np.where(seen, error, np.nan), -1, 0)
     return DoseEffects(doses, estimate, lower, upper, first, second, se1, se2, 1 - 2 * alpha)

@@ -58,9 +58,9 @@ def _best_dose(result: TrialResult) -> str:
     if result.dose_claims:
         bound = " For such a dose, quote its simultaneous bound from the table of the doses' tests."
     return (
-        "That is not so for a dose that is picked for looking best, whose limits tend to lie too "
-        f"high: in our simulations, 90% limits covered it in as few as {few}% of trials with four "
-        f"active doses, and {many}% with eight.{bound}"
+        "That is not so for a dose that is picked for looking best, whose limits tend to "
+        f"flatter it: in our simulations, 90% limits covered it in as few as {few}% of trials "
+        f"with four active doses, and {many}% with eight.{bound}"
     )
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.methods.dose_claims import MAX_ACTIVE_DOSES
@@ -86,3 +87,14 @@ def simulated_level(result: TrialResult) -> Level:
     has_claims = design.event_test == "wald" and len(design.doses) - 1 <= MAX_ACTIVE_DOSES
     any_dose = float(as_sized.doses_shown.any(-1).mean()) if has_claims else None
     return Level(float(signal), any_dose, trials.count, rate, dispersion)
+
+
+def with_covariates(level: float, stages: list[Stage]) -> float:
+    """A rough allowance for covariates, which the simulation lacks.
+
+    Maximum likelihood takes no account of the coefficients that it fits, so its variances are too
+    small by about their share of a stage's residual degrees of freedom.
+    """
+    coefficients = sum(stage.covariate_df for stage in stages)
+    residual = sum(int(stage.n.sum() - stage.k) for stage in stages)
+    return float(ndtr(ndtri(level) * np.sqrt(max(1 - coefficients / residual, 0))))

@@ -1,6 +1,6 @@
 """What the analysis of one trial finds, and how that is said in words."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -23,7 +23,7 @@ from adaptive_poc.methods.dose_claims import DoseClaims
 from adaptive_poc.methods.dose_effects import DoseEffects
 from adaptive_poc.methods.dose_response import DoseResponse, joined
 from adaptive_poc.methods.gmct import GMCTResult
-from adaptive_poc.numerics.scores import p_value
+from adaptive_poc.numerics.scores import p_value, score_of
 from adaptive_poc.trials.design import Design, Primary
 from adaptive_poc.trials.harm import benefit_test
 from adaptive_poc.trials.interim import Interim
@@ -475,9 +475,30 @@ def dose_sentences(result: TrialResult) -> list[str]:
             sentences[0] += " This is a secondary finding: the primary test decides the trial."
         elif shown and not result.benefit:
             sentences[0] += " This is a secondary finding, from a separate test of each dose."
+    sentences += _harm_sentences(result, unit)
     if result.dose_response is not None and design.relevant_benefit:
         sentences.append(_target_sentence(result, unit))
     return sentences
+
+
+def _harm_sentences(result: TrialResult, unit: str) -> Iterator[str]:
+    """Doses whose limits show harm, and those whose claim Stage 2 contradicts."""
+    effects, claims = result.dose_effects, result.dose_claims
+    if effects is None:
+        return
+
+    def named(doses: Array) -> str:
+        return f"dose{'s' * (len(doses) > 1)} {and_list(f'{dose:g}' for dose in doses)}{unit}"
+
+    if len(harmful := effects.doses[effects.upper < 0]):
+        yield f"The limits of {named(harmful)} lie wholly on the side of harm."
+    is_worse = effects.stage2 < -score_of(result.design.alpha) * effects.stage2_se
+    shown = claims.doses[claims.reject] if claims else np.array([])
+    if len(reversed_doses := np.intersect1d(effects.doses[is_worse], shown)):
+        yield (
+            f"In Stage 2, however, {named(reversed_doses)} did clearly worse than placebo, so the "
+            "claim and its bound rest on Stage 1."
+        )
 
 
 def _target_sentence(result: TrialResult, unit: str) -> str:

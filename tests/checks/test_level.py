@@ -147,9 +147,8 @@ def test_a_trial_with_one_outcome_is_not_simulated(events):
 def test_what_the_simulation_leaves_out_is_said():
     design, rows = load("count_covariates_decreasing")
     (found,) = stated(analyse(rows, design))
-    assert (
-        "Covariates are not simulated. Every simulated patient has the mean time" in found["text"]
-    )
+    assert "Covariates are not simulated." in found["text"]
+    assert "Every simulated patient has the mean time" in found["text"]
     seen = rows.dropna()
     assert f"pooled rate of {seen.response.sum() / seen.years.sum():.3g} and" in found["text"]
     assert "We recommend" not in found["text"]
