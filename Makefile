@@ -67,8 +67,8 @@ refresh: $(FOR_RUNS) ## Rewrite the outputs stored in notebooks/
 lab: $(FOR_LAB) ## Open the notebooks in JupyterLab
 	$(BIN)/jupyter lab notebooks
 
-analyse: $(FOR_RUNS) ## Report on a trial: DATA=file DESIGN=file [INTERIM=results.json] [OUT=folder] [ARGS='--accept CODE "reason"']
-	@$(BIN)/adaptive-poc analyse "$$DATA" --design "$${DESIGN:?name the design file of your trial}" --out "$${OUT:-build/analyse}" $${INTERIM:+--interim "$$INTERIM"} $(if $(findstring --accept,$(ARGS)),$(ARGS))
+analyse: $(FOR_RUNS) ## Report on a trial: DATA=file DESIGN=file [INTERIM=results.json] [OUT=folder] [ARGS='--look interim --accept CODE "reason"']
+	@$(BIN)/adaptive-poc analyse "$$DATA" --design "$${DESIGN:?name the design file of your trial}" --out "$${OUT:-build/analyse}" $${INTERIM:+--interim "$$INTERIM"} $(if $(findstring --accept,$(ARGS))$(findstring --look,$(ARGS)),$(ARGS))
 
 plan: $(FOR_RUNS) ## Power and sample size: DESIGN=file [OUT=folder] [ARGS="--sigma 1.5 --effect 0.6"]
 	@$(BIN)/adaptive-poc plan --design "$$DESIGN" --out "$${OUT:-build/plan}" $(ARGS)

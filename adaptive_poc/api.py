@@ -9,19 +9,18 @@ import pandas as pd
 
 from adaptive_poc.checks.accepting import Accept, accepted, checked_reasons
 from adaptive_poc.checks.level import could_turn, own_level
-from adaptive_poc.checks.trail import trail_concerns
 from adaptive_poc.core import checks
 from adaptive_poc.core.concerns import with_codes
 from adaptive_poc.files.design_file import read_design, read_design_and_plan
-from adaptive_poc.files.interim_file import since_interim
+from adaptive_poc.files.interim_file import read_interim
 from adaptive_poc.files.trial.data import TrialData, read_trial
+from adaptive_poc.looks import analyse_look
 from adaptive_poc.methods.dose_band import DoseIntervals
 from adaptive_poc.reports.record import trial_record
 from adaptive_poc.simulation.assumptions import Assumptions
 from adaptive_poc.simulation.planning import Plan, plan_design
 from adaptive_poc.simulation.supplement import Supplement
 from adaptive_poc.trials.design import Design
-from adaptive_poc.trials.final import analyse_stages
 from adaptive_poc.trials.result import TrialResult
 
 
@@ -30,6 +29,7 @@ def analyse(
     design: str | Path | Design,
     interim: str | Path | Mapping[str, Any] | None = None,
     accept: Accept = None,
+    look: str | None = None,
 ) -> TrialResult:
     """Analyse a trial: at the interim if the data hold Stage 1 alone, and finally if both stages.
 
@@ -41,9 +41,12 @@ def analyse(
         The trial's pre-specified design.
     interim : path or dict, optional
         The interim analysis's results.json, from any release. The result's ``trail`` and its
-        warnings then say what has changed since.
+        warnings then say what has changed since. What the interim chose stays chosen.
     accept : dict, optional
         By its code, the reason for which a serious warning is settled. No number changes.
+    look : {"interim", "final"}, optional
+        The interim look analyses Stage 1 alone, whatever else the data hold. The final one needs
+        a Stage 2, unless the trial stopped.
 
     Returns
     -------
@@ -70,14 +73,11 @@ def analyse(
     """
     reasons = checked_reasons(accept)
     design = design if isinstance(design, Design) else read_design(design)
-    data = data if isinstance(data, TrialData) else read_trial(data, design)
-    result = analyse_stages(design, data.stage1, data.stage2)
+    data = data if isinstance(data, TrialData) else read_trial(data, design, look)
+    result = analyse_look(data, design, None if interim is None else read_interim(interim), look)
     result = result.warned(with_codes(data.warnings, data.serious_warnings, data.checks))
     if could_turn(result):  # a report always gives the level, which takes a second or two
         result = result.warned(own_level(result))
-    if interim is not None:
-        trail = since_interim(interim, trial_record(result, data, None))
-        result = replace(result, trail=trail).warned(trail_concerns(trail))
     return accepted(result, reasons)
 
 

@@ -84,6 +84,11 @@ def _parser() -> argparse.ArgumentParser:
         metavar=("CODE", "REASON"),
         help="settle a serious warning, which changes no number; may be repeated",
     )
+    analyse.add_argument(
+        "--look",
+        choices=("interim", "final"),
+        help="interim: Stage 1 alone, whatever the file holds; final: a finished trial",
+    )
     for job in (analyse, plan):
         job.add_argument("--design", type=Path, required=True, metavar="FILE", help="TOML file")
     for name, meaning in _ASSUMPTIONS.items():
@@ -123,22 +128,13 @@ def _run(args: argparse.Namespace) -> int:
     if args.command == "examples":
         jobs.copy_examples(args.out)
     elif args.command == "analyse":
-        inputs = {"data_file": args.data, "design_file": args.design}
-        inputs |= {"interim_file": args.interim} if args.interim else {}
-        jobs.report(
-            "analyse_trial",
-            inputs,
-            {"accept": args.accept},
-            args.out / "report.html",
-            "Trial report",
-        )
+        jobs.write_report(args.data, args.design, args.out, args.interim, args.accept, args.look)
     else:
         given = {name: text for name in _ASSUMPTIONS if (text := getattr(args, name)) is not None}
         changes = {name: parameter_value(name, text) for name, text in given.items()}
         if isinstance(changes.get("target"), float):  # release 0.2.0 took it for an abbreviation
             changes["target_power"] = changes.pop("target")
-        inputs = {"design_file": args.design}
-        jobs.report("plan_trial", inputs, changes, args.out / "plan.html", "Trial plan")
+        jobs.write_plan(args.design, args.out, **changes)
     return 0
 
 

@@ -10,6 +10,8 @@ _HOMES = {
     "analyse": ".api",
     "plan": ".api",
     "results_record": ".api",
+    "write_report": ".reports.jobs",
+    "write_plan": ".reports.jobs",
     "read_design": ".files.design_file",
     "design_sha256": ".files.fingerprint",
     "read_trial": ".files.trial.data",

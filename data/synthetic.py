@@ -63,6 +63,16 @@ def guide(stage: int, groups: Groups) -> pd.DataFrame:
     return pd.DataFrame(rows).sort_values("patient")
 
 
+def visits(stage: int, groups: Groups, prefix: str) -> pd.DataFrame:
+    """The guide's patients, each with a row for the baseline and one for Week 12."""
+    last = guide(stage, groups).assign(visit="Week 12")
+    last["patient"] = prefix + last.patient.str[1:]
+    both = pd.concat([last.assign(visit="Baseline", pain_change=np.nan), last])
+    return both.sort_values(["patient", "visit"])[
+        ["patient", "stage", "dose", "visit", "pain_change"]
+    ]
+
+
 def save(name: str, rows: pd.DataFrame) -> None:
     rows.to_csv(FOLDER / f"example_{name}.csv", index=False, float_format="%g", lineterminator="\n")
 
@@ -78,6 +88,23 @@ def write(name: str, draw: Callable[[int, Groups], pd.DataFrame]) -> None:
         save(f"{name}_interim", first)
 
 
+def write_recruiting(late: int = 6, overrun: int = 40, early: int = 8) -> None:
+    """A trial whose interim lacks some of Stage 1's last visits, and has some of Stage 2's."""
+    design = read_design(FOLDER / "example_recruiting.toml")
+    first = visits(1, design.groups(design.n_stage1), "A")
+    ahead = visits(2, design.groups(overrun), "B")
+    waiting = [*first.patient.unique()[-late:], *ahead.patient.unique()[early:]]
+    so_far = pd.concat([first, ahead])
+    interim = so_far[~so_far.patient.isin(waiting) | (so_far.visit == "Baseline")]
+    planned = analyse(interim, design, look="interim").planned
+    assert planned
+    doses = planned.groups.doses
+    more = planned.groups.n - design.groups(overrun).n[np.isin(design.doses, doses)]
+    save("recruiting_interim", interim)
+    save("recruiting", pd.concat([so_far, visits(2, Groups(doses, more), "C")]))
+
+
 if __name__ == "__main__":
     for each in (adam, binary, estimates, guide):
         write(each.__name__, each)
+    write_recruiting()

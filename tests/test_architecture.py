@@ -15,7 +15,7 @@ from adaptive_poc.files import shipped
 LAYERS = [
     *("core", "numerics", "methods", "endpoints", "trials"),
     *("files/formats", "files/trial", "checks", "trials/final", "files/trial/data"),
-    *("simulation", "files", "reports", "api", "reports/jobs"),
+    *("simulation", "files", "reports", "looks", "api", "reports/jobs"),
     *("publishing", "cli", "moved", "on_demand"),
 ]
 ROOT = shipped("adaptive_poc")

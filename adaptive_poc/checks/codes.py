@@ -127,8 +127,7 @@ EVENT_REVERSED = _serious(
 BLANKS_DECIDE = _serious(
     "blanks_decide",
     "Is a blank an outcome, or a missing response?",
-    'List "" under no_event, event or missing, and leave out a stage that is still to '
-    "come with [rows].",
+    'List "" under no_event, event or missing. If Stage 2 is still to come, give --look interim.',
 )
 EXPOSURE_IS_LOG = _serious(
     "exposure_is_log",
@@ -139,6 +138,11 @@ EXPOSURE_IN_DOUBT = _serious(
     "exposure_in_doubt",
     "Which column, if any, is the time at risk?",
     "Name it as exposure in [columns].",
+)
+IN_FOLLOW_UP = _serious(
+    "in_follow_up",
+    "Are patients without a row for the response still in follow-up?",
+    "Wait for their responses, or record that they left or that the analysis goes ahead.",
 )
 MISSING_RESPONSES = _routine(
     "missing_responses",
@@ -231,6 +235,16 @@ STAGE2_DOSES = _serious(
     "Are Stage 2's doses the trial's?",
     "Check that the data are whole, and give a code its meaning in [arms].",
 )
+STAGE2_SIZE = _serious(
+    "stage2_size",
+    "Is Stage 2 complete?",
+    "If its patients were enrolled before the interim decided, give --look interim.",
+)
+DROPPED_DOSES_DECIDE = _serious(
+    "dropped_doses_decide",
+    "Was it fixed beforehand whether patients on dropped doses are analysed?",
+    "If it was, write it as dropped_doses in [adaptation]. If not, report both results.",
+)
 WRONG_SIGMA = _serious(
     "wrong_sigma",
     "Is the design's sigma right?",
@@ -270,6 +284,11 @@ STAGE2_DEPARTS = _routine(
     "stage2_departs",
     "Did the change to Stage 2 use its responses?",
     "The level holds if it did not.",
+)
+DROPPED_DOSES = _routine(
+    "dropped_doses",
+    "Which patients does dropped_doses leave out?",
+    "Report them with the others.",
 )
 NOT_RAISED = _routine(
     "not_raised",
@@ -336,6 +355,11 @@ DROPOUT_NOT_ALLOWED_FOR = _routine(
     "dropout_not_allowed_for",
     "Does resizing allow for the dropout that is assumed?",
     "Set expected_dropout in [adaptation].",
+)
+OVERRUN_NOT_SETTLED = _routine(
+    "overrun_not_settled",
+    "Will patients on dropped doses be analysed?",
+    "Write dropped_doses in [adaptation].",
 )
 NEEDS_EQUAL_TIMES = _routine(
     "needs_equal_times",

@@ -9,7 +9,7 @@ import pandas as pd
 from adaptive_poc.checks import codes
 from adaptive_poc.checks.level import is_too_low
 from adaptive_poc.checks.results import better_test, idle_fallbacks
-from adaptive_poc.core.columns import blank_outcome
+from adaptive_poc.core.columns import blank_outcome, is_chosen
 from adaptive_poc.core.concerns import Findings
 from adaptive_poc.core.summary import fixed
 from adaptive_poc.simulation.assumptions import NO_EFFECT
@@ -35,6 +35,12 @@ def advice(plan: "Plan") -> Findings:
             "Resizing counts patients with a response, and allows for less dropout than this plan "
             f"assumes, so it falls short of its conditional power. Set expected_dropout = "
             f"{plan.assumptions.dropout:g} in [adaptation] to enrol enough."
+        )
+    if plan.assumptions.overrun and not is_chosen(design.dropped_doses):
+        yield codes.OVERRUN_NOT_SETTLED(
+            "The overrun will put patients on doses that are then dropped, and the design does not "
+            'say whether they count. This plan analyses them. Write dropped_doses = "analyse" or '
+            '"exclude" in [adaptation] before the design is fixed.'
         )
     if design.event_test != "wald" and design.columns.exposure:
         yield codes.NEEDS_EQUAL_TIMES(

@@ -5,6 +5,7 @@ import pandas as pd
 
 from adaptive_poc.checks import (
     codes,
+    conduct,
     covariates,
     events,
     exposure,
@@ -31,6 +32,7 @@ def reading_checks(reading: Reading) -> Findings:
     yield from map(codes.ROWS_LEFT_OUT, reading.left_out)
     if not (table := reading.table):
         return
+    yield from conduct.absent_patients(reading)
     yield from layout.absent_stage(table, reading)
     yield from patients_checks(table, reading) if reading.patients else groups_checks(reading)
     yield from layout.deciding_defaults(table, reading)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import chdtr, chdtrc, fdtr
 
 from adaptive_poc.checks import codes
+from adaptive_poc.checks.conduct import short_stage2
 from adaptive_poc.checks.variances import unequal_variances
 from adaptive_poc.core.concerns import RARE, Findings
 from adaptive_poc.core.models import Array
@@ -39,6 +40,7 @@ def concerns(result: TrialResult) -> Findings:
     yield from map(codes.WRONG_DIRECTION, _wrong_direction(design, stages))
     yield from _scales(design, stages)
     yield from _running_totals(result)
+    yield from short_stage2(result)
     yield from _stage2_departures(result)
     yield from _estimated_sigma(result)
     yield from map(codes.SMALL_GROUPS, _unsteady(design, stages))
@@ -119,8 +121,9 @@ def _stage2_departures(result: TrialResult) -> Findings:
             "effects and claims, and cannot undo the signal."
         )
     elif planned is None:
+        why = "for futility" if result.rule and result.rule.futile else "on the interim's data"
         yield codes.STAGE2_DEPARTS(
-            "Stage 2 departs from the rule, which was to stop for futility. The stop is not "
+            f"Stage 2 departs from the rule, which was to stop {why}. The stop is not "
             "binding, so Stage 2 is analysed as it was run."
         )
     elif uses_reserve and others in ([0], planned.groups.doses.tolist()):

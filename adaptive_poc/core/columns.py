@@ -20,8 +20,8 @@ _SE_NAMES = {"se", "sem", "stderr", "stderror", "standarderror", "semean"}
 _VARIANCE_NAMES = {"var", "variance"}
 
 
-class _Usual(str):
-    """A default name. It equals the same name in a design, but does not choose among rivals."""
+class Usual(str):
+    """A default. It equals the same word in a design, but settles no doubt as that one does."""
 
 
 @dataclass(frozen=True)
@@ -67,19 +67,19 @@ class Columns:
     ('BASE',)
     """
 
-    stage: str = _Usual("stage")
-    dose: str = _Usual("dose")
-    response: str = _Usual("response")
+    stage: str = Usual("stage")
+    dose: str = Usual("dose")
+    response: str = Usual("response")
     covariates: Sequence[str] = ()
     categorical: Sequence[str] = ()
-    n: str = _Usual("n")
-    mean: str = _Usual("mean")
-    sd: str = _Usual("sd")
+    n: str = Usual("n")
+    mean: str = Usual("mean")
+    sd: str = Usual("sd")
     subject: str | Sequence[str] | None = None
     se: str | None = None
     covariance: str | None = None
     df: str | None = None
-    events: str = _Usual("events")
+    events: str = Usual("events")
     exposure: str | None = None
     missing: Sequence[str | float] = ()
     stage_cutoff: date | float | None = None
@@ -135,8 +135,8 @@ class Columns:
 
 
 def is_chosen(name: str | None) -> bool:
-    """Whether the design itself gave this name of a column, even if it is the usual one."""
-    return name is not None and not isinstance(name, _Usual)
+    """Whether the design itself gave this word, even if it is the usual one."""
+    return name is not None and not isinstance(name, Usual)
 
 
 def blank_outcome(names: Columns) -> int | None:

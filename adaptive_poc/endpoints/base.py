@@ -177,10 +177,6 @@ class Endpoint(ABC):
         """
         return "**[TO COMPLETE: how a stage gives y, V and ν.]**"
 
-    def response_label(self, names: Columns) -> str:
-        """The label of a figure's axis of group means."""
-        return self.scale.mean
-
     # Simulation
 
     @abstractmethod

@@ -83,9 +83,6 @@ class Normal(Continuous):
             "stage's groups, on ν = Σ n_i − k degrees of freedom."
         )
 
-    def response_label(self, names: Columns) -> str:
-        return names.response
-
 
 def standard_deviations(rows: pd.DataFrame) -> pd.Series:
     """The groups' standard deviations; 0 for a lone patient, who has none."""

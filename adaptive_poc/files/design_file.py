@@ -12,7 +12,7 @@ from typing import Any
 
 from adaptive_poc.core import checks
 from adaptive_poc.core.checks import InputError
-from adaptive_poc.core.columns import Columns
+from adaptive_poc.core.columns import Columns, is_chosen
 from adaptive_poc.core.models import FAMILIES, Model
 from adaptive_poc.files.formats.content import CODE_PAGES, read_bytes, unicode_encoding
 from adaptive_poc.simulation.assumptions import MAX_TRUTHS, Assumptions
@@ -28,7 +28,7 @@ _VALUES = (
 _TABLES = ("primary", "adaptation", "columns", "rows", "arms", "models", "plan")
 _ADAPTATION = (
     *("fit", "delta", "max_doses", "futility_power"),
-    *("resize_power", "n_stage2_limits", "expected_dropout"),
+    *("resize_power", "n_stage2_limits", "expected_dropout", "dropped_doses"),
 )
 _REFITTING = ("start", "fallback")  # the keys that a candidate has, and a true curve lacks
 _FIELDS = {"contrasts": "contrast_kind"}  # Design.contrasts is a method
@@ -47,6 +47,7 @@ _CHOICES = {
     "family",
     "fallback",
     "missing_covariates",
+    "dropped_doses",
 }
 _SPACES = "[\xa0\u2000-\u200a\u202f\u3000]"
 _STRINGS = r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)"""  # and comments
@@ -232,6 +233,7 @@ def design_record(design: Design) -> dict[str, Any]:
         "adaptation": {
             **{key: getattr(design, key) for key in _ADAPTATION},
             "delta": "inf" if design.delta == float("inf") else design.delta,
+            "dropped_doses": design.dropped_doses if is_chosen(design.dropped_doses) else None,
         },
         "columns": columns,
         "rows": dict(design.rows),

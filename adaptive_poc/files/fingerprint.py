@@ -14,6 +14,7 @@ from adaptive_poc.core.models import Model
 from adaptive_poc.files.design_file import design_record
 from adaptive_poc.trials.design import Design
 
+DROPPED_DOSES = "adaptation.dropped_doses"
 _WITHOUT_DEFAULT = ("doses", "n_stage1", "n_stage2", "models")
 _ORDERED = ("doses", "allocation", "n_stage2_limits")  # the order of any other list means nothing
 
@@ -50,7 +51,9 @@ def as_written(record: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _spelled_out(found: Mapping[str, Any]) -> Iterator[str]:
-    """The settings whose default follows from the others, where they are given that very value."""
+    """The settings whose default is not in a record, where they are given that very value."""
+    if found.get(DROPPED_DOSES) == "analyse":
+        yield DROPPED_DOSES
     if len(set(found.get("allocation", ()))) == 1:
         yield "allocation"
     if found.get("primary.weight") == found["n_stage1"] / (found["n_stage1"] + found["n_stage2"]):

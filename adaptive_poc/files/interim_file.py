@@ -3,15 +3,22 @@
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from adaptive_poc.core.checks import InputError, quoted
+from adaptive_poc.core.models import Array
+from adaptive_poc.core.stage import Groups, Stage, oriented
+from adaptive_poc.endpoints.closed_forms import binary_tally, count_tally
 from adaptive_poc.files.design_file import FORMAT_VERSION
-from adaptive_poc.files.fingerprint import as_written, record_sha256, settings
+from adaptive_poc.files.fingerprint import DROPPED_DOSES, as_written, record_sha256, settings
 from adaptive_poc.files.formats.content import read_bytes
+from adaptive_poc.trials.chosen import Choices
+from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.trail import Change, Trail
 from adaptive_poc.trials.words import told_apart
 
@@ -23,7 +30,8 @@ _LARGEST_FILE = 20  # MB
 
 def _design_changes(then: Record, now: Record) -> Iterator[Change]:
     old, new = as_written(then), as_written(now)
-    counted = settings(then) | settings(now)  # a default that is only written out is no change
+    # A default that is only written out is no change, unless that settles a doubt.
+    counted = {*settings(then), *settings(now), DROPPED_DOSES}
 
     def text(value: Any) -> str:
         if isinstance(value, list):
@@ -113,8 +121,16 @@ def _read(path: Path) -> tuple[Any, str]:
         ) from None
 
 
-def since_interim(source: str | Path | Record, now: Record) -> Trail:
-    """What differs between the interim's record, or its file, and this analysis's record."""
+class InterimRecord(NamedTuple):
+    """An interim analysis's results, and the name and checksum of their file."""
+
+    record: Record
+    name: str
+    sha256: str | None
+
+
+def read_interim(source: str | Path | Record) -> InterimRecord:
+    """The interim's record, or its file. Any other record is refused."""
     name, sha256, then = "the interim's record", None, source
     if not isinstance(then, Mapping):
         name = Path(then).name
@@ -126,7 +142,23 @@ def since_interim(source: str | Path | Record, now: Record) -> Trail:
         raise InputError(f"{name!r} has format_version {version}, and needs a newer adaptive-poc")
     if "stage2" in then:
         raise InputError(f"{name!r} holds a Stage 2; give the results.json of the interim analysis")
+    return InterimRecord(then, name, sha256)
+
+
+@contextmanager
+def _undamaged(name: str) -> Iterator[None]:
     try:
+        yield
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError):
+        raise InputError(
+            f"{name!r} is damaged: its design, its Stage 1 or its adaptation cannot be read"
+        ) from None
+
+
+def since_interim(interim: InterimRecord, now: Record) -> Trail:
+    """What differs between the interim's record and one of Stage 1 as it is now."""
+    then, name, sha256 = interim
+    with _undamaged(name):
         fingerprint = record_sha256(then["design"])
         design = tuple(_design_changes(then["design"], now["design"]))
         stage1 = (*_summary_changes(then, now), *_missing_changes(then, now))
@@ -142,13 +174,50 @@ def since_interim(source: str | Path | Record, now: Record) -> Trail:
             decision=Change("the rule's decision", _decision(then), _decision(now)),
             had_serious_warnings=bool(then.get("serious_warnings")),
         )
-    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError):
-        raise InputError(
-            f"{name!r} is damaged: its design, its Stage 1 or its adaptation cannot be read"
-        ) from None
     if then.get("design_sha256", fingerprint) != fingerprint:
         raise InputError(
             f"in {name!r} the design does not match its fingerprint: the file was edited, or a "
             "newer adaptive-poc wrote it"
         )
     return trail
+
+
+def lacks_covariance(interim: InterimRecord, now: Stage) -> bool:
+    """Whether Stage 1's means are correlated, and an earlier release did not record how."""
+    return now.covariance is not None and "covariance" not in interim.record["stage1"]
+
+
+def _covariance(stored: Record, now: Stage) -> Array | None:
+    """That of Stage 1's means. Where it was not recorded, their correlations are today's."""
+    if "covariance" in stored:
+        return np.array(stored["covariance"], dtype=float)
+    if now.covariance is None or not np.isin(stored["doses"], now.doses).all():
+        return None
+    places = np.searchsorted(now.doses, stored["doses"])
+    scale = stored["se"] / now.standard_errors[places] if "se" in stored else stored["sd"] / now.sd
+    return np.outer(scale, scale) * now.sd**2 * now.covariance[np.ix_(places, places)]
+
+
+def _stage1(stored: Record, design: Design, now: Stage) -> Stage:
+    """Stage 1 as the interim saw it, in the response's own direction."""
+    doses, means, covariance = np.array(stored["doses"]), stored["means"], _covariance(stored, now)
+    n = np.array(stored["n"] or design.groups(design.n_stage1).n[np.isin(design.doses, doses)])
+    if design.kind.has_plain_means:
+        variance, df = stored["sd"] ** 2, stored["df"]
+        relative = None if covariance is None else covariance / variance
+        covariate_df = int(n.sum() - len(n) - df)
+        return Stage(doses, n, means, variance * df, covariance=relative, covariate_df=covariate_df)
+    df = stored["df"] or np.inf
+    stage = Stage.from_estimates(doses, n, means, se=stored["se"], covariance=covariance, df=df)
+    if not (now.tally and stored.get("events")):
+        return stage
+    tally_of = binary_tally if design.kind.reads_events else count_tally
+    return replace(stage, tally=tally_of(n, np.array(stored["events"])))
+
+
+def interim_choices(interim: InterimRecord, design: Design, now: Stage) -> Choices:
+    """What the interim chose, and from what. ``now`` is Stage 1 as it stands."""
+    with _undamaged(interim.name):
+        rule = interim.record["adaptation"]
+        stage1 = oriented(_stage1(interim.record["stage1"], design, now), design.sign)
+        return Choices(stage1, None if rule["stop"] else Groups(rule["doses"], rule["n"]))

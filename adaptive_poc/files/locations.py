@@ -8,6 +8,7 @@ TASKS = ("analyse_trial", "plan_trial")  # the notebooks for a user's own trial
 _EXAMPLES = {
     *("example_trial", "example_interim", "example_design", "example_adam", "example_binary"),
     *("example_estimates", "example_guide", "example_guide_interim"),
+    *("example_recruiting", "example_recruiting_interim"),
 }
 
 

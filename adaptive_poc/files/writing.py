@@ -140,11 +140,11 @@ def _inert(cell: object) -> object:
     return cell if cell.removeprefix("-").replace(".", "", 1).isdecimal() else "'" + cell
 
 
-def csv_bytes(table: pd.DataFrame) -> bytes:
-    """A table as CSV, to the six decimals that do not depend on the platform."""
+def csv_bytes(table: pd.DataFrame, rounded: bool = True) -> bytes:
+    """A table as CSV. It is ``rounded`` to the six decimals that do not depend on the platform."""
     table = table.copy()
     for name in table:
-        if pd.api.types.is_float_dtype(table[name]):
+        if rounded and pd.api.types.is_float_dtype(table[name]):
             table[name] = table[name].round(10).round(6) + 0.0
         elif not pd.api.types.is_numeric_dtype(table[name]):
             table[name] = table[name].map(_inert)

@@ -6,7 +6,8 @@ import pandas as pd
 from adaptive_poc.core.summary import fixed
 from adaptive_poc.methods.dose_band import DoseIntervals
 from adaptive_poc.reports import trial_tables as tables
-from adaptive_poc.reports.display import Shown, heading, say, table
+from adaptive_poc.reports.display import Shown, heading, say, small_print, table, together
+from adaptive_poc.reports.naming import Naming
 from adaptive_poc.reports.output import Section
 from adaptive_poc.trials.disagreements import disagreements
 from adaptive_poc.trials.result import TrialResult
@@ -16,7 +17,10 @@ from adaptive_poc.trials.result import TrialResult
 MEASURED_COVERAGE = {"curve": (91, 98), "target dose": (93, 99)}
 # The same for the least coverage of the dose with the best estimate, by the number of active doses.
 BEST_DOSE_COVERAGE = {4: 88, 8: 80}
-OURS = "These methods are this software's addition to the paper, and are not peer reviewed."
+OURS = (
+    "The methods for single doses and for the curve are this software's addition to the paper, and "
+    "are not peer reviewed."
+)
 
 
 def _effects_table(result: TrialResult) -> pd.DataFrame:
@@ -64,21 +68,25 @@ def _best_dose(result: TrialResult) -> str:
     )
 
 
-def effects(result: TrialResult) -> Shown:
-    """The table of the doses' effects."""
-    design = result.design
+def effects(result: TrialResult, naming: Naming | None = None) -> Shown:
+    """The table of the doses' effects, and under it what holds for them."""
+    design, frame = result.design, _effects_table(result)
     assert result.dose_effects
-    caption = [
-        f"Each dose against placebo. Taken alone, each dose's limits hold with "
-        f"{100 * result.dose_effects.level:g}% confidence{design.kind.level_caveat}, whatever was "
-        "adapted."
+    caption = "Each dose against placebo."
+    if naming:
+        frame = naming.table(frame)
+        caption = f"Each dose against placebo in {naming.response}; {naming.direction}."
+    notes = [
+        f"Taken alone, each dose's limits hold with {100 * result.dose_effects.level:g}% "
+        f"confidence{design.kind.level_caveat}, whatever was adapted."
     ]
     if len(result.dose_effects.doses) > 1:
-        caption.append(_best_dose(result))
-    caption += disagreements(result)
+        notes.append(_best_dose(result))
+    notes += disagreements(result)
     if result.stage2:
-        caption.append("Stage 2's own estimate is free of selection.")
-    return table(_effects_table(result), " ".join([*caption, design.scale.error_remark + OURS]))
+        notes.append("Stage 2's own estimate is free of selection.")
+    notes.append(design.scale.error_remark + OURS)
+    return together(table(frame, caption), small_print(" ".join(notes)))
 
 
 def cost_of_stopping(result: TrialResult) -> Shown:
@@ -109,12 +117,11 @@ def _band_text() -> Shown:
     )
 
 
-def details(result: TrialResult, intervals: DoseIntervals | None) -> Section:
+def details(result: TrialResult, intervals: DoseIntervals | None, naming: Naming) -> Section:
     """How the claims, the curve and the target dose come about."""
     design = result.design
     if result.dose_claims or result.dose_response:
         yield heading("From the signal to a dose")
-        yield say(OURS)
     if result.dose_claims:
         yield say(
             f"The doses are tested by a closed combination test with {design.kind.set_test}, so "
@@ -122,20 +129,20 @@ def details(result: TrialResult, intervals: DoseIntervals | None) -> Section:
             f"{design.alpha:g}{design.kind.level_caveat}. This is a separate question from the "
             "primary test's, and never changes its decision: a signal can be shown while no one "
             "dose is, and the reverse. The bounds are more cautious than the tests, so a dose can "
-            "be shown to work while its bound is not a benefit. The estimates use the stages as "
-            "they stand, and flatter a dose that was kept for looking good; the bounds allow for "
-            "that."
+            "be shown to work while its bound is not a benefit. They allow for the choice of "
+            "doses."
         )
         caption = (
-            f"The doses' tests. With {100 * (1 - design.alpha):g}% confidence all the one-sided "
-            f"bounds hold together{design.kind.level_caveat}; a dose that was dropped has none."
+            f"The doses' tests in {naming.response}. With {100 * (1 - design.alpha):g}% "
+            f"confidence all the one-sided bounds hold together{design.kind.level_caveat}; a dose "
+            "that was dropped has none."
         )
         if result.efficacy:
             caption += (
                 " Each set of doses has the primary test's Stage 1 boundary, and the p-values are "
                 "those of stagewise ordering."
             )
-        yield table(tables.claims_table(result), caption)
+        yield table(naming.table(tables.claims_table(result)), caption)
     if result.dose_response:
         scale = design.scale.fit_remark
         stages = "both stages" if result.stage2 else "Stage 1"

@@ -7,23 +7,28 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from joblib.externals.loky.backend import resource_tracker
 from threadpoolctl import threadpool_limits
 
 from adaptive_poc.api import analyse, plan
+from adaptive_poc.checks.accepting import Accept
 from adaptive_poc.core.checks import InputError, choice
 from adaptive_poc.files import shipped
 from adaptive_poc.files.design_file import read_design
 from adaptive_poc.files.keeping import write_results
 from adaptive_poc.files.locations import TASKS
 from adaptive_poc.files.trial.data import read_trial
-from adaptive_poc.files.writing import check_destinations, uninterrupted, write_files
+from adaptive_poc.files.writing import check_destinations, check_folder, uninterrupted, write_files
 from adaptive_poc.reports.display import together
 from adaptive_poc.reports.page import document
 from adaptive_poc.reports.plan_report import PlanReport
 from adaptive_poc.reports.reading import reading_line
 from adaptive_poc.reports.terminal import tell
 from adaptive_poc.reports.trial_report import FOR_SPONSOR, TrialReport
+from adaptive_poc.simulation.planning import Plan
+from adaptive_poc.trials.design import Design
+from adaptive_poc.trials.result import TrialResult
 
 
 def copy_examples(out: Path) -> None:
@@ -46,41 +51,153 @@ def _start_trackers() -> None:
             resource_tracker.ensure_running()
 
 
-@threadpool_limits.wrap(1)  # the matrices are so small that more threads only wait
-def report(
-    name: str, inputs: Mapping[str, Path], parameters: Mapping[str, Any], page: Path, title: str
-) -> None:
-    """One of ``TASKS`` as a page, with its result files beside it.
+def _files_among(*sources: object) -> list[Path]:
+    return [Path(source) for source in sources if isinstance(source, str | Path)]
 
-    The page holds what that task's notebook shows, but no kernel is started for it.
-    """
-    design_file = inputs.get("design_file") or shipped("data", "example_design.toml")
-    sources = list(inputs.values())
-    check_destinations([page], sources)
-    content: TrialReport | PlanReport
-    if choice("task", name, TASKS) == "plan_trial":
-        _start_trackers()
-        found = plan(design_file, progress=sys.stderr.isatty(), **parameters)
-        content = PlanReport(found, design_file)
-    else:
-        if "data_file" in inputs and "design_file" not in inputs:
-            raise InputError("design_file must name the design of the trial in data_file")
-        design = read_design(design_file)
-        data = read_trial(inputs.get("data_file") or shipped("data", "example_trial.csv"), design)
-        content = TrialReport(
-            analyse(data, design, inputs.get("interim_file"), parameters.get("accept")), data
-        )
-        sources += [Path(design.columns.stage_file)] if design.columns.stage_file else []
-    files = {Path(file): text for file, text in content.files().items()}
-    body = "\n".join(part.html for part in content.sections())
-    files[Path(page.name)] = document(body, title)
+
+def _publish(
+    content: TrialReport | PlanReport, page: Path, title: str, sources: list[Path]
+) -> None:
+    """Write the page with its files beside it, and say what it found."""
+    results: dict[str, bytes | None] = dict(content.files())
+    results[page.name] = document("\n".join(part.html for part in content.sections()), title)
+    if isinstance(content, TrialReport):
+        results |= content.exports()
+    files = {Path(name): text for name, text in results.items()}
     kept = write_results({page.parent: files}, sources)
     tell(together(content.headline(), content.notes()).text.strip())
     if isinstance(content, TrialReport):
         tell(reading_line(content.data).text)
     sponsors = page.with_name(FOR_SPONSOR)
-    if Path(FOR_SPONSOR) in files:
+    if FOR_SPONSOR in results:
         tell(f"These results are unblinded. The sponsor's page, without them, is {sponsors}")
     elif isinstance(content, TrialReport) and sponsors.exists():
         tell(f"{sponsors} is from an earlier analysis, and is no part of these results.")
     tell("\n".join([*kept, f"Read {page}"]))
+
+
+@threadpool_limits.wrap(1)  # the matrices are so small that more threads only wait
+def _trial_page(
+    data: str | Path | pd.DataFrame,
+    design: str | Path | Design,
+    page: Path,
+    title: str,
+    interim: str | Path | Mapping[str, Any] | None,
+    accept: Accept,
+    look: str | None,
+) -> TrialResult:
+    sources = _files_among(data, design, interim)
+    check_destinations([page], sources)
+    design = design if isinstance(design, Design) else read_design(design)
+    read = read_trial(data, design, look)
+    result = analyse(read, design, interim, accept, look)
+    sources += _files_among(design.columns.stage_file)
+    _publish(TrialReport(result, read), page, title, sources)
+    return result
+
+
+@threadpool_limits.wrap(1)
+def _plan_page(
+    design: str | Path | Design, page: Path, title: str, assumptions: Mapping[str, Any]
+) -> Plan:
+    sources = _files_among(design)
+    check_destinations([page], sources)
+    _start_trackers()
+    found = plan(design, **{"progress": sys.stderr.isatty(), **assumptions})
+    _publish(PlanReport(found, *sources), page, title, sources)
+    return found
+
+
+def write_report(
+    data: str | Path | pd.DataFrame,
+    design: str | Path | Design,
+    out: str | Path,
+    interim: str | Path | Mapping[str, Any] | None = None,
+    accept: Accept = None,
+    look: str | None = None,
+) -> TrialResult:
+    """Do what ``adaptive-poc analyse`` does: write a trial's report, and print its headline.
+
+    Parameters
+    ----------
+    data : path or DataFrame
+        One row for each patient or each group.
+    design : path or Design
+        The trial's pre-specified design.
+    out : path
+        The folder for report.html and the files beside it. No file of yours there is lost.
+    interim, accept, look : optional
+        As ``analyse`` takes them.
+
+    Returns
+    -------
+    TrialResult
+        What ``analyse`` returns.
+
+    Raises
+    ------
+    InputError
+        For a design, data or a folder that cannot be used. Nothing is written then.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> from adaptive_poc.files import shipped
+    >>> data, design = shipped("data", "example_trial.csv"), shipped("data", "example_design.toml")
+    >>> with TemporaryDirectory() as out:  # doctest: +ELLIPSIS
+    ...     result = write_report(data, design, out, look="interim")
+    Continue to Stage 2...
+    """
+    check_folder(Path(out))
+    page = Path(out, "report.html")
+    return _trial_page(data, design, page, "Trial report", interim, accept, look)
+
+
+def write_plan(design: str | Path | Design, out: str | Path, **assumptions: Any) -> Plan:
+    """Do what ``adaptive-poc plan`` does: write a design's plan, and print its headline.
+
+    Parameters
+    ----------
+    design : path or Design
+        The design to simulate.
+    out : path
+        The folder for plan.html, protocol.md and the tables. No file of yours there is lost.
+    **assumptions
+        As ``plan`` takes them, with ``workers`` and ``progress``.
+
+    Returns
+    -------
+    Plan
+        What ``plan`` returns.
+
+    Raises
+    ------
+    InputError
+        For a design, assumptions or a folder that cannot be used. Nothing is written then.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> from adaptive_poc import Model
+    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
+    >>> with TemporaryDirectory() as out:  # doctest: +ELLIPSIS
+    ...     found = write_plan(design, out, sigma=1, effect=0.6, replications=100, workers=1)
+    The target is a power of 0.8...
+    """
+    check_folder(Path(out))
+    return _plan_page(design, Path(out, "plan.html"), "Trial plan", assumptions)
+
+
+def report(
+    name: str, inputs: Mapping[str, Path], parameters: Mapping[str, Any], page: Path, title: str
+) -> None:
+    """One of ``TASKS`` as a page of any name, as programs for earlier releases ask for it."""
+    design = inputs.get("design_file") or shipped("data", "example_design.toml")
+    if choice("task", name, TASKS) == "plan_trial":
+        _plan_page(design, page, title, parameters)
+        return
+    if "data_file" in inputs and "design_file" not in inputs:
+        raise InputError("design_file must name the design of the trial in data_file")
+    data = inputs.get("data_file") or shipped("data", "example_trial.csv")
+    interim, accept = inputs.get("interim_file"), parameters.get("accept")
+    _trial_page(data, design, page, title, interim, accept, parameters.get("look"))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from hashlib import sha256
 from pathlib import Path
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from adaptive_poc.core.columns import blank_outcome
+from adaptive_poc.core.summary import fixed
 from adaptive_poc.files.locations import is_example
 from adaptive_poc.files.writing import csv_bytes
 from adaptive_poc.methods.dose_claims import MAX_ACTIVE_DOSES
@@ -33,7 +34,7 @@ from adaptive_poc.simulation.assumptions import NO_EFFECT
 from adaptive_poc.simulation.planning import Plan
 from adaptive_poc.simulation.procedures import ANY_DOSE
 from adaptive_poc.simulation.sample_size import LARGEST_GROUP
-from adaptive_poc.trials.words import LABELS
+from adaptive_poc.trials.words import LABELS, arm
 
 _TABLES = (
     *("power", "sample_size", "interim", "expected_size", "doses", "target_dose", "harm"),
@@ -101,6 +102,13 @@ class PlanReport:
                 f" The interim rule expects {100 * design.expected_dropout:g}% of Stage 2 to give "
                 "no response (expected_dropout)."
             )
+        if assumed.overrun:
+            fate = "analysed" if design.dropped_doses == "analyse" else "left out of the analysis"
+            dropout += (
+                f" Before the interim decides, {assumed.overrun} more patients are enrolled at "
+                "Stage 1's doses. Those on a dose that goes on count towards Stage 2's size, and "
+                f"those on a dropped dose are {fate}. After a stop they count in the size alone."
+            )
         yield heading("Assumptions")
         yield say(
             f"{noise} {dropout} A trial that stops for futility counts as no signal. The "
@@ -109,7 +117,7 @@ class PlanReport:
         means = pd.DataFrame(
             [scenario.means for scenario in scenarios],
             pd.Index([scenario.truth for scenario in scenarios], name="True curve"),
-            [f"Dose {dose:g}" for dose in design.doses],
+            [arm(dose, design.dose_unit) for dose in design.doses],
         )
         yield table(means.map("{:z.4g}".format), f"The true {design.scale.mean.lower()}s.")
         yield say(
@@ -167,7 +175,10 @@ class PlanReport:
             )
         else:
             cells = _wide(plan.doses, "probability", "dose")
-            cells.columns = ["At least one", *(f"Dose {dose}" for dose in cells.columns[1:])]
+            cells.columns = [
+                "At least one",
+                *(arm(d, plan.design.dose_unit) for d in plan.design.doses[1:]),
+            ]
             yield table(
                 cells, "The chance of showing that a dose beats placebo, at the planned size."
             )
@@ -258,6 +269,28 @@ class PlanReport:
                 "costs, plan the design without it.",
                 lead="What stopping costs.",
             )
+        yield from self._overrun()
+
+    def _overrun(self) -> Section:
+        found = self.plan.overrun
+        if found.empty:
+            return
+        without, left = found.groupby("overrun").gain.mean()
+        yield heading("What the overrun leaves of the gain from adapting")
+        yield say(
+            "The gain is the design's power for the target, less that of a non-adaptive trial "
+            "that enrols as many patients as the design does on average. Over the true curves it "
+            f"averages {fixed(without, 3, '+')} if enrolment pauses for the interim, and "
+            f"{fixed(left, 3, '+')} with the overrun."
+        )
+        found = found.set_index(["truth", "overrun"]).rename_axis(["True curve", "Overrun"])
+        columns = {
+            "Mean enrolled": found.mean_patients.map("{:.0f}".format),
+            "Power": found.power,
+            "Non-adaptive power": found.one_stage_power,
+            "Gain": found.gain.combine(found.mc_se, partial(with_error, sign="+")),
+        }
+        yield table(pd.DataFrame(columns), "The gain at the planned size.")
 
     def evidence(self) -> Section:
         yield from plan_evidence.evidence(self.plan)

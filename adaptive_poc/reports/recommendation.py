@@ -1,5 +1,7 @@
 """The interim page for the sponsor. It gives the decision, and none of the results behind it."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 
 from adaptive_poc.files.fingerprint import design_sha256
@@ -10,7 +12,27 @@ from adaptive_poc.trials.result import TrialResult, counted
 TITLE = "Interim recommendation"
 
 
-def _advice(result: TrialResult) -> Shown:
+def _to_enrol(result: TrialResult, enrolled: Mapping[float, int]) -> Shown:
+    """Stage 2's groups, and how many patients each still needs."""
+    assert result.planned
+    design, groups = result.design, result.planned.groups
+    asked, so_far = pd.Series(groups.n, groups.doses), pd.Series(enrolled, dtype=int)
+    doses = asked.index.union(so_far.index)
+    asked, so_far = (counts.reindex(doses, fill_value=0) for counts in (asked, so_far))
+    arms = [f"{d:g} {design.dose_unit or ''}".strip() if d else "Placebo" for d in doses]
+    frame = pd.DataFrame({"Dose": arms, "Patients": asked})
+    if not enrolled:
+        return table(
+            frame, "Stage 2's groups, all of new patients. Any who are already enrolled count."
+        )
+    frame["Already enrolled"], frame["More to enrol"] = so_far, (asked - so_far).clip(lower=0)
+    return together(
+        say(f"Enrol {frame['More to enrol'].sum()} more, as the last column says."),
+        table(frame, "Stage 2's groups, with its patients who are in the data so far."),
+    )
+
+
+def _advice(result: TrialResult, enrolled: Mapping[float, int]) -> Shown:
     if result.in_doubt:
         # Even the kind of warning would tell something, so the words are the same for all.
         return say(
@@ -25,22 +47,15 @@ def _advice(result: TrialResult) -> Shown:
     if result.planned is None:
         reason = "efficacy" if result.crossed else "futility"
         return say(follows, lead=f"Stop the trial for {reason}.")
-    design, groups = result.design, result.planned.groups
-    arms = [f"{d:g} {design.dose_unit or ''}".strip() if d else "Placebo" for d in groups.doses]
-    frame = pd.DataFrame({"Dose": arms, "Patients": groups.n})
-    return together(
-        say(
-            follows + counted(design), lead=f"Continue to Stage 2, with {groups.n.sum()} patients."
-        ),
-        table(frame, "Stage 2's groups, all of new patients."),
-    )
+    lead = f"Continue to Stage 2, with {result.planned.groups.n.sum()} patients."
+    return together(say(follows + counted(result.design), lead=lead), _to_enrol(result, enrolled))
 
 
-def recommendation(result: TrialResult) -> bytes:
-    """The page, for an analysis of Stage 1 alone."""
+def recommendation(result: TrialResult, enrolled: Mapping[float, int] | None = None) -> bytes:
+    """The page, for an analysis of Stage 1 alone. ``enrolled`` are Stage 2's patients so far."""
     body = together(
         heading(TITLE, 1),
-        _advice(result),
+        _advice(result, enrolled or {}),
         say(
             "This page gives no results. Even so, what it says allows guesses about them, so share "
             "it only with those who must act on it."

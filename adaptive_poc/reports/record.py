@@ -11,7 +11,7 @@ from adaptive_poc.core.models import FAMILIES
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.files.design_file import design_record
 from adaptive_poc.files.fingerprint import design_sha256
-from adaptive_poc.files.trial.data import TrialData
+from adaptive_poc.files.trial.data import TrialData, without_dropped
 from adaptive_poc.methods.adaptation import Source
 from adaptive_poc.methods.combination import ACROSS
 from adaptive_poc.methods.dose_band import DoseIntervals
@@ -150,6 +150,8 @@ def trial_record(
             for within in WITHIN
         },
     }
+    if result.stage1.covariance is not None:  # with which a later analysis refits the models
+        record["stage1"]["covariance"] = result.stage1.sd**2 * result.stage1.covariance
     if result.stage2 and result.gmct2 and result.actual:
         record["stage2"] = _stage_record(design, result.stage2, result.gmct2)
         record["stage2"] |= _sources(result.actual)
@@ -171,7 +173,7 @@ def trial_record(
     if result.dose_response:
         record["dose_response"] = _curve_record(result, result.dose_response, intervals)
     if data:
-        record["input"] = _input_record(data)
+        record["input"] = _input_record(without_dropped(data, result.stage2))
     if result.trail:
         record["interim"] = _trail_record(result.trail)
     record["left_out"] = result.left_out

@@ -1,4 +1,4 @@
-"""The figure of a trial's doses."""
+"""The figures of a trial's report."""
 
 from typing import Any
 
@@ -7,17 +7,30 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
 from adaptive_poc.core.models import Array
+from adaptive_poc.files.trial.data import TrialData
 from adaptive_poc.methods.dose_band import DoseIntervals
+from adaptive_poc.reports.method_plots import stage1_figure, stages_figure
+from adaptive_poc.reports.naming import Naming
+from adaptive_poc.reports.output import Picture, picture
 from adaptive_poc.reports.style import COLOURS, GREY, journal_style, label, legend, look, panels
 from adaptive_poc.reports.trial_tables import effect_name
 from adaptive_poc.trials.result import TrialResult, target_is_anywhere
 
+OURS = "Our addition to the paper's methods; not peer reviewed"
+_DESCRIPTIONS = {
+    "doses": "Each dose's effect with its limits, and the fitted curve",
+    "stage1": "Stage 1 data, the doses kept, and the fitted models",
+    "stages": "The data of both stages",
+}
 _OPEN_END = 1.3  # an infinite limit is drawn to this multiple of the farthest finite one
 
 
 @journal_style
 def dose_figure(
-    result: TrialResult, intervals: DoseIntervals | None, dose_label: str = "Dose"
+    result: TrialResult,
+    intervals: DoseIntervals | None,
+    dose_label: str = "Dose",
+    title: str = OURS,
 ) -> Figure:
     """Each dose's effect with its limits, and behind them the averaged curve with its band."""
     design, claims, curve = result.design, result.dose_claims, result.dose_response
@@ -74,6 +87,26 @@ def dose_figure(
         ax.yaxis.set_minor_locator(NullLocator())
         ax.yaxis.set_major_formatter("{x:g}")
     ax.set(xlabel=label(dose_label), ylabel=effect_name(design))
-    ax.set_title("Our addition to the paper's methods; not peer reviewed", fontweight="normal")
+    ax.set_title(label(title, 90), fontweight="normal")
     legend(figure, entries)
     return figure
+
+
+def trial_figures(result: TrialResult, data: TrialData, naming: Naming) -> dict[str, Picture]:
+    """By name, the figures against the dose that this trial has."""
+    design, effects, figures = result.design, result.dose_effects, {}
+    sign, scale = design.sign, design.scale
+    patients = data.patients if design.kind.has_plain_means else None
+    better = "higher" if sign > 0 else "lower"
+    response = f"{scale.mean} of {naming.response}" if scale.is_ratio else naming.response
+    labels = naming.dose, f"{response}; {better} is better"
+    if effects and not np.isnan(effects.estimate).all() and (result.stage2 or result.crossed):
+        title = f"{naming.response}: {naming.direction}"
+        figures["doses"] = dose_figure(result, result.intervals, naming.dose, title)
+    figures["stage1"] = stage1_figure(
+        result.models, result.selection, patients, sign, labels, scale
+    )
+    if result.stage2:
+        stages = result.stage1, result.stage2
+        figures["stages"] = stages_figure(stages, patients, sign, labels, scale)
+    return {name: picture(naming.figure(f), _DESCRIPTIONS[name]) for name, f in figures.items()}

@@ -1,21 +1,21 @@
 """The report on one trial. The command and the notebook show the same sections."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from adaptive_poc.checks.codes import CHECKS
+from adaptive_poc.checks.codes import CHECKS, MISSING_COVARIATES, MISSING_RESPONSES
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.core.summary import fixed
 from adaptive_poc.files.locations import is_example
-from adaptive_poc.files.trial.data import TrialData
+from adaptive_poc.files.trial.data import TrialData, without_dropped
 from adaptive_poc.methods.adaptation import SOURCES
 from adaptive_poc.methods.dose_band import DoseIntervals
 from adaptive_poc.methods.gmct import GMCTResult
-from adaptive_poc.reports import charts, dose_report, method_plots, trial_plots
+from adaptive_poc.reports import charts, dose_report
 from adaptive_poc.reports import trial_tables as tables
 from adaptive_poc.reports.display import (
     Shown,
@@ -28,13 +28,18 @@ from adaptive_poc.reports.display import (
     table,
     together,
 )
+from adaptive_poc.reports.exports import csv_files
 from adaptive_poc.reports.model_tables import fit_table
-from adaptive_poc.reports.output import Section, picture
+from adaptive_poc.reports.naming import Naming
+from adaptive_poc.reports.output import Picture, Section, picture
+from adaptive_poc.reports.patients import enrolled_in_stage2, patients_section
 from adaptive_poc.reports.reading import reading_line, reading_section
 from adaptive_poc.reports.recommendation import recommendation
 from adaptive_poc.reports.record import trial_record
 from adaptive_poc.reports.trail_report import trail_line, trail_section
+from adaptive_poc.reports.trial_plots import trial_figures
 from adaptive_poc.simulation.supplement import Supplement
+from adaptive_poc.trials.chosen import AsChosen
 from adaptive_poc.trials.result import (
     TrialResult,
     accepted_text,
@@ -46,6 +51,10 @@ from adaptive_poc.trials.words import LABELS
 
 FOR_SPONSOR = "recommendation.html"
 _ON_EXAMPLE = "These data are the project's example, and not a trial of yours."
+_IN_THE_TABLE = {
+    MISSING_RESPONSES.code: "Patients without a response are left out; the table counts them.",
+    MISSING_COVARIATES.code: "Patients who lack a covariate are left out; the table counts them.",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,15 +76,21 @@ class TrialReport:
     def intervals(self) -> DoseIntervals | None:
         return self._supplement.intervals
 
-    @property
-    def _axes(self) -> tuple[str, str]:
-        design, unit = self.result.design, self.data.dose_unit
-        response = design.kind.response_label(design.columns)
-        return f"Dose ({unit})" if unit else "Dose", response
+    @cached_property
+    def _data(self) -> TrialData:
+        return without_dropped(self.data, self.result.stage2)
+
+    @cached_property
+    def _naming(self) -> Naming:
+        return Naming(self.result.design, self.data)
+
+    @cached_property
+    def _figures(self) -> dict[str, Picture]:
+        return trial_figures(self.result, self._data, self._naming)
 
     @property
-    def _patients(self) -> pd.DataFrame | None:
-        return self.data.patients if self.result.design.kind.has_plain_means else None
+    def _is_frozen(self) -> bool:
+        return isinstance(self.result.rule, AsChosen)
 
     def headline(self) -> Shown:
         """Any serious warnings, then the decision and the doses."""
@@ -95,12 +110,15 @@ class TrialReport:
 
     def notes(self) -> Shown:
         """How to settle the open doubts, and the routine warnings."""
-        routine = [
-            str(finding) for finding in self._supplement.with_level.checks if not finding.serious
-        ]
-        return together(
-            self._to_settle(), together(heading("Notes"), bullets(routine)) if routine else None
-        )
+        return together(self._to_settle(), self._remarks())
+
+    def _remarks(self, beside_table: bool = False) -> Shown | None:
+        """The routine warnings. Beside the table of patients, its numbers are not repeated."""
+        found = [finding for finding in self._supplement.with_level.checks if not finding.serious]
+        if beside_table:
+            found = [replace(f, text=_IN_THE_TABLE.get(f.code, f.text)) for f in found]
+        routine = list(dict.fromkeys(map(str, found)))
+        return together(heading("Notes"), bullets(routine)) if routine else None
 
     def _to_settle(self) -> Shown | None:
         """What each open doubt asks, and the two ways to settle it."""
@@ -123,13 +141,12 @@ class TrialReport:
         yield heading(f"{title} on the example" if self._is_example else title, 1)
         yield self.headline()
         if result.dose_effects and not np.isnan(result.dose_effects.estimate).all():
-            if result.stage2 or result.crossed:
-                figure = trial_plots.dose_figure(result, self.intervals, self._axes[0])
-                yield picture(figure, "Each dose's effect with its limits, and the fitted curve")
-            yield dose_report.effects(result)
+            yield dose_report.effects(result, self._naming)
+        yield from filter(None, [self._to_settle(), self._figures.get("doses")])
         if result.crossed and not result.stage2:
             yield dose_report.cost_of_stopping(result)
-        yield self.notes()
+        yield from patients_section(result, self._data, self._naming)
+        yield together(self._remarks(beside_table=not self.data.census.empty))
         if result.left_out:
             yield bullets(
                 [f"The {LABELS[t]} is left out: {why}." for t, why in result.left_out.items()]
@@ -138,7 +155,7 @@ class TrialReport:
 
     def doses(self) -> Section:
         """How the claims, the curve and the target dose come about."""
-        yield from dose_report.details(self.result, self.intervals)
+        yield from dose_report.details(self.result, self.intervals, self._naming)
 
     def tests(self) -> Section:
         """Every test for a signal."""
@@ -164,26 +181,32 @@ class TrialReport:
     def _stage(self, number: int, stage: Stage, tests: GMCTResult) -> Section:
         design = self.result.design
         digits = design.scale.mean_digits(tables.response_digits(stage))
-        caption = f"Stage {number} groups. {design.kind.stage_remark(stage, digits)}".strip()
-        yield table(tables.group_table(stage, design.sign, design.scale), caption, digits)
+        remark = design.kind.stage_remark(stage, digits)
+        caption = f"Stage {number} groups: {self._naming.response}. {remark}".strip()
+        yield table(
+            self._naming.table(tables.group_table(stage, design.sign, design.scale)),
+            caption,
+            digits,
+        )
         contrasts = tables.contrast_table(design, stage, tests.contrasts)
         yield table(
-            contrasts.assign(Statistic=tests.statistics),
+            self._naming.table(contrasts).assign(Statistic=tests.statistics),
             f"Stage {number} contrasts and their statistics.",
         )
         yield say(f"{tables.stage_p_values(tests)}.", lead=f"P-values of Stage {number} alone:")
 
     def stage1(self) -> Section:
-        result, design = self.result, self.result.design
+        result = self.result
         yield heading("Stage 1")
         yield say(
             "Each candidate model gives a contrast: a weighting of the groups that is most "
             "sensitive to that shape of dose response. A large statistic is evidence of that shape."
         )
-        figure = method_plots.stage1_figure(
-            result.models, result.selection, self._patients, design.sign, self._axes, design.scale
-        )
-        yield picture(figure, "Stage 1 data, the doses kept, and the fitted models")
+        yield self._figures["stage1"]
+        if self._is_frozen:
+            yield say(
+                "The figure's means and models are the interim's. The tables are of today's data."
+            )
         yield from self._stage(1, result.stage1, result.gmct1)
 
     def adaptation(self) -> Section:
@@ -197,9 +220,13 @@ class TrialReport:
         )
         if result.crossed:
             yield say("The trial crossed its boundary for stopping, so this rule binds no Stage 2.")
-        rule = tables.dose_rule_table(result.stage1, result.selection, design.sign, design.scale)
+        seen = result.stage1
+        if isinstance(result.rule, AsChosen):
+            seen = result.rule.choices.stage1
+            yield say("This section shows Stage 1 as it stood at the interim, before it changed.")
+        rule = tables.dose_rule_table(seen, result.selection, design.sign, design.scale)
         digits = design.scale.mean_digits(tables.response_digits(result.stage1))
-        yield table(rule, "Which doses go on, and why.", digits)
+        yield table(self._naming.table(rule), "Which doses go on, and why.", digits)
         if result.models.fits:
             scale = design.scale.fit_remark
             yield table(
@@ -211,7 +238,9 @@ class TrialReport:
                     "The fitted straight line points to harm, so the models keep their shapes."
                 )
         if planned := result.planned:
-            contrasts = tables.contrast_table(design, planned.groups, planned.contrasts)
+            contrasts = self._naming.table(
+                tables.contrast_table(design, planned.groups, planned.contrasts)
+            )
             contrasts["From"] = [SOURCES[source] for source in planned.sources]
             sizes = tables.sizes(planned.groups)
             yield table(
@@ -251,28 +280,25 @@ class TrialReport:
             "averages over what Stage 1 leaves uncertain, with a flat prior. Stage 2 may be "
             f"resized: the stages keep their planned weights.{formula} {counted}"
         )
-        labels = ("Patients in Stage 2", "Chance of a signal")
-        figure = charts.rate_curves(power, "n_stage2", "effect", labels=labels)
-        yield picture(figure, "Conditional and predictive power against the size of Stage 2")
+        yield self._outlook_figure
         cells = spread(estimates(power.set_index(["effect", "n_stage2"])), "n_stage2")
         caption = (
             "Conditional and predictive power by Stage 2 size, ± one Monte Carlo standard error."
         )
         yield table(cells.rename_axis("True differences"), caption)
 
+    @cached_property
+    def _outlook_figure(self) -> Picture:
+        labels = ("Patients in Stage 2", "Chance of a signal")
+        figure = charts.rate_curves(self._supplement.outlook, "n_stage2", "effect", labels=labels)
+        return picture(figure, "Conditional and predictive power against the size of Stage 2")
+
     def stage2(self) -> Section:
         result, design = self.result, self.result.design
         if result.stage2 and result.gmct2:
             yield heading("Stage 2")
             yield say(f"Its contrasts use the doses and {design.kind.contrast_basis}.")
-            figure = method_plots.stages_figure(
-                (result.stage1, result.stage2),
-                self._patients,
-                design.sign,
-                self._axes,
-                design.scale,
-            )
-            yield picture(figure, "The data of both stages")
+            yield self._figures["stages"]
             yield from self._stage(2, result.stage2, result.gmct2)
 
     def amct(self) -> Section:
@@ -296,7 +322,7 @@ class TrialReport:
 
     def record(self, software: bool = True) -> Section:
         """The design and the input. Versions differ between machines, so they can be left out."""
-        data, design = self.data, self.result.design
+        data, design = self._data, self.result.design
         yield from trail_section(self.result.trail)
         yield from reading_section(data)
         yield heading("Record")
@@ -334,5 +360,16 @@ class TrialReport:
         record = trial_record(self._supplement.with_level, self.data, self.intervals)
         files = {"results.json": f"{json.dumps(record, indent=2, allow_nan=False)}\n".encode()}
         if self.result.stage2 is None:
-            files[FOR_SPONSOR] = recommendation(self.result)
+            files[FOR_SPONSOR] = recommendation(self.result, enrolled_in_stage2(self.data))
         return files
+
+    def exports(self) -> dict[str, bytes | None]:
+        """The main tables and the figures as files; ``None`` for those that this report lacks."""
+        result, figures = self.result, dict(self._figures)
+        if not (result.stage2 or result.stop or self._supplement.why_no_outlook):
+            figures["outlook"] = self._outlook_figure
+        pictures = {
+            f"report_{name}.png": figures[name].png if name in figures else None
+            for name in ("doses", "stage1", "stages", "outlook")
+        }
+        return csv_files(result, self._data, self._naming) | pictures

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from adaptive_poc.core.columns import is_chosen
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Groups, Stage
 from adaptive_poc.endpoints.scales import MEANS, Scale
@@ -122,7 +123,7 @@ def stage_p_values(tests: GMCTResult) -> str:
     return ", ".join(f"{LABELS[within]} {p_text(p.item())}" for within, p in tests.p.items())
 
 
-def _tests(result: TrialResult) -> list[Primary]:
+def every_test(result: TrialResult) -> list[Primary]:
     """Every test that applies, the primary one first."""
     tests = [Primary("agmct", within, across) for within in WITHIN for across in ACROSS]
     tests += [Primary(name) for name in result.interim_amct]
@@ -130,14 +131,14 @@ def _tests(result: TrialResult) -> list[Primary]:
 
 
 def _test_table(result: TrialResult, columns: dict[str, list]) -> pd.DataFrame:
-    names = pd.Index([test_name(test) for test in _tests(result)], name="Test")
+    names = pd.Index([test_name(test) for test in every_test(result)], name="Test")
     return pd.DataFrame(
         {"Role": ["primary"] + ["supplementary"] * (len(names) - 1)} | columns, names
     )
 
 
 def final_tests(result: TrialResult) -> pd.DataFrame:
-    outcomes = [result.outcome(test) for test in _tests(result)]
+    outcomes = [result.outcome(test) for test in every_test(result)]
     found = [evidence(outcome) for outcome in outcomes]
     return _test_table(result, {"Result": found, "Rejects": [bool(o.reject) for o in outcomes]})
 
@@ -147,7 +148,7 @@ def conditional_errors(result: TrialResult) -> pd.DataFrame:
         result.conditional_error(test.within, test.across)
         if test.test == "agmct"
         else result.interim_amct[test.test].conditional_error
-        for test in _tests(result)
+        for test in every_test(result)
     ]
     return _test_table(result, {"Conditional error": [p_text(error) for error in errors]})
 
@@ -195,6 +196,7 @@ def _options(design: Design) -> dict[str, Any]:
         "Size of Stage 2": limits
         and f"{limits[0]} to {limits[1]}, for conditional power {design.resize_power:g}",
         "Expected dropout": design.expected_dropout and f"{design.expected_dropout:g}",
+        "Patients on dropped doses": is_chosen(design.dropped_doses) and f"{design.dropped_doses}d",
         "Relevant effect": design.relevant_effect and f"{design.relevant_effect:g}",
         "Relevant ratio": design.relevant_ratio and f"{design.relevant_ratio:g}",
         "Rows kept": "; ".join(kept),
@@ -217,7 +219,7 @@ def design_table(design: Design) -> pd.DataFrame:
     rows = {
         "Doses": f"{', '.join(f'{d:g}' for d in design.doses)} {design.dose_unit or ''}".strip(),
         "Planned patients": f"{design.n_stage1} in Stage 1 and {design.n_stage2} in Stage 2",
-        "Most patients": design.n_stage2_limits and str(design.max_patients),
+        "Most patients, without overrun": design.n_stage2_limits and str(design.max_patients),
         "Level": f"{design.alpha:g}, one-sided",
         "Better response": "higher" if design.sign > 0 else "lower",
         "Standard deviation": f"known, {design.sigma:g}" if design.sigma else "estimated",

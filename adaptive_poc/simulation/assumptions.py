@@ -48,6 +48,8 @@ class Assumptions:
         By name, the effect of a true model that has its own.
     target : {"signal", "any_dose"}
         What the sample size is to show: a signal by the primary test, or that some dose works.
+    overrun : int
+        The patients who are enrolled at Stage 1's doses before the interim decides.
     """
 
     sigma: float | None = None
@@ -63,6 +65,7 @@ class Assumptions:
     exposure: float | None = None
     effects: Mapping[str, float] = field(default_factory=dict)
     target: str = "signal"
+    overrun: int = 0
 
     def __post_init__(self) -> None:
         for name in ("sigma", "effect", "placebo_rate", "exposure"):
@@ -76,6 +79,7 @@ class Assumptions:
             self, "replications", checks.whole("replications", self.replications, 10)
         )
         object.__setattr__(self, "seed", checks.whole("seed", self.seed, 0, 2**32 - 1))
+        object.__setattr__(self, "overrun", checks.whole("overrun", self.overrun, 0))
         checks.sequence("sizes", self.sizes, 0, 30)
         if not isinstance(self.truths, Mapping):
             raise InputError("truths must map each true curve's name to its means or its model")
@@ -95,9 +99,9 @@ class Assumptions:
         }
         for name, truth in self.curves(design).items():
             curves[name] = self.means(name, design) if isinstance(truth, Model) else truth
-        noise = self.dropout, self.dispersion or 0.0, self.exposure or 1.0
+        conduct = self.dropout, self.dispersion or 0.0, self.exposure or 1.0, self.overrun
         return [
-            Scenario(name, means, sigma, design.n_stage1, design.n_stage2, name, *noise)
+            Scenario(name, means, sigma, design.n_stage1, design.n_stage2, name, *conduct)
             for name, means in curves.items()
         ]
 

@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from adaptive_poc.core.columns import blank_outcome
 from adaptive_poc.core.models import Array
-from adaptive_poc.core.stage import Stage, pool
+from adaptive_poc.core.stage import Stage, allocate, pool
 from adaptive_poc.endpoints.base import Truth
 from adaptive_poc.methods.adaptation import AdaptedModels, DoseSelection
 from adaptive_poc.methods.stage_tests import StageTests
@@ -31,6 +31,20 @@ def after_dropout(rng: Generator, n: Array, dropout: float, count: int) -> Array
     """The group sizes when each patient is lost with the same chance."""
     stay = rng.binomial(n, 1 - dropout, (count, n.shape[-1]))
     return np.asfortranarray(np.maximum(stay, np.minimum(n, _LAST_PATIENTS)))
+
+
+def with_overrun(design: Design, n: Array, overrun: int) -> Array:
+    """The patients whom Stage 2 enrols, if the rule asks for n. Those enrolled early count in n."""
+    return np.maximum(n, design.groups(overrun).n)
+
+
+def most_patients(design: Design, overrun: int) -> int:
+    """The most that a trial can enrol. The overrun costs most if one active dose is kept."""
+    every = np.eye(len(design.doses), dtype=bool)
+    keeps_all = design.delta == np.inf and not design.max_doses
+    kept = np.ones_like(every) if keeps_all else every[0] | every[1:]
+    n = allocate(design.stage2_range[1], kept, design.ratios(design.doses))
+    return design.n_stage1 + int(with_overrun(design, n, overrun).sum(-1).max())
 
 
 def as_analysed(design: Design, means: Array, dropout: float) -> tuple[Array, float]:
@@ -61,6 +75,8 @@ class Trials:
     dropout, dispersion, exposure
         A patient's chance of giving no response, and for counts the k of the variance
         mean + k mean^2 and each patient's exposure.
+    overrun : int
+        The patients of Stage 2 who are enrolled at Stage 1's doses before the interim decides.
     """
 
     design: Design
@@ -74,6 +90,7 @@ class Trials:
     dropout: float = 0.0
     dispersion: float | Array = 0.0
     exposure: float = 1.0
+    overrun: int = 0
     _cache: dict[Any, Any] = field(default_factory=dict, init=False)
 
     def once(self, key: tuple[Any, ...], make: Callable[[], Any]) -> Any:
@@ -135,7 +152,11 @@ class Trials:
     @cached_property
     def stage2(self) -> Stage:
         """Stage 2. It is drawn for a trial that stops too, and never counts there."""
-        return self.draw(2, self.interim.groups(self.stage2_total).n)
+        n = self.interim.groups(self.stage2_total).n
+        if self.overrun:
+            counts = (n > 0) | (self.design.dropped_doses == "analyse")
+            n = np.asfortranarray(counts * with_overrun(self.design, n, self.overrun))
+        return self.draw(2, n)
 
     @cached_property
     def contrasts2(self) -> Array:

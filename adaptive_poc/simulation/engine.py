@@ -47,6 +47,8 @@ class Scenario:
         such a patient has that outcome.
     dispersion, exposure : float
         For counts: the k of the variance mean + k mean^2, and each patient's exposure.
+    overrun : int
+        The patients of Stage 2 who are enrolled at Stage 1's doses before the interim decides.
 
     Examples
     --------
@@ -65,6 +67,7 @@ class Scenario:
     dropout: float = 0.0
     dispersion: float = 0.0
     exposure: float = 1.0
+    overrun: int = 0
 
     def trials(self, design: Design, count: int, seed: int, chunk: int = 0) -> Trials:
         """One chunk of this scenario's trials.
@@ -106,6 +109,7 @@ class Scenario:
             dropout=dropout,
             dispersion=self.dispersion and checks.number("dispersion", self.dispersion, above=0),
             exposure=checks.number("exposure", self.exposure, above=0),
+            overrun=checks.whole("overrun", self.overrun, 0),
         )
 
     def _checked_means(self, design: Design) -> Array:

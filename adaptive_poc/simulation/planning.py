@@ -12,7 +12,7 @@ from adaptive_poc.core.models import Array
 from adaptive_poc.core.summary import Summarised, fixed
 from adaptive_poc.methods.gmct import WITHIN
 from adaptive_poc.simulation.assumptions import Assumptions
-from adaptive_poc.simulation.batch import Trials
+from adaptive_poc.simulation.batch import Trials, most_patients
 from adaptive_poc.simulation.engine import Outcome, Scenario, Simulation, part_of, simulate
 from adaptive_poc.simulation.evidence import (
     MAX_EXAMPLES,
@@ -33,6 +33,7 @@ from adaptive_poc.simulation.plan_doses import (
     estimate_table,
     target_table,
 )
+from adaptive_poc.simulation.plan_overrun import overrun_table
 from adaptive_poc.simulation.procedures import ANY_DOSE, Procedure, primary_procedures
 from adaptive_poc.simulation.sample_size import LARGEST_GROUP, patients, resized, sample_sizes
 from adaptive_poc.trials.design import TESTS, Design
@@ -84,6 +85,9 @@ class Plan(Summarised):
         The name of the file that holds the design and the true curves, if one does.
     under_harm : DataFrame
         The same as ``harm``, for curves under which some doses do harm and none helps.
+    overrun : DataFrame
+        Without and with the overrun, the gain in power over one stage of the same mean size.
+        Empty if the plan assumes none.
 
     Examples
     --------
@@ -110,6 +114,12 @@ class Plan(Summarised):
     examples: tuple[ExampleTrial, ...] = ()
     design_file: str | None = None
     under_harm: pd.DataFrame = field(default_factory=pd.DataFrame)
+    overrun: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def max_patients(self) -> int:
+        """The most patients that the planned trial can enrol, with any overrun."""
+        return most_patients(self.design, self.assumptions.overrun)
 
     @property
     def primary_tests(self) -> dict[str, str]:
@@ -172,7 +182,7 @@ class Plan(Summarised):
         lines = [
             f"The target is {self.goal}.",
             f"The design plans {design.n_stage1} + {design.n_stage2} patients and enrols at most "
-            f"{design.max_patients}. Its primary test is the {test_name(design.primary)}.",
+            f"{self.max_patients}. Its primary test is the {test_name(design.primary)}.",
         ]
         expected = self.expected_size.query("n_stage1 == @design.n_stage1").set_index("truth")
         for row in needed.itertuples():
@@ -231,7 +241,7 @@ def _outcomes_at_every_size(design: Design, assumptions: Assumptions) -> dict[An
     return outcomes | {"patients": patients}
 
 
-def _by_size(design: Design, studies: list[Simulation]) -> dict[str, pd.DataFrame]:
+def _by_size(design: Design, studies: list[Simulation], overrun: int) -> dict[str, pd.DataFrame]:
     """The plan's tables that have a row for each true curve and size."""
     table = pd.concat(study.table() for study in studies).rename(
         columns={"n_per_stage": "n_stage1"}
@@ -247,7 +257,9 @@ def _by_size(design: Design, studies: list[Simulation]) -> dict[str, pd.DataFram
     )
     expected = table[is_size].rename(columns={"rejection_rate": "patients"})
     stage_sizes = zip(expected.n_stage1, expected.n_stage2, strict=True)
-    expected["max_patients"] = [design.resized(*pair).max_patients for pair in stage_sizes]
+    expected["max_patients"] = [
+        most_patients(design.resized(*pair), overrun) for pair in stage_sizes
+    ]
     tables = {
         "power": table[is_test].drop(columns=["outcome", "across"]),
         "interim": interim[[*where, "event", "replications", "probability", "mc_se"]],
@@ -277,7 +289,7 @@ def plan_design(
     studies, doses = [part_of(planned, common)], part_of(planned, of_doses)
     if at_other_sizes:
         studies.append(run(at_other_sizes, common))
-    by_size = _by_size(design, studies)
+    by_size = _by_size(design, studies, assumptions.overrun)
 
     tests, sizes = _sized_for(design, assumptions), []
     for test in tests:
@@ -301,4 +313,5 @@ def plan_design(
         total_size=size_table(design, assumptions, scenarios),
         examples=tuple(examples),
         under_harm=under_harm(list(harmful_curves(design, scenarios)), run),
+        overrun=overrun_table(design, scenarios[1:], tests, run),
     )

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.simulation.assumptions import Assumptions, block, fewest_blocks
-from adaptive_poc.simulation.batch import Trials
+from adaptive_poc.simulation.batch import Trials, most_patients, with_overrun
 from adaptive_poc.simulation.engine import Scenario, Simulation
 from adaptive_poc.simulation.procedures import Procedure
 from adaptive_poc.trials.design import Design
@@ -32,7 +32,11 @@ def resized(scenario: Scenario, design: Design, n_stage1: int) -> Scenario:
 
 def patients(trials: Trials) -> Array:
     """The number that each adaptive trial enrols."""
-    return trials.design.n_stage1 + trials.interim.n_stage2 * ~trials.interim.stop
+    design, rule = trials.design, trials.interim
+    if not trials.overrun:
+        return design.n_stage1 + rule.n_stage2 * ~rule.stop
+    asked_for = rule.groups().n * ~rule.stop[..., None]
+    return design.n_stage1 + with_overrun(design, asked_for, trials.overrun).sum(-1)
 
 
 def _next_group(seen: dict[int, float], design: Design, target: float) -> int | None:
@@ -64,7 +68,7 @@ def _enrolled(
     mean = most = scenario.n_stage1 + scenario.n_stage2
     if test.design == "adaptive":
         mean = run([scenario], {"patients": patients}).rate("patients").rate.item()
-        most = design.resized(scenario.n_stage1, scenario.n_stage2).max_patients
+        most = most_patients(design.resized(scenario.n_stage1, scenario.n_stage2), scenario.overrun)
     return {"mean_patients": mean, "max_patients": most}
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from adaptive_poc.core import checks
 from adaptive_poc.core.checks import InputError
-from adaptive_poc.core.columns import Columns, checked_arms, checked_rows
+from adaptive_poc.core.columns import Columns, Usual, checked_arms, checked_rows
 from adaptive_poc.core.models import Array, Model, shapes
 from adaptive_poc.core.stage import MAX_DOSES, Groups, allocate
 from adaptive_poc.endpoints.base import Endpoint
@@ -127,6 +127,9 @@ class Design:
         The share of Stage 2's patients that the rule expects to give no response.
     reserve_doses : sequence of float
         Doses that Stage 1 lacks, and Stage 2 may add.
+    dropped_doses : {"analyse", "exclude"}
+        What becomes of Stage 2's patients on a dose that the rule dropped. Unless it is given they
+        are analysed, with a serious warning if that changes a conclusion.
 
     Examples
     --------
@@ -162,6 +165,7 @@ class Design:
     event_test: str = "wald"
     expected_dropout: float = 0.0
     reserve_doses: Sequence[float] = ()
+    dropped_doses: str = Usual("analyse")
 
     def __post_init__(self) -> None:
         listed = checks.sequence("doses", self.doses, 2, MAX_DOSES)
@@ -182,6 +186,7 @@ class Design:
             )
         checks.choice("direction", self.direction, ("increasing", "decreasing"))
         checks.choice("fit", self.fit, FIT_POLICIES)
+        checks.choice("dropped_doses", self.dropped_doses, ("analyse", "exclude"))
         checks.choice("contrasts", self.contrast_kind, CONTRAST_KINDS)
         self._check_endpoint()
         if self.dose_unit is not None:

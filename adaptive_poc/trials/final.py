@@ -7,6 +7,7 @@ import numpy as np
 
 from adaptive_poc.checks.results import concerns
 from adaptive_poc.core.checks import InputError
+from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Groups, Stage, oriented
 from adaptive_poc.methods.adaptation import Source
 from adaptive_poc.methods.amct import AMCT
@@ -55,10 +56,35 @@ def analyse_stages(design: Design, stage1: Stage, stage2: Stage | None = None) -
     >>> result.planned.groups.doses.tolist(), result.planned.groups.n.tolist()
     ([0.0, 2.0], [16, 15])
     """
+    rule = interim_rule(design, stage1)
+    if stage2 and design.dropped_doses == "exclude" and len(dropped := dropped_doses(rule, stage2)):
+        raise InputError(
+            f"Stage 2 has dose {dropped[0]:g}, which the rule dropped, and dropped_doses is "
+            '"exclude"; leave such patients out of the stage, or give the data to analyse'
+        )
+    return analyse_under(rule, stage2)
+
+
+def interim_rule(design: Design, stage1: Stage) -> Interim:
+    """The design's rule for one trial's Stage 1, which is in the response's own direction."""
     stage1 = _oriented(design, stage1, "Stage 1")
     if stage1.doses[0] != 0 or not np.isin(stage1.doses, design.doses).all():
         raise InputError("Stage 1 needs a placebo group (dose 0), and only doses of the design")
-    rule = Interim(design, stage1)
+    return Interim(design, stage1)
+
+
+def dropped_doses(rule: Interim, stage2: Stage) -> Array:
+    """Stage 2's doses that the rule dropped. A rule that stops the trial drops none."""
+    if rule.stop:
+        return np.array([])
+    return np.setdiff1d(
+        np.intersect1d(stage2.doses, rule.design.doses), rule.groups().studied().doses
+    )
+
+
+def analyse_under(rule: Interim, stage2: Stage | None) -> TrialResult:
+    """``analyse_stages`` with a given interim rule, and with all of this Stage 2."""
+    design, stage1 = rule.design, rule.stage1
     planned = None if rule.stop else _stage2_design(rule, rule.groups().studied())
     left_out = {test: reason for test in TESTS if (reason := design.unsupported(test))}
     amcts = {name: rule.amct(name, design.sigma) for name in TESTS[1:] if name not in left_out}

@@ -61,3 +61,10 @@ def test_name(test: Primary) -> str:
         return LABELS[test.test]
     within, across = (LABELS[key].replace("Inv", "inv") for key in (test.within, test.across))
     return f"AGMCT ({within} within stages, {across} across)"
+
+
+def arm(dose: float, unit: str | None) -> str:
+    """A group's name in a table."""
+    if not dose:
+        return "Placebo"
+    return f"{dose:g} {unit}" if unit else f"Dose {dose:g}"

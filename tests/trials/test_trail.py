@@ -99,7 +99,7 @@ def test_every_setting_counts():
         *({"futility_power": 0.1}, {"resize_power": 0.8, "n_stage2_limits": [60, 90]}),
         *({"rows": {"a": "x"}}, {"rows": {"a": "1"}}, {"rows": {"a": 1}}, {"arms": {"a": 0}}),
         *(binary | {"event_test": "conditional"}, {"expected_dropout": 0.1}),
-        {"reserve_doses": [3]},
+        *({"reserve_doses": [3]}, {"dropped_doses": "exclude"}),
         {"models": [Model("emax", {"ed50": 1}, fallback="original")]},
     ]
     assert {key for change in changes for key in change} == {f.name for f in fields(Design)}

@@ -1,19 +1,21 @@
 """A trial's data file, reduced to the sufficient statistics of its stages."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
 
 from adaptive_poc.checks.reading import reading_checks
-from adaptive_poc.core.checks import InputError, key
+from adaptive_poc.core.checks import InputError, choice, key
 from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.concerns import Finding, with_codes
+from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.core.summary import Summarised
 from adaptive_poc.files.formats.headers import MissingColumn
 from adaptive_poc.files.trial.empty_rows import without_empty_rows
+from adaptive_poc.files.trial.enrolment import LOOKS, census, count_absent, set_aside_stage2
 from adaptive_poc.files.trial.frequencies import one_row_each
 from adaptive_poc.files.trial.group_rows import read_groups
 from adaptive_poc.files.trial.interpretation import Interpretation, in_a_line
@@ -56,6 +58,11 @@ class TrialData(Summarised):
         Which column took which role, what its values meant, and what was assumed.
     checks : tuple of Finding
         The warnings with their codes.
+    census : DataFrame
+        By stage and dose, the number of patients with ``no_response`` or ``no_covariate``,
+        ``not_looked_at``, with their ``dose_dropped``, and ``analysed``.
+    stage2_at : callable, optional
+        Stage 2, fitted to its patients at the given doses alone.
 
     Examples
     --------
@@ -80,6 +87,8 @@ class TrialData(Summarised):
     stage_file: Mapping[str, str] = field(default_factory=dict)
     reading: Interpretation = field(default_factory=Interpretation)
     checks: tuple[Finding, ...] = ()
+    census: pd.DataFrame = field(default_factory=pd.DataFrame)
+    stage2_at: Callable[[Array], Stage] | None = None
 
     def summary(self) -> str:
         counts = ", ".join(f"{n:,} {kind.replace('_', ' ')}" for kind, n in self.rows.items())
@@ -88,6 +97,23 @@ class TrialData(Summarised):
         lines += [in_a_line(self.reading)] if self.reading.columns else []
         found = with_codes(self.warnings, self.serious_warnings, self.checks)
         return "\n".join([f"Rows of {self.name}: {counts}", *lines, *map(str, found)])
+
+
+def without_dropped(data: TrialData, stage2: Stage | None) -> TrialData:
+    """The data's counts and patients, given the Stage 2 that was analysed."""
+    if not (data.stage2 and stage2) or len(stage2.doses) == len(data.stage2.doses):
+        return data
+    dropped = [(2, dose) for dose in data.stage2.doses if dose not in stage2.doses]
+    counts, patients, rows = data.census.copy(), data.patients, dict(data.rows)
+    if not counts.empty:
+        counts.loc[dropped, "dose_dropped"] = counts.analysed[dropped]
+        counts.loc[dropped, "analysed"] = 0
+    lost = len(dropped)
+    if patients is not None:
+        is_kept = (patients.stage == 1) | patients.dose.isin(stage2.doses)
+        patients, lost = patients[is_kept], patients.index[~is_kept].nunique()
+    rows |= {"excluded": rows["excluded"] + lost, "analysed": rows["analysed"] - lost}
+    return replace(data, census=counts, patients=patients, rows=rows)
 
 
 def _check_roles(names: Columns) -> None:
@@ -128,7 +154,9 @@ def _open(source: str | Path | pd.DataFrame, design: Design) -> tuple[Table, Rea
     return table, Reading(design, read=len(table.cells), roles=roles)
 
 
-def read_trial(source: str | Path | pd.DataFrame, design: Design) -> TrialData:
+def read_trial(
+    source: str | Path | pd.DataFrame, design: Design, look: str | None = None
+) -> TrialData:
     """Read one row per patient or per group, as the design's columns, rows and arms describe.
 
     Parameters
@@ -137,6 +165,8 @@ def read_trial(source: str | Path | pd.DataFrame, design: Design) -> TrialData:
         CSV, TSV, xlsx, SAS, SPSS, Stata or Dataset-JSON, told apart by content.
     design : Design
         The trial's pre-specified design.
+    look : {"interim", "final"}, optional
+        At the interim look, Stage 2's patients are counted and their responses are not read.
 
     Returns
     -------
@@ -156,17 +186,23 @@ def read_trial(source: str | Path | pd.DataFrame, design: Design) -> TrialData:
     >>> read_trial(shipped("data", "example_trial.csv"), design).stage2.n.tolist()
     [40, 40, 40]
     """
-    table, reading = _open(source, design)
-    table = select_rows(table, reading)
+    is_interim = look is not None and choice("look", look, LOOKS) == "interim"
+    whole, reading = _open(source, design)
+    table = select_rows(whole, reading)
+    count_absent(whole, table, reading)
     table = without_empty_rows(table, reading)
     stage = read_stages(table, reading)
     table, stage = table.keep(stage > 0), stage[stage > 0]
+    if is_interim:
+        table, stage = set_aside_stage2(table, stage, reading)
     if design.columns.frequency and "response" in reading.roles:
         table, stage = one_row_each(table, stage, reading)
     doses = read_doses(table, reading)
     if "response" in reading.roles:
         stages, patients = read_patients(table, doses, stage, reading)
         analysed = patients.dropna()
+        if design.columns.frequency:  # the patients of one row share its label
+            analysed.index = table.cells.index[analysed.index]
     else:
         stages = read_groups(table, doses, stage, reading)
         analysed = None
@@ -190,4 +226,6 @@ def read_trial(source: str | Path | pd.DataFrame, design: Design) -> TrialData:
         stage_file=reading.stage_file,
         reading=reading.interpretation(table),
         checks=found,
+        census=census(stages, reading),
+        stage2_at=reading.stage2_at if 2 in stages else None,
     )

@@ -1,6 +1,7 @@
 """One row for each group, read into stages: summaries, numbers of events, or estimates."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage, allocate
+from adaptive_poc.endpoints.base import Fitted
 from adaptive_poc.files.trial import cells, differences
 from adaptive_poc.files.trial.cells import Column
 from adaptive_poc.files.trial.covariances import with_covariances
@@ -66,9 +68,14 @@ def read_groups(table: Table, doses: Column, stage: Array, reading: Reading) -> 
         try:
             if names.differences:
                 part = differences.with_placebo(part, placebo[placebo.stage == number])
-            stages[int(number)] = _stage(int(number), part, reading)
+            fitted = _fit(int(number), part, design)
         except InputError as error:
             raise InputError(f"in Stage {number}, {error}") from None
+        stages[int(number)] = fitted.stage
+        if fitted.corrected:
+            reading.corrected[int(number)] = endpoint.correction
+        if number == 2:
+            reading.stage2_at = partial(_stage2_at, part, design)
     sizes = (
         rows
         if all(stage.counted for stage in stages.values())
@@ -86,14 +93,21 @@ def _columns(table: Table, reading: Reading) -> dict[str, Column]:
     return {role: table.column(name, blanks.get(role, ())) for role, name in reading.roles.items()}
 
 
-def _stage(number: int, rows: pd.DataFrame, reading: Reading) -> Stage:
+def _fit(number: int, rows: pd.DataFrame, design: Design) -> Fitted:
     counted = "n" in rows
     if not counted:
-        rows = rows.assign(n=_planned_sizes(number, rows.dose, reading.design))
-    fitted = reading.design.kind.fit_groups(rows)
-    if fitted.corrected:
-        reading.corrected[number] = reading.design.kind.correction
-    return replace(fitted.stage, counted=counted)
+        rows = rows.assign(n=_planned_sizes(number, rows.dose, design))
+    stage, corrected = design.kind.fit_groups(rows)
+    return Fitted(replace(stage, counted=counted), corrected)
+
+
+def _stage2_at(rows: pd.DataFrame, design: Design, doses: Array) -> Stage:
+    """Stage 2 from its rows at these doses, with their part of any covariance matrix."""
+    kept = np.flatnonzero(rows.dose.isin(doses))
+    rows = rows.iloc[kept]
+    if "cov1" in rows:
+        rows = rows.assign(**{f"cov{i + 1}": rows[f"cov{j + 1}"] for i, j in enumerate(kept)})
+    return _fit(2, rows, design).stage
 
 
 def _planned_sizes(number: int, doses: pd.Series, design: Design) -> pd.Series:

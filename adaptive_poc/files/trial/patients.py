@@ -1,5 +1,7 @@
 """One row for each patient, read into stages. The endpoint does the fitting."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +9,7 @@ from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.codes import far_codes
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
-from adaptive_poc.endpoints.base import Patients
+from adaptive_poc.endpoints.base import Endpoint, Patients
 from adaptive_poc.files.trial import cells, labels
 from adaptive_poc.files.trial.cells import IF_MISSING, Column, label
 from adaptive_poc.files.trial.covariates import (
@@ -26,6 +28,32 @@ from adaptive_poc.files.trial.reading import PatientColumns, Reading
 from adaptive_poc.files.trial.selection import checked_doses, count_doses
 from adaptive_poc.files.trial.subjects import refuse_repeated, subject_names, subjects
 from adaptive_poc.files.trial.tables import Table
+
+
+class _Fitting(NamedTuple):
+    """What the stages are fitted from. ``patients`` has each row's stage, dose and response."""
+
+    endpoint: Endpoint
+    patients: pd.DataFrame
+    covariates: dict[str, Array]
+    kinds: dict[str, str]
+    time: Array | None
+
+    def fit(self, number: int, doses: Array) -> tuple[Stage, str]:
+        """A stage from its patients at these doses, and why it was corrected, if it was."""
+        stage, dose, y = self.patients.to_numpy().T
+        rows = ~np.isnan(y) & (stage == number) & np.isin(dose, doses)
+        matrix, owners = covariate_matrix(self.covariates, self.kinds, rows)
+        time = None if self.time is None else self.time[rows]
+        part = Patients(dose[rows], y[rows], matrix, time, owners)
+        try:
+            fitted = self.endpoint.fit_patients(part)
+        except InputError as error:
+            raise InputError(f"in Stage {number}, {error}") from None
+        return fitted.stage, self.endpoint.why_corrected(part) if fitted.corrected else ""
+
+    def stage2_at(self, doses: Array) -> Stage:
+        return self.fit(2, doses)[0]
 
 
 def read_patients(
@@ -81,7 +109,14 @@ def read_patients(
         name: values[column] if column in values else cells.categories(column)
         for name, column in covariates.items()
     }
-    return _fit(patients, coded, time, reading), patients
+    fitting = _Fitting(endpoint, patients, coded, kinds, time)
+    stages = {}
+    for number in np.unique(stage[seen]).tolist():
+        stages[number], correction = fitting.fit(number, dose)
+        if correction:
+            reading.corrected[number] = correction
+    reading.stage2_at = fitting.stage2_at
+    return stages, patients
 
 
 def _response_column(table: Table, reading: Reading) -> Column:
@@ -135,28 +170,6 @@ def _refuse_repeats(table: Table, reading: Reading) -> None:
         refuse_repeated(table, subject, reading.names)
     else:
         reading.assumptions.append("With no subject column, each row is taken as a new patient.")
-
-
-def _fit(
-    patients: pd.DataFrame, covariates: dict[str, Array], time: Array | None, reading: Reading
-) -> dict[int, Stage]:
-    endpoint = reading.design.kind
-    stage, dose, y = patients.to_numpy().T
-    stages = {}
-    for number in (1, 2):
-        rows = ~np.isnan(y) & (stage == number)
-        if not rows.any():
-            continue
-        matrix, owners = covariate_matrix(covariates, reading.covariates, rows)
-        part = Patients(dose[rows], y[rows], matrix, None if time is None else time[rows], owners)
-        try:
-            fitted = endpoint.fit_patients(part)
-        except InputError as error:
-            raise InputError(f"in Stage {number}, {error}") from None
-        if fitted.corrected:
-            reading.corrected[number] = endpoint.why_corrected(part)
-        stages[number] = fitted.stage
-    return stages
 
 
 def _count_missing(patients: pd.DataFrame) -> dict[tuple[int, float], int]:

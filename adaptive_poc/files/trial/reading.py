@@ -1,5 +1,6 @@
 """The record of how a data file was read."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.models import Array
+from adaptive_poc.core.stage import Stage
 from adaptive_poc.files.trial.cells import Column, loose_numbers
 from adaptive_poc.files.trial.interpretation import Interpretation
 from adaptive_poc.files.trial.spare import Spare
@@ -73,6 +75,12 @@ class Reading:
         Whether each covariate was read as ``"numeric"`` or ``"categorical"``.
     missing : dict
         The number of missing responses, by ``(stage, dose)``.
+    absent, not_looked_at : dict
+        Likewise the patients without a row for the response, and Stage 2's at an interim look.
+    unplaced : int
+        Further patients of those two kinds, whose stage or dose cannot be read.
+    stage2_at : callable, optional
+        Stage 2, fitted to its patients at the given doses alone.
     empty, without_result : int
         The rows that hold no patient of a known stage, such as that of a dropped dose, and those
         whose patients lack a response or a covariate.
@@ -107,6 +115,10 @@ class Reading:
     dose_unit: str | None = None
     covariates: dict[str, str] = field(default_factory=dict)
     missing: dict[tuple[int, float], int] = field(default_factory=dict)
+    absent: dict[tuple[int, float], int] = field(default_factory=dict)
+    not_looked_at: dict[tuple[int, float], int] = field(default_factory=dict)
+    unplaced: int = 0
+    stage2_at: Callable[[Array], Stage] | None = None
     empty: int = 0
     without_result: int = 0
     other_roles: list[tuple[str, str]] = field(default_factory=list)

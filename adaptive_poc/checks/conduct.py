@@ -1,0 +1,112 @@
+"""A trial that keeps recruiting: patients in follow-up, a short Stage 2, and dropped doses."""
+
+import numpy as np
+
+from adaptive_poc.checks import codes
+from adaptive_poc.core.columns import blank_outcome
+from adaptive_poc.core.concerns import Findings
+from adaptive_poc.core.models import Array
+from adaptive_poc.core.stage import Stage
+from adaptive_poc.files.trial.reading import Reading
+from adaptive_poc.trials.result import TrialResult, evidence
+from adaptive_poc.trials.words import and_list
+
+FAR_SHORT = 0.6  # of the responses that the rule expects of Stage 2
+
+
+def absent_patients(reading: Reading) -> Findings:
+    """Patients who are in the file, but have no row for the response."""
+    if reading.unplaced:
+        yield codes.ROWS_LEFT_OUT(
+            "Patients without a stage or a dose that can be read, and without a response that is "
+            f"analysed, are not counted as enrolled: {reading.unplaced}."
+        )
+    if not (reading.patients and reading.absent):
+        return
+    begun = set(reading.patients.rows.dropna().stage)
+    for number in sorted(begun):
+        count = sum(n for (stage, _), n in reading.absent.items() if stage == number)
+        if not count:
+            continue
+        who = f"{count} patients have" if count > 1 else "1 patient has"
+        text = f"In Stage {number}, {who} rows in the file, but none that [rows] chooses."
+        if blank_outcome(reading.names) is not None:
+            yield codes.IN_FOLLOW_UP(
+                f"{text} They are left out, though the design counts a blank response as an "
+                "outcome. To count those who have left the trial, give each a blank row."
+            )
+        elif 2 not in begun:
+            yield codes.IN_FOLLOW_UP(
+                f"{text} If they are still in follow-up, the rule decides on part of Stage 1."
+            )
+        else:
+            yield codes.MISSING_RESPONSES(f"{text} They count as having no response.")
+
+
+def short_stage2(result: TrialResult) -> Findings:
+    """A Stage 2 far smaller than the rule asked for. After a stop with a signal, any will do."""
+    design, stage2, planned = result.design, result.stage2, result.planned
+    if stage2 is None or not stage2.counted or result.crossed:
+        return
+    asked = int(planned.groups.n.sum()) if planned else design.stage2_range[0]
+    if stage2.n.sum() < FAR_SHORT * asked * (1 - design.expected_dropout):
+        rule = f"asked for {asked} patients" if planned else "was to stop"
+        yield codes.STAGE2_SIZE(
+            f"Stage 2 has only {stage2.n.sum()} responses, where the rule {rule}. It is analysed "
+            "as a whole stage, with its planned weight. If these patients were enrolled before "
+            "the interim decided, this is not the final analysis: give --look interim."
+        )
+
+
+def _on_dropped_doses(stage2: Stage, kept: Array) -> str:
+    groups = [(d, n) for d, n in zip(stage2.doses, stage2.n, strict=True) if d not in kept]
+    count = f" ({sum(n for _, n in groups)} with a response)" if stage2.counted else ""
+    doses = f"dose{'s' * (len(groups) > 1)} {and_list(f'{dose:g}' for dose, _ in groups)}"
+    return f"Stage 2 has patients{count} on {doses}, which the rule dropped"
+
+
+def excluded_patients(result: TrialResult, read: Stage, has_interim: bool) -> Findings:
+    """What ``dropped_doses = "exclude"`` left out of the Stage 2 that was read.
+
+    A group as large as one that went on suggests that the interim, on its data, kept that dose.
+    """
+    assert result.stage2
+    assert result.planned
+    kept = result.stage2.doses
+    text = f"{_on_dropped_doses(read, kept)}. They are left out, as the design says."
+    went_on = FAR_SHORT * result.planned.groups.n.min() * (1 - result.design.expected_dropout)
+    if read.counted and not has_interim and read.n[~np.isin(read.doses, kept)].max() >= went_on:
+        yield codes.STAGE2_DOSES(
+            f"{text} They are so many that the interim may have kept their dose. If Stage 1 has "
+            "changed since, give the interim's results.json with --interim."
+        )
+    else:
+        yield codes.DROPPED_DOSES(text)
+
+
+def _shown(result: TrialResult) -> list[str]:
+    claims = result.dose_claims
+    return [f"{dose:g}" for dose in claims.doses[claims.reject]] if claims else []
+
+
+def _conclusion(result: TrialResult) -> str:
+    signal = "no signal"
+    if result.reject:
+        signal = "a benefit" if result.benefit else "a signal but no benefit"
+    doses = f"dose {and_list(_shown(result))}" if _shown(result) else "no dose"
+    p = evidence(result.outcome(result.design.primary))
+    return f"the trial shows {signal}, {p}, and shows {doses} to work"
+
+
+def deciding_doses(analysed: TrialResult, excluded: TrialResult) -> Findings:
+    """For a design without ``dropped_doses``: whether its two values conclude differently."""
+    assert analysed.stage2
+    assert excluded.stage2
+    one, other = ((r.reject, r.benefit, _shown(r)) for r in (analysed, excluded))
+    if one != other:
+        yield codes.DROPPED_DOSES_DECIDE(
+            f"{_on_dropped_doses(analysed.stage2, excluded.stage2.doses)}, and the design does "
+            f"not say whether they count. With them, as here, {_conclusion(analysed)}. Without "
+            f"them {_conclusion(excluded)}. Either analysis is valid if it was fixed beforehand, "
+            "and neither if it is chosen now."
+        )
