@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from adaptive_poc.checks.conduct import deciding_doses, excluded_patients
-from adaptive_poc.checks.trail import is_like, trail_concerns
+from adaptive_poc.checks.trail import is_like, later_look, trail_concerns
 from adaptive_poc.core.checks import InputError, choice
 from adaptive_poc.core.columns import is_chosen
 from adaptive_poc.files.interim_file import (
     InterimRecord,
     interim_choices,
+    is_later_look,
     lacks_covariance,
     since_interim,
 )
@@ -34,9 +35,8 @@ def analyse_look(
     if look is not None and choice("look", look, LOOKS) == "interim" and data.stage2:
         raise InputError('these data were read with Stage 2; give read_trial look="interim" too')
     rule = interim_rule(design, data.stage1)
-    result = _against_interim(rule, data, interim) if interim else _with_stage2(rule, data)
-    has_stopped = result.stop or (interim and interim.record["adaptation"]["stop"])
-    if look == "final" and not (data.stage2 or has_stopped):
+    result = _against_interim(rule, data, interim, look) if interim else _with_stage2(rule, data)
+    if look == "final" and not (data.stage2 or result.stop):
         raise InputError(
             "the data have no Stage 2 responses, and the rule does not stop the trial, so this is "
             "no final analysis; check the stages in the data, or look at the interim"
@@ -69,7 +69,9 @@ def _with_stage2(rule: Interim, data: TrialData, has_interim: bool = False) -> T
     return result
 
 
-def _against_interim(rule: Interim, data: TrialData, interim: InterimRecord) -> TrialResult:
+def _against_interim(
+    rule: Interim, data: TrialData, interim: InterimRecord, look: str | None
+) -> TrialResult:
     """The analysis with the interim's choices, and with what has changed since."""
     now = analyse_under(rule, None)
     trail = since_interim(interim, trial_record(now, replace(data, stage2=None), None))
@@ -79,8 +81,10 @@ def _against_interim(rule: Interim, data: TrialData, interim: InterimRecord) -> 
         choices = interim_choices(interim, rule.design, data.stage1)
         alike = is_like(choices.stage2, now.planned.groups if now.planned else None)
         # Before Stage 2, a stop that the data no longer give, or now give, is still to be decided.
-        frozen = bool(data.stage2 or (choices.stage2 and now.planned))
+        has_ended = data.stage2 or (look == "final" and not (choices.stage2 or now.stop))
+        frozen = bool(has_ended or (choices.stage2 and now.planned))
         if frozen:
             rule = AsChosen(rule.design, rule.stage1, choices=choices)
-    concerns = trail_concerns(trail, alike, frozen, lacks_covariance(interim, data.stage1))
+    concerns = [*trail_concerns(trail, alike, frozen, lacks_covariance(interim, data.stage1))]
+    concerns += [later_look(interim.name)] if is_later_look(interim) else []
     return replace(_with_stage2(rule, data, has_interim=True), trail=trail).warned(concerns)

@@ -15,7 +15,14 @@ import adaptive_poc
 INTERNAL = {"Trials", "Interim", "MaxStatistic", "Assumptions", "CombinationRule", "Source"}
 INTERNAL |= {"Change", "ExampleTrial"}
 # These read, write or describe. Every other function is a statistical method, and has a source.
-NOT_METHODS = {"read_design", "read_trial", "results_record", "design_sha256"}
+NOT_METHODS = {
+    "write_plan",
+    "write_report",
+    "read_design",
+    "read_trial",
+    "results_record",
+    "design_sha256",
+}
 
 
 def is_ours(thing):

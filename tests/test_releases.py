@@ -101,6 +101,9 @@ def test_a_stored_trial_gives_its_stored_results(path):
     old = json.loads(path.with_name(f"{path.stem}_results.json").read_bytes())
     if is_plain_binary(design) and "dose_response" in old:  # now by the binomial likelihood
         assert record["dose_response"].keys() >= old.pop("dose_response").keys()
+    for finding in record["checks"]:  # these designs could not say what becomes of such patients
+        if finding["code"] == "dropped_doses_decide":
+            record["serious_warnings"].remove(finding["text"])
     assert_contains(record, old)
 
 

@@ -154,6 +154,11 @@ MISSING_COVARIATES = _routine(
     "Could leaving out the patients who lack a covariate bias the groups?",
     "Compare their numbers between the groups.",
 )
+BLANKS_AT_INTERIM = _routine(
+    "blanks_at_interim",
+    "Is any blank of Stage 1 a visit that is still to come?",
+    "Wait for those visits, or give them a mark that is listed under missing in [columns].",
+)
 TWO_VALUES = _routine(
     "two_values",
     "Is the response an event?",
@@ -269,6 +274,11 @@ DECISION_CHANGED = _serious(
     "decision_changed",
     "Would the rule now have decided otherwise?",
     "Account for each correction of Stage 1.",
+)
+LATER_LOOK = _serious(
+    "later_look",
+    "Is this the record of the interim that made the choices?",
+    "Give the first interim's results.json with --interim.",
 )
 STAGE1_CHANGED = _routine(
     "stage1_changed",

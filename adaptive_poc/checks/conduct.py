@@ -3,7 +3,7 @@
 import numpy as np
 
 from adaptive_poc.checks import codes
-from adaptive_poc.core.columns import blank_outcome
+from adaptive_poc.core.columns import blank_outcome, is_chosen
 from adaptive_poc.core.concerns import Findings
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
@@ -23,13 +23,14 @@ def absent_patients(reading: Reading) -> Findings:
         )
     if not (reading.patients and reading.absent):
         return
+    where = "the data or the stage_file list them" if reading.stage_file else "they have other rows"
     begun = set(reading.patients.rows.dropna().stage)
     for number in sorted(begun):
         count = sum(n for (stage, _), n in reading.absent.items() if stage == number)
         if not count:
             continue
         who = f"{count} patients have" if count > 1 else "1 patient has"
-        text = f"In Stage {number}, {who} rows in the file, but none that [rows] chooses."
+        text = f"In Stage {number}, {who} no row for the response, though {where}."
         if blank_outcome(reading.names) is not None:
             yield codes.IN_FOLLOW_UP(
                 f"{text} They are left out, though the design counts a blank response as an "
@@ -43,8 +44,21 @@ def absent_patients(reading: Reading) -> Findings:
             yield codes.MISSING_RESPONSES(f"{text} They count as having no response.")
 
 
+def blanks_at_interim(reading: Reading) -> Findings:
+    """Blanks that count as an outcome, in a trial that is still recruiting."""
+    outcome, read = blank_outcome(reading.names), reading.patients
+    if outcome is None or not (read and reading.not_looked_at):
+        return
+    if count := read.response.blank.sum():
+        yield codes.BLANKS_AT_INTERIM(
+            f"Stage 1's blank responses ({count}) count as {'the' if outcome else 'no'} event. The "
+            "trial is still recruiting, so check that none is a visit still to come: that would "
+            "mislead the rule."
+        )
+
+
 def short_stage2(result: TrialResult) -> Findings:
-    """A Stage 2 far smaller than the rule asked for. After a stop with a signal, any will do."""
+    """A Stage 2 that may be no more than an overrun. After a stop with a signal, any will do."""
     design, stage2, planned = result.design, result.stage2, result.planned
     if stage2 is None or not stage2.counted or result.crossed:
         return
@@ -54,7 +68,12 @@ def short_stage2(result: TrialResult) -> Findings:
         yield codes.STAGE2_SIZE(
             f"Stage 2 has only {stage2.n.sum()} responses, where the rule {rule}. It is analysed "
             "as a whole stage, with its planned weight. If these patients were enrolled before "
-            "the interim decided, this is not the final analysis: give --look interim."
+            "the interim decided, they are no Stage 2 by themselves: give --look interim."
+        )
+    elif planned is None and result.reject and is_chosen(design.dropped_doses):
+        yield codes.STAGE2_SIZE(
+            "The rule was to stop without a signal, and Stage 2's patients give one. If they were "
+            "only enrolled before the interim decided, they do not count: give --look interim."
         )
 
 

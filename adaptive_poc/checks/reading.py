@@ -33,6 +33,7 @@ def reading_checks(reading: Reading) -> Findings:
     if not (table := reading.table):
         return
     yield from conduct.absent_patients(reading)
+    yield from conduct.blanks_at_interim(reading)
     yield from layout.absent_stage(table, reading)
     yield from patients_checks(table, reading) if reading.patients else groups_checks(reading)
     yield from layout.deciding_defaults(table, reading)

@@ -29,6 +29,9 @@ _OVERRUN, _AS_PLANNED = 1.25, (0.7, 1.15)  # the same, with and without Stage 1'
 SAME_SIGMA = 1.1  # the factor by which a stated sigma may be off before it matters
 SAME_SCALE = 1.5  # the same for the ratio of the stages' standard deviations
 SAME_LEVEL = 2  # standard deviations between the stages' placebo means
+_ONLY_OVERRUN = (
+    " If the trial did stop, and these patients were enrolled before, give --look interim."
+)
 _ROUNDING = 1e-9  # of a contrast's coefficients
 
 
@@ -116,15 +119,18 @@ def _stage2_departures(result: TrialResult) -> Findings:
     others = np.setdiff1d(stage2.doses, design.reserve_doses).tolist()
     uses_reserve = len(others) < len(stage2.doses)
     if result.crossed:
+        cause = (
+            "Stage 1 now crosses the boundary" if planned else "The rule was to stop with a signal"
+        )
         yield codes.STAGE2_DEPARTS(
-            "The rule was to stop with a signal. Stage 2 is analysed as it was run, for the doses' "
-            "effects and claims, and cannot undo the signal."
+            f"{cause}. Stage 2 is analysed as it was run, for the doses' effects and claims, and "
+            f"cannot undo the signal.{'' if planned else _ONLY_OVERRUN}"
         )
     elif planned is None:
         why = "for futility" if result.rule and result.rule.futile else "on the interim's data"
         yield codes.STAGE2_DEPARTS(
             f"Stage 2 departs from the rule, which was to stop {why}. The stop is not "
-            "binding, so Stage 2 is analysed as it was run."
+            f"binding, so Stage 2 is analysed as it was run.{_ONLY_OVERRUN}"
         )
     elif uses_reserve and others in ([0], planned.groups.doses.tolist()):
         # Reserve doses may join the rule's or replace them all, and no rule gives the sizes then.

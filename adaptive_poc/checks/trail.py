@@ -3,7 +3,7 @@
 import numpy as np
 
 from adaptive_poc.checks import codes
-from adaptive_poc.core.concerns import Findings
+from adaptive_poc.core.concerns import Finding, Findings
 from adaptive_poc.core.stage import Groups
 from adaptive_poc.trials.trail import Change, Trail
 from adaptive_poc.trials.words import and_list
@@ -63,3 +63,11 @@ def trail_concerns(
         yield codes.STAGE1_CHANGED(" ".join(sentences))
     if trail.had_serious_warnings:
         yield codes.INTERIM_IN_DOUBT("The interim analysis had a serious warning; see its report.")
+
+
+def later_look(name: str) -> Finding:
+    """The warning about the record of a second look, whose Stage 1 did not make the choices."""
+    return codes.LATER_LOOK(
+        f"{name!r} is from a second look at Stage 1, whose data had changed since the rule said "
+        "to go on. So the models here are not fitted to the data that the interim saw."
+    )

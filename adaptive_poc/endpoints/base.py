@@ -166,6 +166,13 @@ class Endpoint(ABC):
         """What results.json holds of a stage, beyond what every endpoint has."""
         return {}
 
+    def recorded_stage(
+        self, stored: Mapping[str, Any], n: Array, covariance: Array | None
+    ) -> Stage:
+        """A stage from its part of results.json, as far as the interim rule looks at it."""
+        doses, means, df = stored["doses"], stored["means"], stored["df"] or np.inf
+        return Stage.from_estimates(doses, n, means, se=stored["se"], covariance=covariance, df=df)
+
     def stage_remark(self, stage: Stage, digits: int) -> str:
         """A sentence for the caption of a stage's groups."""
         return ""

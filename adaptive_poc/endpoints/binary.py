@@ -11,8 +11,9 @@ from adaptive_poc.core.cells import Cells, require
 from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
+from adaptive_poc.core.tally import Tally
 from adaptive_poc.endpoints.base import Fitted, Patients, Truth
-from adaptive_poc.endpoints.closed_forms import binary_stage, has_extreme_group
+from adaptive_poc.endpoints.closed_forms import binary_stage, binary_tally, has_extreme_group
 from adaptive_poc.endpoints.events import Events
 from adaptive_poc.endpoints.regression import logistic
 from adaptive_poc.endpoints.scales import Scale
@@ -92,6 +93,10 @@ class Binary(Events):
             "infinite. If a group has no events or only events, ½ is first added to x_i and to "
             "n_i − x_i in every group of that stage."
         )
+
+    @staticmethod
+    def tally_of(n: Array, events: Array) -> Tally:
+        return binary_tally(n, events)
 
     def draw_at_rates(
         self, rng: Generator, doses: Array, n: Array, rates: Array, truth: Truth, count: int

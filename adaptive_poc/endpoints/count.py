@@ -11,8 +11,9 @@ from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.core.summary import fixed
+from adaptive_poc.core.tally import Tally
 from adaptive_poc.endpoints.base import Fitted, Patients, Truth
-from adaptive_poc.endpoints.closed_forms import DISPERSIONS, count_stage
+from adaptive_poc.endpoints.closed_forms import DISPERSIONS, count_stage, count_tally
 from adaptive_poc.endpoints.events import Events
 from adaptive_poc.endpoints.regression import negative_binomial
 from adaptive_poc.endpoints.scales import Scale
@@ -65,6 +66,10 @@ class Count(Events):
 
     def stage_remark(self, stage: Stage, digits: int) -> str:
         return f"The dispersion is {fixed(stage.dispersion)}; Poisson counts have 0."
+
+    @staticmethod
+    def tally_of(n: Array, events: Array) -> Tally:
+        return count_tally(n, events)
 
     def draw_at_rates(
         self, rng: Generator, doses: Array, n: Array, rates: Array, truth: Truth, count: int

@@ -1,12 +1,16 @@
 """What binary and count responses share: event rates, compared as ratios."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.random import Generator
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage, oriented
+from adaptive_poc.core.tally import Tally
 from adaptive_poc.endpoints.base import Endpoint, Truth
 
 
@@ -32,3 +36,14 @@ class Events(Endpoint):
     def stage_record(self, stage: Stage, sign: int) -> dict[str, Any]:
         events = stage.tally and stage.tally.events
         return {"rates": self.scale.inverse(sign * stage.means), "events": events}
+
+    @staticmethod
+    @abstractmethod
+    def tally_of(n: Array, events: Array) -> Tally:
+        """The tally of groups with so many patients and events."""
+
+    def recorded_stage(
+        self, stored: Mapping[str, Any], n: Array, covariance: Array | None
+    ) -> Stage:
+        stage, events = super().recorded_stage(stored, n, covariance), stored.get("events")
+        return replace(stage, tally=self.tally_of(n, np.array(events)) if events else None)

@@ -1,6 +1,7 @@
 """A normal response with one variance: the paper's case."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -64,6 +65,19 @@ class Normal(Continuous):
         variances = standard_deviations(rows).to_numpy() ** 2
         doses, means = rows.dose.to_numpy(), rows["mean"].to_numpy()
         return Fitted(Stage(doses, n, means, (n - 1) @ variances, group_variances=variances))
+
+    def recorded_stage(
+        self, stored: Mapping[str, Any], n: Array, covariance: Array | None
+    ) -> Stage:
+        variance, df = stored["sd"] ** 2, stored["df"]
+        return Stage(
+            stored["doses"],
+            n,
+            stored["means"],
+            ss=variance * df,
+            covariance=None if covariance is None else covariance / variance,
+            covariate_df=int(n.sum() - len(n) - df),
+        )
 
     def stage_remark(self, stage: Stage, digits: int) -> str:
         sd = fixed(stage.sd, digits)

@@ -57,6 +57,17 @@ class Scale(NamedTuple):
         """What a lower bound on the benefit says of the reported effect."""
         return "At most" if self.is_ratio and sign < 0 else "At least"
 
+    def benefit_side(self, sign: int) -> str:
+        """Where a benefit lies, among the effects as they are reported."""
+        if self.is_ratio:
+            return f"a ratio {'above' if sign > 0 else 'below'} 1 is a benefit"
+        return f"a positive benefit is a {'higher' if sign > 0 else 'lower'} value than placebo's"
+
+    def axis_label(self, response: str, sign: int) -> str:
+        """The label of an axis of the groups' means, or of their rates."""
+        name = f"{self.mean} of {response}" if self.is_ratio else response
+        return f"{name}; {'higher' if sign > 0 else 'lower'} is better"
+
     def mean_digits(self, response_digits: int) -> int:
         """The decimals of a group's mean, given those that the response's spread calls for."""
         return _RATE_DIGITS if self.is_ratio else response_digits

@@ -4,7 +4,6 @@ import hashlib
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +12,6 @@ import numpy as np
 from adaptive_poc.core.checks import InputError, quoted
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Groups, Stage, oriented
-from adaptive_poc.endpoints.closed_forms import binary_tally, count_tally
 from adaptive_poc.files.design_file import FORMAT_VERSION
 from adaptive_poc.files.fingerprint import DROPPED_DOSES, as_written, record_sha256, settings
 from adaptive_poc.files.formats.content import read_bytes
@@ -182,6 +180,13 @@ def since_interim(interim: InterimRecord, now: Record) -> Trail:
     return trail
 
 
+def is_later_look(interim: InterimRecord) -> bool:
+    """Whether it is a second look at a Stage 1 that had changed since the rule said to go on."""
+    with _undamaged(interim.name):
+        first = interim.record.get("interim")
+        return bool(first and first["stage1"] and first["decision"]["then"].startswith("go on"))
+
+
 def lacks_covariance(interim: InterimRecord, now: Stage) -> bool:
     """Whether Stage 1's means are correlated, and an earlier release did not record how."""
     return now.covariance is not None and "covariance" not in interim.record["stage1"]
@@ -198,26 +203,11 @@ def _covariance(stored: Record, now: Stage) -> Array | None:
     return np.outer(scale, scale) * now.sd**2 * now.covariance[np.ix_(places, places)]
 
 
-def _stage1(stored: Record, design: Design, now: Stage) -> Stage:
-    """Stage 1 as the interim saw it, in the response's own direction."""
-    doses, means, covariance = np.array(stored["doses"]), stored["means"], _covariance(stored, now)
-    n = np.array(stored["n"] or design.groups(design.n_stage1).n[np.isin(design.doses, doses)])
-    if design.kind.has_plain_means:
-        variance, df = stored["sd"] ** 2, stored["df"]
-        relative = None if covariance is None else covariance / variance
-        covariate_df = int(n.sum() - len(n) - df)
-        return Stage(doses, n, means, variance * df, covariance=relative, covariate_df=covariate_df)
-    df = stored["df"] or np.inf
-    stage = Stage.from_estimates(doses, n, means, se=stored["se"], covariance=covariance, df=df)
-    if not (now.tally and stored.get("events")):
-        return stage
-    tally_of = binary_tally if design.kind.reads_events else count_tally
-    return replace(stage, tally=tally_of(n, np.array(stored["events"])))
-
-
 def interim_choices(interim: InterimRecord, design: Design, now: Stage) -> Choices:
     """What the interim chose, and from what. ``now`` is Stage 1 as it stands."""
     with _undamaged(interim.name):
-        rule = interim.record["adaptation"]
-        stage1 = oriented(_stage1(interim.record["stage1"], design, now), design.sign)
+        rule, stored = interim.record["adaptation"], interim.record["stage1"]
+        planned = design.groups(design.n_stage1).n[np.isin(design.doses, stored["doses"])]
+        n, covariance = np.array(stored["n"] or planned), _covariance(stored, now)
+        stage1 = oriented(design.kind.recorded_stage(stored, n, covariance), design.sign)
         return Choices(stage1, None if rule["stop"] else Groups(rule["doses"], rule["n"]))

@@ -108,10 +108,10 @@ def _modest_benefit(evened: Array, plain: Array, unbounded: Array, side: int) ->
     """Where a benefit or a harm would be infinite, what stands for it in a limit or an estimate.
 
     A small group gets little of the shared half events, so having no event would pass for a large
-    effect. It is given no more than a whole half event leaves it. In the estimate, that half event
-    must not turn the observed rates round.
+    effect. It is given no more than a whole half event leaves it. For the estimate, the number that
+    the group would expect without an effect gets one too, which keeps the observed rates' order.
     """
-    size = unbounded * plain if side else np.maximum(unbounded * plain, 0)
+    size = unbounded * plain if side else np.logaddexp(0, unbounded * plain)
     modest = unbounded * np.minimum(unbounded * evened, size)
     return np.where((unbounded != 0) & (side * unbounded >= 0), modest, evened)
 

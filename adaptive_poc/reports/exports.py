@@ -7,7 +7,7 @@ from adaptive_poc.files.trial.data import TrialData
 from adaptive_poc.files.writing import csv_bytes
 from adaptive_poc.reports.naming import Naming
 from adaptive_poc.reports.patients import patient_counts
-from adaptive_poc.reports.trial_tables import every_test
+from adaptive_poc.reports.trial_tables import every_test, mean_name
 from adaptive_poc.trials.result import TrialResult
 from adaptive_poc.trials.words import arm, test_name
 
@@ -20,6 +20,7 @@ def _groups(result: TrialResult) -> pd.DataFrame:
             "dose": stage.doses,
             "patients": stage.n if stage.counted else None,
             "events": stage.tally.events if stage.tally else None,
+            "measure": mean_name(stage, design.scale),
             "estimate": design.scale.inverse(design.sign * stage.means),
             "se": stage.standard_errors,
         }

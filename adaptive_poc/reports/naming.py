@@ -47,11 +47,7 @@ class Naming:
     @property
     def direction(self) -> str:
         """Where a benefit lies, on the scale on which effects are reported."""
-        design = self.design
-        if design.scale.is_ratio:
-            return f"a ratio {'above' if design.sign > 0 else 'below'} 1 is a benefit"
-        side = "higher" if design.sign > 0 else "lower"
-        return f"a positive benefit is a {side} value than placebo's"
+        return self.design.scale.benefit_side(self.design.sign)
 
     def table(self, frame: pd.DataFrame) -> pd.DataFrame:
         """A table with a row or a column for each dose, with placebo and the unit named."""

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from adaptive_poc.checks.codes import IN_FOLLOW_UP
 from adaptive_poc.files.fingerprint import design_sha256
 from adaptive_poc.reports.display import Shown, heading, say, table, together
 from adaptive_poc.reports.page import document
+from adaptive_poc.trials.chosen import AsChosen
 from adaptive_poc.trials.result import TrialResult, counted
 
 TITLE = "Interim recommendation"
@@ -27,7 +29,11 @@ def _to_enrol(result: TrialResult, enrolled: Mapping[float, int]) -> Shown:
         )
     frame["Already enrolled"], frame["More to enrol"] = so_far, (asked - so_far).clip(lower=0)
     return together(
-        say(f"Enrol {frame['More to enrol'].sum()} more, as the last column says."),
+        say(
+            f"Enrol {frame['More to enrol'].sum()} more, as the last column says. Check those "
+            "already enrolled against the randomisation list: the data may lack the latest "
+            "patients, or not yet have them in the population that is analysed."
+        ),
         table(frame, "Stage 2's groups, with its patients who are in the data so far."),
     )
 
@@ -41,6 +47,12 @@ def _advice(result: TrialResult, enrolled: Mapping[float, int]) -> Shown:
             lead="The recommendation is withheld.",
         )
     follows = "This follows from the design's pre-specified rule."
+    if result.crossed and any(finding.code == IN_FOLLOW_UP.code for finding in result.checks):
+        follows += (
+            " If Stage 1 has responses still to come, the stop stands only if they confirm it."
+        )
+    if isinstance(result.rule, AsChosen) and result.stop and not result.crossed:
+        return say("It does not show a signal.", lead="The trial stopped at the interim.")
     if result.crossed and not result.benefit:
         signal = "The trial shows that the response depends on the dose. No benefit is shown."
         return say(f"{follows} {signal}", lead="Stop the trial.")

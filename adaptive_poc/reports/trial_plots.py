@@ -97,9 +97,7 @@ def trial_figures(result: TrialResult, data: TrialData, naming: Naming) -> dict[
     design, effects, figures = result.design, result.dose_effects, {}
     sign, scale = design.sign, design.scale
     patients = data.patients if design.kind.has_plain_means else None
-    better = "higher" if sign > 0 else "lower"
-    response = f"{scale.mean} of {naming.response}" if scale.is_ratio else naming.response
-    labels = naming.dose, f"{response}; {better} is better"
+    labels = naming.dose, scale.axis_label(naming.response, sign)
     if effects and not np.isnan(effects.estimate).all() and (result.stage2 or result.crossed):
         title = f"{naming.response}: {naming.direction}"
         figures["doses"] = dose_figure(result, result.intervals, naming.dose, title)

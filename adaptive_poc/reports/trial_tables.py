@@ -33,20 +33,23 @@ def response_digits(stage: Stage) -> int:
     return max(0, 2 - int(np.floor(np.log10(stage.patient_sd))))
 
 
+def mean_name(stage: Stage, scale: Scale, correction: str = "corrected") -> str:
+    """What a stage's estimates are."""
+    adjusted = stage.covariance is not None and not scale.from_model
+    name = f"Adjusted {scale.mean.lower()}" if adjusted else scale.mean
+    return f"{name}, {correction}" if stage.tally and stage.tally.edge.any() else name
+
+
 def group_table(
     stage: Stage, sign: int = 1, scale: Scale = MEANS, correction: str = "corrected"
 ) -> pd.DataFrame:
     """Each group's size and mean, or its event rate. A rate with a ``correction`` is named so."""
-    adjusted = stage.covariance is not None and not scale.from_model
-    name = f"Adjusted {scale.mean.lower()}" if adjusted else scale.mean
     columns = {"Patients": stage.n} if stage.counted else {}
     if stage.tally:
         columns["Events"] = stage.tally.events.astype(int)
-        if stage.tally.edge.any():
-            name = f"{name}, {correction}"
-            if stage.tally.patients is not None:
-                columns["Observed rate"] = stage.tally.events / stage.tally.patients
-    columns[name] = scale.inverse(sign * stage.means)
+        if stage.tally.edge.any() and stage.tally.patients is not None:
+            columns["Observed rate"] = stage.tally.events / stage.tally.patients
+    columns[mean_name(stage, scale, correction)] = scale.inverse(sign * stage.means)
     if scale.from_model:
         columns["Standard error"] = stage.weights**-0.5
     return pd.DataFrame(columns, pd.Index([f"{dose:g}" for dose in stage.doses], name="Dose"))
@@ -219,7 +222,7 @@ def design_table(design: Design) -> pd.DataFrame:
     rows = {
         "Doses": f"{', '.join(f'{d:g}' for d in design.doses)} {design.dose_unit or ''}".strip(),
         "Planned patients": f"{design.n_stage1} in Stage 1 and {design.n_stage2} in Stage 2",
-        "Most patients, without overrun": design.n_stage2_limits and str(design.max_patients),
+        "Most patients": design.n_stage2_limits and f"{design.max_patients}, without overrun",
         "Level": f"{design.alpha:g}, one-sided",
         "Better response": "higher" if design.sign > 0 else "lower",
         "Standard deviation": f"known, {design.sigma:g}" if design.sigma else "estimated",

@@ -24,6 +24,7 @@ from adaptive_poc.methods.dose_effects import DoseEffects
 from adaptive_poc.methods.dose_response import DoseResponse, joined
 from adaptive_poc.methods.gmct import GMCTResult
 from adaptive_poc.numerics.scores import p_value, score_of
+from adaptive_poc.trials.chosen import AsChosen
 from adaptive_poc.trials.design import Design, Primary
 from adaptive_poc.trials.harm import benefit_test
 from adaptive_poc.trials.interim import Interim
@@ -432,8 +433,14 @@ def _final_decision(result: TrialResult) -> tuple[str, str]:
 
 def _interim_decision(result: TrialResult) -> tuple[str, str]:
     design, rule, power = result.design, result.rule, ""
+    if isinstance(rule, AsChosen) and result.stop:
+        return (
+            "The trial stopped at the interim, and does not show a dose-response signal.",
+            f"That rests on Stage 1 as it is now.{_boundary(result)}",
+        )
     if rule and (design.futility_power or design.resize_power) and not rule.selection.stop:
-        power = f" Its conditional power is {fixed(float(rule.conditional_power), 2)}."
+        verb = "at the interim was" if isinstance(rule, AsChosen) else "is"
+        power = f" Its conditional power {verb} {fixed(float(rule.conditional_power), 2)}."
     if result.planned is not None:
         patients = describe(result.planned.groups)
         return (

@@ -140,7 +140,7 @@ def test_the_designs_table_has_every_option_in_use_and_no_other():
     table = dict(design_table(full).to_numpy())
     assert {item: table[item] for item in table.keys() - plain.keys()} == {
         "Allocation": "2 : 1 : 1",
-        "Most patients": "340",
+        "Most patients": "340, without overrun",
         "Most active doses in Stage 2": "1",
         "Futility stop": "conditional power below 0.2",
         "Size of Stage 2": "30 to 300, for conditional power 0.8",

@@ -38,8 +38,9 @@ class Said:
 
     def table(self, caption):
         (part,) = [part for part in self.parts if part.startswith(caption)]
-        header, *rows = (line.split(" | ") for line in part.split("\n")[1:])
-        return pd.DataFrame(rows, columns=header)
+        header, *rows = (line.split(" | ") for line in part.split("\n")[1:] if " | " in line)
+        frame = pd.DataFrame(rows, columns=[re.sub(r"^Dose \(.*", "Dose", name) for name in header])
+        return frame.replace({"Dose": {"Placebo": "0"}})
 
     def effect(self, benefit):
         return np.exp(self.sign * benefit) if self.is_ratio else benefit
@@ -47,7 +48,8 @@ class Said:
 
 @cache
 def said(case):
-    return Said(*load(case))
+    design, rows = load(case)
+    return Said(replace(design, dropped_doses="analyse"), rows)
 
 
 def assert_shows(cell, value):
@@ -62,6 +64,7 @@ def test_the_headline(case):
     design, rows = load(case)
     data = read_trial(rows, design)
     design = replace(design, futility_power=None, resize_power=None, n_stage2_limits=None)
+    design = replace(design, dropped_doses="analyse")
     claims = said(case).record["dose_claims"]
     for alpha in (0.05, 1.01 * min(claims["p"]), 1e-3 * min(claims["p"])):
         result = analyse(data, replace(design, alpha=alpha))
@@ -254,7 +257,7 @@ def test_the_remarks_on_a_stage(case):
         for cell, p in zip(cells, stage["p"].values(), strict=True):
             assert_shows(cell, p)
         (groups,) = [p for p in report.parts if p.startswith(f"Stage {number} groups")]
-        remark = groups.split("groups.")[1]
+        remark = groups.split(".", 1)[1]
         if key := {"normal": "sd", "count": "dispersion"}.get(endpoint):
             assert_shows(remark, stage[key])
         assert ("Adjusted" in remark) == bool(report.design["columns"]["covariates"])
@@ -299,7 +302,7 @@ def test_the_curve_and_its_band(case):
 def test_the_rules_contrasts_the_amct_and_the_rows(case):
     report = said(case)
     record = report.record
-    table = report.table("The Stage 2 contrasts that the rule gives").filter(like="Dose")
+    table = report.table("The Stage 2 contrasts that the rule gives").iloc[:, 1:-1]
     contrasts = np.ravel(record["adaptation"]["contrasts"])
     for cell, value in zip(table.to_numpy().ravel(), contrasts, strict=True):
         assert_shows(cell, value)

@@ -74,6 +74,7 @@ def test_a_dose_without_bad_events_goes_on(event_test, direction):
     result = analyse(rows, design)
     assert result.planned.groups.doses.tolist() == [0, 10]
     assert np.all(result.dose_effects.estimate > 0)
+    assert np.all(result.dose_effects.upper == np.inf)
 
 
 @pytest.mark.parametrize("direction", ["increasing", "decreasing"])

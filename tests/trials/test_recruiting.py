@@ -154,7 +154,9 @@ def test_the_final_look_needs_a_stage2_or_a_stop():
     assert analyse(rows, design, look="final").stage2
     futile = first.assign(response=first.response - first.dose)
     assert analyse(futile, design, look="final").reject is False
-    assert open_codes(analyse(first, design, record_of(futile, design), look="final"))
+    stopped = analyse(first, design, record_of(futile, design), look="final")
+    assert (open_codes(stopped), stopped.reject) == (["decision_changed"], False)
+    assert "the trial stopped at the interim" in str(stopped)
 
 
 def test_a_look_must_be_known_and_fit_the_reading():
@@ -172,7 +174,10 @@ def test_the_interim_look_settles_blanks_that_fill_stage2():
     design = replace(design, columns=Columns(event=["Y"], no_event=[""]))
     rows["response"] = np.where((rows.response == 1) & (rows.stage == 1), "Y", "")
     assert "blanks_decide" in open_codes(analyse(rows, design))
-    assert open_codes(analyse(rows, design, look="interim")) == []
+    looked = analyse(rows, design, look="interim")
+    assert open_codes(looked) == []
+    blanks = (rows.response[:240] == "").sum()
+    assert f"({blanks}) count as no event" in said(looked, "blanks_at_interim")
 
 
 # Patients without their last visit
@@ -182,7 +187,7 @@ def test_patients_in_follow_up_are_counted_and_warned_of():
     data = read_trial(CASE / "interim_in_follow_up.csv", DESIGN)
     result = analyse(data, DESIGN)
     assert open_codes(result) == ["in_follow_up"]
-    assert "In Stage 1, 27 patients have rows" in said(result, "in_follow_up")
+    assert "In Stage 1, 27 patients have no row" in said(result, "in_follow_up")
     assert data.census.sum(axis=1).tolist() == [50, 25, 25, 25, 25]
 
 
@@ -215,7 +220,7 @@ def test_a_patient_who_is_not_in_the_trial_is_not_in_follow_up(column, value, re
     rows = rows[rows.stage == 1].astype({column: object})
     rows.loc[rows.USUBJID == "P0", column] = value
     result = analyse(rows, replace(design, arms={"Other": "exclude"}))
-    assert "In Stage 1, 1 patient has rows" in said(result, "in_follow_up")
+    assert "In Stage 1, 1 patient has no row" in said(result, "in_follow_up")
     assert said(result, "rows_left_out")[-2:] == remark
 
 
@@ -224,6 +229,28 @@ def test_a_design_that_counts_blanks_cannot_count_a_patient_without_a_row():
     rows["response"] = np.where(rows.response > 0.5, "Y", "")
     design = replace(design, endpoint="binary", columns=Columns(event=["Y"], no_event=[""]))
     assert "counts a blank response" in said(analyse(rows, design), "in_follow_up")
+
+
+def test_patients_whom_only_the_stage_file_lists_are_counted(tmp_path):
+    design, rows = visits([0, 1, 2, *range(240, 428)])
+    listed = rows.drop_duplicates("USUBJID")[["USUBJID", "stage", "dose", "ITTFL"]]
+    listed.loc[0, "ITTFL"] = "N"
+    listed.to_csv(tmp_path / "adsl.csv", index=False)
+    design = replace(
+        design, columns=Columns(subject="USUBJID", stage_file=str(tmp_path / "adsl.csv"))
+    )
+    data = read_trial(rows[rows.FLAG == "last"].drop(columns="stage"), design, "interim")
+    assert "In Stage 1, 2 patients have no row" in said(analyse(data, design), "in_follow_up")
+    assert data.census.not_looked_at[2].tolist() == [60, 8, 60, 60]
+
+
+@pytest.mark.parametrize(("lacking", "is_said"), [([0], True), ([], False)])
+def test_a_stop_on_part_of_stage1_awaits_the_rest(lacking, is_said):
+    design, rows = visits(lacking)
+    design = replace(design, primary=Primary(efficacy_stop="pocock"))
+    text = sponsors_page(rows, design, look="interim", accept={"in_follow_up": "Met early"}).text
+    assert "Stop the trial for efficacy" in text
+    assert ("only if they confirm it" in text) is is_said
 
 
 # Dropped doses
@@ -298,7 +325,22 @@ def test_writing_analyse_keeps_the_fingerprint_but_is_seen_after_the_interim():
     assert open_codes(result) == ["design_changed"]
 
 
+def test_an_overrun_does_not_turn_a_stop_into_a_signal_in_silence():
+    design, rows = trial("normal", "increasing")
+    rows.loc[rows.stage == 1, "response"] -= np.array([0, 0, 0.9, 1.9]).repeat(60)
+    result = analyse(rows, replace(design, dropped_doses="exclude"))
+    assert (result.stop, result.reject, open_codes(result)) == (True, True, ["stage2_size"])
+
+
 # What the interim chose
+
+
+def test_the_record_of_a_second_look_does_not_pass_for_the_first():
+    design, rows = trial("normal", "increasing")
+    first = record_of(rows.drop(range(120, 135)), design, "interim")
+    second = results_record(analyse(rows, design, first, look="interim"))
+    assert open_codes(analyse(rows, design, first)) == []
+    assert open_codes(analyse(rows, design, second)) == ["later_look"]
 
 
 def test_one_corrected_value_is_a_remark():

@@ -166,11 +166,11 @@ def test_any_change_of_stage1_ends_the_claim_that_nothing_changed(rows, interim)
     assert (trail.same_decision, trail.unchanged) == (True, False)
 
 
-def test_one_patient_more_in_a_group_is_another_decision(rows, interim):
-    before = interim | {"adaptation": interim["adaptation"] | {"n": [201, 100]}}
+def test_another_releases_far_larger_stage2_is_another_decision(rows, interim):
+    before = interim | {"adaptation": interim["adaptation"] | {"n": [301, 100]}}
     (warning,) = analyse(rows, DESIGN, before).serious_warnings
     assert warning.startswith("In this release, the rule would now have decided otherwise.")
-    assert "It gave: go on with 201 at dose 0, 100 at dose 30." in warning
+    assert "It gave: go on with 301 at dose 0, 100 at dose 30." in warning
 
 
 def test_the_interims_serious_warning_is_recalled(rows, interim):

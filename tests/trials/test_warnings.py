@@ -56,7 +56,8 @@ def test_resizing_is_legitimate_except_for_the_amct_with_an_estimated_sigma(exam
             replace(example.design, primary=Primary(test)), example.stage1, stage2
         )
         assert any("resized" in warning for warning in result.warnings)
-        assert bool(result.serious_warnings) == serious
+        doubts = {finding.code for finding in result.checks if finding.serious}
+        assert doubts - {"stage2_size"} == ({"amct_resized"} if serious else set())
 
 
 def test_dropouts_are_routine(trial, design):

@@ -52,7 +52,7 @@ def up_to(column: Column, cutoff: date | float) -> Array:
     column.refuse(
         column.missing,
         'is missing, so the row has no stage; to leave such rows out, list "" under missing in '
-        "[columns]",
+        "[columns], or choose the trial's patients with [rows] or [arms]",
     )
     if not isinstance(cutoff, date):
         return _up_to_number(column, cutoff)

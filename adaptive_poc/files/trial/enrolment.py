@@ -18,8 +18,8 @@ from adaptive_poc.core.stage import Stage
 from adaptive_poc.files.trial import cells
 from adaptive_poc.files.trial.reading import Reading
 from adaptive_poc.files.trial.selection import checked_doses, read_doses, read_stages
-from adaptive_poc.files.trial.subjects import VISIT, subjects
-from adaptive_poc.files.trial.tables import Table
+from adaptive_poc.files.trial.subjects import VISIT, subject_column, subject_names, subjects
+from adaptive_poc.files.trial.tables import Table, read_table
 from adaptive_poc.trials.design import Design
 
 LOOKS = ("interim", "final")
@@ -57,41 +57,51 @@ def _of_the_trial(table: Table, ids: Array, design: Design) -> Array:
     An entry of ``[rows]`` chooses among visits if its column is named so, or varies within a
     patient. Any other entry chooses patients.
     """
-    kept = ids != ""
-    for name, wanted in design.rows.items():
-        matches = pd.Series(table.column(name).among(wanted))
+    kept, dose = ids != "", design.columns.dose
+    for name in filter(table.has, design.rows):
+        matches = pd.Series(table.column(name).among(design.rows[name]))
         if not (VISIT.fullmatch(key(name)) or matches.groupby(ids).nunique().max() > 1):
             kept &= matches.to_numpy()
-    return kept & ~table.column(design.columns.dose).among(
-        arm for arm, dose in design.arms.items() if dose == EXCLUDE
-    )
+    excluded = [arm for arm, meant in design.arms.items() if meant == EXCLUDE]
+    return kept & ~table.column(dose).among(excluded) if table.has(dose) else kept
+
+
+def _first_rows(table: Table, present: Array, design: Design) -> Table:
+    """One row for each of the trial's patients in a table, but for those who are ``present``."""
+    ids = pd.Series(subject_column(table, design.columns).labels)
+    rows = _of_the_trial(table, ids.to_numpy(), design) & ~ids.isin(present).to_numpy()
+    return table.keep(rows & ~ids.where(rows).duplicated().to_numpy())
+
+
+def _place(absent: Table, reading: Reading) -> None:
+    design, stage = reading.design, np.zeros(len(absent.cells), dtype=int)
+    if len(stage) and absent.has(design.columns.dose):
+        dose = _doses(absent, design)
+        if (has_dose := ~np.isnan(dose)).any():
+            stage[has_dose] = _stages(absent.keep(has_dose), design)
+        reading.absent.update(zip(stage[stage > 0].tolist(), dose[stage > 0].tolist(), strict=True))
+    reading.unplaced += int((stage == 0).sum())
 
 
 def count_absent(whole: Table, chosen: Table, reading: Reading) -> None:
-    """Record the patients who are in the file, but have none of the rows that were chosen."""
-    design = reading.design
-    if not reading.filtered or "response" not in reading.roles or design.columns.frequency:
+    """Record the patients of the data or the stage_file who have no row that was chosen."""
+    design, names = reading.design, reading.names
+    if not (reading.filtered or names.stage_file) or "response" not in reading.roles:
         return
-    with suppress(InputError):  # a subject that cannot be read is refused where it is analysed
-        if not (subject := subjects(whole, design.columns)):
+    with suppress(InputError):  # what cannot be read is refused where it is analysed
+        if names.frequency or not (subject := subjects(whole, names)):
             return
-        ids = pd.Series(subject.labels)
-        is_present = ids.isin(ids[whole.cells.index.isin(chosen.cells.index)]).to_numpy()
-        rows = _of_the_trial(whole, subject.labels, design) & ~is_present
-        rows &= ~ids.where(rows).duplicated().to_numpy()
-        if not rows.any():
-            return
-        absent = whole.keep(rows)
-        dose, stage = _doses(absent, design), np.zeros(rows.sum(), dtype=int)
-        if (has_dose := ~np.isnan(dose)).any():
-            stage[has_dose] = _stages(absent.keep(has_dose), design)
-        pairs = zip(stage[stage > 0].tolist(), dose[stage > 0].tolist(), strict=True)
-        reading.absent = dict(sorted(Counter(pairs).items()))
-        reading.unplaced += int((stage == 0).sum())
+        present = subject.labels[whole.cells.index.isin(chosen.cells.index)]
+        _place(_first_rows(whole, present, design), reading)
+        if names.stage_file:
+            listed = read_table(names.stage_file, [list(subject_names(names))])
+            _place(_first_rows(listed, subject.labels, design), reading)
 
 
 def set_aside_stage2(table: Table, stage: Array, reading: Reading) -> tuple[Table, Array]:
     """Stage 1's rows. Stage 2's patients are counted, if the file says how many they are."""
+    for group in [group for group in reading.absent if group[0] == 2]:
+        reading.not_looked_at[group] = reading.absent.pop(group)
     is_later = stage == 2
     if not is_later.any():
         return table, stage
@@ -104,7 +114,7 @@ def set_aside_stage2(table: Table, stage: Array, reading: Reading) -> tuple[Tabl
         counts = cells.loose_numbers(later.column(size)) if later.has(size) else np.nan * counts
     dose = _doses(later, reading.design)
     by_dose = pd.Series(counts).groupby(dose).sum()
-    reading.not_looked_at = {(2, float(d)): int(n) for d, n in by_dose.items() if n > 0}
+    reading.not_looked_at.update({(2, float(d)): int(n) for d, n in by_dose.items() if n > 0})
     reading.unplaced += int(np.nansum(counts[np.isnan(dose)]))
     reading.filtered += int(is_later.sum())
     reading.assumptions.append(
@@ -117,7 +127,7 @@ def set_aside_stage2(table: Table, stage: Array, reading: Reading) -> tuple[Tabl
 def census(stages: Mapping[int, Stage], reading: Reading) -> pd.DataFrame:
     """By stage and dose, how many patients met each of ``FATES``. Empty without group sizes."""
     counts: dict[str, Mapping[tuple[int, float], int]] = {
-        "no_response": Counter(reading.missing) + Counter(reading.absent),
+        "no_response": Counter(reading.missing) + reading.absent,
         "not_looked_at": reading.not_looked_at,
         "analysed": {
             (number, float(dose)): int(n)

@@ -1,5 +1,6 @@
 """The record of how a data file was read."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -115,8 +116,8 @@ class Reading:
     dose_unit: str | None = None
     covariates: dict[str, str] = field(default_factory=dict)
     missing: dict[tuple[int, float], int] = field(default_factory=dict)
-    absent: dict[tuple[int, float], int] = field(default_factory=dict)
-    not_looked_at: dict[tuple[int, float], int] = field(default_factory=dict)
+    absent: Counter[tuple[int, float]] = field(default_factory=Counter)
+    not_looked_at: Counter[tuple[int, float]] = field(default_factory=Counter)
     unplaced: int = 0
     stage2_at: Callable[[Array], Stage] | None = None
     empty: int = 0
