@@ -141,9 +141,11 @@ def _stage2_departures(result: TrialResult) -> Findings:
             f"analysed as it was run ({describe(stage2)}), with models fitted to Stage 1."
         )
     elif stage2.counted and not np.array_equal(planned.groups.n, stage2.n):
+        kinds = " The first are responses, and the second patients to enrol."
         yield codes.STAGE2_DEPARTS(
             f"Stage 2 has the rule's doses, with {describe(stage2)} in place of "
-            f"{and_list(map(str, planned.groups.n))}. The stages keep their planned weights."
+            f"{and_list(map(str, planned.groups.n))}.{kinds * bool(design.expected_dropout)} The "
+            "stages keep their planned weights."
         )
 
 

@@ -65,7 +65,7 @@ class Scale(NamedTuple):
 
     def axis_label(self, response: str, sign: int) -> str:
         """The label of an axis of the groups' means, or of their rates."""
-        name = f"{self.mean} of {response}" if self.is_ratio else response
+        name = f"{self.mean}: {response}" if self.is_ratio else response
         return f"{name}; {'higher' if sign > 0 else 'lower'} is better"
 
     def mean_digits(self, response_digits: int) -> int:

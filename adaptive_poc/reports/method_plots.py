@@ -91,7 +91,7 @@ def stage1_figure(
     if Source.ISOTONIC in models.sources:
         monotone = scale.inverse(sign * models.isotonic_means)
         (entries["Isotonic regression"],) = right.plot(stage.doses, monotone, color="black", lw=0.8)
-    left.set(title="Stage 1 data", xlabel=label(labels[0]), ylabel=label(labels[1], 40))
+    left.set(title="Stage 1 data", xlabel=label(labels[0]), ylabel=label(labels[1], 34))
     title = "Fitted models" if models.fits else "Group means"
     right.set(title=title, xlabel=label(labels[0]), ylim=(low, high))
     legend(figure, entries)
@@ -112,7 +112,7 @@ def stages_figure(
     for number, (ax, stage) in enumerate(zip(axes, stages, strict=True), 1):
         entries |= _patients(ax, patients, number) | _means(ax, stage, sign, scale)
         ax.set(title=f"Stage {number}", xlabel=label(labels[0]))
-    axes[0].set_ylabel(label(labels[1], 40))
+    axes[0].set_ylabel(label(labels[1], 34))
     legend(figure, entries)
     return figure
 

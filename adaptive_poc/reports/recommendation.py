@@ -30,8 +30,8 @@ def _to_enrol(result: TrialResult, enrolled: Mapping[float, int]) -> Shown:
     frame["Already enrolled"], frame["More to enrol"] = so_far, (asked - so_far).clip(lower=0)
     return together(
         say(
-            f"Enrol {frame['More to enrol'].sum()} more, as the last column says. Check those "
-            "already enrolled against the randomisation list: the data may lack the latest "
+            f"Some are in the trial already, so enrol {frame['More to enrol'].sum()} more. Check "
+            "those against the randomisation list: the data may lack the latest "
             "patients, or not yet have them in the population that is analysed."
         ),
         table(frame, "Stage 2's groups, with its patients who are in the data so far."),

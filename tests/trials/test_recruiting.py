@@ -143,7 +143,7 @@ def test_the_sponsor_is_told_how_many_more_to_enrol():
         ["5 mg", "46", "3", "43"],
         ["10 mg", "0", "3", "0"],
     ]
-    assert "Enrol 176 more" in page.text
+    assert "enrol 176 more" in page.text
 
 
 def test_the_final_look_needs_a_stage2_or_a_stop():
