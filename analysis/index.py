@@ -22,7 +22,7 @@ NOTEBOOKS = {
         "Other endpoints",
         "Ours: the level with events, counts and other rules",
     ),
-    "09_open_questions": ("Open questions", "Ours: the AMCT's base test, and a third stage"),
+    "09_open_questions": ("Open questions", "Ours: the base test, a third stage, and adapting"),
 }
 TITLE = "Adaptive dose-response trials"
 SIMULATIONS, CHECK = "04_simulations", "05_paper_check"

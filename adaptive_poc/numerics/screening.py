@@ -20,6 +20,7 @@ from adaptive_poc.numerics.scores import TINY, score_of, t_score
 from adaptive_poc.numerics.variance import gauss_rule, hermite
 
 Event = tuple[MaxStatistic, Array]  # the maximum with this law reaches this value
+_SAME_LOADINGS = 12  # decimals
 _SECANT_STEPS = 1  # after a first step of unit slope: the laws differ only by a few dropouts
 _TOO_CLOSE = 0.005  # scores that differ by less are not told apart by few sampled points
 _PLACEBO_NODES = 24
@@ -158,7 +159,9 @@ def tabulated_score(law: MaxStatistic, x: Array) -> Array:
     """The score of P(max >= x) under one central law that many trials share."""
     df = float(np.asarray(law.df))
     single = t_score(x, df)
-    penalty = _penalty(law.loadings.tobytes(), len(law.loadings), int(np.asarray(law.rank)), df)
+    # Trials of one allocation have one law at every size, but for rounding error in its loadings.
+    loadings = law.loadings.round(_SAME_LOADINGS) + 0.0
+    penalty = _penalty(loadings.tobytes(), len(loadings), int(np.asarray(law.rank)), df)
     return single - penalty(np.clip(single, _TABULATED[0], _TABULATED[-1]))
 
 

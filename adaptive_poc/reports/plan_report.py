@@ -28,6 +28,7 @@ from adaptive_poc.reports.display import (
     verbatim,
     with_error,
 )
+from adaptive_poc.reports.option_report import options_section, simpler, what_it_buys
 from adaptive_poc.reports.output import Section, picture
 from adaptive_poc.reports.protocol import protocol
 from adaptive_poc.simulation.assumptions import NO_EFFECT
@@ -38,7 +39,7 @@ from adaptive_poc.trials.words import LABELS, arm
 
 _TABLES = (
     *("power", "sample_size", "interim", "expected_size", "doses", "target_dose", "harm"),
-    *("estimates", "sensitivity", "total_size"),
+    *("estimates", "sensitivity", "total_size", "options"),
 )
 
 
@@ -71,7 +72,9 @@ class PlanReport:
         target, design, *curves = self.plan.sentences()
         if self._is_example:
             target += " This design is the project's example."
-        return together(say(design, lead=target), bullets(curves))
+        return together(
+            simpler(self.plan), say(design, lead=target), bullets(curves), what_it_buys(self.plan)
+        )
 
     def notes(self) -> Shown:
         advice = [str(finding) for finding in self.plan.checks]
@@ -165,6 +168,7 @@ class PlanReport:
         means = _wide(expected, "patients", "n_stage1", 1)
         cells = pd.concat([means, most.to_frame("The most, under any curve").T])
         yield table(cells.rename_axis("True curve"), caption)
+        yield from options_section(self.plan)
 
     def doses(self) -> Section:
         plan = self.plan

@@ -33,6 +33,7 @@ from adaptive_poc.simulation.plan_doses import (
     estimate_table,
     target_table,
 )
+from adaptive_poc.simulation.plan_options import option_table
 from adaptive_poc.simulation.plan_overrun import overrun_table
 from adaptive_poc.simulation.procedures import ANY_DOSE, Procedure, primary_procedures
 from adaptive_poc.simulation.sample_size import LARGEST_GROUP, patients, resized, sample_sizes
@@ -88,6 +89,9 @@ class Plan(Summarised):
     overrun : DataFrame
         Without and with the overrun, the gain in power over one stage of the same mean size.
         Empty if the plan assumes none.
+    options : DataFrame
+        At the planned size, the power for the target and the mean size: as designed, in one stage,
+        and without each option in use.
 
     Examples
     --------
@@ -115,6 +119,7 @@ class Plan(Summarised):
     design_file: str | None = None
     under_harm: pd.DataFrame = field(default_factory=pd.DataFrame)
     overrun: pd.DataFrame = field(default_factory=pd.DataFrame)
+    options: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def max_patients(self) -> int:
@@ -275,14 +280,14 @@ def plan_design(
     scenarios, seed = assumptions.scenarios(design), assumptions.seed
     other_sizes = [n for n in assumptions.stage1_sizes(design) if n != design.n_stage1]
     at_other_sizes = [resized(s, design, n) for s in scenarios for n in other_sizes]
-    run = partial(
+    run_any = partial(
         simulate,
-        design,
         replications=assumptions.replications,
         seed=seed,
         workers=workers,
         progress=progress,
     )
+    run = partial(run_any, design)
 
     common, of_doses = _outcomes_at_every_size(design, assumptions), dose_outcomes(design)
     planned = run(scenarios, common | of_doses | BENEFIT_OUTCOMES)
@@ -314,4 +319,5 @@ def plan_design(
         examples=tuple(examples),
         under_harm=under_harm(list(harmful_curves(design, scenarios)), run),
         overrun=overrun_table(design, scenarios[1:], tests, run),
+        options=option_table(design, assumptions, planned, tests, run_any),
     )

@@ -11,9 +11,11 @@ from scipy.special import expit, softmax
 from adaptive_poc import Columns, Design, analyse, constrained_contrasts, optimal_contrasts
 from adaptive_poc.core.models import shapes
 from adaptive_poc.core.stage import summarise
+from adaptive_poc.files import shipped
 from adaptive_poc.methods.contrasts import unit_loadings
 from adaptive_poc.methods.dose_response import dose_response
 from adaptive_poc.numerics.bounded_fit import fit_bounded
+from analysis import paper
 
 pytestmark = pytest.mark.crosscheck
 LOAD = "suppressMessages(library(DoseFinding)); data(IBScovars); data(biom)\n"
@@ -214,3 +216,27 @@ def test_differences_from_placebo(r, seed):
     )
     np.testing.assert_allclose(ours.statistics, theirs[:, 0], atol=1e-8)
     assert ours.p["tippett"] == pytest.approx(theirs[:, 1].min(), abs=1e-4)
+
+
+@pytest.mark.parametrize("version", ["The paper's", "Free", "With a floor"])
+def test_notebook_9s_powers_of_one_stage(r, version):
+    def one_stage(name):
+        found = pd.read_csv(shipped("data", "results", f"{name}.csv"))
+        return found[(found.version == version) & (found.side == "non-adaptive")]
+
+    n = 12 * np.array(one_stage("open_worth_designs").allocation.item().split(":"), dtype=int)
+    ours = one_stage("open_worth").query("measure == 'power'").set_index("truth")
+    curves = {model.name: paper.guess(model) for model in paper.CANDIDATES}
+    curves |= {paper.NAMES[truth]: paper.true_means(truth) for truth in paper.ALTERNATIVES}
+    theirs = r(
+        LOAD + "doses <- c(0, 0.05, 0.2, 0.6, 1)\n"
+        "mods <- Mods(emax = 0.2, linlog = NULL, linear = NULL, quadratic = -1.749 / 2.049, "
+        "logistic = c(0.4, 0.1 / log(3)), doses = doses, addArgs = list(off = 0.2))\n"
+        "apply(truths, 1, function(mu) powMCT(optContr(mods, w = n), 0.05, Mods(linInt = "
+        "(mu[-1] - mu[1]) / max(mu - mu[1]), doses = doses, maxEff = max(mu - mu[1])), "
+        "S = diag(1.478^2 / n), df = Inf))",
+        n=n,
+        truths=np.array(list(curves.values())),
+    )
+    ours = ours.loc[list(curves)]
+    assert np.all(np.abs(ours.rate - theirs) < 3.5 * ours.mc_se + 0.002)
