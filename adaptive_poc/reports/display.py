@@ -45,6 +45,16 @@ def extremes(frame: pd.DataFrame, digits: int = 3, sign: str = "") -> str:
     return f"from {estimate(low, digits, sign)} to {estimate(high, digits, sign)}"
 
 
+def highest(frame: pd.DataFrame, digits: int = 3) -> str:
+    """The largest of a table's rates, with its error."""
+    return estimate(frame.iloc[frame.rate.argmax()], digits)
+
+
+def lowest(frame: pd.DataFrame, digits: int = 3) -> str:
+    """The smallest of a table's rates, with its error."""
+    return estimate(frame.iloc[frame.rate.argmin()], digits)
+
+
 def estimates(frame: pd.DataFrame, digits: int = 3, sign: str = "") -> pd.Series:
     """The ``rate`` and ``mc_se`` columns as one column of text."""
     return frame.apply(estimate, axis=1, args=(digits, sign))

@@ -45,7 +45,8 @@ def without_each(design: Design) -> Iterator[tuple[str, Design]]:
 def one_stage_allocation(design: Design, assumed: Assumptions) -> Array:
     """The best allocation for the candidates, each with the same benefit at its best dose.
 
-    Without a sigma and an effect, that benefit is the one that equal groups need for the target.
+    That benefit is the plan's, but no more than equal groups need for the target: where every power
+    is near 1, no allocation is better than another.
     """
     doses, total = np.array(design.doses), design.n_stage1 + design.n_stage2
     benefits = shapes(design.models, doses)
@@ -54,7 +55,7 @@ def one_stage_allocation(design: Design, assumed: Assumptions) -> Array:
     benefits = benefits / benefits.max(1, keepdims=True)
     size = (ndtri(assumed.target_power) - ndtri(design.alpha)) / benefits.std(1).min()
     if assumed.effect and (sigma := assumed.sigma or design.sigma):
-        size = assumed.effect / sigma * np.sqrt(total * (1 - assumed.dropout))
+        size = min(size, assumed.effect / sigma * np.sqrt(total * (1 - assumed.dropout)))
     parts = min(max(_PARTS, 2 * len(doses)), design.n_stage1, design.n_stage2)
     n = best_allocation(doses, size * benefits, design.contrasts, design.alpha, parts)
     return n // np.gcd.reduce(n)

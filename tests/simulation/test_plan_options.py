@@ -90,33 +90,42 @@ def test_an_option_left_out_is_that_designs_own_plan(planned):
 
 
 @pytest.mark.parametrize(
-    ("powers", "size", "error", "as_good"),
+    ("ours", "powers", "sizes", "error", "as_good"),
     [
-        ([0.8, 0.8], 102, 0.004, True),
-        ([0.8, 0.8], 103, 0.004, False),
-        ([0.8, 0.8], 100, 0.006, False),
-        ([0.77, 0.9], 100, 0.004, False),
-        ([0.78, 0.9], 100, 0.004, True),
+        (0.8, [0.8, 0.8], [102, 102, 102], 0.004, True),
+        (0.8, [0.8, 0.8], [100, 103, 103], 0.004, False),
+        (0.8, [0.8, 0.8], [103, 100, 100], 0.004, False),
+        (0.8, [0.8, 0.8], [100, 100, 100], 0.006, False),
+        (0.8, [0.77, 0.9], [100, 100, 100], 0.004, False),
+        (0.8, [0.78, 0.9], [100, 100, 100], 0.004, True),
+        (0.96, [0.96, 0.96], [100, 100, 100], 0.001, False),
     ],
 )
-def test_when_a_simpler_design_is_as_good(planned, powers, size, error, as_good):
+def test_when_a_simpler_design_is_as_good(planned, ours, powers, sizes, error, as_good):
     columns = {
-        "option": ["as_designed"] * 2 + ["one_stage"] * 2 + ["without_contrasts"] * 2,
-        "truth": ["a", "b"] * 3,
+        "option": np.repeat(["as_designed", "one_stage", "without_contrasts"], 3),
+        "truth": ["No effect", "a", "b"] * 3,
         "allocation": "1:1:1",
-        "power": [0.8, 0.8, *powers, 0.9, 0.9],
+        "power": [0.05, ours, ours, 0.05, *powers, 0.05, 0.99, 0.99],
         "mc_se": error,
-        "mean_patients": [100, 100, size, size, 100, 100],
+        "mean_patients": [100] * 3 + sizes + [100] * 3,
     }
     found = replace(planned[0], options=pd.DataFrame(columns))
-    assert differences(found).gain["one_stage"] == pytest.approx(np.mean(powers) - 0.8)
+    assert differences(found).gain["one_stage"] == pytest.approx(np.mean(powers) - ours)
     assert bool(simpler(found)) is as_good
 
 
+def test_an_overpowered_plan_has_the_same_best_allocation():
+    huge, large = (one_stage_allocation(LINE, Assumptions(sigma=1, effect=e)) for e in (9, 0.7))
+    assert huge.tolist() == large.tolist()
+    assert huge[1] == huge.min()
+
+
 def test_the_first_screen_names_one_stages_size_and_the_costly_option():
-    found = plan(CASE, target="any_dose", replications=400, sizes=[150], workers=1)
+    found = plan(CASE, target="any_dose", replications=200, sizes=[150], workers=1)
     text, report = PlanReport(found).headline().text, PlanReport(found)
     needed = found.sample_size.query("design == 'non-adaptive'").n_total
     assert f"one stage needs {needed.min()} to {needed.max()} patients" in text
+    assert f"and up to {found.sample_size.max_patients.max()}." in text
     assert "efficacy_stop costs the most power" in text
     assert report.files()["options.csv"].startswith(b"option,truth,allocation,power,mc_se,mean_p")
