@@ -35,6 +35,10 @@ def _analyse(case: str) -> list[str]:
 COMMANDS = {
     "analyse, the example": ["analyse", "data/example_trial.csv", *DESIGN],
     "plan, the example": ["plan", *DESIGN],
+    "plan, 100 trials of twelve models": [
+        *("plan", f"--design={shipped('benchmarks', 'twelve_models.toml')}", "--out=build/timed"),
+        *("--sigma=1", "--effect=0.5", "--replications=100"),
+    ],
     **{f"analyse, {case}": _analyse(case) for case in ("binary_low_placebo", "count_level")},
 }
 
