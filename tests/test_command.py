@@ -27,10 +27,13 @@ def test_analyse_writes_the_report_and_the_papers_numbers(command, tmp_path):
     run = command("analyse", DATA, "--design", DESIGN, "--out", "out", cwd=tmp_path)
     assert (run.returncode, run.stderr) == (0, "")
     assert run.stdout.startswith("The trial shows a dose-response signal.")
-    assert set(contents(tmp_path)) == {"out/report.html", "out/results.json", f"out/{CHECKSUMS}"}
+    names = ["report.html", "results.json", CHECKSUMS]
+    names += [f"report_{name}.csv" for name in ("patients", "groups", "doses", "tests")]
+    names += [f"report_{name}.png" for name in ("doses", "stage1", "stages")]
+    assert set(contents(tmp_path)) == {f"out/{name}" for name in names}
     results = json.loads((tmp_path / "out/results.json").read_text())
     assert results["agmct"]["fisher"]["fisher"]["statistic"] == pytest.approx(15.78, abs=0.005)
-    assert results["decision"] == {"test": "agmct", "reject": True}
+    assert results["decision"] == {"test": "agmct", "reject": True, "benefit": True}
     report = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert hashlib.sha256(DATA.read_bytes()).hexdigest() in report
     assert f"scipy {results['versions']['scipy']}" in report

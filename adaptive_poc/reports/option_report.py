@@ -2,22 +2,15 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from adaptive_poc.core.summary import fixed
 from adaptive_poc.reports.display import Shown, heading, say, table, together, with_error
 from adaptive_poc.reports.output import Section
-from adaptive_poc.simulation.assumptions import NO_EFFECT
-from adaptive_poc.simulation.differences import real_sign
-from adaptive_poc.simulation.plan_options import AS_DESIGNED, BEST_ALLOCATION
+from adaptive_poc.simulation.plan_options import BEST_ALLOCATION
 from adaptive_poc.simulation.planning import Plan
 from adaptive_poc.trials.words import and_list
 
-WORTHWHILE = 0.01  # of power
-SAME_SIZE = 1.02  # a mean size up to this multiple of the design's is no larger
-_SURE = 2  # Monte Carlo standard errors
-_ALL_BUT_SURE = 0.95  # a mean power above it cannot tell designs apart
 _DEFAULTS = {  # where a key's absence does not speak for itself
     "allocation": "equal groups",
     "contrasts": "optimal ones",
@@ -41,33 +34,9 @@ def _capital(text: str) -> str:
 
 
 def differences(plan: Plan) -> pd.DataFrame:
-    """By option, its mean change of power and of size over the true curves, and a verdict.
-
-    It is ``as_good`` if it surely loses under 0.01 of power on average, clearly loses that much
-    under no curve, and enrols no more patients on average, with an effect or without.
-    """
-    unhelped = plan.options[plan.options.truth == NO_EFFECT].set_index("option").mean_patients
-    found = plan.options[plan.options.truth != NO_EFFECT].set_index("truth")
-    ours, rows = found[found.option == AS_DESIGNED], {}
-    for option, other in found[found.option != AS_DESIGNED].groupby("option", sort=False):
-        gain, error = other.power - ours.power, np.hypot(other.mc_se, ours.mc_se)
-        mean_error = np.linalg.norm(error) / len(error)
-        as_good = (
-            gain.mean() - _SURE * mean_error > -WORTHWHILE
-            and not (real_sign(gain + WORTHWHILE, error) < 0).any()
-            and other.mean_patients.mean() <= SAME_SIZE * ours.mean_patients.mean()
-            and unhelped[option] <= SAME_SIZE * unhelped[AS_DESIGNED]
-            and ours.power.mean() <= _ALL_BUT_SURE
-        )
-        rows[option] = {
-            "label": _name(option, other.allocation.iloc[0]),
-            "gain": gain.mean(),
-            "mc_se": mean_error,
-            "patients": (other.mean_patients - ours.mean_patients).mean(),
-            "patients_without_effect": unhelped[option] - unhelped[AS_DESIGNED],
-            "as_good": as_good,
-        }
-    return pd.DataFrame.from_dict(rows, orient="index")
+    """The plan's ``option_changes``, each with its label."""
+    found = plan.option_changes
+    return found.assign(label=[_name(*pair) for pair in found.allocation.items()])
 
 
 def simpler(plan: Plan) -> Shown | None:
@@ -107,7 +76,7 @@ def _sizes_needed(plan: Plan) -> Iterator[str]:
 
 
 def _clear_gains(found: pd.DataFrame) -> Iterator[str]:
-    gains = found.gain[(found.gain >= WORTHWHILE) & (real_sign(found.gain, found.mc_se) > 0)]
+    gains = found.gain[found.gains]
     if BEST_ALLOCATION in gains:
         yield (
             f"At the planned size, {found.label[BEST_ALLOCATION]} has more power than the design, "

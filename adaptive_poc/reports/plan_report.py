@@ -31,7 +31,7 @@ from adaptive_poc.reports.display import (
 from adaptive_poc.reports.option_report import options_section, simpler, what_it_buys
 from adaptive_poc.reports.output import Section, picture
 from adaptive_poc.reports.protocol import protocol
-from adaptive_poc.simulation.assumptions import NO_EFFECT, block
+from adaptive_poc.simulation.assumptions import NO_EFFECT
 from adaptive_poc.simulation.planning import Plan
 from adaptive_poc.simulation.procedures import ANY_DOSE
 from adaptive_poc.simulation.sample_size import LARGEST_GROUP
@@ -138,7 +138,7 @@ class PlanReport:
         yield say(
             "This is the smallest planned trial, with the design's allocation and its ratio "
             "between the stages, whose simulated power reaches the target. A size is rounded up as "
-            f"far as its error warrants, and Stage 1 moves in steps of {block(self.plan.design)} "
+            f"far as its error warrants, and Stage 1 moves in steps of {self.plan.size_step} "
             "patients, which that error leaves out. An adaptive trial can stop or be resized, so "
             "compare the designs by the patients that they enrol."
         )

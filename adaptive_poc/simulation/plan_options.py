@@ -10,13 +10,18 @@ from scipy.special import ndtri
 
 from adaptive_poc.core.models import Array, shapes
 from adaptive_poc.methods.allocation import best_allocation
-from adaptive_poc.simulation.assumptions import Assumptions
+from adaptive_poc.simulation.assumptions import NO_EFFECT, Assumptions
+from adaptive_poc.simulation.differences import real_sign
 from adaptive_poc.simulation.engine import Simulation
 from adaptive_poc.simulation.procedures import Procedure
 from adaptive_poc.simulation.sample_size import patients
 from adaptive_poc.trials.design import Design
 
 AS_DESIGNED, ONE_STAGE, BEST_ALLOCATION = "as_designed", "one_stage", "one_stage_best_allocation"
+WORTHWHILE = 0.01  # of power
+SAME_SIZE = 1.02  # a mean size up to this multiple of the design's is no larger
+_SURE = 2  # Monte Carlo standard errors
+_ALL_BUT_SURE = 0.95  # a mean power above it cannot tell designs apart
 _PARTS = 20  # an allocation is in twentieths, unless there are very many doses or very few patients
 
 
@@ -101,3 +106,35 @@ def option_table(
         study = run(other, planned.scenarios, {adaptive: adaptive, "patients": patients})
         parts.append(_rows(f"without_{key}", other, study, adaptive))
     return pd.concat(parts, ignore_index=True)
+
+
+def option_changes(options: pd.DataFrame) -> pd.DataFrame:
+    """By option, its mean change of power and of size over the true curves, and two verdicts.
+
+    It is ``as_good`` if it surely loses under 0.01 of power on average, clearly loses that much
+    under no curve, and enrols no more patients on average, with an effect or without. It ``gains``
+    if it clearly has more power, by 0.01 or more.
+    """
+    unhelped = options[options.truth == NO_EFFECT].set_index("option").mean_patients
+    found = options[options.truth != NO_EFFECT].set_index("truth")
+    ours, rows = found[found.option == AS_DESIGNED], {}
+    for option, other in found[found.option != AS_DESIGNED].groupby("option", sort=False):
+        gain, error = other.power - ours.power, np.hypot(other.mc_se, ours.mc_se)
+        mean_error = np.linalg.norm(error) / len(error)
+        as_good = (
+            gain.mean() - _SURE * mean_error > -WORTHWHILE
+            and not (real_sign(gain + WORTHWHILE, error) < 0).any()
+            and other.mean_patients.mean() <= SAME_SIZE * ours.mean_patients.mean()
+            and unhelped[option] <= SAME_SIZE * unhelped[AS_DESIGNED]
+            and ours.power.mean() <= _ALL_BUT_SURE
+        )
+        rows[option] = {
+            "allocation": other.allocation.iloc[0],
+            "gain": gain.mean(),
+            "mc_se": mean_error,
+            "patients": (other.mean_patients - ours.mean_patients).mean(),
+            "patients_without_effect": unhelped[option] - unhelped[AS_DESIGNED],
+            "as_good": as_good,
+            "gains": gain.mean() >= WORTHWHILE and real_sign(gain.mean(), mean_error) > 0,
+        }
+    return pd.DataFrame.from_dict(rows, orient="index")

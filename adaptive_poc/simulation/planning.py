@@ -11,7 +11,7 @@ from adaptive_poc.core.concerns import Finding
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.summary import Summarised, fixed
 from adaptive_poc.methods.gmct import WITHIN
-from adaptive_poc.simulation.assumptions import Assumptions
+from adaptive_poc.simulation.assumptions import Assumptions, block
 from adaptive_poc.simulation.batch import Trials, most_patients
 from adaptive_poc.simulation.engine import Outcome, Scenario, Simulation, part_of, simulate
 from adaptive_poc.simulation.evidence import (
@@ -33,7 +33,7 @@ from adaptive_poc.simulation.plan_doses import (
     estimate_table,
     target_table,
 )
-from adaptive_poc.simulation.plan_options import option_table
+from adaptive_poc.simulation.plan_options import option_changes, option_table
 from adaptive_poc.simulation.plan_overrun import overrun_table
 from adaptive_poc.simulation.procedures import ANY_DOSE, Procedure, primary_procedures
 from adaptive_poc.simulation.sample_size import LARGEST_GROUP, patients, resized, sample_sizes
@@ -125,6 +125,16 @@ class Plan(Summarised):
     def max_patients(self) -> int:
         """The most patients that the planned trial can enrol, with any overrun."""
         return most_patients(self.design, self.assumptions.overrun)
+
+    @property
+    def size_step(self) -> int:
+        """The patients by which Stage 1 grows in the search for a sample size."""
+        return block(self.design)
+
+    @property
+    def option_changes(self) -> pd.DataFrame:
+        """By option, how the mean power and size differ from the design's."""
+        return option_changes(self.options)
 
     @property
     def primary_tests(self) -> dict[str, str]:
