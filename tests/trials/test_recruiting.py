@@ -130,6 +130,7 @@ def test_the_interim_look_is_stage1_alone_whatever_stage2_holds(kind, direction)
     spoilt = rows.astype({column: object})
     spoilt.loc[spoilt.stage == 2, column] = "pending 98765"
     looked = record_of(spoilt, design, "interim")
+    assert looked["input"]["rows"]["analysed"] == (rows.stage == 1).sum()
     assert "98765" not in json.dumps(looked)
     assert looked | {"input": None} == alone | {"input": None}
     assert read_trial(spoilt, design, "interim").census.not_looked_at[2].tolist() == [60, 8, 60, 60]
@@ -350,6 +351,9 @@ def test_one_corrected_value_is_a_remark():
     assert open_codes(result) == []
     assert result.planned.groups.n.tolist() == [92, 46, 46]
     np.testing.assert_allclose(result.actual.contrasts, as_it_was.actual.contrasts, atol=1e-7)
+    assert result.rule.conditional_power == pytest.approx(
+        interim["adaptation"]["conditional_power"]
+    )
     assert "did not record" not in said(result, "stage1_changed")
 
     del interim["stage1"]["covariance"]

@@ -159,3 +159,11 @@ def test_spreads_of_small_stages_must_also_differ_beyond_chance(ratio, warned):
     sd2 = ratio * np.sqrt(stats.f.isf(0.0005, 18, 4))
     stages = [estimates([0, 1], [n, n], sd, [0, 1]) for n, sd in [(3, 1), (10, sd2)]]
     assert bool(analyse_stages(design, *stages).serious_warnings) == warned
+
+
+@pytest.mark.parametrize("unit", [0.01, 100])
+@pytest.mark.parametrize(("ratio", "differs"), [(1.45, False), (2, True)])
+def test_whether_the_stages_scales_differ_does_not_depend_on_the_unit(unit, ratio, differs):
+    design = Design([0, 1], [Model("linear")], 400, 400)
+    stages = (Stage([0, 1], [200, 200], [0, unit], 398 * (unit * r) ** 2) for r in (1, ratio))
+    assert ("[stages_differ]" in str(analyse_stages(design, *stages))) is differs
