@@ -7,7 +7,7 @@ import numpy as np
 
 from adaptive_poc.checks.conduct import deciding_doses, excluded_patients
 from adaptive_poc.checks.trail import is_like, later_look, trail_concerns
-from adaptive_poc.core.checks import InputError, choice
+from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.columns import is_chosen
 from adaptive_poc.files.interim_file import (
     InterimRecord,
@@ -17,7 +17,7 @@ from adaptive_poc.files.interim_file import (
     since_interim,
 )
 from adaptive_poc.files.trial.data import TrialData
-from adaptive_poc.files.trial.enrolment import LOOKS
+from adaptive_poc.files.trial.enrolment import is_interim_look
 from adaptive_poc.reports.record import trial_record
 from adaptive_poc.trials.chosen import AsChosen
 from adaptive_poc.trials.design import Design
@@ -32,7 +32,7 @@ def analyse_look(
     data: TrialData, design: Design, interim: InterimRecord | None, look: str | None
 ) -> TrialResult:
     """The analysis, without the warnings about the data file."""
-    if look is not None and choice("look", look, LOOKS) == "interim" and data.stage2:
+    if is_interim_look(look) and data.stage2:
         raise InputError('these data were read with Stage 2; give read_trial look="interim" too')
     rule = interim_rule(design, data.stage1)
     result = _against_interim(rule, data, interim, look) if interim else _with_stage2(rule, data)
@@ -87,4 +87,5 @@ def _against_interim(
             rule = AsChosen(rule.design, rule.stage1, choices=choices)
     concerns = [*trail_concerns(trail, alike, frozen, lacks_covariance(interim, data.stage1))]
     concerns += [later_look(interim.name)] if is_later_look(interim) else []
-    return replace(_with_stage2(rule, data, has_interim=True), trail=trail).warned(concerns)
+    result = _with_stage2(rule, data, has_interim=True) if data.stage2 or frozen else now
+    return replace(result, trail=trail).warned(concerns)

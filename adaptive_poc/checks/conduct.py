@@ -9,7 +9,7 @@ from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.files.trial.reading import Reading
 from adaptive_poc.trials.result import TrialResult, evidence
-from adaptive_poc.trials.words import and_list
+from adaptive_poc.trials.words import and_list, dose_list
 
 FAR_SHORT = 0.6  # of the responses that the rule expects of Stage 2
 
@@ -80,7 +80,7 @@ def short_stage2(result: TrialResult) -> Findings:
 def _on_dropped_doses(stage2: Stage, kept: Array) -> str:
     groups = [(d, n) for d, n in zip(stage2.doses, stage2.n, strict=True) if d not in kept]
     count = f" ({sum(n for _, n in groups)} with a response)" if stage2.counted else ""
-    doses = f"dose{'s' * (len(groups) > 1)} {and_list(f'{dose:g}' for dose, _ in groups)}"
+    doses = dose_list(dose for dose, _ in groups)
     return f"Stage 2 has patients{count} on {doses}, which the rule dropped"
 
 

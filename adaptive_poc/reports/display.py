@@ -41,18 +41,17 @@ def estimate(row: pd.Series, digits: int = 3, sign: str = "") -> str:
 
 def extremes(frame: pd.DataFrame, digits: int = 3, sign: str = "") -> str:
     """The range of a table's rates, in words."""
-    low, high = (frame.iloc[i] for i in (frame.rate.argmin(), frame.rate.argmax()))
-    return f"from {estimate(low, digits, sign)} to {estimate(high, digits, sign)}"
+    return f"from {lowest(frame, digits, sign)} to {highest(frame, digits, sign)}"
 
 
-def highest(frame: pd.DataFrame, digits: int = 3) -> str:
+def highest(frame: pd.DataFrame, digits: int = 3, sign: str = "") -> str:
     """The largest of a table's rates, with its error."""
-    return estimate(frame.iloc[frame.rate.argmax()], digits)
+    return estimate(frame.iloc[frame.rate.argmax()], digits, sign)
 
 
-def lowest(frame: pd.DataFrame, digits: int = 3) -> str:
+def lowest(frame: pd.DataFrame, digits: int = 3, sign: str = "") -> str:
     """The smallest of a table's rates, with its error."""
-    return estimate(frame.iloc[frame.rate.argmin()], digits)
+    return estimate(frame.iloc[frame.rate.argmin()], digits, sign)
 
 
 def estimates(frame: pd.DataFrame, digits: int = 3, sign: str = "") -> pd.Series:

@@ -88,10 +88,6 @@ class TrialReport:
     def _figures(self) -> dict[str, Picture]:
         return trial_figures(self.result, self._data, self._naming)
 
-    @property
-    def _is_frozen(self) -> bool:
-        return isinstance(self.result.rule, AsChosen)
-
     def headline(self) -> Shown:
         """Any serious warnings, then the decision and the doses."""
         result, (outcome, grounds) = self.result, decision(self.result)
@@ -203,7 +199,7 @@ class TrialReport:
             "sensitive to that shape of dose response. A large statistic is evidence of that shape."
         )
         yield self._figures["stage1"]
-        if self._is_frozen:
+        if isinstance(result.rule, AsChosen):
             yield say(
                 "The figure's means and models are the interim's. The tables are of today's data."
             )

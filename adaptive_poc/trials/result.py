@@ -29,7 +29,7 @@ from adaptive_poc.trials.design import Design, Primary
 from adaptive_poc.trials.harm import benefit_test
 from adaptive_poc.trials.interim import Interim
 from adaptive_poc.trials.trail import Trail
-from adaptive_poc.trials.words import and_list, describe, p_is, test_name, told_apart
+from adaptive_poc.trials.words import and_list, describe, dose_list, p_is, test_name, told_apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -493,18 +493,14 @@ def _harm_sentences(result: TrialResult, unit: str) -> Iterator[str]:
     effects, claims = result.dose_effects, result.dose_claims
     if effects is None:
         return
-
-    def named(doses: Array) -> str:
-        return f"dose{'s' * (len(doses) > 1)} {and_list(f'{dose:g}' for dose in doses)}{unit}"
-
     if len(harmful := effects.doses[effects.upper < 0]):
-        yield f"The limits of {named(harmful)} lie wholly on the side of harm."
+        yield f"The limits of {dose_list(harmful)}{unit} lie wholly on the side of harm."
     is_worse = effects.stage2 < -score_of(result.design.alpha) * effects.stage2_se
     shown = claims.doses[claims.reject] if claims else np.array([])
     if len(reversed_doses := np.intersect1d(effects.doses[is_worse], shown)):
         yield (
-            f"In Stage 2, however, {named(reversed_doses)} did clearly worse than placebo, so the "
-            "claim and its bound rest on Stage 1."
+            f"In Stage 2, however, {dose_list(reversed_doses)}{unit} did clearly worse than "
+            "placebo, so the claim and its bound rest on Stage 1."
         )
 
 

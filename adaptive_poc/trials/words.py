@@ -51,6 +51,12 @@ def and_list(words: Iterable[str]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
+def dose_list(doses: Iterable[float]) -> str:
+    """Doses as a sentence names them: dose 5, or doses 5 and 10."""
+    listed = [f"{dose:g}" for dose in doses]
+    return f"dose{'s' * (len(listed) > 1)} {and_list(listed)}"
+
+
 def describe(groups: Groups) -> str:
     """The groups, in words."""
     return ", ".join(f"{n} at dose {d:g}" for d, n in zip(groups.doses, groups.n, strict=True))

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from adaptive_poc.checks.reading import reading_checks
-from adaptive_poc.core.checks import InputError, choice, key
+from adaptive_poc.core.checks import InputError, key
 from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.concerns import Finding, with_codes
 from adaptive_poc.core.models import Array
@@ -15,7 +15,12 @@ from adaptive_poc.core.stage import Stage
 from adaptive_poc.core.summary import Summarised
 from adaptive_poc.files.formats.headers import MissingColumn
 from adaptive_poc.files.trial.empty_rows import without_empty_rows
-from adaptive_poc.files.trial.enrolment import LOOKS, census, count_absent, set_aside_stage2
+from adaptive_poc.files.trial.enrolment import (
+    census,
+    count_absent,
+    is_interim_look,
+    set_aside_stage2,
+)
 from adaptive_poc.files.trial.frequencies import one_row_each
 from adaptive_poc.files.trial.group_rows import read_groups
 from adaptive_poc.files.trial.interpretation import Interpretation, in_a_line
@@ -186,7 +191,7 @@ def read_trial(
     >>> read_trial(shipped("data", "example_trial.csv"), design).stage2.n.tolist()
     [40, 40, 40]
     """
-    is_interim = look is not None and choice("look", look, LOOKS) == "interim"
+    is_interim = is_interim_look(look)
     whole, reading = _open(source, design)
     table = select_rows(whole, reading)
     count_absent(whole, table, reading)

@@ -11,13 +11,12 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from adaptive_poc.core.checks import InputError, key
-from adaptive_poc.core.columns import EXCLUDE
+from adaptive_poc.core.checks import InputError, choice, key
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.files.trial import cells
 from adaptive_poc.files.trial.reading import Reading
-from adaptive_poc.files.trial.selection import checked_doses, read_doses, read_stages
+from adaptive_poc.files.trial.selection import checked_doses, excluded_arms, read_doses, read_stages
 from adaptive_poc.files.trial.subjects import VISIT, subject_column, subject_names, subjects
 from adaptive_poc.files.trial.tables import Table, read_table
 from adaptive_poc.trials.design import Design
@@ -25,6 +24,11 @@ from adaptive_poc.trials.design import Design
 LOOKS = ("interim", "final")
 # What can become of an enrolled patient. These are the columns of a census.
 FATES = ("no_response", "no_covariate", "not_looked_at", "dose_dropped", "analysed")
+
+
+def is_interim_look(look: str | None) -> bool:
+    """Whether this is the interim look. An unknown one is refused."""
+    return look is not None and choice("look", look, LOOKS) == "interim"
 
 
 def _doses(table: Table, design: Design) -> Array:
@@ -62,8 +66,7 @@ def _of_the_trial(table: Table, ids: Array, design: Design) -> Array:
         matches = pd.Series(table.column(name).among(design.rows[name]))
         if not (VISIT.fullmatch(key(name)) or matches.groupby(ids).nunique().max() > 1):
             kept &= matches.to_numpy()
-    excluded = [arm for arm, meant in design.arms.items() if meant == EXCLUDE]
-    return kept & ~table.column(dose).among(excluded) if table.has(dose) else kept
+    return kept & ~table.column(dose).among(excluded_arms(design)) if table.has(dose) else kept
 
 
 def _first_rows(table: Table, present: Array, design: Design) -> Table:

@@ -18,6 +18,11 @@ from adaptive_poc.trials.design import Design
 _SINGLE_PRECISION = 2e-7
 
 
+def excluded_arms(design: Design) -> list[str]:
+    """The labels that ``[arms]`` leaves out."""
+    return [arm for arm, dose in design.arms.items() if dose == EXCLUDE]
+
+
 def select_rows(table: Table, reading: Reading) -> Table:
     """The rows that match ``[rows]``, without the arms that ``[arms]`` excludes."""
     design = reading.design
@@ -40,7 +45,7 @@ def select_rows(table: Table, reading: Reading) -> Table:
         table = table.keep(column.among(wanted))
     reading.filtered = reading.read - len(table.cells)
 
-    excluded = [arm for arm, dose in design.arms.items() if dose == EXCLUDE]
+    excluded = excluded_arms(design)
     if design.arms:
         arms = table.column(design.columns.dose)
         reading.arms = arms
