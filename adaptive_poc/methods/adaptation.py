@@ -1,7 +1,7 @@
 """The interim adaptation of the models (Section 2.2) and of the doses (Section 2.3)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from numbers import Real
 
@@ -12,7 +12,7 @@ from adaptive_poc.core.models import Array, Model, shapes
 from adaptive_poc.core.stage import Groups, Stage
 from adaptive_poc.core.summary import Summarised, listed
 from adaptive_poc.methods.contrasts import constrained_contrasts, optimal_contrasts, rises
-from adaptive_poc.numerics.bounded_fit import fit_bounded
+from adaptive_poc.numerics.bounded_fit import fit_bounded, fitted_form
 from adaptive_poc.numerics.fitting import Fit, fit_linear, isotonic
 from adaptive_poc.numerics.unbounded_fit import fit_unbounded
 
@@ -263,6 +263,24 @@ def _varies(means: Array, studied: Array, least: Array) -> Array:
     return np.isfinite(spread) & (spread > least)
 
 
+def _refit(stage1: Stage, models: Sequence[Model], fit: str, wanted: Array) -> list[Fit]:
+    """Each model's fit. The nonlinear ones may be left out in the trials that are not wanted."""
+    nonlinear = fit_unbounded if fit == "paper" else fit_bounded
+    stage = stage1.take(wanted) if wanted.any() and not wanted.all() else stage1
+
+    def refit(model: Model) -> Fit:
+        if not model.nonlinear:
+            return fit_linear(model, stage1)
+        found = nonlinear(model, stage)
+        return found if stage is stage1 else found.among(wanted)
+
+    if fit == "paper":  # it starts from each model's own guess
+        return [refit(model) for model in models]
+    distinct = {fitted_form(model): model for model in models}
+    shared = {form: refit(model) for form, model in distinct.items()}
+    return [replace(shared[fitted_form(model)], model=model) for model in models]
+
+
 def adapt_models(
     stage1: Stage, models: Sequence[Model], fit: str = "paper", skip_unused: bool = False
 ) -> AdaptedModels:
@@ -306,20 +324,7 @@ def adapt_models(
     sources = np.full((*negative_slope.shape, len(models)), Source.ORIGINAL, order="F")
     fits: list[Fit] = []
     if fit != "none":
-        nonlinear = fit_unbounded if fit == "paper" else fit_bounded
-        used = ~negative_slope
-        fitted = stage1.take(used) if skip_unused and used.any() and not used.all() else stage1
-
-        def refit(model: Model) -> Fit:
-            if not model.nonlinear:
-                return fit_linear(model, stage1)
-            return (
-                nonlinear(model, stage1)
-                if fitted is stage1
-                else nonlinear(model, fitted).among(used)
-            )
-
-        fits = list(map(refit, models))
+        fits = _refit(stage1, models, fit, wanted=~negative_slope | (not skip_unused))
         later_failure = np.zeros_like(negative_slope)
         for m in reversed(range(len(models))):
             failed, chosen = ~fits[m].converged, models[m].fallback

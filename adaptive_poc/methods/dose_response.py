@@ -15,7 +15,7 @@ from adaptive_poc.core.stage import Stage
 from adaptive_poc.core.summary import Summarised, listed
 from adaptive_poc.methods.binomial_fit import binomial_fit, binomial_stages
 from adaptive_poc.methods.joining import joined, quadratic_form
-from adaptive_poc.numerics.bounded_fit import fit_bounded
+from adaptive_poc.numerics.bounded_fit import fit_bounded, fitted_form
 from adaptive_poc.numerics.fitting import Fit
 
 _GRID = 50  # intervals of the dose range, in the first of which a target is reached...
@@ -31,9 +31,8 @@ def fittable(models: Sequence[Model], doses: Array) -> list[Model]:
     """The candidates that the doses can determine. Those that differ only in a guess count once."""
     distinct: dict[tuple[object, ...], Model] = {}
     for model in models:
-        fixed = model.arguments()[_parameter_count(model) - 2 :]
         if _parameter_count(model) <= len(doses) and np.isfinite(model.shape(doses)).all():
-            distinct.setdefault((model.family, *fixed), model)
+            distinct.setdefault(fitted_form(model), model)
     return list(distinct.values())
 
 

@@ -31,6 +31,13 @@ _GOOD_GAIN, _POOR_GAIN = 0.6, 0.3  # of the promised fall; beyond them the dampi
 _DAMPING_FACTORS = np.array([5, 1, 1 / 5])  # after a poor, a fair and a good step
 
 
+def fitted_form(model: Model) -> tuple[object, ...]:
+    """What the bounded fit depends on: the family and any fixed parameter, but no guess."""
+    estimated = len(FAMILIES[model.family].bounds(1))
+    fixed = () if model.family == "quadratic" else model.arguments()[estimated:]
+    return model.family, *fixed
+
+
 def fit_bounded(model: Model, stage: Stage) -> Fit:
     """The global least-squares fit within DoseFinding's default bounds.
 
