@@ -93,7 +93,8 @@ class MidP:
         """The third moment of each statistic, in each trial."""
         n = np.maximum(self.stage.n, 1)[..., None, :]
         of_a_patient = unit_contrasts / n * (self.stage.n > 0)[..., None, :]
-        return np.atleast_2d((n * of_a_patient**3).sum(-1) * self.stage.third_moment[..., None])
+        cubes = of_a_patient**2 * of_a_patient  # much quicker than the power 3
+        return np.atleast_2d((n * cubes).sum(-1) * self.stage.third_moment[..., None])
 
     def _approximation(self) -> Array:
         """The normal approximation, corrected for each statistic's skewness."""

@@ -16,6 +16,7 @@ from adaptive_poc.numerics.convolution import LEAST_TAIL, convolution_work, larg
 from adaptive_poc.numerics.scores import score_of
 
 MOST_WORK = 5e7  # of a stage's convolutions, over all its sets of doses: a second or two
+_TESTS_AT_ONCE = 10_000  # trials times sets of doses, in a simulation
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,14 +102,17 @@ class ConditionalClosedTest(ClosedTest):
 
     def shown(self) -> Array:
         shown = np.ones(self.second.benefit.shape, dtype=bool)
-        for members in self._sets:
-            rows = np.flatnonzero((members & shown).any(-1))
+        # The set of all doses goes first and alone, since it settles every trial that retains it.
+        step = max(_TESTS_AT_ONCE // len(shown), 1)
+        for sets in np.split(self._sets, range(1, len(self._sets), step)):
+            rows, still_open = np.nonzero(shown @ sets.T)
             if len(rows):
+                members = sets[still_open]
                 first, second = (
                     self._in_batch(s, members, rows) for s in (self.first, self.second)
                 )
-                retained = rows[~both_reach(first, second, self._rule.required)]
-                shown[retained] &= ~members
+                retained = ~both_reach(first, second, self._rule.required)
+                np.logical_and.at(shown, rows[retained], ~members[retained])
         return shown
 
     def _in_batch(self, compared: Comparisons, members: Array, rows: Array) -> MidP:
