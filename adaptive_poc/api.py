@@ -91,7 +91,7 @@ def plan(
     design : path or Design
         The design to simulate.
     workers : int
-        The number of processes; -1 for one per core.
+        The number of processes; -1 for one per core, or for just one with up to 200 replications.
     progress : bool
         Show progress on standard error.
     **assumptions

@@ -391,8 +391,7 @@ def simulate(
         scenario.trials(design, 1, seed)  # bad input stops here, not in a worker
     totals = np.zeros((len(scenarios), len(named)))
     joint = np.zeros((*totals.shape, len(named)))
-    quiet = {} if progress else {"disable": True}  # left unset, TQDM_DISABLE can still apply
-    bar = tqdm(total=replications * len(scenarios), unit=" trials", leave=False, **quiet)
+    bar = progress_bar(progress, total=replications * len(scenarios), unit=" trials")
 
     def collect(result: tuple[int, int, Array, Array]) -> None:
         index, count, sums, products = result
@@ -404,6 +403,12 @@ def simulate(
         run_tasks(tasks(), workers, collect)
     counted = joint.astype(np.int64) if np.all(joint % 1 == 0) else joint
     return Simulation(tuple(scenarios), tuple(named), replications, counted, totals)
+
+
+def progress_bar(shown: bool, **options: Any) -> tqdm:
+    """A line on standard error that is gone when its work is done."""
+    quiet = {} if shown else {"disable": True}  # left unset, TQDM_DISABLE can still apply
+    return tqdm(leave=False, **quiet, **options)
 
 
 def check_workers(workers: int) -> int:

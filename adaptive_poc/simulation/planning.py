@@ -1,7 +1,9 @@
 """A design's operating characteristics, all by the one simulation engine."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import count
 from typing import Any
 
 import pandas as pd
@@ -13,7 +15,14 @@ from adaptive_poc.core.summary import Summarised, fixed
 from adaptive_poc.methods.gmct import WITHIN
 from adaptive_poc.simulation.assumptions import Assumptions, block
 from adaptive_poc.simulation.batch import Trials, most_patients
-from adaptive_poc.simulation.engine import Outcome, Scenario, Simulation, part_of, simulate
+from adaptive_poc.simulation.engine import (
+    Outcome,
+    Scenario,
+    Simulation,
+    part_of,
+    progress_bar,
+    simulate,
+)
 from adaptive_poc.simulation.evidence import (
     MAX_EXAMPLES,
     ExampleTrial,
@@ -39,6 +48,9 @@ from adaptive_poc.simulation.procedures import ANY_DOSE, Procedure, primary_proc
 from adaptive_poc.simulation.sample_size import LARGEST_GROUP, patients, resized, sample_sizes
 from adaptive_poc.trials.design import TESTS, Design
 from adaptive_poc.trials.words import test_name
+
+_STEPS = 5  # that a plan names as it works
+_FIRST_LOOK = 200  # trials: so few take about as long as a worker needs to start
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -287,31 +299,60 @@ def plan_design(
     design: Design, assumptions: Assumptions, workers: int = -1, progress: bool = False
 ) -> Plan:
     """Simulate a design under its assumptions. Covariates enter only through a smaller sigma."""
-    scenarios, seed = assumptions.scenarios(design), assumptions.seed
-    other_sizes = [n for n in assumptions.stage1_sizes(design) if n != design.n_stage1]
-    at_other_sizes = [resized(s, design, n) for s in scenarios for n in other_sizes]
-    run_any = partial(
+    if workers == -1 and assumptions.replications <= _FIRST_LOOK:
+        workers = 1
+    run = partial(
         simulate,
         replications=assumptions.replications,
-        seed=seed,
+        seed=assumptions.seed,
         workers=workers,
         progress=progress,
     )
-    run = partial(run_any, design)
+    with progress_bar(progress, bar_format="{desc}") as line:
+        numbers = count(1)
 
+        def begin(step: str) -> None:
+            line.set_description_str(f"Step {next(numbers)} of {_STEPS}: {step}")
+
+        return _plan(design, assumptions, run, begin)
+
+
+def _plan(
+    design: Design,
+    assumptions: Assumptions,
+    run_any: Callable[..., Simulation],
+    begin: Callable[[str], None],
+) -> Plan:
+    """The plan's steps. ``run_any`` simulates a design, and ``begin`` says which step is next."""
+    run, scenarios = partial(run_any, design), assumptions.scenarios(design)
+
+    begin("the planned size")
     common, of_doses = _outcomes_at_every_size(design, assumptions), dose_outcomes(design)
     planned = run(scenarios, common | of_doses | BENEFIT_OUTCOMES)
     studies, doses = [part_of(planned, common)], part_of(planned, of_doses)
-    if at_other_sizes:
-        studies.append(run(at_other_sizes, common))
+    claims, total_size = dose_table(doses), size_table(design, assumptions, scenarios)
+    examples = tuple(
+        example_trial(design, scenario, assumptions.seed, len(claims) > 0)
+        for scenario in scenarios[:MAX_EXAMPLES]
+    )
+
+    begin("the other sizes")
+    other_sizes = [n for n in assumptions.stage1_sizes(design) if n != design.n_stage1]
+    if other_sizes:
+        studies.append(run([resized(s, design, n) for s in scenarios for n in other_sizes], common))
     by_size = _by_size(design, studies, assumptions.overrun)
 
+    begin("the search for the sample sizes")
     tests, sizes = _sized_for(design, assumptions), []
     for test in tests:
         known = pd.concat(study.rate(test).rate for study in studies).to_dict()
         sizes.append(sample_sizes(design, assumptions, scenarios[1:], test, run, known))
-    claims = dose_table(doses)
-    examples = (example_trial(design, s, seed, len(claims) > 0) for s in scenarios[:MAX_EXAMPLES])
+
+    begin("wrong guesses, and harm")
+    sensitivity = sensitivity_table(design, assumptions, tests[0], planned, run)
+    harmful = under_harm(list(harmful_curves(design, scenarios)), run)
+
+    begin("simpler designs")
     return Plan(
         design,
         assumptions,
@@ -324,10 +365,10 @@ def plan_design(
         target_dose=target_table(design, assumptions, doses),
         harm=harm_table(planned),
         estimates=estimate_table(design, doses),
-        sensitivity=sensitivity_table(design, assumptions, tests[0], planned, run),
-        total_size=size_table(design, assumptions, scenarios),
-        examples=tuple(examples),
-        under_harm=under_harm(list(harmful_curves(design, scenarios)), run),
+        sensitivity=sensitivity,
+        total_size=total_size,
+        examples=examples,
+        under_harm=harmful,
         overrun=overrun_table(design, scenarios[1:], tests, run),
         options=option_table(design, assumptions, planned, tests, run_any),
     )
