@@ -84,6 +84,17 @@ def test_links(page):
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text(encoding="utf-8"))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_to_sections(page):
+    links = re.findall(r"\]\(([^)#:]+\.md)?#([^)]+)\)", page.read_text(encoding="utf-8"))
+    assert [link for link in links if link[1] not in anchors(page.parent / (link[0] or page))] == []
+
+
 def test_edited_examples_are_not_overwritten(tmp_path, command):
     (tmp_path / "example_design.toml").write_text("mine")
     assert "already exists" in command("examples", "--out", tmp_path).stderr

@@ -1,4 +1,4 @@
-"""Every check, by its stable code. docs/warnings.md says when each is raised.
+"""Every check, by its stable code. docs/warnings.md lists them.
 
 A serious one puts the result itself in doubt. It needs clear evidence, since together they must be
 rare in trials that went as planned.

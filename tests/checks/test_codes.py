@@ -5,15 +5,20 @@ import re
 from adaptive_poc.checks import codes
 from adaptive_poc.files import shipped
 
-ROW = re.compile(r"(?m)^\| `(\w+)` \| (\S+) \| (.*?) \| .* \| (.*?) \|$")
+SERIOUS, ROUTINE = (
+    shipped("docs", "warnings.md").read_text(encoding="utf-8").split("## Routine remarks")
+)
 
 
-def test_the_docs_list_every_check_as_it_is():
-    listed = ROW.findall(shipped("docs", "warnings.md").read_text(encoding="utf-8"))
-    assert listed == [
-        (check.code, "**serious**" if check.serious else "routine", check.question, check.remedy)
-        for check in codes.CHECKS.values()
-    ]
+def test_the_docs_list_every_serious_warning_with_its_remedy():
+    listed = re.findall(r"(?m)^\| `(\w+)` \| .* \| (.*?) \|$", SERIOUS)
+    assert listed == [(c.code, c.remedy) for c in codes.CHECKS.values() if c.serious]
+
+
+def test_the_docs_list_every_routine_remark():
+    first_cells = " ".join(re.findall(r"(?m)^\| (`.*?) \|", ROUTINE))
+    listed = re.findall(r"`(\w+)`", first_cells)
+    assert sorted(listed) == sorted(c.code for c in codes.CHECKS.values() if not c.serious)
 
 
 def test_every_check_is_raised_in_one_package_and_none_elsewhere():

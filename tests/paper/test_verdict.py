@@ -129,9 +129,10 @@ def test_the_list_of_outputs_is_whole_and_true():
     for row in listed.itertuples():
         text = "\n".join(c.source for c in nbformat.read(runner.source(row.notebook), 4).cells)
         assert row.section in re.findall(r"(?m)^#+ (.*)", text)
-        (line,) = (line for line in page.splitlines() if line.startswith(f"| {row.output} |"))
-        assert all(part in line for part in [row.notebook, row.section, *row.files])
-        assert (page.index(line) < page.index("## Our own")) == (row.whose == "paper")
+        lines = [line for line in page.splitlines() if line.startswith(f"| {row.output} |")]
+        assert len(lines) == (row.whose == "paper")
+        for line in lines:
+            assert all(part in line for part in [row.notebook, row.section, *row.files])
 
 
 def test_the_index_names_the_commit():
