@@ -50,8 +50,7 @@ class AsChosen(Interim):
         return self._earlier.models
 
     def groups(self, total: int | Array | None = None) -> Groups:
-        (stage1, stage2), per_group = self.choices, self._earlier._groups1.information
+        stage1, stage2 = self.choices
         assert stage2
         n = (stage1.doses[:, None] == stage2.doses) @ stage2.n
-        information = None if per_group is None else n * per_group / stage1.n
-        return Groups(stage1.doses, n, information=information)
+        return self._earlier._sized(n, self._earlier._groups1.information)

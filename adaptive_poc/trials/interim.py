@@ -132,12 +132,14 @@ class Interim:
         return self.design.kind.contrast_groups(self.stage1)
 
     def _groups(self, total: int | Array, information1: Array | None) -> Groups:
-        """A Stage 2 whose patients each bring as much information as those of Stage 1 did."""
         doses, studied = self.stage1.doses, self.selection.kept | self.selection.stop[..., None]
         n = np.asfortranarray(allocate(total, studied, self.design.ratios(doses)))
-        if information1 is None:
-            return Groups(doses, n)
-        return Groups(doses, n, information=n * information1 / self.stage1.n)
+        return self._sized(n, information1)
+
+    def _sized(self, n: Array, information1: Array | None) -> Groups:
+        """A Stage 2 whose patients each bring as much information as those of Stage 1 did."""
+        information = None if information1 is None else n * information1 / self.stage1.n
+        return Groups(self.stage1.doses, n, information=information)
 
     def contrasts(self, groups2: Groups) -> tuple[Array, Array]:
         """The contrasts of a Stage 2, as the rule gives it or as it was run, and their sources."""

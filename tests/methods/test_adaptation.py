@@ -99,3 +99,28 @@ def test_a_list_or_array_in_place_of_a_dict_is_refused(parameters, start):
 
 def test_a_model_without_parameters_takes_an_empty_list():
     assert Model("linear", []) == Model("linear")
+
+
+GUESSES = [
+    Model("emax", {"ed50": 0.1}),
+    Model("emax", {"ed50": 0.9}),
+    Model("beta", {"delta1": 1, "delta2": 1, "scale": 1.2}),
+    Model("beta", {"delta1": 2, "delta2": 1, "scale": 1.2}),
+    Model("beta", {"delta1": 1, "delta2": 1, "scale": 3}),
+    Model("linear_log", {"offset": 0.1}),
+    Model("linear_log", {"offset": 2}),
+]
+
+
+@pytest.mark.parametrize("fit", ["bounded", "paper"])
+def test_a_model_is_fitted_among_others_as_it_is_alone(fit):
+    stage1 = stage(np.random.default_rng(1).normal([0, 1, 2, 3, 3], 1, (20, 5)))
+    for model, found in zip(GUESSES, adapt_models(stage1, GUESSES, fit).fits, strict=True):
+        (alone,) = adapt_models(stage1, [model], fit).fits
+        assert found.model == model
+        np.testing.assert_array_equal(found.curve(paper.DOSES), alone.curve(paper.DOSES))
+
+
+def test_models_that_differ_only_in_a_guess_share_one_bounded_fit():
+    fits = adapt_models(stage([0, 1, 2, 3, 3]), GUESSES, "bounded").fits
+    assert len({id(fit.coefficients) for fit in fits}) == 5

@@ -140,6 +140,20 @@ def test_a_plan_decides_as_an_analysis_does(direction, changes):
         assert result.dose_claims.reject.tolist() == trials.doses_shown[i].tolist()
 
 
+@pytest.mark.parametrize("direction", ["increasing", "decreasing"])
+@pytest.mark.parametrize("endpoint", ["binary", "count"])
+def test_the_claims_do_not_depend_on_how_many_sets_are_tested_at_once(
+    monkeypatch, endpoint, direction
+):
+    design = replace(DESIGN.resized(120, 120), endpoint=endpoint, direction=direction, delta="se")
+    rates = [0.1, 0.2, 0.3, 0.35] if direction == "increasing" else [0.35, 0.25, 0.15, 0.1]
+    scenario = Scenario("effect", rates, 1, 120, 120, dropout=0.1)
+    together = scenario.trials(design, 100, seed=1).doses_shown
+    monkeypatch.setattr("adaptive_poc.methods.conditional_claims._TESTS_AT_ONCE", 1)
+    np.testing.assert_array_equal(together, scenario.trials(design, 100, seed=1).doses_shown)
+    assert len(np.unique(together, axis=0)) > 3
+
+
 def test_a_simulation_enumerates_the_trials_that_are_close():
     design = replace(DESIGN, n_stage1=100, n_stage2=100, delta=np.inf)
     trials = Scenario("rise", [0.1, 0.15, 0.2, 0.25], 1, 100, 100).trials(design, 1500, seed=1)

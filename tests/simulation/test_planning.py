@@ -1,12 +1,15 @@
 """A plan's tables against integrals over Stage 1's z statistic, and its words against them."""
 
+import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 from in_process import skip_rendering
 from scipy.stats import norm
+from tqdm import tqdm
 
 from adaptive_poc import Design, Model, Procedure, plan, simulate
 from adaptive_poc.core.summary import fixed
@@ -144,3 +147,25 @@ def test_each_table_begins_with_the_curve_and_the_sizes(found):
     for table in (found.power, found.interim, found.expected_size):
         assert list(table)[:3] == ["truth", "n_stage1", "n_stage2"]
         assert table.index.tolist() == list(range(len(table)))
+
+
+def test_a_plan_names_each_step_only_when_asked_to(capsys, monkeypatch):
+    monkeypatch.setattr("adaptive_poc.simulation.engine.tqdm", partial(tqdm, disable=False))
+    plan(DESIGN, effect=0.5, replications=20)
+    assert capsys.readouterr().err == ""
+    plan(DESIGN, effect=0.5, replications=20, progress=True)
+    steps = set(re.findall(r"Step (\d) of (\d): \w", capsys.readouterr().err))
+    assert steps == {(str(step), "5") for step in range(1, 6)}
+
+
+@pytest.mark.parametrize(("trials", "asked", "used"), [(200, -1, 1), (201, -1, -1), (200, 2, 2)])
+def test_a_first_look_starts_no_workers_unless_they_are_asked_for(monkeypatch, trials, asked, used):
+    seen = set()
+
+    def in_this_process(*arguments, workers, **options):
+        seen.add(workers)
+        return simulate(*arguments, workers=1, **options)
+
+    monkeypatch.setattr("adaptive_poc.simulation.planning.simulate", in_this_process)
+    plan(DESIGN, effect=0.5, replications=trials, workers=asked)
+    assert seen == {used}
