@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
@@ -84,12 +85,16 @@ def count_stage(
 
 def _dispersion(n: Array, mean: Array, exceeding: Array) -> Array:
     """The k of the variance mean + k mean^2 that makes the negative binomial likelihood largest."""
-    j = np.arange(exceeding.shape[-1])
+    # Few trials reach the batch's largest counts, so most of these weights are 0.
+    weights = csr_array(exceeding * np.arange(exceeding.shape[-1], dtype=float))
 
     def slope(log_k: Array, rows: Array) -> Array:
         k, m = np.exp(log_k)[:, None], mean[rows]
         expected = n[rows] * (m / k - np.log1p(k * m) / k**2)
-        return (exceeding[rows] * j / (1 + j * k)).sum(-1) - expected.sum(-1)
+        observed = weights[rows]
+        j, entries = observed.indices, np.diff(observed.indptr)
+        observed.data /= 1 + j * np.repeat(k, entries)
+        return observed.sum(1) - expected.sum(-1)
 
     return most_likely_dispersion(slope, len(mean))
 

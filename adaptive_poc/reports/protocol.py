@@ -5,6 +5,7 @@ The words are in the templates of ``protocol_text``. This module hands them the 
 
 import re
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -73,9 +74,8 @@ def _sizes(plan: Plan) -> Iterator[dict[str, str]]:
         }
 
 
-def protocol(plan: Plan) -> str:
-    """The text, which mentions only the options that the design uses."""
-    design, first = plan.design, plan.scenarios[0]
+@cache
+def _templates() -> Environment:
     templates = Environment(
         loader=FileSystemLoader(Path(__file__).with_name("protocol_text")),
         undefined=StrictUndefined,
@@ -86,30 +86,40 @@ def protocol(plan: Plan) -> str:
     )
     templates.filters |= {"listed": _listed, "fixed": fixed, "estimated": _estimated}
     templates.filters |= {"bounds": _bounds, "significant": "{:z.6g}".format}
+    return templates
+
+
+def protocol(plan: Plan) -> str:
+    """The text, which mentions only the options that the design uses."""
+    design, first = plan.design, plan.scenarios[0]
     groups, power = design.groups(design.n_stage1), plan.planned_power.rejection_rate[1:]
-    text = templates.get_template("protocol.md.j2").render(
-        plan=plan,
-        design=design,
-        primary=design.primary,
-        names=design.columns,
-        assumed=plan.assumptions,
-        rule=design.combination(design.primary.across),
-        groups=groups,
-        contrasts=design.contrasts(groups),
-        states_dropped_doses=is_chosen(design.dropped_doses),
-        keeps_all=design.delta == float("inf"),
-        has_claims=len(design.doses) - 1 <= MAX_ACTIVE_DOSES,
-        is_conditional=design.event_test != "wald",
-        test=test_name(design.primary),
-        benefit_test=test_name(benefit_test(design)),
-        blank_outcome=blank_outcome(design.columns),
-        noise=design.kind.noise_text(first.sigma, first.dispersion, first.exposure),
-        sizes=_sizes(plan),
-        short=list(power.index[power < plan.assumptions.target_power]),
-        formulas=FORMULAS,
-        fingerprint=design_sha256(design),
-        how_to_repeat=plan_evidence.how_to_repeat(plan),
-        command=plan_evidence.command(plan),
-        software=software(),
+    text = (
+        _templates()
+        .get_template("protocol.md.j2")
+        .render(
+            plan=plan,
+            design=design,
+            primary=design.primary,
+            names=design.columns,
+            assumed=plan.assumptions,
+            rule=design.combination(design.primary.across),
+            groups=groups,
+            contrasts=design.contrasts(groups),
+            states_dropped_doses=is_chosen(design.dropped_doses),
+            keeps_all=design.delta == float("inf"),
+            has_claims=len(design.doses) - 1 <= MAX_ACTIVE_DOSES,
+            is_conditional=design.event_test != "wald",
+            test=test_name(design.primary),
+            benefit_test=test_name(benefit_test(design)),
+            blank_outcome=blank_outcome(design.columns),
+            noise=design.kind.noise_text(first.sigma, first.dispersion, first.exposure),
+            sizes=_sizes(plan),
+            short=list(power.index[power < plan.assumptions.target_power]),
+            formulas=FORMULAS,
+            fingerprint=design_sha256(design),
+            how_to_repeat=plan_evidence.how_to_repeat(plan),
+            command=plan_evidence.command(plan),
+            software=software(),
+        )
     )
     return re.sub(r"\n{3,}", "\n\n", text)
