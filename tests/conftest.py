@@ -1,7 +1,9 @@
 import os
+import random
 import shutil
 import subprocess
 import sysconfig
+from collections import defaultdict
 from pathlib import Path
 
 import pandas as pd
@@ -11,6 +13,20 @@ from adaptive_poc import read_design
 from adaptive_poc.files import shipped
 from adaptive_poc.simulation import level
 from analysis import paper
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m chooses among the tests
+def pytest_collection_modifyitems(items):
+    """Leave all but a fixed sample of each ``sampled`` test's cases to make test-full."""
+    grids = defaultdict(list)
+    for item in items:
+        if sampled := item.get_closest_marker("sampled"):
+            grids[item.function, *sampled.args].append(item)
+    for (_, every), cases in grids.items():
+        random.Random(0).shuffle(cases)
+        for position, case in enumerate(cases):
+            if position % every:
+                case.add_marker(pytest.mark.full)
 
 
 @pytest.fixture(scope="session")

@@ -119,6 +119,7 @@ def test_other_parameters_drive_the_notebooks_and_fail_the_check(command, tmp_pa
     assert "pole" not in (tmp_path / "data/results/findings.csv").read_text(encoding="utf-8")
 
 
+@pytest.mark.full
 def test_two_runs_give_the_same_bytes_whatever_the_users_start_up_files(command, tmp_path):
     script = tmp_path / "ipython" / "profile_default" / "startup" / "mine.py"
     script.parent.mkdir(parents=True)
@@ -159,7 +160,7 @@ LONG_JOBS = {
         pytest.param("reproduce", signal.SIGTERM, 130, INTERRUPTED, marks=pytest.mark.full),
         pytest.param("reproduce", "SIGHUP", 130, INTERRUPTED, marks=pytest.mark.full),
         pytest.param("reproduce", "kernel", 1, "died", marks=pytest.mark.full),
-        ("plan", "SIGHUP", 130, INTERRUPTED),
+        pytest.param("plan", "SIGHUP", 130, INTERRUPTED, marks=pytest.mark.full),
         ("plan", "worker", 1, "died"),
     ],
 )

@@ -58,6 +58,7 @@ def test_every_committed_file_of_the_package_is_shipped(built):
     assert set(tracked.split()) <= names
 
 
+@pytest.mark.full
 def test_the_wheel_runs_a_notebook(built, tmp_path):
     """It is unpacked ahead of the checkout on the path, in a folder whose name has braces."""
     shutil.unpack_archive(built[0], tmp_path / "a{x}", "zip")

@@ -19,7 +19,6 @@ import papermill
 import pytest
 from in_process import run_notebook, skip_rendering
 from records import assert_contains
-from sizes import quick_and_full
 
 import adaptive_poc
 import analysis
@@ -62,8 +61,15 @@ def test_the_public_names_are_the_librarys():
     assert analysis.reports.charts.heatmap is adaptive_poc.reports.charts.heatmap
 
 
-@pytest.mark.parametrize("full", quick_and_full([False], [True]))
-@pytest.mark.parametrize(("release", "count"), [("0.1.0", 8), ("0.2.0", 10), ("0.3.0", 11)])
+@pytest.mark.parametrize(
+    ("release", "count", "full"),
+    [
+        ("0.3.0", 11, False),
+        pytest.param("0.1.0", 8, True, marks=pytest.mark.full),
+        pytest.param("0.2.0", 10, True, marks=pytest.mark.full),
+        pytest.param("0.3.0", 11, True, marks=pytest.mark.full),
+    ],
+)
 def test_the_notebooks_run_and_give_the_same_values(tmp_path, monkeypatch, release, count, full):
     monkeypatch.chdir(tmp_path)
     if not full:
@@ -150,6 +156,7 @@ def test_the_released_steps_of_reading_still_read(case):
     assert stages[2].means.tolist() == data.stage2.means.tolist()
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("folder", sorted(RELEASES.glob("*/plans/*")), ids=in_release)
 def test_a_stored_design_gives_its_stored_plan(folder):
     """This also holds the random streams, on which a protocol's quoted seed depends."""

@@ -66,6 +66,7 @@ def times(rows, columns, factor):
     return rows.assign(**{name: factor * rows[name] for name in columns if name in rows})
 
 
+@pytest.mark.sampled(2)
 @cases()
 @by_option
 def test_reordering_the_rows(case, option):

@@ -176,6 +176,7 @@ DESIGNS = [
 
 
 @pytest.mark.parametrize(("keys", "message", "remedy"), DESIGNS, ids=[row[1] for row in DESIGNS])
+@pytest.mark.sampled(2)
 def test_a_design(tmp_path, keys, message, remedy):
     with pytest.raises(InputError, match=re.escape(message)):
         analysed(tmp_path, keys)
@@ -235,6 +236,7 @@ PLANS = [
 ]
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize(("keys", "message", "remedy"), PLANS, ids=[row[1] for row in PLANS])
 def test_a_plan(tmp_path, keys, message, remedy):
     with pytest.raises(InputError, match=re.escape(message)):

@@ -249,12 +249,14 @@ def follow(case, fault, write=None, path=None):
     return mended, table, clean
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("case", PATIENTS)
 @pytest.mark.parametrize("fault", [counts, two_visits, two_responses, unnamed_stage, *OF_ANY_TABLE])
 def test_a_table_of_patients(case, fault):
     follow(case, fault)
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("case", PATIENTS)
 @pytest.mark.parametrize("fault", NEW_KEYS + MARKS)
 def test_patients_who_are_left_out_are_counted(case, fault):
@@ -287,6 +289,7 @@ def test_a_fault_of_one_kind_of_table(case, fault):
     follow(case, fault)
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("kind", WRITERS)
 @pytest.mark.parametrize("fault", [counts, *NEW_KEYS, *MARKS])
 def test_in_every_format(tmp_path, kind, fault):

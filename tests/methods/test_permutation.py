@@ -94,6 +94,7 @@ def test_the_level_holds(direction, mean, dispersion):
     assert trials.doses_shown.any(-1).mean() < limit
 
 
+@pytest.mark.sampled(3)
 @BOTH_WAYS
 @pytest.mark.parametrize("within", ["tippett", "fisher", "inverse_normal"])
 def test_a_trial_from_its_plan_to_its_claims(direction, within):

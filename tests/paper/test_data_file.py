@@ -78,6 +78,7 @@ def test_unequal_groups_are_analysed_as_they_are(reviewed, saved, trial):
     assert "missing responses were left out: 1 in Stage 1 at dose 0." in review.opening().text
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("case", ["stops", "a code", "other doses", "a new dose", "two doses"])
 def test_a_trial_that_is_not_the_papers_gets_a_verdict(reviewed, saved, trial, case):
     first, second = trial.stage == 1, trial.stage == 2

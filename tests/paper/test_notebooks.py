@@ -30,6 +30,7 @@ def test_a_stored_notebook_is_executed_and_clean(name):
     assert str(shipped()) not in text
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("old", "new", "failures"),
     [

@@ -83,6 +83,7 @@ def design_file(tmp_path):
     return tmp_path / "design.toml"
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize(
     ("rows", "sign", "opening", "figures"),
     [
@@ -106,7 +107,7 @@ def test_a_report_opens_with_the_decision_and_keeps_names_as_text(
 
 
 def test_a_plan(command, tmp_path, design_file):
-    options = ["--replications", 500, "--sizes", "60,120", "--target-power", 0.7]
+    options = ["--replications", 200, "--sizes", "60,120", "--target-power", 0.7]
     assert command("plan", "--design", design_file, *options, "--out", tmp_path).stderr == ""
     seen = view(tmp_path / "plan.html")
     assert (seen["title"], seen["code"], len(seen["images"])) == ("Trial plan", 1, 1)

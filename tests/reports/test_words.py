@@ -59,6 +59,7 @@ def assert_shows(cell, value):
     assert abs(float(digits) - value) <= 0.501 * last_place, (cell, value)
 
 
+@pytest.mark.sampled(3)
 def test_the_headline(case):
     """At these levels the stored trials show a signal or none, and no, one or several doses."""
     design, rows = load(case)

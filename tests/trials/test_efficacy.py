@@ -53,6 +53,7 @@ def rpact_trial(row, groups):
     return Design(doses, LINE, 80, 80, row.alpha, primary=primary, fit="none"), stages
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("row", list(RPACT.itertuples()), ids=lambda row: str(row.Index))
 def test_levels_p_values_and_claims_are_rpacts(row):
     design, stages = rpact_trial(row, [0, 3])
@@ -180,6 +181,7 @@ def one_of(stage, i, design):
     return Stage(stage.doses[n > 0], n[n > 0], design.sign * stage.means[i, n > 0], stage.ss[i])
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("endpoint", "test", "direction", "across"),
     [
@@ -233,6 +235,7 @@ def test_the_power_and_the_size_are_those_of_a_group_sequential_z_test():
         assert found.rate == pytest.approx(value, abs=3 * found.mc_se)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("across", ["fisher", "tippett"])
 def test_a_batch_gives_a_dropped_dose_no_stage_2_evidence(across):
     """Stage 1 alone can show a dose here, which must take its whole Dunnett p-value."""

@@ -114,6 +114,7 @@ def test_a_dose_beyond_the_reserve_is_still_doubted():
     assert "the design lacks: 99." in warning
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("direction", ["increasing", "decreasing"])
 @pytest.mark.parametrize("endpoint", ["normal", "binary", "conditional", "count", "estimates"])
 def test_every_endpoint_reports_a_stage_2_of_reserve_doses(endpoint, direction):

@@ -266,6 +266,7 @@ def test_a_choice_that_decides_the_trial_must_have_been_fixed():
         assert (open_codes(result), round(p_of(result), 4)) == ([], p)
 
 
+@pytest.mark.sampled(3)
 @both_ways
 @every_kind
 def test_excluding_is_analysing_the_file_without_them(kind, direction):
@@ -362,6 +363,7 @@ def test_one_corrected_value_is_a_remark():
     assert "did not record the correlations" in said(older, "stage1_changed")
 
 
+@pytest.mark.sampled(4)
 @both_ways
 @every_kind
 def test_the_contrasts_stay_the_interims_and_stage1s_p_value_does_not(kind, direction):
