@@ -5,13 +5,13 @@ from functools import cache
 from itertools import permutations
 
 import numpy as np
-from scipy.special import ndtri
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Groups, allocate
 from adaptive_poc.methods.contrasts import unit_loadings
+from adaptive_poc.numerics.sampling import normal_points
 
-_POINTS = 2**13  # of the integration, which then has an error of about 0.003
+_POWER = 13  # the integration has 2 to this many points, and so an error of about 0.003
 # A move that helps the worst curve often harms the next. So the search first raises a mean that
 # leans towards the worst curves, and then leans on those alone. These are differences of power.
 _LEANINGS = (0.02, 0.005, 0.001)
@@ -25,9 +25,7 @@ def best_allocation(
     ``curves`` has a row of true means for each curve, in units of the standard error that a mean
     of all the trial's patients would have. The search moves one part at a time, from equal groups.
     """
-    from scipy.stats.qmc import Sobol  # slow to import
-
-    noise = ndtri(Sobol(len(doses), seed=0).random(_POINTS) + 2.0**-31).T
+    noise = normal_points(len(doses), _POWER)
 
     @cache
     def powers(n: tuple[int, ...]) -> Array:
