@@ -116,24 +116,25 @@ def draw_counts(
 
     So the cost grows with the largest count, and hardly with the number of patients.
     """
-    k = dispersion[..., None]
-    remaining = np.broadcast_to(n, (count, len(doses))).copy()
-    events, squares, cubes = np.zeros((3, *remaining.shape), dtype=int)
+    k, shape = dispersion[..., None], (count, len(doses))
+    trial, dose = np.nonzero(np.broadcast_to(n, shape))  # the groups that are still counting
+    remaining = np.broadcast_to(n, shape)[trial, dose]
+    events, squares, cubes = np.zeros((3, *shape), dtype=int)
     exceeding = []
     exactly = _at_most(0, means, k)  # the chance of exactly j events
     at_least = np.ones_like(exactly)  # and of j or more
     for j in range(MAX_COUNT):
-        stops_here = exactly / np.maximum(at_least, exactly + TINY)
-        stops_here = np.broadcast_to(stops_here, remaining.shape)
-        counting = remaining > 0
-        remaining[counting] -= rng.binomial(remaining[counting], stops_here[counting])
-        events += remaining  # each of these patients has one more event
-        squares += remaining * ((j + 1) ** 2 - j**2)
-        cubes += remaining * ((j + 1) ** 3 - j**3)
-        exceeding.append(remaining.sum(-1))
-        if not remaining.any():
+        stops_here = np.broadcast_to(exactly / np.maximum(at_least, exactly + TINY), shape)
+        remaining = remaining - rng.binomial(remaining, stops_here[trial, dose])
+        goes_on = remaining > 0
+        trial, dose, remaining = trial[goes_on], dose[goes_on], remaining[goes_on]
+        events[trial, dose] += remaining  # each of these patients has one more event
+        squares[trial, dose] += remaining * ((j + 1) ** 2 - j**2)
+        cubes[trial, dose] += remaining * ((j + 1) ** 3 - j**3)
+        exceeding.append(np.bincount(trial, remaining, count))
+        if not len(remaining):
             break
         at_least = at_least - exactly
         exactly = exactly * means * (1 + k * j) / ((j + 1) * (1 + k * means))
     power_sums = np.stack([squares, cubes], axis=-1).astype(float)
-    return count_stage(doses, n, events, np.column_stack(exceeding), exposure, power_sums)
+    return count_stage(doses, n, events, np.array(exceeding).T, exposure, power_sums)

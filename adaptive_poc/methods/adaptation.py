@@ -224,7 +224,7 @@ class AdaptedModels(Summarised):
         >>> adapted.contrasts(Groups([0, 2], [30, 30]))[0].round(3).tolist()
         [[-0.707, 0.707]]
         """
-        doses, studied = groups2.doses, (groups2.n > 0)[..., None, :]
+        doses, studied = groups2.doses, np.asfortranarray(groups2.n > 0)[..., None, :]
 
         def has_contrast(means: Array, least: Array) -> Array:
             varies = _varies(means, studied, least)

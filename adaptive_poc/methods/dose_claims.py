@@ -181,7 +181,8 @@ class Comparisons:
 
     def statistics(self, shift: Array | float = 0.0) -> Array:
         """The t statistics for a benefit above ``shift``; -inf for a dose that was not studied."""
-        return np.where(self.studied, (self.benefit - shift) / self.error, -np.inf)
+        t = np.where(self.studied, (self.benefit - shift) / self.error, -np.inf)
+        return np.asfortranarray(t)  # in which a batch's maxima over the doses are quick
 
     def bounding_statistics(self, shift: Array | float) -> Array:
         """The statistics behind a lower bound. Half events alone are no evidence for one."""
