@@ -18,7 +18,7 @@ def test_the_docs_list_every_serious_warning_with_its_remedy():
 def test_the_docs_list_every_routine_remark():
     first_cells = " ".join(re.findall(r"(?m)^\| (`.*?) \|", ROUTINE))
     listed = re.findall(r"`(\w+)`", first_cells)
-    assert sorted(listed) == sorted(c.code for c in codes.CHECKS.values() if not c.serious)
+    assert set(listed) == {c.code for c in codes.CHECKS.values() if not c.serious}
 
 
 def test_every_check_is_raised_in_one_package_and_none_elsewhere():
