@@ -243,3 +243,16 @@ def test_a_file_that_cannot_be_replaced_leaves_the_earlier_run_whole(
     with pytest.raises(InputError, match="close it if it is open"):
         write_files({tmp_path / name: b"new" for name in "abc"})
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == earlier
+
+
+def test_a_row_of_totals_and_a_label_with_a_schedule_get_their_own_remedies(trial, design):
+    totals = pd.DataFrame({"stage": [None], "dose": [None], "response": [trial.response.sum()]})
+    with pytest.raises(InputError, match="delete a row of totals"):
+        read_trial(pd.concat([trial, totals]), design)
+
+    labelled = trial.assign(dose=trial.dose.map("{:g} mg".format).replace("1 mg", "1 mg QD"))
+    in_mg = replace(design, dose_unit="mg")
+    with pytest.raises(InputError, match=r"'1 mg QD'.*in \[arms\]"):
+        read_trial(labelled, in_mg)
+    mended = read_trial(labelled, replace(in_mg, arms={"1 mg QD": 1}))
+    assert mended.stage1.means.tolist() == read_trial(trial, design).stage1.means.tolist()

@@ -307,7 +307,11 @@ def stages(column: Column) -> Array:
     pairs = zip(named, column.values, strict=True)
     said = (name if _ANY_STAGE.fullmatch(name) else value for name, value in pairs)
     result = np.array([stage(value) for value in said])[column.codes]
-    column.refuse(result == 0, "is not stage 1 or 2; for dates or numbers give stage_cutoff")
+    unread = result == 0
+    column.refuse(
+        unread & ~column.missing, "is not stage 1 or 2; for dates or numbers give stage_cutoff"
+    )
+    column.refuse(unread, "is not stage 1 or 2; fill it in, or delete a row of totals or notes")
     return result
 
 
@@ -328,7 +332,10 @@ def strip_dose_units(column: Column, expected: str | None) -> str | None:
         return expected
     unit = _unit(expected) if expected else found.mode()[0]
     whose = "the design's unit is" if expected else "units are mixed: other rows are in"
-    column.refuse((found.notna() & (found != unit)).to_numpy(), f"is ambiguous; {whose} {unit!r}")
+    column.refuse(
+        (found.notna() & (found != unit)).to_numpy(),
+        f"is ambiguous; {whose} {unit!r}. Give that label's dose in [arms]",
+    )
     return expected or unit
 
 
