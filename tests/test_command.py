@@ -251,3 +251,18 @@ def test_a_windows_clone_has_the_same_bytes(tmp_path):
         "notebooks/plan_trial.ipynb",
     ):
         assert b"\r" not in (tmp_path / name).read_bytes()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_a_plan_shows_its_steps_on_a_terminal_that_states_no_size(program, tmp_path):
+    screen, terminal = os.openpty()
+    words = ["plan", "--design", DESIGN, "--sigma=1", "--effect=1", "--workers=1", "--out=."]
+    variables = {name: value for name, value in os.environ.items() if name != "TQDM_DISABLE"}
+    with subprocess.Popen([program, *words], stderr=terminal, env=variables, cwd=tmp_path) as run:
+        os.close(terminal)
+        shown = os.read(screen, 1000)
+        while b"the planned size" not in shown:  # reading fails once the command has ended
+            shown += os.read(screen, 1000)
+        run.kill()
+    os.close(screen)
+    assert b"Step 1 of 5" in shown

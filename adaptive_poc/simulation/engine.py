@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from shutil import get_terminal_size
 from typing import Any
 
 import numpy as np
@@ -408,7 +409,8 @@ def simulate(
 def progress_bar(shown: bool, **options: Any) -> tqdm:
     """A line on standard error that is gone when its work is done."""
     quiet = {} if shown else {"disable": True}  # left unset, TQDM_DISABLE can still apply
-    return tqdm(leave=False, **quiet, **options)
+    columns, rows = get_terminal_size()  # tqdm itself hides on a terminal that states no size
+    return tqdm(leave=False, ncols=columns - 1, nrows=rows, **quiet, **options)
 
 
 def check_workers(workers: int) -> int:
