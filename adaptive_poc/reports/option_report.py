@@ -9,6 +9,7 @@ from adaptive_poc.reports.display import Shown, heading, say, table, together, w
 from adaptive_poc.reports.output import Section
 from adaptive_poc.simulation.plan_options import BEST_ALLOCATION
 from adaptive_poc.simulation.planning import Plan
+from adaptive_poc.simulation.procedures import ANY_DOSE
 from adaptive_poc.trials.words import and_list
 
 _DEFAULTS = {  # where a key's absence does not speak for itself
@@ -66,12 +67,20 @@ def _sizes_needed(plan: Plan) -> Iterator[str]:
     if theirs.n_total.notna().all():
         yield (
             f"For the target, one stage needs {_range(theirs.n_total)} patients, with the "
-            "design's allocation."
+            "design's allocation and contrasts."
         )
     if ours.n_total.notna().all():
         yield (
             f"This design needs {_range(ours.mean_patients)} on average, and up to "
             f"{ours.max_patients.max()}."
+        )
+
+
+def _against_mcp_mod(plan: Plan) -> Iterator[str]:
+    if plan.design.contrast_kind == "constrained" and plan.assumptions.target != ANY_DOSE:
+        yield (
+            "One stage has constrained contrasts here too. With MCP-Mod's optimal ones it can have "
+            'more power, but no guard against harm; plan contrasts = "optimal" to see that.'
         )
 
 
@@ -93,7 +102,7 @@ def what_it_buys(plan: Plan) -> Shown | None:
     if plan.options.empty:
         return None
     found = differences(plan)
-    sentences = [*_sizes_needed(plan), *_clear_gains(found)]
+    sentences = [*_sizes_needed(plan), *_clear_gains(found), *_against_mcp_mod(plan)]
     columns = {
         "Power": [
             with_error(*pair, sign="+") for pair in zip(found.gain, found.mc_se, strict=True)

@@ -42,6 +42,8 @@ _TABLES = (
     *("estimates", "sensitivity", "total_size", "options"),
 )
 
+_ROUGH = 0.01  # a power's standard error, above which the first screen states it
+
 
 def _wide(frame: pd.DataFrame, value: str, across: str, digits: int = 3) -> pd.DataFrame:
     """Estimates with their errors: a row for each true curve, and a column for each ``across``."""
@@ -72,6 +74,11 @@ class PlanReport:
         target, design, *curves = self.plan.sentences()
         if self._is_example:
             target += " This design is the project's example."
+        if (error := self.plan.planned_power.mc_se.max()) > _ROUGH:
+            design += (
+                f" With only {self.plan.assumptions.replications:,} simulated trials this is a "
+                f"rough look: a power's standard error is up to {fixed(error, 2)}."
+            )
         return together(
             simpler(self.plan), say(design, lead=target), bullets(curves), what_it_buys(self.plan)
         )

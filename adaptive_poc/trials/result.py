@@ -440,7 +440,8 @@ def _interim_decision(result: TrialResult) -> tuple[str, str]:
         )
     if rule and (design.futility_power or design.resize_power) and not rule.selection.stop:
         verb = "at the interim was" if isinstance(rule, AsChosen) else "is"
-        power = f" Its conditional power {verb} {fixed(float(rule.conditional_power), 2)}."
+        value = fixed(float(rule.conditional_power), 2)
+        power = f" Its conditional power {verb} {value}, by the rule's approximate formula."
     if result.planned is not None:
         patients = describe(result.planned.groups)
         return (

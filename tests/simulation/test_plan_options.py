@@ -129,3 +129,12 @@ def test_the_first_screen_names_one_stages_size_and_the_costly_option():
     assert f"and up to {found.sample_size.max_patients.max()}." in text
     assert "efficacy_stop costs the most power" in text
     assert report.files()["options.csv"].startswith(b"option,truth,allocation,power,mc_se,mean_p")
+
+
+@pytest.mark.parametrize(("contrasts", "trials"), [("constrained", 100), ("optimal", 3000)])
+def test_the_first_screen_states_a_constrained_comparator_and_a_rough_look(contrasts, trials):
+    design = replace(LINE, contrast_kind=contrasts)
+    found = plan(design, sigma=1, effect=0.5, sizes=[60], replications=trials, workers=1)
+    text = PlanReport(found).headline().text
+    assert ("One stage has constrained contrasts" in text) == (contrasts == "constrained")
+    assert ("rough look: a power's standard error is up to 0.0" in text) == (trials == 100)
