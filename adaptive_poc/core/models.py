@@ -28,6 +28,11 @@ class Family(NamedTuple):
     gradient: Callable[..., list[Array]] = lambda *_: []
     bounds: Callable[[float], list[tuple[float, float]]] = lambda top: []
 
+    @property
+    def estimated(self) -> tuple[str, ...]:
+        """The parameters that a fit estimates."""
+        return self.parameters[: len(self.bounds(1))]
+
 
 def _beta(d: Array, delta1: Array, delta2: Array, scale: float) -> Array:
     peak = delta1 / (delta1 + delta2)
@@ -152,7 +157,7 @@ class Model:
     @property
     def nonlinear(self) -> bool:
         """Whether fitting it takes iteration, and so can fail."""
-        return bool(FAMILIES[self.family].bounds(1))
+        return bool(FAMILIES[self.family].estimated)
 
     def arguments(self, estimates: Sequence[Array] | Array = ()) -> list[Any]:
         """The parameters of f0 in order, with the leading ones replaced by estimates.

@@ -24,7 +24,7 @@ _CAN_TURN = ("quadratic", "beta")  # the families that need not rise or fall thr
 
 
 def _parameter_count(model: Model) -> int:
-    return 2 + (model.family == "quadratic") + len(FAMILIES[model.family].bounds(1))
+    return 2 + (model.family == "quadratic") + len(FAMILIES[model.family].estimated)
 
 
 def fittable(models: Sequence[Model], doses: Array) -> list[Model]:

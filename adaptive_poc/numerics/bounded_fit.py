@@ -33,7 +33,7 @@ _DAMPING_FACTORS = np.array([5, 1, 1 / 5])  # after a poor, a fair and a good st
 
 def fitted_form(model: Model) -> tuple[object, ...]:
     """What the bounded fit depends on: the family and any fixed parameter, but no guess."""
-    estimated = len(FAMILIES[model.family].bounds(1))
+    estimated = len(FAMILIES[model.family].estimated)
     fixed = () if model.family == "quadratic" else model.arguments()[estimated:]
     return model.family, *fixed
 

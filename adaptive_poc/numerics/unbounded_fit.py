@@ -54,7 +54,7 @@ def fit_unbounded(model: Model, stage: Stage) -> Fit:
     1.0
     """
     w, y = whitener(stage), as_columns(stage)
-    count, fitted = y.shape[1], len(FAMILIES[model.family].bounds(1))
+    count, fitted = y.shape[1], len(FAMILIES[model.family].estimated)
     ss = np.broadcast_to(stage.ss, stage.means.shape[:-1]).ravel()
     start = model.start
     linear = (start["e0"], start["emax"]) if start else fit_linear(model, stage).coefficients

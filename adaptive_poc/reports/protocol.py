@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from adaptive_poc.core.columns import blank_outcome, is_chosen
 from adaptive_poc.core.models import FAMILIES, FORMULAS, Model
@@ -50,8 +50,7 @@ def _bounds(model: Model, top: float) -> str:
 
 
 def _estimated(model: Model) -> str:
-    family = FAMILIES[model.family]
-    return and_list(family.parameters[: len(family.bounds(1))])
+    return and_list(FAMILIES[model.family].estimated)
 
 
 def _sizes(plan: Plan) -> Iterator[dict[str, str]]:
@@ -75,7 +74,7 @@ def _sizes(plan: Plan) -> Iterator[dict[str, str]]:
 
 
 @cache
-def _templates() -> Environment:
+def _template() -> Template:
     templates = Environment(
         loader=FileSystemLoader(Path(__file__).with_name("protocol_text")),
         undefined=StrictUndefined,
@@ -86,40 +85,36 @@ def _templates() -> Environment:
     )
     templates.filters |= {"listed": _listed, "fixed": fixed, "estimated": _estimated}
     templates.filters |= {"bounds": _bounds, "significant": "{:z.6g}".format}
-    return templates
+    return templates.get_template("protocol.md.j2")
 
 
 def protocol(plan: Plan) -> str:
     """The text, which mentions only the options that the design uses."""
     design, first = plan.design, plan.scenarios[0]
     groups, power = design.groups(design.n_stage1), plan.planned_power.rejection_rate[1:]
-    text = (
-        _templates()
-        .get_template("protocol.md.j2")
-        .render(
-            plan=plan,
-            design=design,
-            primary=design.primary,
-            names=design.columns,
-            assumed=plan.assumptions,
-            rule=design.combination(design.primary.across),
-            groups=groups,
-            contrasts=design.contrasts(groups),
-            states_dropped_doses=is_chosen(design.dropped_doses),
-            keeps_all=design.delta == float("inf"),
-            has_claims=len(design.doses) - 1 <= MAX_ACTIVE_DOSES,
-            is_conditional=design.event_test != "wald",
-            test=test_name(design.primary),
-            benefit_test=test_name(benefit_test(design)),
-            blank_outcome=blank_outcome(design.columns),
-            noise=design.kind.noise_text(first.sigma, first.dispersion, first.exposure),
-            sizes=_sizes(plan),
-            short=list(power.index[power < plan.assumptions.target_power]),
-            formulas=FORMULAS,
-            fingerprint=design_sha256(design),
-            how_to_repeat=plan_evidence.how_to_repeat(plan),
-            command=plan_evidence.command(plan),
-            software=software(),
-        )
+    text = _template().render(
+        plan=plan,
+        design=design,
+        primary=design.primary,
+        names=design.columns,
+        assumed=plan.assumptions,
+        rule=design.combination(design.primary.across),
+        groups=groups,
+        contrasts=design.contrasts(groups),
+        states_dropped_doses=is_chosen(design.dropped_doses),
+        keeps_all=design.delta == float("inf"),
+        has_claims=len(design.doses) - 1 <= MAX_ACTIVE_DOSES,
+        is_conditional=design.event_test != "wald",
+        test=test_name(design.primary),
+        benefit_test=test_name(benefit_test(design)),
+        blank_outcome=blank_outcome(design.columns),
+        noise=design.kind.noise_text(first.sigma, first.dispersion, first.exposure),
+        sizes=_sizes(plan),
+        short=list(power.index[power < plan.assumptions.target_power]),
+        formulas=FORMULAS,
+        fingerprint=design_sha256(design),
+        how_to_repeat=plan_evidence.how_to_repeat(plan),
+        command=plan_evidence.command(plan),
+        software=software(),
     )
     return re.sub(r"\n{3,}", "\n\n", text)

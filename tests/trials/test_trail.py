@@ -9,7 +9,6 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from bs4 import BeautifulSoup
-from in_process import skip_rendering
 
 from adaptive_poc import (
     Columns,
@@ -22,7 +21,6 @@ from adaptive_poc import (
     read_design,
     read_trial,
     results_record,
-    write_report,
 )
 from adaptive_poc.files import shipped
 from adaptive_poc.files.fingerprint import record_sha256
@@ -227,13 +225,12 @@ def test_the_command_never_overwrites_the_interims_results(tmp_path, command, in
     assert json.loads(stored.read_text()) == interim
 
 
-def test_the_command_says_that_an_earlier_recommendation_is_left(tmp_path, capsys, monkeypatch):
-    skip_rendering(monkeypatch)
-    write_report(shipped("data", "example_guide.csv"), GUIDE, tmp_path)
-    assert "recommendation.html" not in capsys.readouterr().out
+def test_the_command_says_that_an_earlier_recommendation_is_left(tmp_path, command):
+    arguments = "analyse", shipped("data", "example_guide.csv"), "--design", GUIDE
+    assert "recommendation.html" not in command(*arguments, "--out", tmp_path).stdout
     (tmp_path / "recommendation.html").write_text("Continue")
-    write_report(shipped("data", "example_guide.csv"), GUIDE, tmp_path)
-    assert "recommendation.html is from an earlier analysis" in capsys.readouterr().out
+    said = command(*arguments, "--out", tmp_path).stdout
+    assert "recommendation.html is from an earlier analysis" in said
     assert (tmp_path / "recommendation.html").read_text() == "Continue"
 
 
