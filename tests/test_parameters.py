@@ -28,7 +28,6 @@ def test_papermill_names_the_right_parameters(tmp_path):
     ]
 
 
-@pytest.mark.sampled(3)
 @pytest.mark.parametrize(
     "name", quick_and_full(QUICK, [name for name in [*NOTEBOOKS, *TASKS] if name not in QUICK])
 )
