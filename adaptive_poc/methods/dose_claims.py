@@ -24,6 +24,7 @@ from adaptive_poc.numerics.scores import p_value, score_of, t_score
 
 MAX_ACTIVE_DOSES = 10  # beyond it, Dunnett's probabilities are too slow to compute exactly
 NO_EVIDENCE = -1e6  # the score of a p-value of 1
+_NEARLY_ONE = 1 - 1e-15  # the largest p-value whose score we take, so that it is finite
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -290,10 +291,9 @@ class ClosedTest:
             shift = origin[i] + unit[i] * steps
             own = np.arange(len(i)), both[i]  # each shift is for one dose
             t = [s.bounding_statistics(shift[:, None])[own] for s in stages]
-            return (
-                self._p(*(s.score_among_all(x) for s, x in zip(stages, t, strict=True)))
-                - self.alpha
-            )
+            p = self._p(*(s.score_among_all(x) for s, x in zip(stages, t, strict=True)))
+            # Unlike p, its score is nearly straight in the shift, so its root takes few steps.
+            return score_of(self.alpha) - score_of(np.minimum(p, _NEARLY_ONE))
 
         start = np.ones(len(both))  # in standard errors from Stage 2's estimate
         bounds[both] = origin + unit * increasing_root(excess, -3 * start, start)

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import Chebyshev
-from scipy.special import log_ndtr, logsumexp
+from scipy.special import log_ndtr, log_softmax
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.numerics.probabilities import MaxStatistic
@@ -21,6 +21,7 @@ from adaptive_poc.numerics.variance import chi_square_at
 _SIDES = {1: (40, 39), -1: (8, 23)}  # by sign: the largest |y|, and the degree
 _NEAR = 0.5
 _SCORES_OF_W = np.linspace(-12, 12, 161)  # the nodes of the trapezoid rule over the variance
+_LOG_WEIGHTS = log_softmax(-(_SCORES_OF_W**2) / 2)
 
 
 @lru_cache(maxsize=256)
@@ -38,11 +39,19 @@ def _multiplicity(loadings: bytes, models: int, rank: int) -> Callable[[Array], 
     }
 
     def interpolated(y: Array) -> Array:
-        u = np.log1p(np.abs(y) / _NEAR)
-        above, below = (side(np.minimum(u, side.domain[1])) for side in sides.values())
-        return np.where(y > 0, above, below)
+        u, found = np.log1p(np.abs(y) / _NEAR), np.empty(np.shape(y))
+        for side, own in ((sides[1], y > 0), (sides[-1], ~(y > 0))):
+            if own.any():
+                found[own] = side(np.minimum(u[own], side.domain[1]))
+        return found
 
     return interpolated
+
+
+@lru_cache(maxsize=256)
+def _denominators(df: float) -> Array:
+    """The estimated standard deviation, over the true one, at the rule's nodes."""
+    return np.sqrt(chi_square_at(_SCORES_OF_W, df) / df)
 
 
 def central_score(law: MaxStatistic, x: Array) -> Array:
@@ -52,7 +61,5 @@ def central_score(law: MaxStatistic, x: Array) -> Array:
     )
     if law.known_variance:
         return score_of_log(log_ndtr(-x) + multiplicity(x))
-    z, df = _SCORES_OF_W, float(np.asarray(law.df))
-    w = chi_square_at(z, df)
-    y, log_weights = x[..., None] * np.sqrt(w / df), -z * z / 2 - logsumexp(-z * z / 2)
-    return score_of_log(logsumexp(log_weights + log_ndtr(-y) + multiplicity(y), -1))
+    y = x[..., None] * _denominators(float(np.asarray(law.df)))
+    return score_of_log(np.logaddexp.reduce(_LOG_WEIGHTS + log_ndtr(-y) + multiplicity(y), -1))

@@ -14,7 +14,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammaln, log_ndtr, logsumexp
+from scipy.special import gammaln, log_ndtr
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.numerics import sampling
@@ -203,7 +203,8 @@ class MaxStatistic:
         if self.known_variance:
             return scores[0]
         side = np.where(weights @ scores > 0, 1, -1)
-        return side * score_of_log(logsumexp(log_ndtr(-side * scores), 0, weights[:, None]))
+        log_terms = np.log(weights)[:, None] + log_ndtr(-side * scores)
+        return side * score_of_log(np.logaddexp.reduce(log_terms))
 
     def _exact_tail(self, x: Array) -> tuple[Array, Array]:
         """By the recursion, with two Gauss rules for W if they agree, else the trapezoid rule."""
@@ -282,14 +283,14 @@ class MaxStatistic:
 
         intervals, rows = _FIRST_INTERVALS, np.arange(len(x))
         values = log_integrand(rows, np.linspace(0, 1, intervals + 1))
-        log_sum = logsumexp(values, 0)
+        log_sum = np.logaddexp.reduce(values)
         covered = np.maximum(values[0], values[-1]) < log_sum - _COVERED
         score, change = score_from(log_sum, intervals), np.full_like(x, np.inf)
         if most_faces < MAX_FACES:
             return score, covered
         while len(rows) and intervals < _MAX_INTERVALS:
             midpoints = log_integrand(rows, (np.arange(intervals) + 0.5) / intervals)
-            log_sum[rows] = np.logaddexp(log_sum[rows], logsumexp(midpoints, 0))
+            log_sum[rows] = np.logaddexp(log_sum[rows], np.logaddexp.reduce(midpoints))
             intervals *= 2
             finer = score_from(log_sum, intervals)[rows]
             change[rows], score[rows] = np.abs(finer - score[rows]), finer

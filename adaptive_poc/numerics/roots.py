@@ -18,11 +18,15 @@ def increasing_root(
     def flat(x: Array, rows: Array) -> Array:
         return function(x.ravel(), rows.astype(int).ravel()).reshape(x.shape)
 
-    rows = (np.arange(len(low)),)
-    bracket = elementwise.bracket_root(flat, low, high, args=rows).bracket
-    root = elementwise.find_root(
-        flat, bracket, args=rows, tolerances={"xatol": tolerance, "fatol": _FLAT}
-    )
-    if not root.success.all():
+    def search(bracket: tuple[Array, Array], rows: Array) -> tuple[Array, Array]:
+        tolerances = {"xatol": tolerance, "fatol": _FLAT}
+        root = elementwise.find_root(flat, bracket, args=(rows,), tolerances=tolerances)
+        return root.x, root.success
+
+    x, found = search((low, high), np.arange(len(low)))
+    if len(rows := np.flatnonzero(~found)):  # widening is slow, and most roots lie within
+        wider = elementwise.bracket_root(flat, low[rows], high[rows], args=(rows,)).bracket
+        x[rows], found[rows] = search(wider, rows)
+    if not found.all():
         raise ArithmeticError("the search for a root did not converge")
-    return root.x
+    return x
