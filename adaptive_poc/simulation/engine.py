@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from shutil import get_terminal_size
 from typing import Any
 
@@ -157,6 +157,11 @@ class Simulation(Summarised):
     joint: Array
     totals: Array | None = None
 
+    @cached_property
+    def _index(self) -> pd.MultiIndex:
+        labels = [(s.truth, s.n_stage1) for s in self.scenarios]
+        return pd.MultiIndex.from_tuples(labels, names=["truth", "n_per_stage"])
+
     def summary(self) -> str:
         table = self.table().drop(columns="replications").to_string(index=False, max_rows=60)
         return f"{self.replications:,} simulated trials of each scenario\n{table}"
@@ -190,10 +195,8 @@ class Simulation(Summarised):
         totals = self.joint.diagonal(0, 1, 2) if self.totals is None else self.totals
         mean = totals @ w / self.replications
         variance = np.maximum(w @ self.joint @ w / self.replications - mean**2, 0)
-        index = pd.MultiIndex.from_tuples(
-            [(s.truth, s.n_stage1) for s in self.scenarios], names=["truth", "n_per_stage"]
-        )
-        return pd.DataFrame({"rate": mean, "mc_se": np.sqrt(variance / self.replications)}, index)
+        columns = {"rate": mean, "mc_se": np.sqrt(variance / self.replications)}
+        return pd.DataFrame(columns, self._index.copy())
 
     def rate(self, outcome: Hashable) -> pd.DataFrame:
         """Per scenario, how often an outcome occurs.
@@ -293,12 +296,14 @@ class Simulation(Summarised):
         >>> list(study.table())
         ['truth', 'n_per_stage', 'outcome', 'replications', 'rejection_rate', 'mc_se']
         """
-        parts = []
+        parts, scenarios = [], self._index.to_frame(index=False).to_dict("list")
         for outcome in self.outcomes:
             labels = outcome._asdict() if isinstance(outcome, Procedure) else {"outcome": outcome}
-            rates = self.rate(outcome).reset_index().rename(columns={"rate": "rejection_rate"})
-            labelled = rates.iloc[:, :2].assign(**labels, replications=self.replications)
-            parts.append(labelled.join(rates.iloc[:, 2:]))
+            # Left to itself, pandas would spread a label that is a tuple over the rows.
+            labels = {name: [label] * len(self.scenarios) for name, label in labels.items()}
+            rate, error = self.rate(outcome).to_numpy().T
+            found = {"replications": self.replications, "rejection_rate": rate, "mc_se": error}
+            parts.append(pd.DataFrame(scenarios | labels | found))
         return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
 
 

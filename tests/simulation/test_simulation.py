@@ -315,3 +315,11 @@ def test_a_batch_is_freed_without_the_cycle_collector(options, means, request):
     before = stages_alive()
     simulate(design, [scenario], outcomes, replications=20, workers=1)
     assert stages_alive() == before
+
+
+@pytest.mark.parametrize("scenarios", [SCENARIOS[:1], SCENARIOS])
+def test_a_label_that_is_a_tuple_stays_whole_in_the_table(scenarios):
+    stops = {("stops", "early"): lambda trials: trials.interim.stop}
+    study = simulate(paper.DESIGN, scenarios, stops, replications=20, workers=1)
+    assert study.table().outcome.tolist() == [("stops", "early")] * len(scenarios)
+    assert study.table().rejection_rate.tolist() == study.rate(("stops", "early")).rate.tolist()
