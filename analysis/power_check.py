@@ -58,9 +58,9 @@ class Comparison:
     @cached_property
     def curves(self) -> pd.DataFrame:
         """Our powers, with the AMCT's non-adaptive counterpart: Tippett's test, says Section 5."""
-        tippett = self.all_ours.query("design == 'non-adaptive' and variance == 'known'")
-        tippett = tippett.query("test == 'tippett'").rename({"tippett": "amct"}, level="test")
-        return pd.concat([self.all_ours, tippett])
+        test = {"design": "non-adaptive", "variance": "known", "test": "tippett"}
+        tippett = self.all_ours.xs(tuple(test.values()), level=list(test), drop_level=False)
+        return pd.concat([self.all_ours, tippett.rename({"tippett": "amct"}, level="test")])
 
     @cached_property
     def ours(self) -> pd.DataFrame:

@@ -84,11 +84,11 @@ def omitted_patients(patients: pd.DataFrame, omitted: Array) -> Findings:
 def _left_out(
     patients: pd.DataFrame, lost: pd.Series, begun: pd.Series, why: str, check: Check
 ) -> Findings:
+    if not lost.any():
+        return
     groups = lost.groupby([patients.stage, patients.dose])
     missing, size = groups.sum(), groups.size()
     counts = [f"{n} in Stage {stage} at dose {dose:g}" for (stage, dose), n in missing.items() if n]
-    if not counts:
-        return
     text = f"Patients with {why} were left out: {', '.join(counts)}."
     has_begun = missing.index.get_level_values(0).isin(begun)
     mostly_missing = (missing >= SURELY_VARIES) & (missing > _MANY_MISSING * size)

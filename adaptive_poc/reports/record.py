@@ -2,6 +2,7 @@
 
 import platform
 from dataclasses import asdict
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -23,12 +24,13 @@ from adaptive_poc.trials.trail import Trail
 
 FORMAT_VERSION = 1
 _AS_RELEASED = {Source.LINEAR: Source.ORIGINAL, Source.BOUNDED: Source.FIT}
+_version = cache(version)  # reading a package's metadata is slow
 
 
 def versions() -> dict[str, str]:
     """The software that the numbers came from."""
     packages = ("adaptive-poc", "numpy", "scipy", "pandas")
-    return {**{name: version(name) for name in packages}, "python": platform.python_version()}
+    return {**{name: _version(name) for name in packages}, "python": platform.python_version()}
 
 
 def _plain(value: Any) -> Any:
