@@ -20,6 +20,7 @@ NO_EFFECT = "No effect"
 MAX_TRUTHS = 30
 MULTIPLES = (0.5, 0.75, 1, 1.5, 2)  # of a planned size: the others that are tried by default
 _LARGEST_BLOCK = 50  # patients; an allocation that needs more is met by rounding
+_LARGEST_STEP = 2  # patients for each dose, on average: a larger block overshoots a sample size
 _FINE_GRID = 2001  # doses at which a true curve is searched for its target
 
 
@@ -149,9 +150,9 @@ class Assumptions:
 
     def stage1_sizes(self, design: Design) -> list[int]:
         """The sizes on the power curves, the design's among them."""
-        step, least = block(design), fewest_blocks(design)
-        sizes = [checks.whole("each of sizes", size, step * least) for size in self.sizes]
+        sizes = [checks.whole("each of sizes", n, fewest_blocks(design, 1)) for n in self.sizes]
         if not sizes:
+            step, least = block(design), fewest_blocks(design)
             blocks = [round(design.n_stage1 * m / step) for m in MULTIPLES if m != 1]
             sizes = [step * max(least, count) for count in blocks]
         return sorted({design.n_stage1, *sizes})
@@ -167,9 +168,18 @@ def block(design: Design) -> int:
     return len(design.doses)
 
 
-def fewest_blocks(design: Design) -> int:
-    """The smallest Stage 1, in blocks, with which both stages can be analysed."""
-    return int(np.ceil(design.smallest_stage / (block(design) * min(design.ratio, 1))))
+def size_step(design: Design) -> int:
+    """The patients by which Stage 1 grows in the search for a sample size.
+
+    That is a whole block if it is small. Otherwise the allocation is met by rounding.
+    """
+    doses = len(design.doses)
+    return block(design) if block(design) <= _LARGEST_STEP * doses else doses
+
+
+def fewest_blocks(design: Design, size: int | None = None) -> int:
+    """The smallest Stage 1 with which both stages can be analysed, in blocks of this size."""
+    return int(np.ceil(design.smallest_stage / ((size or block(design)) * min(design.ratio, 1))))
 
 
 def scaled_means(

@@ -13,7 +13,7 @@ from adaptive_poc.core.concerns import Finding
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.summary import Summarised, fixed
 from adaptive_poc.methods.gmct import WITHIN
-from adaptive_poc.simulation.assumptions import Assumptions, block
+from adaptive_poc.simulation.assumptions import Assumptions, size_step
 from adaptive_poc.simulation.batch import Trials, most_patients
 from adaptive_poc.simulation.engine import (
     Outcome,
@@ -141,7 +141,12 @@ class Plan(Summarised):
     @property
     def size_step(self) -> int:
         """The patients by which Stage 1 grows in the search for a sample size."""
-        return block(self.design)
+        return size_step(self.design)
+
+    @property
+    def total_step(self) -> int:
+        """The same for both stages together."""
+        return round(self.size_step * (1 + self.design.ratio))
 
     @property
     def option_changes(self) -> pd.DataFrame:
@@ -325,6 +330,7 @@ def _plan(
 ) -> Plan:
     """The plan's steps. ``run_any`` simulates a design, and ``begin`` says which step is next."""
     run, scenarios = partial(run_any, design), assumptions.scenarios(design)
+    other_sizes = [n for n in assumptions.stage1_sizes(design) if n != design.n_stage1]
 
     begin("the planned size")
     common, of_doses = _outcomes_at_every_size(design, assumptions), dose_outcomes(design)
@@ -337,7 +343,6 @@ def _plan(
     )
 
     begin("the other sizes")
-    other_sizes = [n for n in assumptions.stage1_sizes(design) if n != design.n_stage1]
     if other_sizes:
         studies.append(run([resized(s, design, n) for s in scenarios for n in other_sizes], common))
     by_size = _by_size(design, studies, assumptions.overrun)

@@ -1,4 +1,4 @@
-"""The search for the smallest trial that reaches a power."""
+"""The search for the smallest trial that reaches a power. Its blocks are of ``size_step``."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from adaptive_poc.core.models import Array
-from adaptive_poc.simulation.assumptions import Assumptions, block, fewest_blocks
+from adaptive_poc.simulation.assumptions import Assumptions, fewest_blocks, size_step
 from adaptive_poc.simulation.batch import Trials, most_patients, with_overrun
 from adaptive_poc.simulation.engine import Scenario, Simulation
 from adaptive_poc.simulation.procedures import Procedure
@@ -45,9 +45,10 @@ def _next_group(seen: dict[int, float], design: Design, target: float) -> int | 
     The normal score of the power is nearly linear in the square root of the size. The least
     step grows as guesses fail, so that the search is never much slower than bisection.
     """
-    least = fewest_blocks(design)
+    block = size_step(design)
+    least = fewest_blocks(design, block)
     if not seen:
-        return int(np.clip(design.n_stage1 // block(design), least, LARGEST_GROUP))
+        return int(np.clip(design.n_stage1 // block, least, LARGEST_GROUP))
     high = min((m for m, power in seen.items() if power >= target), default=LARGEST_GROUP + 1)
     low = max((m for m in seen if m < high), default=least - 1)
     if high - low == 1:
@@ -83,7 +84,7 @@ class _PowerCurves:
         known: Mapping[tuple[str, int], float],
     ) -> None:
         self.design, self.test, self.run, self.known = design, test, run, dict(known)
-        self.block = block(design)
+        self.block = size_step(design)
 
     def at(self, wanted: Mapping[Scenario, int]) -> dict[Scenario, float]:
         """The power of each scenario at its own number of blocks."""
@@ -101,7 +102,7 @@ class _PowerCurves:
             if truth == scenario.truth and n % self.block == 0
         ]
         at_hand = [m for m in sizes if min(near, far) <= m <= max(near, far)]
-        fresh = max(side * int(np.ceil(side * usual)), fewest_blocks(self.design))
+        fresh = max(side * int(np.ceil(side * usual)), fewest_blocks(self.design, self.block))
         return min(at_hand, key=lambda m: abs(m - usual), default=fresh)
 
 

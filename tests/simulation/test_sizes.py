@@ -13,6 +13,7 @@ from scipy.stats import norm
 from adaptive_poc import (
     Columns,
     Design,
+    InputError,
     Model,
     Procedure,
     Scenario,
@@ -22,7 +23,8 @@ from adaptive_poc import (
 )
 from adaptive_poc.reports.plan_report import PlanReport
 from adaptive_poc.reports.protocol import protocol
-from adaptive_poc.simulation.assumptions import Assumptions
+from adaptive_poc.simulation import planning
+from adaptive_poc.simulation.assumptions import Assumptions, size_step
 from adaptive_poc.simulation.sample_size import sample_sizes
 
 DESIGN = Design([0, 1], [Model("linear")], 100, 100)
@@ -84,6 +86,29 @@ def test_the_search_takes_few_steps_from_any_start(size, slope):
     row, tried = sized(log_linear(size - 0.5, slope), 10**9)
     assert row.n_stage1 == size + size % 2
     assert len(tried) <= 2 * np.log2(10_000) + 3  # twice a bisection, the slope and the rounding
+
+
+@pytest.mark.parametrize(
+    ("allocation", "step"), [(None, 2), ((2, 1), 3), ((6, 2), 4), ((3, 2), 2), ((31, 19), 2)]
+)
+def test_the_search_moves_in_whole_blocks_only_if_they_are_small(allocation, step):
+    assert size_step(replace(DESIGN, allocation=allocation)) == step
+
+
+def test_a_large_block_does_not_inflate_the_sample_size():
+    """One stage is a z test here. In whole blocks, its total would be 200."""
+    design = replace(DESIGN, allocation=(31, 19), sigma=1, fit="none")
+    found = plan(design, effect=0.45, sizes=[10], replications=4000, workers=1)
+    needed = ((norm.ppf(0.95) + norm.ppf(0.8)) / 0.45) ** 2 / (0.62 * 0.38)
+    one_stage = found.sample_size.set_index("design").loc["non-adaptive"]
+    assert one_stage.n_total == pytest.approx(needed, abs=3 * one_stage.n_total_se + 4)
+    assert found.sample_size.power.between(0.8, 0.83).all()
+
+
+def test_a_size_that_is_too_small_is_refused_before_any_simulation(monkeypatch):
+    monkeypatch.setattr(planning, "simulate", lambda *_, **__: pytest.fail("it simulated"))
+    with pytest.raises(InputError, match="each of sizes must be a whole number from 6"):
+        plan(replace(DESIGN, n_stage2=50), sigma=1, effect=1, sizes=[5])
 
 
 CASE = Path(__file__).parents[1] / "trials" / "cases" / "blanks_as_non_responders" / "design.toml"
