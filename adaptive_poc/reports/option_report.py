@@ -7,7 +7,7 @@ import pandas as pd
 from adaptive_poc.core.summary import fixed
 from adaptive_poc.reports.display import Shown, heading, say, table, together, with_error
 from adaptive_poc.reports.output import Section
-from adaptive_poc.simulation.plan_options import BEST_ALLOCATION
+from adaptive_poc.simulation.plan_options import BEST_ALLOCATION, ONE_STAGE, size_signs
 from adaptive_poc.simulation.planning import Plan
 from adaptive_poc.simulation.procedures import ANY_DOSE
 from adaptive_poc.trials.words import and_list
@@ -21,6 +21,7 @@ _DEFAULTS = {  # where a key's absence does not speak for itself
 }
 # Power is not what these are for, or their default is no simpler.
 _NO_SIMPLER = ("contrasts", "event_test", "dropped_doses", "fit", "weight", "delta")
+_COARSE = 0.05  # the share of a sample size above which the search's step is stated beside it
 
 
 def _name(option: str, allocation: str) -> str:
@@ -35,8 +36,10 @@ def _capital(text: str) -> str:
 
 
 def differences(plan: Plan) -> pd.DataFrame:
-    """The plan's ``option_changes``, each with its label."""
+    """The plan's ``option_changes``, each with its label, and one stage not twice."""
     found = plan.option_changes
+    if found.allocation.get(BEST_ALLOCATION) == found.allocation[ONE_STAGE]:
+        found = found.drop(BEST_ALLOCATION)
     return found.assign(label=[_name(*pair) for pair in found.allocation.items()])
 
 
@@ -49,9 +52,9 @@ def simpler(plan: Plan) -> Shown | None:
         return None
     labels = found.label[found.as_good].str.replace("without", "this design without")
     return say(
-        "Under these true curves, each of these has about as much power for the target or more, "
-        f"with no more patients: {and_list(labels)}. That says nothing of how well each estimates "
-        "the curve or the target dose.",
+        f"Under these true curves, {and_list(labels)} {'has' if len(labels) == 1 else 'each have'} "
+        "about as much power for the target or more, with no more patients. That says nothing of "
+        "how well the curve or the target dose is estimated.",
         lead="A simpler design is as good.",
     )
 
@@ -74,6 +77,14 @@ def _sizes_needed(plan: Plan) -> Iterator[str]:
             f"This design needs {_range(ours.mean_patients)} on average, and up to "
             f"{ours.max_patients.max()}."
         )
+    if len(ours) > 1 and sizes.n_total.notna().all():
+        signs = size_signs(sizes, plan.total_step)
+        yield (
+            f"It clearly needs fewer than one stage under {(signs < 0).sum()} of the {len(signs)} "
+            f"true curves, and more under {(signs > 0).sum()}."
+        )
+    if (plan.total_step > _COARSE * sizes.n_total).any():
+        yield f"Planned totals are tried in steps of about {plan.total_step}, so less may do."
 
 
 def _against_mcp_mod(plan: Plan) -> Iterator[str]:
@@ -86,15 +97,19 @@ def _against_mcp_mod(plan: Plan) -> Iterator[str]:
 
 def _clear_gains(found: pd.DataFrame) -> Iterator[str]:
     gains = found.gain[found.gains]
-    if BEST_ALLOCATION in gains:
+    option = BEST_ALLOCATION if BEST_ALLOCATION in gains else ONE_STAGE
+    if option in gains:
+        best, cost = found.loc[option], ", but teaches little about any dose with few patients"
         yield (
-            f"At the planned size, {found.label[BEST_ALLOCATION]} has more power than the design, "
-            f"by {fixed(gains[BEST_ALLOCATION], 2)}, but teaches little about any dose with few "
-            "patients."
+            f"At the planned size, {best.label} has more power than the design, by "
+            f"{fixed(best.gain, 2)} on average over the true curves"
+            f"{cost if option == BEST_ALLOCATION else ''}."
         )
+        if pd.notna(best.loss):
+            yield f"Under “{best.loses_under}” it has less power, by {fixed(best.loss, 2)}."
     if len(costly := gains.filter(like="without_")):
         key = costly.idxmax().removeprefix("without_")
-        yield f"Of the options in use, {key} costs the most power."
+        yield f"Of the options in use, {key} costs the most power on average."
 
 
 def what_it_buys(plan: Plan) -> Shown | None:
@@ -107,11 +122,18 @@ def what_it_buys(plan: Plan) -> Shown | None:
         "Power": [
             with_error(*pair, sign="+") for pair in zip(found.gain, found.mc_se, strict=True)
         ],
+        "Largest clear loss": [
+            "none" if pd.isna(loss) else f"{fixed(loss, 2)} ({truth})"
+            for loss, truth in zip(found.loss, found.loses_under, strict=True)
+        ],
         "Mean patients": [fixed(change, 0, "+") for change in found.patients],
         "Patients under no effect": [fixed(n, 0, "+") for n in found.patients_without_effect],
     }
     index = pd.Index(found.label.map(_capital), name="In place of the design")
-    caption = "The change at the planned size, on average over the true curves."
+    caption = (
+        "The change at the planned size, on average over the true curves, and the largest clear "
+        "loss of power under any one of them."
+    )
     return together(
         say(" ".join(sentences), lead="What the design buys."),
         table(pd.DataFrame(columns, index), caption),

@@ -77,7 +77,7 @@ class PlanReport:
         if (error := self.plan.planned_power.mc_se.max()) > _ROUGH:
             design += (
                 f" With only {self.plan.assumptions.replications:,} simulated trials this is a "
-                f"rough look: a power's standard error is up to {fixed(error, 2)}."
+                f"rough look: a power's standard error is up to {fixed(error)}."
             )
         return together(
             simpler(self.plan), say(design, lead=target), bullets(curves), what_it_buys(self.plan)
@@ -146,8 +146,9 @@ class PlanReport:
             "This is the smallest planned trial, with the design's allocation and its ratio "
             "between the stages, whose simulated power reaches the target. A size is rounded up as "
             f"far as its error warrants, and Stage 1 moves in steps of {self.plan.size_step} "
-            "patients, which that error leaves out. An adaptive trial can stop or be resized, so "
-            "compare the designs by the patients that they enrol."
+            "patients, which that error leaves out. Groups are rounded to whole patients. An "
+            "adaptive trial can stop or be resized, so compare the designs by the patients that "
+            "they enrol."
         )
         rows = {
             (row.truth, f"{LABELS[row.design]}, {LABELS[row.test]}"): (

@@ -113,7 +113,8 @@ def option_changes(options: pd.DataFrame) -> pd.DataFrame:
 
     It is ``as_good`` if it surely loses under 0.01 of power on average, clearly loses that much
     under no curve, and enrols no more patients on average, with an effect or without. It ``gains``
-    if it clearly has more power, by 0.01 or more.
+    if it clearly has more power on average, by 0.01 or more. Of the curves under which it clearly
+    has less, ``loses_under`` is the worst, and ``loss`` is how much less.
     """
     unhelped = options[options.truth == NO_EFFECT].set_index("option").mean_patients
     found = options[options.truth != NO_EFFECT].set_index("truth")
@@ -121,6 +122,7 @@ def option_changes(options: pd.DataFrame) -> pd.DataFrame:
     for option, other in found[found.option != AS_DESIGNED].groupby("option", sort=False):
         gain, error = other.power - ours.power, np.hypot(other.mc_se, ours.mc_se)
         mean_error = np.linalg.norm(error) / len(error)
+        losses = -gain[(real_sign(gain, error) < 0) & (gain <= -WORTHWHILE)]
         as_good = (
             gain.mean() - _SURE * mean_error > -WORTHWHILE
             and not (real_sign(gain + WORTHWHILE, error) < 0).any()
@@ -136,5 +138,19 @@ def option_changes(options: pd.DataFrame) -> pd.DataFrame:
             "patients_without_effect": unhelped[option] - unhelped[AS_DESIGNED],
             "as_good": as_good,
             "gains": gain.mean() >= WORTHWHILE and real_sign(gain.mean(), mean_error) > 0,
+            "loss": losses.max(),
+            "loses_under": losses.idxmax() if len(losses) else None,
         }
     return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def size_signs(sizes: pd.DataFrame, step: int) -> pd.Series:
+    """By true curve, -1 if the design clearly needs fewer patients than one stage, and 1 if more.
+
+    A clear difference is real, and larger than the ``step`` between the totals that were tried.
+    """
+    sizes = sizes.assign(error=sizes.n_total_se * sizes.mean_patients / sizes.n_total.astype(float))
+    sizes = sizes.set_index(["design", "truth"])
+    ours, theirs = sizes.loc["adaptive"], sizes.loc["non-adaptive"]
+    excess = ours.mean_patients - theirs.mean_patients
+    return real_sign(excess, np.hypot(ours.error, theirs.error)) * (excess.abs() > step)

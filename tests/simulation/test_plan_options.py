@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from adaptive_poc import Design, Model, Primary, plan, read_design
-from adaptive_poc.reports.option_report import differences, simpler
+from adaptive_poc.reports.option_report import differences, simpler, what_it_buys
 from adaptive_poc.reports.plan_report import PlanReport
 from adaptive_poc.simulation.assumptions import Assumptions, scaled_means
 from adaptive_poc.simulation.plan_options import one_stage_allocation, without_each
@@ -89,6 +89,19 @@ def test_an_option_left_out_is_that_designs_own_plan(planned):
     )
 
 
+def with_options(found, powers, sizes=100, error=0.004, allocations="1:1:1"):
+    """A plan whose options have these powers under the curves a and b."""
+    columns = {
+        "option": np.repeat(list(powers), 3),
+        "truth": ["No effect", "a", "b"] * len(powers),
+        "allocation": allocations,
+        "power": [power for pair in powers.values() for power in (0.05, *pair)],
+        "mc_se": error,
+        "mean_patients": sizes,
+    }
+    return replace(found, options=pd.DataFrame(columns))
+
+
 @pytest.mark.parametrize(
     ("ours", "powers", "sizes", "error", "as_good"),
     [
@@ -102,15 +115,8 @@ def test_an_option_left_out_is_that_designs_own_plan(planned):
     ],
 )
 def test_when_a_simpler_design_is_as_good(planned, ours, powers, sizes, error, as_good):
-    columns = {
-        "option": np.repeat(["as_designed", "one_stage", "without_contrasts"], 3),
-        "truth": ["No effect", "a", "b"] * 3,
-        "allocation": "1:1:1",
-        "power": [0.05, ours, ours, 0.05, *powers, 0.05, 0.99, 0.99],
-        "mc_se": error,
-        "mean_patients": [100] * 3 + sizes + [100] * 3,
-    }
-    found = replace(planned[0], options=pd.DataFrame(columns))
+    options = {"as_designed": [ours] * 2, "one_stage": powers, "without_contrasts": [0.99] * 2}
+    found = with_options(planned[0], options, [100] * 3 + sizes + [100] * 3, error)
     assert differences(found).gain["one_stage"] == pytest.approx(np.mean(powers) - ours)
     assert bool(simpler(found)) is as_good
 
@@ -138,3 +144,46 @@ def test_the_first_screen_states_a_constrained_comparator_and_a_rough_look(contr
     text = PlanReport(found).headline().text
     assert ("One stage has constrained contrasts" in text) == (contrasts == "constrained")
     assert ("rough look: a power's standard error is up to 0.0" in text) == (trials == 100)
+
+
+@pytest.mark.parametrize(
+    ("best", "error", "loss"),
+    [
+        ([0.95, 0.48], 0.004, "0.22 (b)"),
+        ([0.48, 0.6], 0.004, "0.22 (a)"),
+        ([0.95, 0.685], 0.004, "none"),
+        ([0.95, 0.695], 0.0001, "none"),
+    ],
+)
+def test_an_average_gain_does_not_hide_a_clear_loss(planned, best, error, loss):
+    options = {"as_designed": [0.7] * 2, "one_stage": [0.7] * 2, "one_stage_best_allocation": best}
+    allocations = np.repeat(["1:1:1", "1:1:1", "9:1:9"], 3)
+    text = what_it_buys(with_options(planned[0], options, 100, error, allocations)).text
+    (row,) = (line for line in text.splitlines() if line.startswith("One stage with the alloc"))
+    assert row.split(" | ")[2] == loss
+    assert ("Under “b” it has less power, by 0.22." in text) == (loss == "0.22 (b)")
+
+
+def test_one_stage_is_named_once_if_the_design_has_the_best_allocation(planned):
+    options = dict.fromkeys(["as_designed", "one_stage", "one_stage_best_allocation"], (0.8, 0.8))
+    assert "curves, one stage has about as much" in simpler(with_options(planned[0], options)).text
+
+
+@pytest.mark.parametrize(
+    ("one_stage", "error", "fewer", "more"),
+    [(300, 1, 2, 0), (200, 1, 1, 1), (200, 15, 0, 0), (155, 0.1, 0, 1), (100, 1, 0, 2)],
+)
+def test_sizes_are_compared_curve_by_curve_and_a_coarse_step_is_stated(
+    planned, one_stage, error, fewer, more
+):
+    sizes = pd.DataFrame({"truth": list("aabb"), "design": ["adaptive", "non-adaptive"] * 2})
+    sizes["n_total"] = sizes["mean_patients"] = [150, one_stage, 250, one_stage]
+    sizes = sizes.assign(n_total_se=error, max_patients=400)
+    text = what_it_buys(replace(planned[0], sample_size=sizes)).text
+    assert f"fewer than one stage under {fewer} of the 2 true curves, and more under {more}" in text
+    assert ("in steps of about 6," in text) == (one_stage == 100)
+
+
+def test_a_gain_of_plain_one_stage_is_said_in_words(planned):
+    found = with_options(planned[0], {"as_designed": [0.7, 0.7], "one_stage": [0.75, 0.77]})
+    assert "one stage has more power than the design, by 0.06 on av" in what_it_buys(found).text
