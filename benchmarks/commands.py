@@ -1,7 +1,7 @@
 """Whole jobs, as ratios to the last release in the same run.
 
-Both versions are cloned and installed afresh, so commit a change before timing it. CPU seconds
-are the whole machine's, which counts every kernel and worker: keep it otherwise idle.
+Both versions are cloned and installed afresh, so commit a change before timing it. A short job's
+CPU seconds are the whole machine's, which counts every kernel and worker: keep it otherwise idle.
 """
 
 import argparse
@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -88,6 +89,14 @@ def compare(name: str, words: Sequence[str], folders: Sequence[Path], repeats: i
     )
 
 
+def side_by_side(target: str, old: Path, new: Path) -> None:
+    """A long job. The machine's speed drifts between turns, so the versions run at once."""
+    words: list[str | Path] = [sys.executable, shipped("benchmarks", "own_time.py"), "make", target]
+    with ThreadPoolExecutor() as pool:
+        before, now = pool.map(lambda folder: float(_run(words, folder)), (old, new))
+    print(f"make {target}: {before:.0f} → {now:.0f} CPU s ({now / before:.2f})", flush=True)
+
+
 def many_models(old: Path, new: Path) -> None:
     """Each timing is in a fresh process, so that it finds nothing cached."""
 
@@ -128,10 +137,10 @@ def main() -> None:
         wide_files(install(BEFORE_WIDE_CHECKS, Path(scratch, "older")), new)
         if everything:
             compare("make paper", ["make", "paper"], [old, new], REPEATS)
-            compare("make reproduce", ["make", "reproduce"], [old, new], 1)
+            side_by_side("reproduce", old, new)
             for folder in (old, new):
                 _run(["make", ".venv/.ready-test"], folder)
-            compare("make test", ["make", "test"], [old, new], 1)
+            side_by_side("test", old, new)
 
 
 if __name__ == "__main__":
