@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from adaptive_poc.checks import codes
@@ -12,7 +11,7 @@ from adaptive_poc.checks.results import better_test, idle_fallbacks
 from adaptive_poc.core.columns import blank_outcome, is_chosen
 from adaptive_poc.core.concerns import Findings
 from adaptive_poc.core.summary import fixed
-from adaptive_poc.simulation.assumptions import NO_EFFECT
+from adaptive_poc.simulation.assumptions import NO_EFFECT, helpful_doses
 from adaptive_poc.simulation.differences import real_sign
 from adaptive_poc.trials.words import and_list
 
@@ -75,7 +74,7 @@ def _false_claims(plan: "Plan") -> Iterator[tuple[str, pd.DataFrame]]:
     """By true curve, the rows of ``plan.doses`` for claims that are false."""
     design = plan.design
     for scenario in plan.scenarios:
-        helps = design.sign * (np.array(scenario.means[1:]) - scenario.means[0]) > 0
+        helps = helpful_doses(design, scenario)
         is_false = [not helps.any(), *~helps]  # the first row is for any dose
         claims = plan.doses[plan.doses.truth == scenario.truth]
         if len(claims) and any(is_false):

@@ -1,13 +1,13 @@
 """The part of a plan that says what the design buys."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
 from adaptive_poc.core.summary import fixed
 from adaptive_poc.reports.display import Shown, heading, say, table, together, with_error
 from adaptive_poc.reports.output import Section
-from adaptive_poc.simulation.plan_options import BEST_ALLOCATION, ONE_STAGE, size_signs
+from adaptive_poc.simulation.plan_options import BEST_ALLOCATION, HOPELESS, ONE_STAGE
 from adaptive_poc.simulation.planning import Plan
 from adaptive_poc.simulation.procedures import ANY_DOSE
 from adaptive_poc.trials.words import and_list
@@ -35,6 +35,10 @@ def _capital(text: str) -> str:
     return text[0].upper() + text[1:]
 
 
+def _quoted(names: Iterable[str]) -> str:
+    return and_list(f"“{name}”" for name in names)
+
+
 def differences(plan: Plan) -> pd.DataFrame:
     """The plan's ``option_changes``, each with its label, and one stage not twice."""
     found = plan.option_changes
@@ -53,8 +57,8 @@ def simpler(plan: Plan) -> Shown | None:
     labels = found.label[found.as_good].str.replace("without", "this design without")
     return say(
         f"Under these true curves, {and_list(labels)} {'has' if len(labels) == 1 else 'each have'} "
-        "about as much power for the target or more, with no more patients. That says nothing of "
-        "how well the curve or the target dose is estimated.",
+        "about as much power for the target or more at the planned size, with no more patients. "
+        "That says nothing of how well the curve or the target dose is estimated.",
         lead="A simpler design is as good.",
     )
 
@@ -65,26 +69,33 @@ def _range(sizes: pd.Series) -> str:
 
 def _sizes_needed(plan: Plan) -> Iterator[str]:
     """One stage enrols what it plans, and the design may not. So they are compared as enrolled."""
-    sizes = plan.sample_size
+    signs, every = plan.size_signs, plan.sample_size
+    sizes = every[every.truth.isin(signs.index)]
+    if sizes.empty:
+        return
     ours, theirs = sizes[sizes.design == "adaptive"], sizes[sizes.design != "adaptive"]
-    if theirs.n_total.notna().all():
+    yield (
+        f"For the target, one stage needs {_range(theirs.n_total)} patients, with the design's "
+        f"allocation and contrasts. This design needs {_range(ours.mean_patients)} on average, and "
+        f"up to {ours.max_patients.max()}."
+    )
+    if len(signs) > 1:
         yield (
-            f"For the target, one stage needs {_range(theirs.n_total)} patients, with the "
-            "design's allocation and contrasts."
-        )
-    if ours.n_total.notna().all():
-        yield (
-            f"This design needs {_range(ours.mean_patients)} on average, and up to "
-            f"{ours.max_patients.max()}."
-        )
-    if len(ours) > 1 and sizes.n_total.notna().all():
-        signs = size_signs(sizes, plan.total_step)
-        yield (
-            f"It clearly needs fewer than one stage under {(signs < 0).sum()} of the {len(signs)} "
+            f"It clearly needs fewer than one stage under {(signs < 0).sum()} of {len(signs)} "
             f"true curves, and more under {(signs > 0).sum()}."
         )
+    if len(others := every.truth.drop(sizes.index).unique()):
+        yield f"That leaves out {_quoted(others)}, where no dose helps or a size was not found."
     if (plan.total_step > _COARSE * sizes.n_total).any():
         yield f"Planned totals are tried in steps of about {plan.total_step}, so less may do."
+
+
+def _left_out(plan: Plan) -> Iterator[str]:
+    hopeless, why = plan.hopeless_curves, f"no dose helps or no design has a power of {HOPELESS:g}"
+    if len(hopeless) == len(plan.scenarios[1:]):
+        yield f"Under every true curve, {why}. So the powers below say little."
+    elif hopeless:
+        yield f"The comparison of powers leaves out {_quoted(hopeless)}, where {why}."
 
 
 def _against_mcp_mod(plan: Plan) -> Iterator[str]:
@@ -117,7 +128,12 @@ def what_it_buys(plan: Plan) -> Shown | None:
     if plan.options.empty:
         return None
     found = differences(plan)
-    sentences = [*_sizes_needed(plan), *_clear_gains(found), *_against_mcp_mod(plan)]
+    sentences = [
+        *_sizes_needed(plan),
+        *_clear_gains(found),
+        *_left_out(plan),
+        *_against_mcp_mod(plan),
+    ]
     columns = {
         "Power": [
             with_error(*pair, sign="+") for pair in zip(found.gain, found.mc_se, strict=True)

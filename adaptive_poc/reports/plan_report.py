@@ -74,7 +74,8 @@ class PlanReport:
         target, design, *curves = self.plan.sentences()
         if self._is_example:
             target += " This design is the project's example."
-        if (error := self.plan.planned_power.mc_se.max()) > _ROUGH:
+        errors = pd.concat([self.plan.planned_power.mc_se, self.plan.sample_size.mc_se])
+        if (error := errors.max()) > _ROUGH:
             design += (
                 f" With only {self.plan.assumptions.replications:,} simulated trials this is a "
                 f"rough look: a power's standard error is up to {fixed(error)}."

@@ -158,6 +158,11 @@ class Assumptions:
         return sorted({design.n_stage1, *sizes})
 
 
+def helpful_doses(design: Design, scenario: Scenario) -> Array:
+    """Whether each active dose is truly better than placebo."""
+    return design.sign * (np.array(scenario.means[1:]) - scenario.means[0]) > 0
+
+
 def block(design: Design) -> int:
     """The fewest patients that Stage 1's allocation shares out exactly."""
     ratios = design.allocation or ()

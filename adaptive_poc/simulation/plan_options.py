@@ -1,6 +1,6 @@
 """What a design buys: its power against one stage, and against itself without each option."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -22,6 +22,7 @@ WORTHWHILE = 0.01  # of power
 SAME_SIZE = 1.02  # a mean size up to this multiple of the design's is no larger
 _SURE = 2  # Monte Carlo standard errors
 _ALL_BUT_SURE = 0.95  # a mean power above it cannot tell designs apart
+HOPELESS = 0.2  # nor can a curve under which no design has this much power
 _PARTS = 20  # an allocation is in twentieths, unless there are very many doses or very few patients
 
 
@@ -108,17 +109,32 @@ def option_table(
     return pd.concat(parts, ignore_index=True)
 
 
-def option_changes(options: pd.DataFrame) -> pd.DataFrame:
+def hopeless_curves(options: pd.DataFrame, unhelped: Collection[str]) -> list[str]:
+    """The true curves that are ``unhelped``, or under which no option has a fair chance."""
+    most = options[options.truth != NO_EFFECT].groupby("truth", sort=False).power.max()
+    return most.index[(most < HOPELESS) | most.index.isin(unhelped)].tolist()
+
+
+def option_changes(
+    options: pd.DataFrame, hopeless: Collection[str], saves_under: Collection[str]
+) -> pd.DataFrame:
     """By option, its mean change of power and of size over the true curves, and two verdicts.
 
     It is ``as_good`` if it surely loses under 0.01 of power on average, clearly loses that much
     under no curve, and enrols no more patients on average, with an effect or without. It ``gains``
     if it clearly has more power on average, by 0.01 or more. Of the curves under which it clearly
     has less, ``loses_under`` is the worst, and ``loss`` is how much less.
+
+    The ``hopeless`` curves are left out. If all are so, they count but give no verdict. Under the
+    curves ``saves_under``, the design clearly needs fewer patients than one stage.
     """
     unhelped = options[options.truth == NO_EFFECT].set_index("option").mean_patients
     found = options[options.truth != NO_EFFECT].set_index("truth")
+    if can_judge := not found.index.isin(hopeless).all():
+        found = found[~found.index.isin(hopeless)]
     ours, rows = found[found.option == AS_DESIGNED], {}
+    # Where both powers are near 1, only the sample sizes show what one stage would cost.
+    hides_a_saving = ours.index[ours.power > _ALL_BUT_SURE].isin(saves_under).any()
     for option, other in found[found.option != AS_DESIGNED].groupby("option", sort=False):
         gain, error = other.power - ours.power, np.hypot(other.mc_se, ours.mc_se)
         mean_error = np.linalg.norm(error) / len(error)
@@ -129,15 +145,17 @@ def option_changes(options: pd.DataFrame) -> pd.DataFrame:
             and other.mean_patients.mean() <= SAME_SIZE * ours.mean_patients.mean()
             and unhelped[option] <= SAME_SIZE * unhelped[AS_DESIGNED]
             and ours.power.mean() <= _ALL_BUT_SURE
+            and not (hides_a_saving and option in (ONE_STAGE, BEST_ALLOCATION))
         )
+        gains = gain.mean() >= WORTHWHILE and real_sign(gain.mean(), mean_error) > 0
         rows[option] = {
             "allocation": other.allocation.iloc[0],
             "gain": gain.mean(),
             "mc_se": mean_error,
             "patients": (other.mean_patients - ours.mean_patients).mean(),
             "patients_without_effect": unhelped[option] - unhelped[AS_DESIGNED],
-            "as_good": as_good,
-            "gains": gain.mean() >= WORTHWHILE and real_sign(gain.mean(), mean_error) > 0,
+            "as_good": can_judge and as_good,
+            "gains": can_judge and gains,
             "loss": losses.max(),
             "loses_under": losses.idxmax() if len(losses) else None,
         }
@@ -148,9 +166,11 @@ def size_signs(sizes: pd.DataFrame, step: int) -> pd.Series:
     """By true curve, -1 if the design clearly needs fewer patients than one stage, and 1 if more.
 
     A clear difference is real, and larger than the ``step`` between the totals that were tried.
+    A curve is left out unless both reach the target.
     """
-    sizes = sizes.assign(error=sizes.n_total_se * sizes.mean_patients / sizes.n_total.astype(float))
-    sizes = sizes.set_index(["design", "truth"])
-    ours, theirs = sizes.loc["adaptive"], sizes.loc["non-adaptive"]
-    excess = ours.mean_patients - theirs.mean_patients
-    return real_sign(excess, np.hypot(ours.error, theirs.error)) * (excess.abs() > step)
+    total = sizes.n_total.astype(float)
+    sizes = sizes.assign(error=sizes.n_total_se * sizes.mean_patients / total)
+    wide = sizes.pivot(index="truth", columns="design", values=["mean_patients", "error"])
+    wide = wide.astype(float).dropna()
+    excess = wide.mean_patients["adaptive"] - wide.mean_patients["non-adaptive"]
+    return real_sign(excess, np.linalg.norm(wide.error, axis=1)) * (excess.abs() > step)

@@ -13,7 +13,7 @@ from adaptive_poc.core.concerns import Finding
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.summary import Summarised, fixed
 from adaptive_poc.methods.gmct import WITHIN
-from adaptive_poc.simulation.assumptions import Assumptions, size_step
+from adaptive_poc.simulation.assumptions import Assumptions, helpful_doses, size_step
 from adaptive_poc.simulation.batch import Trials, most_patients
 from adaptive_poc.simulation.engine import (
     Outcome,
@@ -42,7 +42,12 @@ from adaptive_poc.simulation.plan_doses import (
     estimate_table,
     target_table,
 )
-from adaptive_poc.simulation.plan_options import option_changes, option_table
+from adaptive_poc.simulation.plan_options import (
+    hopeless_curves,
+    option_changes,
+    option_table,
+    size_signs,
+)
 from adaptive_poc.simulation.plan_overrun import overrun_table
 from adaptive_poc.simulation.procedures import ANY_DOSE, Procedure, primary_procedures
 from adaptive_poc.simulation.sample_size import LARGEST_GROUP, patients, resized, sample_sizes
@@ -151,7 +156,23 @@ class Plan(Summarised):
     @property
     def option_changes(self) -> pd.DataFrame:
         """By option, how the mean power and size differ from the design's."""
-        return option_changes(self.options)
+        signs = self.size_signs
+        return option_changes(self.options, self.hopeless_curves, signs.index[signs < 0])
+
+    @property
+    def hopeless_curves(self) -> list[str]:
+        """The true curves that cannot tell the options apart."""
+        return hopeless_curves(self.options, self._unhelped)
+
+    @property
+    def _unhelped(self) -> list[str]:
+        """The true curves under which no dose helps. More power is no merit there."""
+        return [s.truth for s in self.scenarios if not helpful_doses(self.design, s).any()]
+
+    @property
+    def size_signs(self) -> pd.Series:
+        """By true curve, -1 if the design clearly needs fewer than one stage, and 1 if more."""
+        return size_signs(self.sample_size, self.total_step).drop(self._unhelped, errors="ignore")
 
     @property
     def primary_tests(self) -> dict[str, str]:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from sizes import quick_and_full
 
 from adaptive_poc import Design, Model, Primary, plan, read_design
 from adaptive_poc.reports.option_report import differences, simpler, what_it_buys
@@ -18,6 +19,7 @@ from analysis import paper
 CASE = Path(__file__).parents[1] / "trials" / "cases" / "still_recruiting" / "design.toml"
 LINE = Design([0, 1, 2], [Model("linear")], 60, 60, fit="none")
 EMAX, UMBRELLA = Model("emax", {"ed50": 0.1}), Model("quadratic", {"delta": -0.3})
+LATE = Model("exponential", {"delta": 0.3})  # its contrast takes harm at a middle dose for a rise
 
 
 def least_power(design, n, effect, noise):
@@ -87,6 +89,13 @@ def test_an_option_left_out_is_that_designs_own_plan(planned):
     assert (
         options.power["one_stage_best_allocation", "Linear"] > options.power["one_stage", "Linear"]
     )
+
+
+def with_sizes(found, totals, error=1):
+    """A plan with these sample sizes: the design's and one stage's under a, then under b."""
+    sizes = pd.DataFrame({"truth": list("aabb"), "design": ["adaptive", "non-adaptive"] * 2})
+    sizes = sizes.assign(n_total=totals, mean_patients=totals, n_total_se=error, max_patients=400)
+    return replace(found, sample_size=sizes)
 
 
 def with_options(found, powers, sizes=100, error=0.004, allocations="1:1:1"):
@@ -176,14 +185,52 @@ def test_one_stage_is_named_once_if_the_design_has_the_best_allocation(planned):
 def test_sizes_are_compared_curve_by_curve_and_a_coarse_step_is_stated(
     planned, one_stage, error, fewer, more
 ):
-    sizes = pd.DataFrame({"truth": list("aabb"), "design": ["adaptive", "non-adaptive"] * 2})
-    sizes["n_total"] = sizes["mean_patients"] = [150, one_stage, 250, one_stage]
-    sizes = sizes.assign(n_total_se=error, max_patients=400)
-    text = what_it_buys(replace(planned[0], sample_size=sizes)).text
-    assert f"fewer than one stage under {fewer} of the 2 true curves, and more under {more}" in text
+    text = what_it_buys(with_sizes(planned[0], [150, one_stage, 250, one_stage], error)).text
+    assert f"fewer than one stage under {fewer} of 2 true curves, and more under {more}" in text
     assert ("in steps of about 6," in text) == (one_stage == 100)
 
 
 def test_a_gain_of_plain_one_stage_is_said_in_words(planned):
     found = with_options(planned[0], {"as_designed": [0.7, 0.7], "one_stage": [0.75, 0.77]})
     assert "one stage has more power than the design, by 0.06 on av" in what_it_buys(found).text
+
+
+@pytest.mark.parametrize(
+    ("powers", "one_stage", "as_good"),
+    [
+        ([0.999, 0.01], 100, False),
+        ([0.8, 0.01], 100, True),
+        ([0.1, 0.01], 100, False),
+        ([0.999, 0.6], 100, True),
+        ([0.999, 0.6], 235, False),
+    ],
+)
+def test_powers_near_0_or_1_do_not_make_one_stage_as_good(planned, powers, one_stage, as_good):
+    found = with_options(planned[0], {"as_designed": powers, "one_stage": powers}, error=0.001)
+    assert bool(simpler(with_sizes(found, [100, one_stage, 300, 300]))) is as_good
+
+
+@pytest.mark.parametrize("direction", quick_and_full(["decreasing"], ["increasing"]))
+def test_a_curve_without_a_benefit_changes_no_comparison(direction):
+    design = replace(LINE, direction=direction, models=[Model("linear"), LATE], delta=np.inf)
+    rise, harm, flat = design.sign * np.array([[0, 0.3, 0.6], [0, -1, 0], [0, -0.3, -0.6]])
+    alone, among, none = (
+        plan(design, sigma=1, truths=truths, sizes=[60], replications=200, workers=1)
+        for truths in ({"Rise": rise}, {"Fall": flat, "Rise": rise, "Dip": harm}, {"Fall": flat})
+    )
+    pd.testing.assert_frame_equal(among.option_changes, alone.option_changes)
+    assert among.sample_size.query("truth == 'Dip'").n_total.notna().all()
+    text = what_it_buys(among).text
+    assert "For the target, one stage needs" in text
+    assert "That leaves out “Fall” and “Dip”, where no dose helps or a size" in text
+    assert "powers leaves out “Fall” and “Dip”" in text
+    assert "buys. Under every true curve, no dose helps" in PlanReport(none).headline().text
+
+
+def test_a_look_is_rough_even_if_the_planned_powers_are_1():
+    found = plan(LINE, sigma=1, effect=1.5, sizes=[60], replications=100, workers=1)
+    assert found.planned_power.rejection_rate["Linear"] == 1
+    assert (
+        "rough look"
+        in PlanReport(replace(found, power=found.power.assign(mc_se=0))).headline().text
+    )
