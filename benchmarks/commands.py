@@ -1,22 +1,20 @@
 """Whole jobs, as ratios to the last release in the same run.
 
-Both versions are cloned and installed afresh, so commit a change before timing it. A short job's
-CPU seconds are the whole machine's, which counts every kernel and worker: keep it otherwise idle.
+Both versions are cloned and installed afresh, so commit a change before timing it. The machine's
+speed drifts, so the two run side by side, and each one's own processes are counted.
 """
 
 import argparse
 import subprocess
 import sys
-import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
 
 import numpy as np
-import psutil
 from wide_files import KINDS
 
 from adaptive_poc.files import shipped
@@ -44,16 +42,6 @@ COMMANDS = {
 }
 
 
-class Seconds(NamedTuple):
-    cpu: float
-    wall: float
-
-
-def _busy() -> float:
-    times = psutil.cpu_times()
-    return times.user + times.system
-
-
 def _run(words: Sequence[str | Path], folder: Path) -> str:
     run = subprocess.run(words, cwd=folder, capture_output=True, text=True)
     if run.returncode:
@@ -61,10 +49,8 @@ def _run(words: Sequence[str | Path], folder: Path) -> str:
     return run.stdout
 
 
-def timed(words: Sequence[str | Path], folder: Path) -> Seconds:
-    cpu, wall = _busy(), time.perf_counter()
-    _run(words, folder)
-    return Seconds(_busy() - cpu, time.perf_counter() - wall)
+def cpu_seconds(words: Sequence[str], folder: Path) -> float:
+    return float(_run([sys.executable, shipped("benchmarks", "own_time.py"), *words], folder))
 
 
 def install(commit: str, folder: Path) -> Path:
@@ -79,22 +65,11 @@ def install(commit: str, folder: Path) -> Path:
 
 
 def compare(name: str, words: Sequence[str], folders: Sequence[Path], repeats: int) -> None:
-    """The versions take turns, and each one's best time counts."""
-    runs = [[timed(words, folder) for folder in folders] for _ in range(repeats)]
-    old, new = (Seconds(*np.min(times, axis=0)) for times in zip(*runs, strict=True))
-    print(
-        f"{name}: {old.cpu:.1f} → {new.cpu:.1f} CPU s ({new.cpu / old.cpu:.2f}); "
-        f"{old.wall:.1f} → {new.wall:.1f} s of waiting ({new.wall / old.wall:.2f})",
-        flush=True,
-    )
-
-
-def side_by_side(target: str, old: Path, new: Path) -> None:
-    """A long job. The machine's speed drifts between turns, so the versions run at once."""
-    words: list[str | Path] = [sys.executable, shipped("benchmarks", "own_time.py"), "make", target]
+    """The versions run at once, and each one's best time counts."""
     with ThreadPoolExecutor() as pool:
-        before, now = pool.map(lambda folder: float(_run(words, folder)), (old, new))
-    print(f"make {target}: {before:.0f} → {now:.0f} CPU s ({now / before:.2f})", flush=True)
+        runs = [list(pool.map(partial(cpu_seconds, words), folders)) for _ in range(repeats)]
+    old, new = np.min(runs, axis=0)
+    print(f"{name}: {old:.1f} → {new:.1f} CPU s ({new / old:.2f})", flush=True)
 
 
 def many_models(old: Path, new: Path) -> None:
@@ -136,11 +111,11 @@ def main() -> None:
         many_models(old, new)
         wide_files(install(BEFORE_WIDE_CHECKS, Path(scratch, "older")), new)
         if everything:
-            compare("make paper", ["make", "paper"], [old, new], REPEATS)
-            side_by_side("reproduce", old, new)
+            compare("make paper", ["make", "paper"], [old, new], 1)
+            compare("make reproduce", ["make", "reproduce"], [old, new], 1)
             for folder in (old, new):
                 _run(["make", ".venv/.ready-test"], folder)
-            side_by_side("test", old, new)
+            compare("make test", ["make", "test"], [old, new], 1)
 
 
 if __name__ == "__main__":
