@@ -124,9 +124,10 @@ ITEMS = {
 def printed_items(printed: pd.Index) -> Iterator[tuple[str, pd.DataFrame]]:
     """Each item that the paper prints, with its ids in the paper's layout."""
     sizes = sorted({int(key.split(".")[-1]) for key in printed if key.startswith("type1.")})
+    layout = axes(paper.STAGE2_DOSES, sizes)
     for name, item in ITEMS.items():
         if item.pattern:
-            yield name, item.ids(axes(paper.STAGE2_DOSES, sizes))
+            yield name, item.ids(layout)
 
 
 def paper_names(printed: pd.Index) -> dict[str, str]:

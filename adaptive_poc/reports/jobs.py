@@ -87,7 +87,7 @@ def _trial_page(
     look: str | None,
 ) -> TrialResult:
     sources = _files_among(data, design, interim)
-    check_destinations([page], sources)
+    check_destinations([page, page.with_name("results.json")], sources)
     design = design if isinstance(design, Design) else read_design(design)
     read = read_trial(data, design, look)
     result = analyse(read, design, interim, accept, look)
