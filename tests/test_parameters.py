@@ -6,6 +6,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from in_process import skip_rendering
 from sizes import quick_and_full
 
 from adaptive_poc import InputError, analyse, plan, read_trial
@@ -37,7 +38,9 @@ def test_every_notebook_refuses_an_unknown_parameter(tmp_path, name):
     assert list(tmp_path.iterdir()) == []
 
 
-def test_a_report_on_the_example_says_so(design, trial):
+def test_a_report_on_the_example_says_so(design, trial, monkeypatch):
+    skip_rendering(monkeypatch)
+
     def opening(source):
         data = read_trial(source, design)
         title, headline, *_ = TrialReport(analyse(data, design), data).opening()

@@ -218,7 +218,7 @@ PLANS = [
     ({"plan.dropout": 1}, "above 0 and below 1", {"plan.dropout": 0.1}),
     ({"plan.replications": 9}, "from 10 to", {"plan.replications": 10}),
     ({"plan.seed": -1}, "from 0 to 4,294,967,295", {"plan.seed": 2**32 - 1}),
-    ({"plan.sizes": [5]}, "whole number from 6", {"plan.sizes": [6]}),
+    ({"plan.sizes": [3]}, "whole number from 4", {"plan.sizes": [4]}),
     ({"plan.sizes": [60] * 31}, "0 to 30 entries", {"plan.sizes": [60] * 30}),
     (
         {"doses": list(range(12)), "plan.target": "any_dose"},

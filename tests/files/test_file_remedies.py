@@ -281,6 +281,11 @@ def edited(record):
     return record | {"design": record["design"] | {"alpha": 0.2}}
 
 
+@pytest.fixture(scope="module")
+def record():
+    return results_record(analyse(ROWS[ROWS.stage == 1], DESIGN))
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -295,10 +300,12 @@ def edited(record):
         (lambda record: json.dumps(edited(record)), "the file was edited"),
     ],
 )
-def test_the_interims_own_record_is_given(tmp_path, content, message):
-    record = results_record(analyse(ROWS[ROWS.stage == 1], DESIGN))
+def test_the_interims_own_record_is_given(tmp_path, record, content, message):
     (path := tmp_path / "results.json").write_text(content(record))
     with pytest.raises(InputError, match=re.escape(message)):
         analyse(ROWS, DESIGN, path)
-    path.write_text(json.dumps(record))
+
+
+def test_the_interims_own_record_is_taken(tmp_path, record):
+    (path := tmp_path / "results.json").write_text(json.dumps(record))
     assert analyse(ROWS, DESIGN, path).trail.unchanged

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from in_process import skip_rendering
 
 from adaptive_poc import InputError, analyse
 from adaptive_poc.cli import main
@@ -139,7 +140,8 @@ def test_cleaning_leaves_what_a_run_would_keep(tmp_path):
     assert (clean(tmp_path / "only_ours"), (tmp_path / "only_ours").exists()) == ([], False)
 
 
-def test_a_plan_keeps_the_users_table_and_the_edited_protocol(tmp_path, capsys):
+def test_a_plan_keeps_the_users_table_and_the_edited_protocol(tmp_path, capsys, monkeypatch):
+    skip_rendering(monkeypatch)
     words = ["plan", "--design", DESIGN, "--sizes=120", "--replications=20", "--workers=1"]
     (tmp_path / "power.csv").write_bytes(b"mine")
     assert main([*words, "--out", str(tmp_path)]) == 0
@@ -151,7 +153,8 @@ def test_a_plan_keeps_the_users_table_and_the_edited_protocol(tmp_path, capsys):
     assert all(f"kept as {name}" in said for name in kept)
 
 
-def test_a_final_analysis_keeps_the_interims_record(tmp_path, capsys):
+def test_a_final_analysis_keeps_the_interims_record(tmp_path, capsys, monkeypatch):
+    skip_rendering(monkeypatch)
     interim, final = (shipped("data", f"example_{name}.csv") for name in ("interim", "trial"))
     for data in (interim, final):
         assert main(["analyse", str(data), "--design", DESIGN, "--out", str(tmp_path)]) == 0

@@ -125,11 +125,18 @@ def likeliest(result, added=0.0):
             return model.shape(d, theta) / model.shape(top, theta)
 
         def deviance(p, shape=shape):
+            """For a column of parameters for each member of the optimiser's population."""
+            p = p.reshape(len(p), -1, 1)
             logit = p[0] + p[1] * shape(dose, p[3:]) + p[2] * later
-            return -2 * (x * log_expit(logit) + (n - x) * log_expit(-logit)).sum()
+            return -2 * (x * log_expit(logit) + (n - x) * log_expit(-logit)).sum(-1)
 
         best = differential_evolution(
-            deviance, [(-7, 7)] * 3 + bounds[model.family], seed=1, tol=1e-8
+            deviance,
+            [(-7, 7)] * 3 + bounds[model.family],
+            seed=1,
+            tol=1e-8,
+            vectorized=True,
+            updating="deferred",
         )
         benefits.append(result.design.sign * best.x[1] * shape(result.stage1.doses, best.x[3:]))
         aic.append(best.fun + 2 * len(best.x))

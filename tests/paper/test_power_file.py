@@ -85,7 +85,8 @@ def test_the_tolerance_is_the_documented_formula(points, replications, allowed, 
 def test_honest_studies_seldom_fail_even_if_every_point_is_misread(points):
     rng, failures = np.random.default_rng(1), 0
     for _ in range(200):
-        theirs, ours = (OURS.apply(lambda p: rng.binomial(10_000, p) / 10_000) for _ in range(2))
+        drawn = rng.binomial(10_000, OURS.T, (2, *OURS.T.shape)) / 10_000
+        theirs, ours = (pd.DataFrame(powers.T, OURS.index, OURS.columns) for powers in drawn)
         misread = theirs.iloc[:, 0][points] + rng.choice([-0.01, 0.01], len(points))
         failures += not compared(misread.clip(0, 1), ours).fitting
     assert failures <= 6  # at the promised 1%, more has a chance of 0.004

@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from bs4 import BeautifulSoup
+from in_process import skip_rendering
 
 from adaptive_poc import (
     Columns,
@@ -22,6 +23,7 @@ from adaptive_poc import (
     read_trial,
     results_record,
 )
+from adaptive_poc.cli import main
 from adaptive_poc.files import shipped
 from adaptive_poc.files.fingerprint import record_sha256
 from adaptive_poc.reports.trial_report import TrialReport
@@ -225,11 +227,15 @@ def test_the_command_never_overwrites_the_interims_results(tmp_path, command, in
     assert json.loads(stored.read_text()) == interim
 
 
-def test_the_command_says_that_an_earlier_recommendation_is_left(tmp_path, command):
-    arguments = "analyse", shipped("data", "example_guide.csv"), "--design", GUIDE
-    assert "recommendation.html" not in command(*arguments, "--out", tmp_path).stdout
+def test_the_command_says_that_an_earlier_recommendation_is_left(tmp_path, capsys, monkeypatch):
+    skip_rendering(monkeypatch)
+    data = shipped("data", "example_guide.csv")
+    words = ["analyse", str(data), f"--design={GUIDE}", f"--out={tmp_path}"]
+    assert main(words) == 0
+    assert "recommendation.html" not in capsys.readouterr().out
     (tmp_path / "recommendation.html").write_text("Continue")
-    said = command(*arguments, "--out", tmp_path).stdout
+    assert main(words) == 0
+    said = capsys.readouterr().out
     assert "recommendation.html is from an earlier analysis" in said
     assert (tmp_path / "recommendation.html").read_text() == "Continue"
 
