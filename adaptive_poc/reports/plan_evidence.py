@@ -17,6 +17,7 @@ from adaptive_poc.reports.display import (
     with_error,
 )
 from adaptive_poc.reports.output import Section
+from adaptive_poc.simulation.batch import with_overrun
 from adaptive_poc.simulation.evidence import OFF_BY, PERCENTILES, ExampleTrial
 from adaptive_poc.simulation.planning import Plan
 from adaptive_poc.trials.design import Design
@@ -90,25 +91,43 @@ def _means(design: Design, means: Array, studied: Array) -> str:
     return f"{design.scale.mean.lower()}s of {listed.replace('-', '−')}"
 
 
-def _steps(design: Design, trial: ExampleTrial) -> list[str]:
+def _groups(design: Design, n: Array) -> str:
+    found = zip(design.doses, n, strict=True)
+    return and_list(f"{size} patients at dose {dose:g}" for dose, size in found if size)
+
+
+def _stage2(design: Design, trial: ExampleTrial, overrun: int) -> tuple[list[str], Array]:
+    """Who is enrolled in Stage 2, and which doses are analysed."""
+    steps, kept = [f"The rule goes on with {_groups(design, trial.n2)}."], trial.n2 > 0
+    enrolled = with_overrun(design, trial.n2, overrun)
+    if (enrolled > trial.n2).any():
+        steps.append(f"With the overrun, Stage 2 has {_groups(design, enrolled)}.")
+    if design.dropped_doses == "analyse":
+        return steps, enrolled > 0
+    if enrolled[~kept].any():
+        steps.append("Those on a dropped dose are left out of the analysis.")
+    return steps, kept
+
+
+def _steps(design: Design, trial: ExampleTrial, overrun: int) -> list[str]:
     def alone(p: float | None) -> str:
         return "" if p is None else f", and by itself {p_is(p)}"
 
-    every, kept = np.full(len(design.doses), True), trial.n2 > 0
+    every = np.full(len(design.doses), True)
     steps = [f"Stage 1 gives {_means(design, trial.means1, every)}{alone(trial.p1)}."]
     if trial.crossed:
         steps.append(
             f"That crosses the stopping boundary of {design.stage1_level:.3g}, so the trial stops "
             "with a signal."
         )
-    elif not kept.any():
+    elif not trial.n2.any():
         return [*steps, "The rule stops the trial for futility, without a signal."]
     else:
-        groups = zip(np.array(design.doses)[kept], trial.n2[kept], strict=True)
+        enrolment, analysed = _stage2(design, trial, overrun)
         verdict = "shows a signal" if trial.reject else "shows no signal"
         steps += [
-            f"The rule goes on with {and_list(f'{n} patients at dose {d:g}' for d, n in groups)}.",
-            f"Stage 2 gives {_means(design, trial.means2, kept)}{alone(trial.p2)}.",
+            *enrolment,
+            f"Stage 2 gives {_means(design, trial.means2, analysed)}{alone(trial.p2)}.",
             f"The primary test {verdict}{'' if trial.p is None else ': ' + p_is(trial.p)}.",
         ]
     if trial.shown is not None:
@@ -126,10 +145,11 @@ def evidence(plan: Plan) -> Section:
     yield _sensitivity(plan)
     yield _total_size(plan)
     yield heading("Example trials")
-    yield say("Each was drawn with the plan's seed, and was not chosen for its outcome.")
+    note = " The sizes are those enrolled, before any dropout." if plan.assumptions.dropout else ""
+    yield say(f"Each was drawn with the plan's seed, and was not chosen for its outcome.{note}")
     for trial in plan.examples:
         yield say(lead=f"True curve: {trial.truth}")
-        yield bullets(_steps(plan.design, trial))
+        yield bullets(_steps(plan.design, trial, plan.assumptions.overrun))
 
 
 def command(plan: Plan) -> str:
