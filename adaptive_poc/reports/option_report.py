@@ -21,6 +21,7 @@ _DEFAULTS = {  # where a key's absence does not speak for itself
 }
 # Power is not what these are for, or their default is no simpler.
 _NO_SIMPLER = ("contrasts", "event_test", "dropped_doses", "fit", "weight", "delta")
+_WHO = {"adaptive": "this design", "non-adaptive": "one stage"}
 _COARSE = 0.05  # the share of a sample size above which the search's step is stated beside it
 
 
@@ -39,6 +40,14 @@ def _quoted(names: Iterable[str]) -> str:
     return and_list(f"“{name}”" for name in names)
 
 
+def curves_averaged(plan: Plan) -> str:
+    """The true curves over which powers are averaged, in words."""
+    hopeless = plan.hopeless_curves
+    if 0 < len(hopeless) < len(plan.scenarios[1:]):
+        return f"the true curves other than {_quoted(hopeless)}"
+    return "the true curves"
+
+
 def differences(plan: Plan) -> pd.DataFrame:
     """The plan's ``option_changes``, each with its label, and one stage not twice."""
     found = plan.option_changes
@@ -55,9 +64,10 @@ def simpler(plan: Plan) -> Shown | None:
     if not found.as_good.any():
         return None
     labels = found.label[found.as_good].str.replace("without", "this design without")
+    verb = "has" if len(labels) == 1 else "each have"
     return say(
-        f"Under these true curves, {and_list(labels)} {'has' if len(labels) == 1 else 'each have'} "
-        "about as much power for the target or more at the planned size, with no more patients. "
+        f"Under {curves_averaged(plan)}, {and_list(labels)} {verb} about as much power for the "
+        "target or more at the planned size, with no more patients. "
         "That says nothing of how well the curve or the target dose is estimated.",
         lead="A simpler design is as good.",
     )
@@ -69,23 +79,31 @@ def _range(sizes: pd.Series) -> str:
 
 def _sizes_needed(plan: Plan) -> Iterator[str]:
     """One stage enrols what it plans, and the design may not. So they are compared as enrolled."""
-    signs, every = plan.size_signs, plan.sample_size
-    sizes = every[every.truth.isin(signs.index)]
+    signs, sizes = plan.size_signs, plan.sample_size.dropna()
     if sizes.empty:
         return
-    ours, theirs = sizes[sizes.design == "adaptive"], sizes[sizes.design != "adaptive"]
-    yield (
-        f"For the target, one stage needs {_range(theirs.n_total)} patients, with the design's "
-        f"allocation and contrasts. This design needs {_range(ours.mean_patients)} on average, and "
-        f"up to {ours.max_patients.max()}."
-    )
+    by_both = sizes.truth.duplicated(keep=False)
+    if by_both.any():
+        both = sizes[by_both]
+        ours, theirs = both[both.design == "adaptive"], both[both.design != "adaptive"]
+        yield (
+            f"{'For' if by_both.all() else 'Where both reach'} the target, one stage needs "
+            f"{_range(theirs.n_total)} patients, with the design's allocation and contrasts. This "
+            f"design needs {_range(ours.mean_patients)} on average, and up to "
+            f"{ours.max_patients.max()}."
+        )
+    for design, alone in sizes[~by_both].groupby("design"):
+        yield (
+            f"Under {_quoted(alone.truth)}, only {_WHO[design]} reaches the target, with "
+            f"{_range(alone.mean_patients)} patients on average."
+        )
     if len(signs) > 1:
         yield (
-            f"It clearly needs fewer than one stage under {(signs < 0).sum()} of {len(signs)} "
-            f"true curves, and more under {(signs > 0).sum()}."
+            f"The design clearly needs fewer than one stage under {(signs < 0).sum()} of "
+            f"{len(signs)} true curves, and more under {(signs > 0).sum()}."
         )
-    if len(others := every.truth.drop(sizes.index).unique()):
-        yield f"That leaves out {_quoted(others)}, where no dose helps or a size was not found."
+    if others := [truth for truth in plan.sample_size.truth.unique() if truth not in signs]:
+        yield f"That leaves out {_quoted(others)}, where no dose helps or neither finds a size."
     if (plan.total_step > _COARSE * sizes.n_total).any():
         yield f"Planned totals are tried in steps of about {plan.total_step}, so less may do."
 
@@ -95,7 +113,7 @@ def _left_out(plan: Plan) -> Iterator[str]:
     if len(hopeless) == len(plan.scenarios[1:]):
         yield f"Under every true curve, {why}. So the powers below say little."
     elif hopeless:
-        yield f"The comparison of powers leaves out {_quoted(hopeless)}, where {why}."
+        yield f"The averages leave out {_quoted(hopeless)}, where {why}."
 
 
 def _against_mcp_mod(plan: Plan) -> Iterator[str]:
@@ -106,14 +124,14 @@ def _against_mcp_mod(plan: Plan) -> Iterator[str]:
         )
 
 
-def _clear_gains(found: pd.DataFrame) -> Iterator[str]:
+def _clear_gains(found: pd.DataFrame, curves: str) -> Iterator[str]:
     gains = found.gain[found.gains]
     option = BEST_ALLOCATION if BEST_ALLOCATION in gains else ONE_STAGE
     if option in gains:
         best, cost = found.loc[option], ", but teaches little about any dose with few patients"
         yield (
             f"At the planned size, {best.label} has more power than the design, by "
-            f"{fixed(best.gain, 2)} on average over the true curves"
+            f"{fixed(best.gain, 2)} on average over {curves}"
             f"{cost if option == BEST_ALLOCATION else ''}."
         )
         if pd.notna(best.loss):
@@ -127,10 +145,10 @@ def what_it_buys(plan: Plan) -> Shown | None:
     """The comparison, averaged over the true curves."""
     if plan.options.empty:
         return None
-    found = differences(plan)
+    found, curves = differences(plan), curves_averaged(plan)
     sentences = [
         *_sizes_needed(plan),
-        *_clear_gains(found),
+        *_clear_gains(found, curves),
         *_left_out(plan),
         *_against_mcp_mod(plan),
     ]
@@ -147,8 +165,8 @@ def what_it_buys(plan: Plan) -> Shown | None:
     }
     index = pd.Index(found.label.map(_capital), name="In place of the design")
     caption = (
-        "The change at the planned size, on average over the true curves, and the largest clear "
-        "loss of power under any one of them."
+        f"The change at the planned size, on average over {curves}, and the largest clear loss of "
+        "power under any curve in which a dose helps."
     )
     return together(
         say(" ".join(sentences), lead="What the design buys."),

@@ -28,14 +28,20 @@ from adaptive_poc.reports.display import (
     verbatim,
     with_error,
 )
-from adaptive_poc.reports.option_report import options_section, simpler, what_it_buys
+from adaptive_poc.reports.option_report import (
+    curves_averaged,
+    options_section,
+    simpler,
+    what_it_buys,
+)
 from adaptive_poc.reports.output import Section, picture
 from adaptive_poc.reports.protocol import protocol
 from adaptive_poc.simulation.assumptions import NO_EFFECT
 from adaptive_poc.simulation.planning import Plan
 from adaptive_poc.simulation.procedures import ANY_DOSE
 from adaptive_poc.simulation.sample_size import LARGEST_GROUP
-from adaptive_poc.trials.words import LABELS, arm
+from adaptive_poc.trials.harm import benefit_test
+from adaptive_poc.trials.words import LABELS, arm, test_name
 
 _TABLES = (
     *("power", "sample_size", "interim", "expected_size", "doses", "target_dose", "harm"),
@@ -146,7 +152,8 @@ class PlanReport:
         yield say(
             "This is the smallest planned trial, with the design's allocation and its ratio "
             "between the stages, whose simulated power reaches the target. A size is rounded up as "
-            f"far as its error warrants, and Stage 1 moves in steps of {self.plan.size_step} "
+            "far as its error warrants and simulated again, so its power can be a little short by "
+            f"chance. Stage 1 moves in steps of {self.plan.size_step} "
             "patients, which that error leaves out. Groups are rounded to whole patients. An "
             "adaptive trial can stop or be resized, so compare the designs by the patients that "
             "they enrol."
@@ -167,8 +174,8 @@ class PlanReport:
             yield table(pd.DataFrame(rows.values(), index, columns), "Patients needed.")
         if len(rows) < len(sizes):
             yield say(
-                f"Where a row is absent, no trial of up to {LARGEST_GROUP:,} a group reaches the "
-                "target."
+                f"Where a row is absent, no dose helps, or no trial of up to {LARGEST_GROUP:,} a "
+                "group reaches the target."
             )
         caption = (
             "The expected number of patients by Stage 1 size, allowing for stops and resizing."
@@ -252,14 +259,25 @@ class PlanReport:
         if self.plan.assumptions.target == ANY_DOSE:
             yield "“Any dose” is the chance that the closed test shows some dose to beat placebo."
 
-    def _benefit(self) -> Section:
-        design, harmful = self.plan.design, self.plan.under_harm
-        yield heading("A signal, and a benefit")
-        yield say(
+    def _about_a_benefit(self) -> Iterator[str]:
+        design = self.plan.design
+        yield (
             "The tests are of equal means, so doses that do harm can give a signal. A report calls "
             "a signal a benefit only if the test also rejects with constrained contrasts, which "
             "harm cannot raise."
         )
+        if (test := benefit_test(design)) != design.primary:
+            yield f"For that purpose the test is the {test_name(test)}."
+        if design.event_test != "wald":
+            yield (
+                "Those contrasts are of each dose's own conditional comparison with placebo, so "
+                "the two chances can differ even in a constrained design."
+            )
+
+    def _benefit(self) -> Section:
+        design, harmful = self.plan.design, self.plan.under_harm
+        yield heading("A signal, and a benefit")
+        yield say(" ".join(self._about_a_benefit()))
         yield table(_chances(self.plan.harm), "The chance of each, at the planned size.")
         if not harmful.empty:
             caption = (
@@ -289,13 +307,14 @@ class PlanReport:
         found = self.plan.overrun
         if found.empty:
             return
-        without, left = found.groupby("overrun").gain.mean()
+        averaged = found[~found.truth.isin(self.plan.hopeless_curves)]
+        without, left = (averaged if len(averaged) else found).groupby("overrun").gain.mean()
         yield heading("What the overrun leaves of the gain from adapting")
         yield say(
             "The gain is the design's power for the target, less that of a non-adaptive trial "
-            "that enrols as many patients as the design does on average. Over the true curves it "
-            f"averages {fixed(without, 3, '+')} if enrolment pauses for the interim, and "
-            f"{fixed(left, 3, '+')} with the overrun."
+            "that enrols as many patients as the design does on average. Over "
+            f"{curves_averaged(self.plan)} it averages {fixed(without, 3, '+')} if enrolment "
+            f"pauses for the interim, and {fixed(left, 3, '+')} with the overrun."
         )
         found = found.set_index(["truth", "overrun"]).rename_axis(["True curve", "Overrun"])
         columns = {

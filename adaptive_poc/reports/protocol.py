@@ -63,13 +63,14 @@ def _sizes(plan: Plan) -> Iterator[dict[str, str]]:
         f"average and at most {row.max_patients}"
         for row in plan.sample_size.query("design == 'adaptive'").dropna().itertuples()
     }
+    needed |= dict.fromkeys(plan.unhelped_curves, "none, since no dose helps") | {NO_EFFECT: ""}
     for truth, row in plan.planned_power.iterrows():
         yield {
             "truth": truth,
             "power": with_error(row.rejection_rate, row.mc_se),
             "benefit": with_error(benefit.benefit_rate[truth], benefit.benefit_se[truth]),
             "patients": f"{patients[truth]:.0f}",
-            "needed": needed.get(truth, "" if truth == NO_EFFECT else "none is large enough"),
+            "needed": needed.get(truth, "none is large enough"),
         }
 
 
@@ -91,7 +92,8 @@ def _template() -> Template:
 def protocol(plan: Plan) -> str:
     """The text, which mentions only the options that the design uses."""
     design, first = plan.design, plan.scenarios[0]
-    groups, power = design.groups(design.n_stage1), plan.planned_power.rejection_rate[1:]
+    groups = design.groups(design.n_stage1)
+    power = plan.planned_power.rejection_rate.drop(plan.unhelped_curves)
     text = _template().render(
         plan=plan,
         design=design,

@@ -14,7 +14,7 @@ from adaptive_poc.simulation.assumptions import NO_EFFECT, Assumptions
 from adaptive_poc.simulation.differences import real_sign
 from adaptive_poc.simulation.engine import Simulation
 from adaptive_poc.simulation.procedures import Procedure
-from adaptive_poc.simulation.sample_size import patients
+from adaptive_poc.simulation.sample_size import LARGEST_GROUP, patients
 from adaptive_poc.trials.design import Design
 
 AS_DESIGNED, ONE_STAGE, BEST_ALLOCATION = "as_designed", "one_stage", "one_stage_best_allocation"
@@ -116,7 +116,7 @@ def hopeless_curves(options: pd.DataFrame, unhelped: Collection[str]) -> list[st
 
 
 def option_changes(
-    options: pd.DataFrame, hopeless: Collection[str], saves_under: Collection[str]
+    options: pd.DataFrame, unhelped: Collection[str], saves_under: Collection[str]
 ) -> pd.DataFrame:
     """By option, its mean change of power and of size over the true curves, and two verdicts.
 
@@ -125,35 +125,45 @@ def option_changes(
     if it clearly has more power on average, by 0.01 or more. Of the curves under which it clearly
     has less, ``loses_under`` is the worst, and ``loss`` is how much less.
 
-    The ``hopeless`` curves are left out. If all are so, they count but give no verdict. Under the
-    curves ``saves_under``, the design clearly needs fewer patients than one stage.
+    The means leave out the hopeless curves. If all are so, they count but give no verdict. A loss
+    counts under any curve but the ``unhelped`` ones. Under the curves ``saves_under``, the design
+    clearly needs fewer patients than one stage.
     """
-    unhelped = options[options.truth == NO_EFFECT].set_index("option").mean_patients
+    null_size = options[options.truth == NO_EFFECT].set_index("option").mean_patients
     found = options[options.truth != NO_EFFECT].set_index("truth")
-    if can_judge := not found.index.isin(hopeless).all():
-        found = found[~found.index.isin(hopeless)]
     ours, rows = found[found.option == AS_DESIGNED], {}
-    # Where both powers are near 1, only the sample sizes show what one stage would cost.
-    hides_a_saving = ours.index[ours.power > _ALL_BUT_SURE].isin(saves_under).any()
+    is_hopeless = ours.index.isin(hopeless_curves(options, unhelped))
+    can_judge = not is_hopeless.all()
+    averaged = ours.index[~is_hopeless] if can_judge else ours.index
+    helped = ours.index[~ours.index.isin(unhelped)]
+    # Where the powers are near 0 or 1, only the sample sizes show what one stage would cost.
+    extremes = ours.index[is_hopeless | (ours.power > _ALL_BUT_SURE)]
+    needs_more = {
+        ONE_STAGE: ours.index.isin(saves_under).any(),
+        BEST_ALLOCATION: extremes.isin(saves_under).any(),
+    }
     for option, other in found[found.option != AS_DESIGNED].groupby("option", sort=False):
         gain, error = other.power - ours.power, np.hypot(other.mc_se, ours.mc_se)
-        mean_error = np.linalg.norm(error) / len(error)
+        mean_gain = gain[averaged].mean()
+        mean_error = np.linalg.norm(error[averaged]) / len(averaged)
+        size, our_size = other.mean_patients[averaged].mean(), ours.mean_patients[averaged].mean()
+        gain, error = gain[helped], error[helped]
         losses = -gain[(real_sign(gain, error) < 0) & (gain <= -WORTHWHILE)]
         as_good = (
-            gain.mean() - _SURE * mean_error > -WORTHWHILE
+            mean_gain - _SURE * mean_error > -WORTHWHILE
             and not (real_sign(gain + WORTHWHILE, error) < 0).any()
-            and other.mean_patients.mean() <= SAME_SIZE * ours.mean_patients.mean()
-            and unhelped[option] <= SAME_SIZE * unhelped[AS_DESIGNED]
-            and ours.power.mean() <= _ALL_BUT_SURE
-            and not (hides_a_saving and option in (ONE_STAGE, BEST_ALLOCATION))
+            and size <= SAME_SIZE * our_size
+            and null_size[option] <= SAME_SIZE * null_size[AS_DESIGNED]
+            and ours.power[averaged].mean() <= _ALL_BUT_SURE
+            and not needs_more.get(option, False)
         )
-        gains = gain.mean() >= WORTHWHILE and real_sign(gain.mean(), mean_error) > 0
+        gains = mean_gain >= WORTHWHILE and real_sign(mean_gain, mean_error) > 0
         rows[option] = {
             "allocation": other.allocation.iloc[0],
-            "gain": gain.mean(),
+            "gain": mean_gain,
             "mc_se": mean_error,
-            "patients": (other.mean_patients - ours.mean_patients).mean(),
-            "patients_without_effect": unhelped[option] - unhelped[AS_DESIGNED],
+            "patients": size - our_size,
+            "patients_without_effect": null_size[option] - null_size[AS_DESIGNED],
             "as_good": can_judge and as_good,
             "gains": can_judge and gains,
             "loss": losses.max(),
@@ -166,11 +176,14 @@ def size_signs(sizes: pd.DataFrame, step: int) -> pd.Series:
     """By true curve, -1 if the design clearly needs fewer patients than one stage, and 1 if more.
 
     A clear difference is real, and larger than the ``step`` between the totals that were tried.
-    A curve is left out unless both reach the target.
+    A design that does not reach the target counts as needing the total at which the search gave
+    up. A curve under which neither does is left out.
     """
     total = sizes.n_total.astype(float)
     sizes = sizes.assign(error=sizes.n_total_se * sizes.mean_patients / total)
     wide = sizes.pivot(index="truth", columns="design", values=["mean_patients", "error"])
-    wide = wide.astype(float).dropna()
-    excess = wide.mean_patients["adaptive"] - wide.mean_patients["non-adaptive"]
-    return real_sign(excess, np.linalg.norm(wide.error, axis=1)) * (excess.abs() > step)
+    wide = wide.astype(float).dropna(how="all")
+    needed = wide.mean_patients.fillna(step * LARGEST_GROUP)
+    excess = needed["adaptive"] - needed["non-adaptive"]
+    error = np.linalg.norm(wide.error.fillna(0), axis=1)
+    return real_sign(excess, error) * (excess.abs() > step)

@@ -78,7 +78,7 @@ class Plan(Summarised):
     sample_size : DataFrame
         The smallest trial that reaches the target, for the primary test and its non-adaptive
         counterpart: its planned sizes, and the mean and the most that it enrols. The sizes are
-        missing where no trial up to ``LARGEST_GROUP`` does.
+        missing where no dose helps, or no trial up to ``LARGEST_GROUP`` does.
     expected_size : DataFrame
         The mean and the largest number of patients enrolled, by true curve and size.
     doses : DataFrame
@@ -157,22 +157,22 @@ class Plan(Summarised):
     def option_changes(self) -> pd.DataFrame:
         """By option, how the mean power and size differ from the design's."""
         signs = self.size_signs
-        return option_changes(self.options, self.hopeless_curves, signs.index[signs < 0])
+        return option_changes(self.options, self.unhelped_curves, signs.index[signs < 0])
 
     @property
     def hopeless_curves(self) -> list[str]:
-        """The true curves that cannot tell the options apart."""
-        return hopeless_curves(self.options, self._unhelped)
+        """The true curves that an average of powers leaves out."""
+        return hopeless_curves(self.options, self.unhelped_curves)
 
     @property
-    def _unhelped(self) -> list[str]:
+    def unhelped_curves(self) -> list[str]:
         """The true curves under which no dose helps. More power is no merit there."""
         return [s.truth for s in self.scenarios if not helpful_doses(self.design, s).any()]
 
     @property
     def size_signs(self) -> pd.Series:
         """By true curve, -1 if the design clearly needs fewer than one stage, and 1 if more."""
-        return size_signs(self.sample_size, self.total_step).drop(self._unhelped, errors="ignore")
+        return size_signs(self.sample_size, self.total_step)
 
     @property
     def primary_tests(self) -> dict[str, str]:
@@ -239,16 +239,23 @@ class Plan(Summarised):
         ]
         expected = self.expected_size.query("n_stage1 == @design.n_stage1").set_index("truth")
         for row in needed.itertuples():
+            power = fixed(self.planned_power.rejection_rate[row.truth], 2)
+            enrolled = f"{expected.patients[row.truth]:.0f} patients on average"
+            if row.truth in self.unhelped_curves:
+                event = "a false claim" if self.assumptions.target == ANY_DOSE else "a signal"
+                lines.append(
+                    f"{row.truth}: no dose helps, so no size is sought. As planned, the chance of "
+                    f"{event} is {power}, with {enrolled}."
+                )
+                continue
             size = f"over {LARGEST_GROUP:,} a group, if any"
             if not pd.isna(row.n_stage1):
                 size = (
                     f"{row.n_stage1} + {row.n_stage2} planned patients, which enrols "
                     f"{row.mean_patients:.0f} on average and at most {row.max_patients}"
                 )
-            power = fixed(self.planned_power.rejection_rate[row.truth], 2)
             lines.append(
-                f"{row.truth}: power {power} as planned, with "
-                f"{expected.patients[row.truth]:.0f} patients on average; the target needs {size}."
+                f"{row.truth}: power {power} as planned, with {enrolled}; the target needs {size}."
                 + self._to_show_a_benefit(row.truth)
             )
         return lines

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from adaptive_poc.core.models import Array
-from adaptive_poc.simulation.assumptions import Assumptions, fewest_blocks, size_step
+from adaptive_poc.simulation.assumptions import Assumptions, fewest_blocks, helpful_doses, size_step
 from adaptive_poc.simulation.batch import Trials, most_patients, with_overrun
 from adaptive_poc.simulation.engine import Scenario, Simulation
 from adaptive_poc.simulation.procedures import Procedure
@@ -157,10 +157,12 @@ def sample_sizes(
 ) -> pd.DataFrame:
     """For each scenario, the smallest trial in which the test has the target power.
 
-    ``known`` holds the powers that are simulated already, by true curve and Stage 1 size.
+    ``known`` holds the powers that are simulated already, by true curve and Stage 1 size. Where no
+    dose helps, a signal is nothing to plan for, so no size is sought.
     """
     curves = _PowerCurves(design, test, run, known)
-    found = _smallest(curves, scenarios, assumptions.target_power)
+    helped = [scenario for scenario in scenarios if helpful_doses(design, scenario).any()]
+    found = _smallest(curves, helped, assumptions.target_power)
     errors = _errors(curves, found, assumptions)
     blocks = {scenario: _rounded_up(m, errors[scenario]) for scenario, m in found.items()}
     powers, rows = curves.at(blocks), []

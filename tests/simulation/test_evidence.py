@@ -1,5 +1,6 @@
 """The evidence for a design, and sizing a trial to show that some dose works."""
 
+import re
 import shlex
 from dataclasses import replace
 
@@ -7,11 +8,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from adaptive_poc import Design, InputError, Model, Primary, max_tail, plan
+from adaptive_poc import Design, InputError, Model, Primary, Scenario, max_tail, plan
 from adaptive_poc.files import shipped
 from adaptive_poc.methods.dose_effects import pocock_constant
 from adaptive_poc.reports import plan_evidence
 from adaptive_poc.reports.plan_report import PlanReport
+from adaptive_poc.simulation.evidence import example_trial
 
 LINE = [Model("linear")]
 TWO_ARMS = Design([0, 1], LINE, 60, 60, 0.025, sigma=1, delta=np.inf, fit="none")
@@ -129,3 +131,43 @@ def test_the_printed_command_repeats_the_plan(tmp_path, command):
     assert run.returncode == 0, run.stderr
     for name, content in PlanReport(found).files().items():
         assert (tmp_path / "plan" / name).read_bytes() == content, name
+
+
+@pytest.mark.parametrize(
+    ("setting", "overrun", "sizes"),
+    [("analyse", 30, [30, 10, 30]), ("exclude", 30, [30, 0, 30]), ("exclude", 120, [40, 0, 40])],
+)
+def test_an_example_shows_the_data_behind_its_p_value(stopping, setting, overrun, sizes):
+    design = Design([0, 1, 2], [Model("exponential", {"delta": 0.3})], 60, 60, sigma=1, fit="none")
+    design = replace(design, dropped_doses=setting)
+    scenario = Scenario("Dip", [0, -1, 0.6], 1, 60, 60, overrun=overrun)
+    trial = example_trial(design, scenario, 1, has_claims=False)
+    assumed = replace(stopping.assumptions, overrun=overrun, dropout=0.1)
+    shown = replace(stopping, design=design, examples=(trial,), assumptions=assumed)
+    text = "\n".join(part.text for part in plan_evidence.evidence(shown)).replace("−", "-")
+    assert "before any dropout" in text
+    assert f"Stage 2 has {sizes[0]} patients at dose 0, {overrun // 3} patients at dose 1" in text
+    assert ("left out of the analysis" in text) == (setting == "exclude")
+
+    printed = re.findall(r"(\S+) at dose (\d)", text.split("Stage 2 gives")[1])
+    means, doses = np.array(printed, dtype=float).T
+    n, shape = np.array(sizes)[doses.astype(int)], np.exp(doses / 0.3)
+    contrast = n * (shape - np.average(shape, weights=n))
+    assert len(doses) == np.count_nonzero(sizes)
+    z = contrast @ means / np.sqrt((contrast**2 / n).sum())
+    assert stats.norm.isf(trial.p2) == pytest.approx(z, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("changes", "remark"),
+    [
+        ({"primary": Primary("amct"), "sigma": None}, "For that purpose the test is the AGMCT"),
+        ({"endpoint": "binary", "event_test": "conditional", "sigma": None}, "own conditional"),
+    ],
+)
+def test_a_plan_names_a_test_of_benefit_that_is_not_the_primary_one(stopping, changes, remark):
+    def text(found):
+        return " ".join(part.text for part in PlanReport(found)._benefit())
+
+    assert remark in text(replace(stopping, design=replace(TWO_ARMS, **changes)))
+    assert remark not in text(stopping)

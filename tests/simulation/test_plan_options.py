@@ -10,8 +10,10 @@ import pytest
 from sizes import quick_and_full
 
 from adaptive_poc import Design, Model, Primary, plan, read_design
+from adaptive_poc.core.summary import fixed
 from adaptive_poc.reports.option_report import differences, simpler, what_it_buys
 from adaptive_poc.reports.plan_report import PlanReport
+from adaptive_poc.reports.protocol import protocol
 from adaptive_poc.simulation.assumptions import Assumptions, scaled_means
 from adaptive_poc.simulation.plan_options import one_stage_allocation, without_each
 from analysis import paper
@@ -219,11 +221,16 @@ def test_a_curve_without_a_benefit_changes_no_comparison(direction):
         for truths in ({"Rise": rise}, {"Fall": flat, "Rise": rise, "Dip": harm}, {"Fall": flat})
     )
     pd.testing.assert_frame_equal(among.option_changes, alone.option_changes)
-    assert among.sample_size.query("truth == 'Dip'").n_total.notna().all()
+    assert among.planned_power.rejection_rate["Dip"] > 0.5
+    assert among.sample_size.dropna().truth.tolist() == ["Rise"] * 2
+    assert among.sentences()[-1].startswith("Dip: no dose helps, so no size is sought. As planned")
+    methods = protocol(replace(among, assumptions=replace(among.assumptions, target_power=0.999)))
+    assert "falls short of the target under Rise. Change" in methods
+    assert methods.count("| none, since no dose helps |") == 2
     text = what_it_buys(among).text
     assert "For the target, one stage needs" in text
-    assert "That leaves out “Fall” and “Dip”, where no dose helps or a size" in text
-    assert "powers leaves out “Fall” and “Dip”" in text
+    assert "That leaves out “Fall” and “Dip”, where no dose helps or neither" in text
+    assert "averages leave out “Fall” and “Dip”" in text
     assert "buys. Under every true curve, no dose helps" in PlanReport(none).headline().text
 
 
@@ -234,3 +241,60 @@ def test_a_look_is_rough_even_if_the_planned_powers_are_1():
         "rough look"
         in PlanReport(replace(found, power=found.power.assign(mc_se=0))).headline().text
     )
+
+
+@pytest.mark.parametrize(
+    ("totals", "signs", "sentence"),
+    [
+        (
+            [150, 150, 900, np.nan],
+            [0, -1],
+            "Under “b”, only this design reaches the target, with 9",
+        ),
+        ([150, 150, np.nan, 900], [0, 1], "Under “b”, only one stage reaches the target, with 900"),
+        ([150, np.nan, 900, np.nan], [-1, -1], "“a” and “b”, only this design reaches the target"),
+        ([150, 150, np.nan, np.nan], [0], "leaves out “b”, where no dose helps or neither finds"),
+    ],
+)
+def test_a_target_that_only_one_design_reaches_counts_for_it(planned, totals, signs, sentence):
+    found = with_sizes(planned[0], totals, np.array(totals) / 100)
+    assert found.size_signs.tolist() == signs
+    text = what_it_buys(found).text
+    assert sentence in text
+    assert ("Where both reach the target, one stage needs 150 p" in text) == (
+        signs in ([0, -1], [0, 1])
+    )
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "one_stage", "as_good", "loss"),
+    [
+        (0.1, 0.1, 300, [True, True], None),
+        (0.1, 0.05, 300, [False, False], "b"),
+        (0.1, 0.1, np.nan, [False, False], None),
+        (0.5, 0.5, 900, [False, True], None),  # the sizes say nothing of another allocation
+    ],
+)
+def test_a_hard_curve_can_show_that_one_stage_is_worse(
+    planned, ours, theirs, one_stage, as_good, loss
+):
+    simple = dict.fromkeys(["one_stage", "one_stage_best_allocation"], (0.8, theirs))
+    found = with_options(planned[0], {"as_designed": [0.8, ours], **simple}, error=0.001)
+    found = with_sizes(found, [100, 100, 300, one_stage])
+    assert found.option_changes.as_good.tolist() == as_good
+    assert found.option_changes.loses_under.tolist() == [loss] * 2
+    assert found.option_changes.gain.tolist() == [0, 0]
+
+
+def test_the_verdict_and_the_overruns_gain_name_the_curves_that_they_leave_out():
+    design = replace(LINE, delta=np.inf)
+    truths = {"Rise": [0, 0.2, 0.4], "Inert": [0, 0, 0]}
+    found = plan(design, sigma=1, truths=truths, overrun=9, sizes=[60], replications=200)
+    words = "the true curves other than “Inert”"
+    gain = found.overrun.query("truth == 'Rise'").gain.iloc[0]
+    text = " ".join(part.text for part in PlanReport(found).interim())
+    assert f"Over {words} it averages {fixed(gain, 3, '+')} if" in text
+    better = found.options.power + 0.2 * (found.options.option == "one_stage")
+    found = replace(found, options=found.options.assign(power=better, mc_se=0.001))
+    assert f"Under {words}, one stage" in simpler(found).text
+    assert what_it_buys(found).text.count(f"on average over {words}") == 2
