@@ -75,17 +75,20 @@ def _against_interim(
     """The analysis with the interim's choices, and with what has changed since."""
     now = analyse_under(rule, None)
     trail = since_interim(interim, trial_record(now, replace(data, stage2=None), None))
-    alike = frozen = False
+    alike = frozen = may_have_ended = False
     has_changed = trail.stage1 or not trail.same_decision
     if has_changed and _ANOTHER_TRIAL.isdisjoint(change.item for change in trail.design):
         choices = interim_choices(interim, rule.design, data.stage1)
         alike = is_like(choices.stage2, now.planned.groups if now.planned else None)
         # Before Stage 2, a stop that the data no longer give, or now give, is still to be decided.
-        has_ended = data.stage2 or (look == "final" and not (choices.stage2 or now.stop))
+        stop_fell = not (choices.stage2 or now.stop)
+        has_ended = data.stage2 or (look == "final" and stop_fell)
+        may_have_ended = stop_fell and bool(data.stage2 or look != "final")
         frozen = bool(has_ended or (choices.stage2 and now.planned))
         if frozen:
             rule = AsChosen(rule.design, rule.stage1, choices=choices)
-    concerns = [*trail_concerns(trail, alike, frozen, lacks_covariance(interim, data.stage1))]
+    borrowed = lacks_covariance(interim, data.stage1)
+    concerns = [*trail_concerns(trail, alike, frozen, borrowed, may_have_ended)]
     concerns += [later_look(interim.name)] if is_later_look(interim) else []
     result = _with_stage2(rule, data, has_interim=True) if data.stage2 or frozen else now
     return replace(result, trail=trail).warned(concerns)

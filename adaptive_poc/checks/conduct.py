@@ -58,9 +58,9 @@ def blanks_at_interim(reading: Reading) -> Findings:
 
 
 def short_stage2(result: TrialResult) -> Findings:
-    """A Stage 2 that may be no more than an overrun. After a stop with a signal, any will do."""
+    """A Stage 2 that may be no more than an overrun."""
     design, stage2, planned = result.design, result.stage2, result.planned
-    if stage2 is None or not stage2.counted or result.crossed:
+    if stage2 is None or not stage2.counted:
         return
     asked = int(planned.groups.n.sum()) if planned else design.stage2_range[0]
     if stage2.n.sum() < FAR_SHORT * asked * (1 - design.expected_dropout):
@@ -71,9 +71,12 @@ def short_stage2(result: TrialResult) -> Findings:
             "the interim decided, they are no Stage 2 by themselves: give --look interim."
         )
     elif planned is None and result.reject and is_chosen(design.dropped_doses):
+        what = "without a signal, and Stage 2's patients give one"
+        if result.crossed:
+            what = "with a signal, yet Stage 2's patients enter the estimates and the claims"
         yield codes.STAGE2_SIZE(
-            "The rule was to stop without a signal, and Stage 2's patients give one. If they were "
-            "only enrolled before the interim decided, they do not count: give --look interim."
+            f"The rule was to stop {what}. If they were only enrolled before the interim decided, "
+            "they do not count: give --look interim."
         )
 
 

@@ -10,6 +10,10 @@ from adaptive_poc.trials.words import and_list
 
 SAME_SIZE = (0.8, 1.25)  # the rule's size of Stage 2, as a multiple of what it gave at the interim
 _NAMED = 6  # changes that a warning names; the report's table has them all
+_IF_ENDED = (
+    " If the trial ended with that stop, its overrun does not count: give --look final, with a copy"
+    " of the data that has only Stage 1's rows."
+)
 
 
 def _listed(changes: tuple[Change, ...]) -> str:
@@ -25,12 +29,17 @@ def is_like(then: Groups | None, now: Groups | None) -> bool:
 
 
 def trail_concerns(
-    trail: Trail, alike: bool = False, frozen: bool = False, borrowed: bool = False
+    trail: Trail,
+    alike: bool = False,
+    frozen: bool = False,
+    borrowed: bool = False,
+    may_have_ended: bool = False,
 ) -> Findings:
     """The warnings that the comparison gives.
 
     The two decisions may be ``alike``, the interim's choices may be ``frozen``, and their fits may
-    have ``borrowed`` the correlations that an earlier release did not record.
+    have ``borrowed`` the correlations that an earlier release did not record. A trial
+    ``may_have_ended`` on a stop that the rule no longer gives.
     """
     if trail.design:
         yield codes.DESIGN_CHANGED(
@@ -42,7 +51,8 @@ def trail_concerns(
         cause = "Stage 1's data have changed since the interim analysis, and the"
         if not trail.stage1:
             cause = "With this design, the" if trail.design else "In this release, the"
-        yield codes.DECISION_CHANGED(f"{cause} rule would now have decided otherwise. {both}")
+        text = f"{cause} rule would now have decided otherwise. {both}"
+        yield codes.DECISION_CHANGED(text + _IF_ENDED * may_have_ended)
     sentences = []
     if trail.stage1:
         sentences.append(f"Stage 1 differs from the interim analysis in {_listed(trail.stage1)}.")

@@ -334,6 +334,34 @@ def test_an_overrun_does_not_turn_a_stop_into_a_signal_in_silence():
     assert (result.stop, result.reject, open_codes(result)) == (True, True, ["stage2_size"])
 
 
+@both_ways
+@pytest.mark.parametrize("kind", ["normal", "conditional", "count"])
+def test_an_overrun_does_not_enter_the_claims_of_a_stopped_trial_in_silence(kind, direction):
+    design, rows = trial(kind, direction)
+    design = replace(design, primary=Primary(efficacy_stop="pocock"))
+    few = rows[(rows.stage == 1) | (rows.groupby(["stage", "dose"]).cumcount() < 8)]
+    assert analyse(few, design, look="interim").crossed
+    assert "only 32 responses, where the rule was to stop" in said(
+        analyse(few, design), "stage2_size"
+    )
+    assert not said(analyse(rows, design), "stage2_size")
+    recruiting = replace(design, dropped_doses="exclude")
+    assert "was to stop with a signal, yet" in said(analyse(rows, recruiting), "stage2_size")
+
+
+def test_a_stop_that_falls_says_how_to_analyse_a_trial_that_has_ended():
+    design, rows = trial("normal", "increasing")
+    design = replace(design, primary=Primary(efficacy_stop=1e-9))
+    stop = record_of(rows, design, "interim")
+    rows["response"] -= 0.4 * rows.dose
+    remedy = "give --look final, with a copy of the data that has only Stage 1's rows"
+    for look in ("interim", "final"):
+        assert remedy in said(analyse(rows, design, stop, look=look), "decision_changed")
+    ended = analyse(rows[rows.stage == 1], design, stop, look="final")
+    assert (ended.reject, open_codes(ended)) == (False, ["decision_changed"])
+    assert remedy not in said(ended, "decision_changed")
+
+
 # What the interim chose
 
 
