@@ -35,7 +35,7 @@ def advice(plan: "Plan") -> Findings:
             f"assumes, so it falls short of its conditional power. Set expected_dropout = "
             f"{plan.assumptions.dropout:g} in [adaptation] to enrol enough."
         )
-    if plan.assumptions.overrun and not is_chosen(design.dropped_doses):
+    if plan.assumptions.overrun and design.drops_doses and not is_chosen(design.dropped_doses):
         yield codes.OVERRUN_NOT_SETTLED(
             "The overrun will put patients on doses that are then dropped, and the design does not "
             'say whether they count. This plan analyses them. Write dropped_doses = "analyse" or '

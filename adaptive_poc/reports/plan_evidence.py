@@ -1,6 +1,7 @@
 """The part of a plan's report that a reviewer of an adaptive design asks for."""
 
 import shlex
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,6 @@ from adaptive_poc.reports.display import (
     with_error,
 )
 from adaptive_poc.reports.output import Section
-from adaptive_poc.simulation.batch import with_overrun
 from adaptive_poc.simulation.evidence import OFF_BY, PERCENTILES, ExampleTrial
 from adaptive_poc.simulation.planning import Plan
 from adaptive_poc.trials.design import Design
@@ -62,12 +62,13 @@ def _estimates(plan: Plan) -> Section:
 def _sensitivity(plan: Plan) -> Shown:
     found = plan.sensitivity
     guess = found.assumption.iloc[0]
-    assumed = found.value[found.factor == 1].iloc[0]
+    values = found.value[found.factor == 1].unique()
+    assumed = f"{values[0]:g}" if len(values) == 1 else "the one that each curve assumes"
     cells = estimates(found.rename(columns={"power": "rate"}).set_index(["truth", "factor"]))
     cells = spread(cells, "factor").reindex(columns=sorted([1.0, *OFF_BY]))
     cells.columns = ["A quarter lower", "As assumed", "A quarter higher"]
     caption = (
-        f"The power for the target if the {_GUESSES[guess]} is not {assumed:g}, "
+        f"The power for the target if the {_GUESSES[guess]} is not {assumed}, "
         "at the planned size and with the same benefit at the best dose. Under no effect it is the "
         "chance of a false claim."
     )
@@ -96,20 +97,15 @@ def _groups(design: Design, n: Array) -> str:
     return and_list(f"{size} patients at dose {dose:g}" for dose, size in found if size)
 
 
-def _stage2(design: Design, trial: ExampleTrial, overrun: int) -> tuple[list[str], Array]:
-    """Who is enrolled in Stage 2, and which doses are analysed."""
-    steps, kept = [f"The rule goes on with {_groups(design, trial.n2)}."], trial.n2 > 0
-    enrolled = with_overrun(design, trial.n2, overrun)
-    if (enrolled > trial.n2).any():
-        steps.append(f"With the overrun, Stage 2 has {_groups(design, enrolled)}.")
-    if design.dropped_doses == "analyse":
-        return steps, enrolled > 0
-    if enrolled[~kept].any():
-        steps.append("Those on a dropped dose are left out of the analysis.")
-    return steps, kept
+def _enrolment(design: Design, trial: ExampleTrial) -> Iterator[str]:
+    yield f"The rule goes on with {_groups(design, trial.n2)}."
+    if (trial.enrolled2 > trial.n2).any():
+        yield f"With the overrun, Stage 2 has {_groups(design, trial.enrolled2)}."
+    if trial.enrolled2[~trial.analysed2].any():
+        yield "Those on a dropped dose are left out of the analysis."
 
 
-def _steps(design: Design, trial: ExampleTrial, overrun: int) -> list[str]:
+def _steps(design: Design, trial: ExampleTrial) -> list[str]:
     def alone(p: float | None) -> str:
         return "" if p is None else f", and by itself {p_is(p)}"
 
@@ -123,11 +119,10 @@ def _steps(design: Design, trial: ExampleTrial, overrun: int) -> list[str]:
     elif not trial.n2.any():
         return [*steps, "The rule stops the trial for futility, without a signal."]
     else:
-        enrolment, analysed = _stage2(design, trial, overrun)
         verdict = "shows a signal" if trial.reject else "shows no signal"
         steps += [
-            *enrolment,
-            f"Stage 2 gives {_means(design, trial.means2, analysed)}{alone(trial.p2)}.",
+            *_enrolment(design, trial),
+            f"Stage 2 gives {_means(design, trial.means2, trial.analysed2)}{alone(trial.p2)}.",
             f"The primary test {verdict}{'' if trial.p is None else ': ' + p_is(trial.p)}.",
         ]
     if trial.shown is not None:
@@ -149,7 +144,7 @@ def evidence(plan: Plan) -> Section:
     yield say(f"Each was drawn with the plan's seed, and was not chosen for its outcome.{note}")
     for trial in plan.examples:
         yield say(lead=f"True curve: {trial.truth}")
-        yield bullets(_steps(plan.design, trial, plan.assumptions.overrun))
+        yield bullets(_steps(plan.design, trial))
 
 
 def command(plan: Plan) -> str:

@@ -139,7 +139,8 @@ class PlanReport:
         yield table(means.map("{:z.4g}".format), f"The true {design.scale.mean.lower()}s.")
         yield say(
             f"Each value below rests on {assumed.replications:,} simulated trials, from seed "
-            f"{assumed.seed}. A value after ± is one Monte Carlo standard error."
+            f"{assumed.seed}. A value after ± is one Monte Carlo standard error. All sizes of "
+            "one true curve share their random numbers, so their errors go together."
         )
         if design.columns.covariates or design.scale.from_model:
             yield say(

@@ -112,6 +112,10 @@ def protocol(plan: Plan) -> str:
         blank_outcome=blank_outcome(design.columns),
         noise=design.kind.noise_text(first.sigma, first.dispersion, first.exposure),
         sizes=_sizes(plan),
+        signals=[
+            f"{with_error(row.rejection_rate, row.mc_se)} under “{truth}”"
+            for truth, row in plan.primary_power.iterrows()
+        ],
         short=list(power.index[power < plan.assumptions.target_power]),
         formulas=FORMULAS,
         fingerprint=design_sha256(design),

@@ -41,8 +41,7 @@ def with_overrun(design: Design, n: Array, overrun: int) -> Array:
 def most_patients(design: Design, overrun: int) -> int:
     """The most that a trial can enrol. The overrun costs most if one active dose is kept."""
     every = np.eye(len(design.doses), dtype=bool)
-    keeps_all = design.delta == np.inf and not design.max_doses
-    kept = np.ones_like(every) if keeps_all else every[0] | every[1:]
+    kept = every[0] | every[1:] if design.drops_doses else np.ones_like(every)
     n = allocate(design.stage2_range[1], kept, design.ratios(design.doses))
     return design.n_stage1 + int(with_overrun(design, n, overrun).sum(-1).max())
 

@@ -11,6 +11,7 @@ from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array, Model
 from adaptive_poc.numerics.scores import p_value
 from adaptive_poc.simulation.assumptions import Assumptions
+from adaptive_poc.simulation.batch import with_overrun
 from adaptive_poc.simulation.engine import CHUNK, Scenario, Simulation
 from adaptive_poc.simulation.procedures import Procedure, primary_procedures
 from adaptive_poc.simulation.sample_size import patients
@@ -88,7 +89,8 @@ def size_table(design: Design, assumed: Assumptions, scenarios: Sequence[Scenari
 class ExampleTrial(NamedTuple):
     """One simulated trial. Means are on the response's own scale, for each dose of the design.
 
-    A p-value is None where the primary test has none. ``n2`` is 0 after a stop.
+    A p-value is None where the primary test has none. ``n2`` is what the rule asks for, and 0 after
+    a stop. ``enrolled2`` includes the overrun, and ``analysed2`` says which of its groups count.
     """
 
     truth: str
@@ -101,6 +103,8 @@ class ExampleTrial(NamedTuple):
     p: float | None
     reject: bool
     shown: Array | None
+    enrolled2: Array
+    analysed2: Array
 
 
 def example_trial(design: Design, scenario: Scenario, seed: int, has_claims: bool) -> ExampleTrial:
@@ -122,4 +126,8 @@ def example_trial(design: Design, scenario: Scenario, seed: int, has_claims: boo
     n2 = rule.groups().n[0] * ~rule.stop[0]
     shown = trials.doses_shown[0] if has_claims else None
     crossed, reject = bool(rule.crosses[0]), bool(test(trials)[0])
-    return ExampleTrial(scenario.truth, means1, p1, crossed, n2, means2, p2, p, reject, shown)
+    enrolled2 = with_overrun(design, n2, trials.overrun)
+    analysed2 = (trials.stage2.n[0] > 0) & ~rule.stop[0]
+    return ExampleTrial(
+        scenario.truth, means1, p1, crossed, n2, means2, p2, p, reject, shown, enrolled2, analysed2
+    )

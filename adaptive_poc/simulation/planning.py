@@ -254,6 +254,8 @@ class Plan(Summarised):
                     f"{row.n_stage1} + {row.n_stage2} planned patients, which enrols "
                     f"{row.mean_patients:.0f} on average and at most {row.max_patients}"
                 )
+                if self.assumptions.overrun > row.n_stage2:
+                    size += ", and relies on an overrun that is larger than that Stage 2"
             lines.append(
                 f"{row.truth}: power {power} as planned, with {enrolled}; the target needs {size}."
                 + self._to_show_a_benefit(row.truth)

@@ -456,6 +456,12 @@ class Design:
         return fewest, most
 
     @property
+    def drops_doses(self) -> bool:
+        """Whether the rule can go on without some dose."""
+        has_limit = self.max_doses is not None and self.max_doses < len(self.doses) - 1
+        return len(self.doses) > 2 and (self.delta != np.inf or has_limit)
+
+    @property
     def max_patients(self) -> int:
         """The most patients that the trial can enrol."""
         return self.n_stage1 + self.stage2_range[1]

@@ -13,6 +13,7 @@ from adaptive_poc.files import shipped
 from adaptive_poc.methods.dose_effects import pocock_constant
 from adaptive_poc.reports import plan_evidence
 from adaptive_poc.reports.plan_report import PlanReport
+from adaptive_poc.reports.protocol import protocol
 from adaptive_poc.simulation.evidence import example_trial
 
 LINE = [Model("linear")]
@@ -107,6 +108,8 @@ def test_any_dose_sizes_the_trial_by_the_claims():
     adaptive, one_stage = found.sample_size.itertuples()
     assert "a power of 0.8 to show that some dose works" in found.sentences()[0]
     assert found.planned_power.rejection_rate["Top"] == found.doses.probability.iloc[3]
+    signal = found.primary_power.loc["Top"]
+    assert f"and {signal.rejection_rate:.3f} ± {signal.mc_se:.3f} under “Top”." in protocol(found)
 
     sized = design.resized(adaptive.n_stage1, adaptive.n_stage2)
     again = plan(sized, truths={"Top": [0, 0, 0.5]}, sizes=[adaptive.n_stage1], workers=1)
@@ -142,7 +145,7 @@ def test_an_example_shows_the_data_behind_its_p_value(stopping, setting, overrun
     design = replace(design, dropped_doses=setting)
     scenario = Scenario("Dip", [0, -1, 0.6], 1, 60, 60, overrun=overrun)
     trial = example_trial(design, scenario, 1, has_claims=False)
-    assumed = replace(stopping.assumptions, overrun=overrun, dropout=0.1)
+    assumed = replace(stopping.assumptions, dropout=0.1)
     shown = replace(stopping, design=design, examples=(trial,), assumptions=assumed)
     text = "\n".join(part.text for part in plan_evidence.evidence(shown)).replace("−", "-")
     assert "before any dropout" in text
@@ -171,3 +174,10 @@ def test_a_plan_names_a_test_of_benefit_that_is_not_the_primary_one(stopping, ch
 
     assert remark in text(replace(stopping, design=replace(TWO_ARMS, **changes)))
     assert remark not in text(stopping)
+
+
+@pytest.mark.parametrize(("own", "named"), [(0.25, "0.25,"), (0.3, "the one that each curve")])
+def test_the_sensitivity_names_a_placebo_rate_only_if_every_curve_has_it(own, named):
+    design = Design([0, 1], LINE, 60, 60, endpoint="binary")
+    found = plan(design, truths={"Pilot": [own, 0.6]}, placebo_rate=0.25, replications=20, **QUICK)
+    assert f"if the placebo rate is not {named}" in plan_evidence._sensitivity(found).text

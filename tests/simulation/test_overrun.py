@@ -9,6 +9,7 @@ from scipy.stats import norm
 
 from adaptive_poc import Design, InputError, Model, Primary, Scenario, plan
 from adaptive_poc.reports.plan_report import PlanReport
+from adaptive_poc.reports.protocol import protocol
 from adaptive_poc.simulation.batch import most_patients
 from adaptive_poc.simulation.plan_benefit import signal
 from adaptive_poc.simulation.sample_size import patients
@@ -82,9 +83,9 @@ def test_the_plan_and_the_protocol_state_it(planned):
     assert "What the overrun leaves" in text
     assert "[overrun_not_settled]" in text
     assert planned.expected_size.max_patients.tolist() == [135, 135]
-    protocol = report.files()["protocol.md"].decode()
-    assert "45 patients of Stage 2 are enrolled" in protocol
-    assert "TO COMPLETE: whether those on a dose that is dropped" in protocol
+    methods = report.files()["protocol.md"].decode()
+    assert "45 patients of Stage 2 are enrolled" in methods
+    assert "TO COMPLETE: whether those on a dose that is dropped" in methods
     for setting, words in {
         "analyse": "are analysed in Stage 2",
         "exclude": "left out of every",
@@ -98,3 +99,27 @@ def test_the_plan_and_the_protocol_state_it(planned):
 def test_an_overrun_is_a_number_of_patients(overrun):
     with pytest.raises(InputError, match="overrun"):
         plan(DESIGN, sigma=1, effect=1, overrun=overrun)
+
+
+@pytest.mark.parametrize(
+    ("changes", "drops"),
+    [
+        ({"delta": np.inf}, False),
+        ({"delta": np.inf, "max_doses": 2}, False),
+        ({"delta": np.inf, "max_doses": 1}, True),
+        ({"delta": "se"}, True),
+        ({"doses": [0, 1]}, False),
+    ],
+)
+def test_only_a_design_that_can_drop_a_dose_must_settle_its_overrun(changes, drops):
+    design = replace(DESIGN, **changes)
+    found = plan(design, sigma=1, effect=1, overrun=45, sizes=[60], replications=20)
+    assert ("overrun_not_settled" in str(found)) == drops
+    assert ("TO COMPLETE: whether those on a dose" in protocol(found)) == drops
+    assert found.max_patients == (135 if drops else 120)
+
+
+@pytest.mark.parametrize("n_stage2", [44, 45])
+def test_a_size_that_relies_on_the_overrun_says_so(planned, n_stage2):
+    found = replace(planned, sample_size=planned.sample_size.assign(n_stage2=n_stage2))
+    assert ("relies on an overrun that is larger" in found.sentences()[-1]) == (n_stage2 < 45)
