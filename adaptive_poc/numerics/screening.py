@@ -30,6 +30,9 @@ _NO_ANGLE = 1e-100  # keeps tan(a) / a defined at a = 0
 _LEAST_EXPONENT = -600  # smaller ones give slow, subnormal numbers
 # The single scores at which a law is tabulated: closest where decisions are made.
 _TABULATED = np.concatenate([np.arange(-5, -1, 0.5), np.arange(-1, 4, 0.125), np.arange(4, 9)])
+# With few degrees of freedom the law bends sharply, and needs closer scores.
+_FEW_DF, _FINELY_TABULATED = 20, np.linspace(-5, 8, 833)
+_MOST_SKEWED_DF, _FURTHER_NODES = 2, 100  # there the short rule for W can be off by 0.001
 _LOWEST_SCORE = -6  # stands for any probability that the table cannot tell from 1
 
 
@@ -97,7 +100,11 @@ def _reaches(
 
 def quick_score(law: MaxStatistic, x: Array) -> Array:
     """The score of P(max >= x) for a flattened batch."""
-    return law.gauss_score(x, quick=True)
+    score = law.gauss_score(x, quick=True)
+    rows = np.flatnonzero(law.df <= _MOST_SKEWED_DF)
+    if len(rows):
+        score[rows] = law.take(rows).gauss_score(x[rows], quick=True, extra_nodes=_FURTHER_NODES)
+    return score
 
 
 def quick_critical_value(law: MaxStatistic, score: Array) -> Array:
@@ -168,7 +175,7 @@ def tabulated_score(law: MaxStatistic, x: Array) -> Array:
 @lru_cache(maxsize=256)
 def _penalty(loadings: bytes, models: int, rank: int, df: float) -> Callable[[Array], Array]:
     """What multiplicity takes off a single statistic's score, as a function of that score."""
-    single = _TABULATED
+    single = _FINELY_TABULATED if df < _FEW_DF else _TABULATED
     x = single if np.isinf(df) else -np.sign(single) * stdtrit(df, ndtr(-np.abs(single)))
     law = MaxStatistic(np.frombuffer(loadings).reshape(models, -1), rank, df=df)
     return PchipInterpolator(single, single - np.maximum(central_score(law, x), _LOWEST_SCORE))

@@ -237,6 +237,18 @@ def test_decisions_with_twelve_models_are_the_accurate_ones(test, count):
     np.testing.assert_array_equal(test(fast), test(replace(fast, accurate=True)))
 
 
+@pytest.mark.parametrize("size", [6, 7, 10])
+def test_quick_scores_hold_with_very_few_degrees_of_freedom(size):
+    design = replace(paper.DESIGN, delta=np.inf)
+    fast = paper.scenarios(["step"], [size])[0].trials(design, 30, seed=1)
+    for stage in ("stage1", "stage2"):
+        quick, full = (
+            trials.tests(stage, "unknown").score("tippett")
+            for trials in (fast, replace(fast, accurate=True))
+        )
+        np.testing.assert_allclose(stats.norm.sf(quick), stats.norm.sf(full), atol=1e-5)
+
+
 def test_probabilities_that_round_to_one_are_still_ordered():
     """In this trial both are within 1e-20 of 1."""
     (scenario,) = paper.scenarios(["exponential_1"], [10])
