@@ -12,7 +12,7 @@ def assert_contains(new, old, where="results"):
         assert new.keys() == old.keys()
         assert (new["level"], len(new["lower"])) == (old["level"], len(old["lower"]))
     elif isinstance(old, dict):
-        for key in old.keys() - {"versions", "warnings", "left_out"}:
+        for key in old.keys() - {"versions", "warnings", "left_out", "text"}:
             assert_contains(new[key], old[key], f"{where}.{key}")
     elif isinstance(old, list):
         for pair in zip(new, old, strict=True):

@@ -111,10 +111,11 @@ def test_every_setting_counts():
 
 @pytest.mark.parametrize(
     "folder",
-    sorted(path.parent for path in TESTS.glob("releases/*/trials/*/final.csv")),
+    sorted(path.parent for path in TESTS.glob("releases/0.[23].0/trials/*/final.csv")),
     ids=lambda path: f"{path.parts[-3]}-{path.name}",
 )
 def test_a_released_interim_agrees_with_its_design_and_data(folder):
+    """Later releases stored this comparison itself, which test_releases.py checks."""
     trail = analyse(
         folder / "final.csv", folder / "design.toml", folder / "interim_results.json"
     ).trail
