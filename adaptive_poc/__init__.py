@@ -1,10 +1,11 @@
 """Two-stage adaptive dose-response tests, after Ma and McDermott (arXiv:2102.10434).
 
-The names in ``__all__`` are the public API, and stay from one release to the next.
+The names in ``__all__`` are the public API, with ``files.shipped``.
 """
 
 from typing import TYPE_CHECKING
 
+from adaptive_poc import files  # noqa: F401
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.models import Model
@@ -14,7 +15,6 @@ from adaptive_poc.methods.amct import AMCT, normal_scores
 from adaptive_poc.methods.combination import combine
 from adaptive_poc.methods.contrasts import constrained_contrasts, optimal_contrasts
 from adaptive_poc.methods.stage_tests import gmct_test
-from adaptive_poc.moved.finder import install
 from adaptive_poc.numerics.probabilities import max_tail
 from adaptive_poc.numerics.unbounded_fit import fit_unbounded
 from adaptive_poc.simulation.engine import Scenario, simulate
@@ -69,6 +69,3 @@ __all__ = [
     "write_plan",
     "write_report",
 ]
-
-
-install(__name__)

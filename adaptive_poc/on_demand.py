@@ -3,8 +3,6 @@
 from importlib import import_module
 from typing import Any
 
-from adaptive_poc.moved.finder import attribute
-
 _PACKAGE = "adaptive_poc"
 _HOMES = {
     "analyse": ".api",
@@ -25,7 +23,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(import_module(_HOMES[name], _PACKAGE), name)
-    return attribute(_PACKAGE, name)
+    raise AttributeError(f"module {_PACKAGE!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -16,7 +16,7 @@ LAYERS = [
     *("core", "numerics", "methods", "endpoints", "trials"),
     *("files/formats", "files/trial", "checks", "trials/final", "files/trial/data"),
     *("simulation", "files", "reports", "looks", "api", "reports/jobs"),
-    *("publishing", "cli", "moved", "on_demand"),
+    *("publishing", "cli", "on_demand"),
 ]
 ROOT = shipped("adaptive_poc")
 SOURCES = [path for path in sorted(ROOT.rglob("*.py")) if not path.match("adaptive_poc/__*__.py")]
@@ -79,7 +79,7 @@ def test_the_formats_know_nothing_of_trials():
 
 
 def test_nothing_outside_the_formats_names_one():
-    outside = imported_by(*set(LAYERS) - {"files/formats", "moved"})
+    outside = imported_by(*set(LAYERS) - {"files/formats"})
     modules = {name.split(".")[3] for name in from_layers(outside, "files/formats")}
     assert modules <= {"calendars", "content", "detection", "headers", "sheet"}
     assert not {name.split(".")[0] for name in outside} & {"openpyxl", "pyreadstat"}
@@ -95,7 +95,7 @@ def test_files_fit_nothing_and_start_no_simulation():
 def test_every_warning_is_made_in_the_checks():
     makers = re.compile(r"\b(Finding|Concern|codes\.[A-Z_0-9]+)\(")
     making = {path for path in SOURCES if makers.search(path.read_text(encoding="utf-8"))}
-    elsewhere = {path.name for path in making if path.parent.name not in ("checks", "moved")}
+    elsewhere = {path.name for path in making if path.parent.name != "checks"}
     assert elsewhere == {"concerns.py", "result.py"}  # for a warning that a user's program adds
 
 
@@ -114,8 +114,7 @@ def test_reports_compute_no_statistics():
 )
 def test_an_init_file_holds_no_logic(path):
     _, *statements = ast.parse(path.read_text(encoding="utf-8")).body
-    allowed = ("import ", "from ", "__all__ = ", "__version__ = ", "install(__name__)")
-    allowed += ("if TYPE_CHECKING:",)
+    allowed = ("import ", "from ", "__all__ = ", "__version__ = ", "if TYPE_CHECKING:")
     assert [line for line in map(ast.unparse, statements) if not line.startswith(allowed)] == []
 
 
@@ -126,7 +125,7 @@ def test_next_to_nothing_asks_which_endpoint_it_has():
     classes = {type(kind).__name__ for kind in ENDPOINTS.values()} | {"Events", "Continuous"}
     by_name, by_trait = [], []
     for path in SOURCES:
-        if layer_of(path) in ("endpoints", "moved"):
+        if layer_of(path) == "endpoints":
             continue
         by_name += [name for name in imported(path) if name.rpartition(".")[2] in classes]
         for node in nodes(path):
@@ -150,6 +149,12 @@ def test_a_users_own_analysis_module_does_no_harm(tmp_path):
 
     assert run("analyse", data, "--design", design).returncode == 0
     assert "a module of your own named 'analysis'" in run("reproduce", "01").stderr
+
+
+def test_the_shipped_files_need_no_import_of_their_own():
+    script = "import adaptive_poc; print(adaptive_poc.files.shipped())"
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert printed == f"{shipped()}\n"
 
 
 def test_the_library_loads_without_the_slowest_packages():

@@ -1,1 +1,0 @@
-"""What keeps programs working that were written for an earlier release."""
