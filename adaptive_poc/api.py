@@ -10,7 +10,6 @@ import pandas as pd
 from adaptive_poc.checks.accepting import Accept, accepted, checked_reasons
 from adaptive_poc.checks.level import could_turn, own_level
 from adaptive_poc.core import checks
-from adaptive_poc.core.concerns import with_codes
 from adaptive_poc.files.design_file import read_design, read_design_and_plan
 from adaptive_poc.files.interim_file import read_interim
 from adaptive_poc.files.trial.data import TrialData, read_trial
@@ -75,7 +74,7 @@ def analyse(
     design = design if isinstance(design, Design) else read_design(design)
     data = data if isinstance(data, TrialData) else read_trial(data, design, look)
     result = analyse_look(data, design, None if interim is None else read_interim(interim), look)
-    result = result.warned(with_codes(data.warnings, data.serious_warnings, data.checks))
+    result = result.warned(data.checks)
     if could_turn(result):  # a report always gives the level, which takes a second or two
         result = result.warned(own_level(result))
     return accepted(result, reasons)

@@ -93,10 +93,10 @@ def test_files_fit_nothing_and_start_no_simulation():
 
 
 def test_every_warning_is_made_in_the_checks():
-    makers = re.compile(r"\b(Finding|Concern|codes\.[A-Z_0-9]+)\(")
+    makers = re.compile(r"\b(Finding|codes\.[A-Z_0-9]+)\(")
     making = {path for path in SOURCES if makers.search(path.read_text(encoding="utf-8"))}
     elsewhere = {path.name for path in making if path.parent.name != "checks"}
-    assert elsewhere == {"concerns.py", "result.py"}  # for a warning that a user's program adds
+    assert elsewhere == {"result.py"}  # in the example of a warning that a user adds
 
 
 def test_reports_compute_no_statistics():

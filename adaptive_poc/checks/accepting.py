@@ -6,7 +6,6 @@ from dataclasses import replace
 from adaptive_poc.checks import codes
 from adaptive_poc.core import checks
 from adaptive_poc.core.checks import InputError, quoted
-from adaptive_poc.core.concerns import OTHER
 from adaptive_poc.trials.result import TrialResult
 
 # Reasons by code, as a mapping or as pairs. One alone may be written "CODE REASON".
@@ -26,7 +25,7 @@ def checked_reasons(accept: Accept) -> dict[str, str]:
         raise InputError(f"accept must give a reason for each code, not {quoted(accept)}") from None
     reasons: dict[str, str] = {}
     for code, reason in pairs:
-        checks.known("warning code", [str(code)], [*codes.CHECKS, OTHER])
+        checks.known("warning code", [str(code)], codes.CHECKS)
         if not (isinstance(reason, str) and reason.split()):
             raise InputError(f"give a reason for accepting {code}; it is shown in the report")
         if code in reasons:

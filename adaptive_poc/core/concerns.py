@@ -1,23 +1,14 @@
 """A warning about a trial, and how much evidence a serious one needs."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 RARE = 0.0005  # the one-sided p-value at which the data count as contradicting the design
-OTHER = "other"  # the code of a warning that a user's program adds
-
-
-class Concern(NamedTuple):
-    """A warning without a code. A serious one puts the result itself in doubt."""
-
-    text: str
-    serious: bool = False
 
 
 @dataclass(frozen=True)
 class Finding:
-    """What a check found. It unpacks as a ``Concern`` does.
+    """What a check found.
 
     Attributes
     ----------
@@ -44,9 +35,6 @@ class Finding:
     text: str
     accepted: str | None = None
 
-    def __iter__(self) -> Iterator[str | bool]:
-        return iter((self.text, self.serious))
-
     def __str__(self) -> str:
         return f"{self.text} [{self.code}]"
 
@@ -59,18 +47,17 @@ class Finding:
 Findings = Iterator[Finding]
 
 
-def as_finding(warning: Finding | Concern) -> Finding:
-    """A warning with its code, or else with ``OTHER``."""
-    if isinstance(warning, Finding):
-        return warning
-    text, serious = warning
-    return Finding(OTHER, serious, text)
+class Checked:
+    """Something that has been checked, and so has warnings."""
 
+    checks: tuple[Finding, ...]
 
-def with_codes(
-    warnings: Iterable[str], serious: Iterable[str], checks: Iterable[Finding]
-) -> tuple[Finding, ...]:
-    """A finding for each warning, even one that a program has put straight into the lists."""
-    known, grave = {finding.text: finding for finding in checks}, list(serious)
-    texts = dict.fromkeys([*warnings, *grave])
-    return tuple(known.get(text) or Finding(OTHER, text in grave, text) for text in texts)
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The texts of all the ``checks``."""
+        return tuple(finding.text for finding in self.checks)
+
+    @property
+    def serious_warnings(self) -> tuple[str, ...]:
+        """The texts of the serious ``checks``, accepted or not."""
+        return tuple(finding.text for finding in self.checks if finding.serious)

@@ -26,10 +26,6 @@ class Scale(NamedTuple):
     is_ratio: bool
     from_model: bool = False
 
-    def as_effect(self, difference: Array) -> Array:
-        """A difference on the scale of the analysis, as it is reported."""
-        return np.exp(difference) if self.is_ratio else difference
-
     def reported(self, benefit: Any, sign: int) -> Any:
         """A benefit as it is reported. A ratio keeps the response's own direction."""
         return np.exp(sign * benefit) if self.is_ratio else benefit

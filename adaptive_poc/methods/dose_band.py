@@ -54,8 +54,6 @@ class DoseIntervals(Summarised):
         or without such an effect.
     level : float
         The nominal two-sided level, 1 - 2 alpha.
-    replications, seed : int
-        Always 0, since nothing is simulated. Programs for release 0.2.0 may read them.
 
     Examples
     --------
@@ -73,8 +71,6 @@ class DoseIntervals(Summarised):
     upper: Array
     target_dose: tuple[Array, Array]
     level: float
-    replications: int = 0
-    seed: int = 0
 
     def summary(self) -> str:
         if self.lower.ndim > 1:

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from adaptive_poc.api import analyse, plan
 from adaptive_poc.checks.accepting import Accept
-from adaptive_poc.core.checks import InputError, choice
+from adaptive_poc.core.checks import InputError
 from adaptive_poc.files import shipped
 from adaptive_poc.files.design_file import read_design
 from adaptive_poc.files.keeping import write_results
@@ -77,37 +77,6 @@ def _publish(
 
 
 @threadpool_limits.wrap(1)  # the matrices are so small that more threads only wait
-def _trial_page(
-    data: str | Path | pd.DataFrame,
-    design: str | Path | Design,
-    page: Path,
-    title: str,
-    interim: str | Path | Mapping[str, Any] | None,
-    accept: Accept,
-    look: str | None,
-) -> TrialResult:
-    sources = _files_among(data, design, interim)
-    check_destinations([page, page.with_name("results.json")], sources)
-    design = design if isinstance(design, Design) else read_design(design)
-    read = read_trial(data, design, look)
-    result = analyse(read, design, interim, accept, look)
-    sources += _files_among(design.columns.stage_file)
-    _publish(TrialReport(result, read), page, title, sources)
-    return result
-
-
-@threadpool_limits.wrap(1)
-def _plan_page(
-    design: str | Path | Design, page: Path, title: str, assumptions: Mapping[str, Any]
-) -> Plan:
-    sources = _files_among(design)
-    check_destinations([page], sources)
-    _start_trackers()
-    found = plan(design, **{"progress": sys.stderr.isatty(), **assumptions})
-    _publish(PlanReport(found, *sources), page, title, sources)
-    return found
-
-
 def write_report(
     data: str | Path | pd.DataFrame,
     design: str | Path | Design,
@@ -150,9 +119,17 @@ def write_report(
     """
     check_folder(Path(out))
     page = Path(out, "report.html")
-    return _trial_page(data, design, page, "Trial report", interim, accept, look)
+    sources = _files_among(data, design, interim)
+    check_destinations([page, page.with_name("results.json")], sources)
+    design = design if isinstance(design, Design) else read_design(design)
+    read = read_trial(data, design, look)
+    result = analyse(read, design, interim, accept, look)
+    sources += _files_among(design.columns.stage_file)
+    _publish(TrialReport(result, read), page, "Trial report", sources)
+    return result
 
 
+@threadpool_limits.wrap(1)
 def write_plan(design: str | Path | Design, out: str | Path, **assumptions: Any) -> Plan:
     """Do what ``adaptive-poc plan`` does: write a design's plan, and print its headline.
 
@@ -185,19 +162,11 @@ def write_plan(design: str | Path | Design, out: str | Path, **assumptions: Any)
     The target is a power of 0.8...
     """
     check_folder(Path(out))
-    return _plan_page(design, Path(out, "plan.html"), "Trial plan", assumptions)
-
-
-def report(
-    name: str, inputs: Mapping[str, Path], parameters: Mapping[str, Any], page: Path, title: str
-) -> None:
-    """One of ``TASKS`` as a page of any name, as programs for earlier releases ask for it."""
-    design = inputs.get("design_file") or shipped("data", "example_design.toml")
-    if choice("task", name, TASKS) == "plan_trial":
-        _plan_page(design, page, title, parameters)
-        return
-    if "data_file" in inputs and "design_file" not in inputs:
-        raise InputError("design_file must name the design of the trial in data_file")
-    data = inputs.get("data_file") or shipped("data", "example_trial.csv")
-    interim, accept = inputs.get("interim_file"), parameters.get("accept")
-    _trial_page(data, design, page, title, interim, accept, parameters.get("look"))
+    page = Path(out, "plan.html")
+    sources = _files_among(design)
+    check_destinations([page], sources)
+    _start_trackers()
+    assumptions.setdefault("progress", sys.stderr.isatty())
+    found = plan(design, **assumptions)
+    _publish(PlanReport(found, *sources), page, "Trial plan", sources)
+    return found

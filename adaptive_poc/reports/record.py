@@ -113,7 +113,8 @@ def _curve_record(
         "target_dose": result.target_dose,
     }
     if intervals:
-        record["intervals"] = {k: v for k, v in vars(intervals).items() if k != "doses"}
+        limits = {k: v for k, v in vars(intervals).items() if k != "doses"}
+        record["intervals"] = limits | {"replications": 0, "seed": 0}  # stored records have these
     return record
 
 

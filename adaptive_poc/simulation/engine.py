@@ -155,7 +155,7 @@ class Simulation(Summarised):
     outcomes: tuple[Any, ...]
     replications: int
     joint: Array
-    totals: Array | None = None
+    totals: Array
 
     @cached_property
     def _index(self) -> pd.MultiIndex:
@@ -192,8 +192,7 @@ class Simulation(Summarised):
         w = np.zeros(len(self.outcomes))
         for outcome, weight in weights.items():
             w[self.outcomes.index(outcome)] = weight
-        totals = self.joint.diagonal(0, 1, 2) if self.totals is None else self.totals
-        mean = totals @ w / self.replications
+        mean = self.totals @ w / self.replications
         variance = np.maximum(w @ self.joint @ w / self.replications - mean**2, 0)
         columns = {"rate": mean, "mc_se": np.sqrt(variance / self.replications)}
         return pd.DataFrame(columns, self._index.copy())
@@ -311,8 +310,8 @@ def part_of(study: Simulation, outcomes: Iterable[Any]) -> Simulation:
     """The same simulation, with only some of its outcomes."""
     outcomes = tuple(outcomes)
     own = [study.outcomes.index(outcome) for outcome in outcomes]
-    totals = None if study.totals is None else study.totals[:, own]
-    return replace(study, outcomes=outcomes, joint=study.joint[:, own][:, :, own], totals=totals)
+    joint = study.joint[:, own][:, :, own]
+    return replace(study, outcomes=outcomes, joint=joint, totals=study.totals[:, own])
 
 
 def average(estimates: pd.DataFrame, by: str | list[str]) -> pd.DataFrame:

@@ -66,13 +66,3 @@ def has_worse_dose(rule: Interim, stage2: Stage | None) -> Array:
         return in_stage(rule.stage1)
     was_run = ~rule.crosses if rule.stage1.means.ndim > 1 else True
     return in_stage(rule.stage1) | (in_stage(stage2) & was_run)
-
-
-def rests_on_harm(
-    rule: Interim, stage2: Stage | None = None, contrasts2: Array | None = None
-) -> Array:
-    """For trials with a signal: whether it is no benefit, while a dose did worse than placebo.
-
-    ``contrasts2`` is not used. Programs for earlier releases may give it.
-    """
-    return ~shows_benefit(rule, stage2) & has_worse_dose(rule, stage2)

@@ -10,7 +10,7 @@ def why_no_intervals(result: TrialResult) -> str | None:
     return "the trial has no dose-response curve" if result.dose_response is None else None
 
 
-def dose_intervals(result: TrialResult, replications: int = 0, seed: int = 0) -> DoseIntervals:
+def dose_intervals(result: TrialResult) -> DoseIntervals:
     """A band for a finished trial's curve, and an approximate interval for its target dose.
 
     They use both stages as they were run. At each dose studied the band holds that dose's limits.
@@ -21,8 +21,6 @@ def dose_intervals(result: TrialResult, replications: int = 0, seed: int = 0) ->
     ----------
     result : TrialResult
         What ``analyse`` returned.
-    replications, seed : int
-        Not used, since nothing is simulated. Programs for release 0.2.0 may give them.
 
     Returns
     -------

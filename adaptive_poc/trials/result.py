@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from adaptive_poc.core.concerns import Concern, Finding, as_finding, with_codes
+from adaptive_poc.core.concerns import Checked, Finding
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Groups, Stage
 from adaptive_poc.core.summary import Summarised, fixed
@@ -121,7 +121,7 @@ class Efficacy:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TrialResult(Summarised):
+class TrialResult(Checked, Summarised):
     """Everything that the analysis of a trial finds.
 
     Stages, fits and contrasts here are for responses multiplied by ``design.sign``, so larger is
@@ -148,8 +148,6 @@ class TrialResult(Summarised):
         The reason for each test that was not computed.
     agmct : dict
         The overall tests, by ``(within, across)``.
-    warnings, serious_warnings : tuple of str
-        All the warnings, and those among them that put the result itself in doubt.
     rule : Interim
         The interim rule, applied to this Stage 1.
     dose_claims : DoseClaims
@@ -193,8 +191,6 @@ class TrialResult(Summarised):
     gmct2: GMCTResult | None
     agmct: dict[tuple[str, str], Combination]
     amct: dict[str, AMCTResult]
-    warnings: tuple[str, ...] = ()
-    serious_warnings: tuple[str, ...] = ()
     rule: Interim | None = None
     dose_claims: DoseClaims | None = None
     dose_response: DoseResponse | None = None
@@ -204,10 +200,6 @@ class TrialResult(Summarised):
     trail: Trail | None = None
     checks: tuple[Finding, ...] = ()
     benefit: bool | None = None
-
-    def __post_init__(self) -> None:
-        found = with_codes(self.warnings, self.serious_warnings, self.checks)
-        object.__setattr__(self, "checks", found)
 
     @property
     def in_doubt(self) -> bool:
@@ -314,12 +306,12 @@ class TrialResult(Summarised):
             curve, effects, design.alpha, design.fraction, design.relevant_benefit, design.sigma
         )
 
-    def warned(self, concerns: Iterable[Concern | Finding]) -> "TrialResult":
+    def warned(self, findings: Iterable[Finding]) -> "TrialResult":
         """The result with further warnings. The serious ones come first.
 
         Parameters
         ----------
-        concerns : iterable of Concern
+        findings : iterable of Finding
             The warnings to add.
 
         Returns
@@ -330,18 +322,16 @@ class TrialResult(Summarised):
         Examples
         --------
         >>> from adaptive_poc import Design, Model, Stage, analyse_stages
-        >>> from adaptive_poc.core.concerns import Concern
+        >>> from adaptive_poc.core.concerns import Finding
         >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
         >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
         >>> result = analyse_stages(design, stage1)
-        >>> result.warned([Concern("Site 3 was unblinded.", serious=True)]).serious_warnings
+        >>> result.warned([Finding("unblinded", True, "Site 3 was unblinded.")]).serious_warnings
         ('Site 3 was unblinded.',)
         """
-        new = [as_finding(concern) for concern in concerns]
-        serious = (*self.serious_warnings, *(finding.text for finding in new if finding.serious))
-        warnings = dict.fromkeys((*serious, *self.warnings, *(finding.text for finding in new)))
-        checks = (*self.checks, *new)
-        return replace(self, warnings=tuple(warnings), serious_warnings=serious, checks=checks)
+        distinct = {finding.text: finding for finding in (*self.checks, *findings)}
+        serious_first = sorted(distinct.values(), key=lambda finding: not finding.serious)
+        return replace(self, checks=tuple(serious_first))
 
     def summary(self) -> str:
         lines = [f"Serious warning: {finding}" for finding in self.checks if finding.is_open]

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from adaptive_poc.trials.warnings import is_too_small
 
 from adaptive_poc import Design, InputError, Model, Scenario, read_trial
 from adaptive_poc.endpoints.registry import ENDPOINTS
@@ -79,24 +78,6 @@ def test_random_stages_have_their_law(endpoint, direction):
     assert np.abs(z.std(0) - 1).max() < 4 / np.sqrt(2 * count)
     stated = stage.sd[:, None] / np.sqrt(stage.weights)
     np.testing.assert_allclose(stated.mean(0), error, rtol=0.01)
-
-
-@pytest.mark.parametrize(
-    ("design", "rate", "patients", "exposure", "reason"),
-    [
-        (TWO, 0.01, 3, 1, None),
-        (BINARY, 0.25, 20, 1, None),
-        (BINARY, 0.25, 19, 1, "5 events"),
-        (BINARY, 0.75, 19, 1, "5 events"),
-        (COUNT, 9, 20, 1, None),
-        (COUNT, 9, 19, 1, "20 patients"),
-        (COUNT, 0.125, 20, 2, None),
-        (COUNT, 0.25, 20, 0.9, "5 events"),
-    ],
-)
-def test_the_released_rules_of_thumb(design, rate, patients, exposure, reason):
-    found = is_too_small(design, rate, patients, exposure)
-    assert reason in found if reason else found is None
 
 
 @pytest.mark.parametrize(

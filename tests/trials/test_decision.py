@@ -10,7 +10,7 @@ from scipy.stats import chi2, norm
 import adaptive_poc.trials.decision
 from adaptive_poc import Design, InputError, Model, Primary, Scenario, Stage, analyse_stages
 from adaptive_poc.simulation.procedures import primary_procedures
-from adaptive_poc.trials.harm import rests_on_harm
+from adaptive_poc.trials.harm import shows_benefit
 
 TWO = Design([0, 1], [Model("linear")], n_stage1=40, n_stage2=120, alpha=0.025, sigma=2)
 
@@ -60,7 +60,7 @@ def test_a_trial_a_batch_and_the_harm_check_share_the_decision(monkeypatch):
         result = analyse_stages(design, stage, stage)
         trials = Scenario("flat", [0, 0, 0], 1, 60, 60).trials(design, 50, seed=1)
         batch = primary_procedures(design)[0](trials)
-        harm = rests_on_harm(result.rule, stage, result.actual.contrasts)
+        harm = not shows_benefit(result.rule, stage)
         return result.reject, batch.all(), harm
 
     assert verdicts() == (False, False, True)

@@ -27,7 +27,7 @@ from adaptive_poc.core.stage import oriented
 from adaptive_poc.methods.combination import ACROSS, CombinationRule, required_score
 from adaptive_poc.simulation.procedures import primary_procedures
 from adaptive_poc.simulation.sample_size import patients
-from adaptive_poc.trials.harm import rests_on_harm
+from adaptive_poc.trials.harm import has_worse_dose, shows_benefit
 from adaptive_poc.trials.interim import Interim
 
 RPACT = pd.read_csv(Path(__file__).parents[1] / "reference" / "rpact.csv", dtype={"stop": str})
@@ -207,7 +207,7 @@ def test_a_batch_is_decided_as_its_trials_are(endpoint, test, direction, across)
     means = {"normal": rise, "binary": expit(2 * rise), "count": 3 * np.exp(rise)}[endpoint]
     trials = Scenario("rise", means, 1, 60, 60, dispersion=0.5).trials(design, 16, seed=1)
     rule, rejects = trials.interim, primary_procedures(design)[0](trials)
-    harm = rejects & rests_on_harm(rule, trials.stage2, trials.contrasts2)
+    harm = rejects & ~shows_benefit(rule, trials.stage2) & has_worse_dose(rule, trials.stage2)
     assert rule.crosses.any()
     assert not rule.stop.all()
     for i in range(trials.count):

@@ -9,7 +9,7 @@ import pandas as pd
 from adaptive_poc.checks.reading import reading_checks
 from adaptive_poc.core.checks import InputError, key
 from adaptive_poc.core.columns import Columns
-from adaptive_poc.core.concerns import Finding, with_codes
+from adaptive_poc.core.concerns import Checked, Finding
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.core.summary import Summarised
@@ -35,7 +35,7 @@ from adaptive_poc.trials.words import describe
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TrialData(Summarised):
+class TrialData(Checked, Summarised):
     """What a data file holds.
 
     Attributes
@@ -52,8 +52,6 @@ class TrialData(Summarised):
         The design's unit, or else the one that the doses are written with.
     name, sha256 : str
         The file's name and checksum.
-    warnings, serious_warnings : tuple of str
-        All that should be said of the data, and what of it puts the result in doubt.
     rows : mapping
         How many rows were ``read``, and of those ``filtered_out``, ``excluded``, ``missing`` and
         ``analysed``.
@@ -86,8 +84,6 @@ class TrialData(Summarised):
     dose_unit: str | None
     name: str
     sha256: str
-    warnings: tuple[str, ...]
-    serious_warnings: tuple[str, ...] = ()
     rows: Mapping[str, int] = field(default_factory=dict)
     stage_file: Mapping[str, str] = field(default_factory=dict)
     reading: Interpretation = field(default_factory=Interpretation)
@@ -100,8 +96,7 @@ class TrialData(Summarised):
         stages = [stage for stage in (self.stage1, self.stage2) if stage and stage.counted]
         lines = [f"Stage {number}: {describe(stage)}" for number, stage in enumerate(stages, 1)]
         lines += [in_a_line(self.reading)] if self.reading.columns else []
-        found = with_codes(self.warnings, self.serious_warnings, self.checks)
-        return "\n".join([f"Rows of {self.name}: {counts}", *lines, *map(str, found)])
+        return "\n".join([f"Rows of {self.name}: {counts}", *lines, *map(str, self.checks)])
 
 
 def without_dropped(data: TrialData, stage2: Stage | None) -> TrialData:
@@ -225,8 +220,6 @@ def read_trial(
         dose_unit=reading.dose_unit,
         name=table.name,
         sha256=table.sha256,
-        warnings=tuple(finding.text for finding in found),
-        serious_warnings=tuple(finding.text for finding in found if finding.serious),
         rows=reading.rows,
         stage_file=reading.stage_file,
         reading=reading.interpretation(table),
