@@ -26,7 +26,7 @@ dependencies:
   - pandas>=2.2
   - psutil>=5.9
   - pygments>=2.17
-  - statsmodels>=0.14.4
+  - statsmodels>=0.14.5
   - threadpoolctl>=3.5
   - tqdm>=4.66
   # The tests
