@@ -43,6 +43,10 @@ class _Renderer(IPythonRenderer):
 
 
 class _Exporter(HTMLExporter):
+    def get_template_names(self) -> list[str]:
+        """None of nbconvert's own, which it cannot find after ``pip install --prefix``."""
+        return []
+
     def default_filters(self) -> Iterator[tuple[str, Any]]:
         yield from super().default_filters()
         yield "prose", MarkdownWithMath(_Renderer(escape=False)).render
@@ -64,7 +68,6 @@ def page(
     """One page. ``pages`` maps the names of those beside it to their labels in the menu."""
     exporter = _Exporter(
         raw_template=Path(__file__).with_name("page.html.j2").read_text(encoding="utf-8"),
-        template_name="base",
         exclude_input=not code,
     )
     body = _relink(exporter.from_notebook_node(notebook)[0], pages or {})
