@@ -4,7 +4,6 @@ import logging
 import os
 import subprocess
 import sys
-import time
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -16,27 +15,20 @@ import papermill
 import psutil
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
-from nbclient.exceptions import DeadKernelError
+from nbclient.exceptions import CellTimeoutError
 from nbformat import NotebookNode
 
 from adaptive_poc.core.checks import InputError, RunError
 from adaptive_poc.files import shipped
 
-_JOB = "ADAPTIVE_POC_JOB"  # in the environment of a kernel, and so of every worker that it starts
-_PATIENCE, _GLANCE = 10, 0.02  # seconds: how long to wait for a killed process, and between looks
+_PATIENCE = 60  # seconds to wait for a finished cell's output
+_KILLED = -9  # the status of a process that the system ends for want of memory
 _SETTINGS = [
     "--HistoryManager.enabled=False",
     "--InteractiveShellApp.exec_PYTHONSTARTUP=False",
 ]
 
 logging.getLogger("papermill").addHandler(logging.NullHandler())  # we report its errors ourselves
-
-
-class _ThisPython(AsyncKernelManager):
-    """A kernel in the running interpreter, whatever other kernels the user has registered."""
-
-    def _kernel_spec_manager_default(self) -> KernelSpecManager:
-        return KernelSpecManager(kernel_dirs=[])
 
 
 def source(name: str) -> Path:
@@ -53,49 +45,47 @@ def parameter_names(name: str) -> list[str]:
     return list(papermill.inspect_notebook(_read(name)))
 
 
-def _kernel_in(profile: str) -> type[AsyncKernelManager]:
-    """A kernel with an empty IPython profile, so that no start-up file of the user's runs."""
+def _kernel_in(profile: str, statuses: list[int | None]) -> type[AsyncKernelManager]:
+    """A kernel with an empty IPython profile. If it dies, its status is added to ``statuses``."""
 
-    class Kernel(_ThisPython):
+    class Kernel(AsyncKernelManager):
+        def _kernel_spec_manager_default(self) -> KernelSpecManager:
+            return KernelSpecManager(kernel_dirs=[])  # this Python, whatever the user registered
+
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
             self.connection_file = os.path.join(profile, "kernel.json")
-            options["env"] = os.environ | {"IPYTHONDIR": profile, _JOB: profile}
-            # A cell's output and errors come by message. The process's own stream has only
-            # remarks about shutting down.
+            options["env"] = os.environ | {"IPYTHONDIR": profile}
+            # A cell's output and errors come by message, and not by this stream.
             await super().start_kernel(**options, stderr=subprocess.DEVNULL)
 
         async def shutdown_kernel(self, now: bool = False, restart: bool = False) -> None:  # type: ignore[override]
-            await super().shutdown_kernel(now=True)  # idle workers would draw it out by seconds
+            pid = self.provisioner.pid  # type: ignore[union-attr]
+            with suppress(psutil.Error):  # on Windows, ending a process spares its children
+                for worker in psutil.Process(pid).children(recursive=True):
+                    worker.kill()
+            await super().shutdown_kernel(now=True)
+
+        async def cleanup_resources(self, restart: bool = False) -> None:  # type: ignore[override]
+            if self.provisioner and self.has_kernel:
+                statuses.append(await self.provisioner.poll())
+                await self.provisioner.kill()  # its process group: a dead kernel leaves workers
+            await super().cleanup_resources(restart)
 
     return Kernel
 
 
-def _stop_processes(job: str) -> None:
-    """End the workers that a kernel left, even if it died and they are no longer its children.
-
-    Wait for them too: on Windows a process holds its folder until it is gone.
-    """
-    killed = []
-    for process in psutil.process_iter():
-        with suppress(psutil.Error):
-            if process.environ().get(_JOB) == job:
-                process.kill()
-                killed.append(process)
-    deadline = time.monotonic() + _PATIENCE
-    while any(map(_is_alive, killed)) and time.monotonic() < deadline:
-        time.sleep(_GLANCE)
-
-
-def _is_alive(process: psutil.Process) -> bool:
-    """A zombie holds nothing, and in a container no one may ever collect it."""
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.Error:
-        return False
+def _cause(error: Exception, statuses: list[int | None]) -> str:
+    if _KILLED in statuses:
+        return "died on signal 9; is memory short?"
+    if statuses:
+        return f"died with status {statuses[0]}."
+    first_line = str(error).partition("\n")[0]
+    return f"failed: {first_line.rstrip('.')}."
 
 
 def execute(name: str, parameters: Mapping[str, Any], folder: Path) -> NotebookNode:
     """Run a notebook in a folder. The result has no timestamps, and no trace of this machine."""
+    statuses: list[int | None] = []
     with TemporaryDirectory(ignore_cleanup_errors=True) as profile:
         try:
             notebook = papermill.execute_notebook(
@@ -105,18 +95,17 @@ def execute(name: str, parameters: Mapping[str, Any], folder: Path) -> NotebookN
                 progress_bar=False,
                 stderr_file=sys.stderr if sys.stderr.isatty() else None,  # for the progress bars
                 resources={"metadata": {"path": str(folder)}},
-                kernel_manager_class=_kernel_in(profile),
+                kernel_manager_class=_kernel_in(profile, statuses),
                 extra_arguments=_SETTINGS,
+                iopub_timeout=_PATIENCE,
             )
-        except DeadKernelError:
-            raise RunError(f"the process running {name} died; is memory short?") from None
+        except (RuntimeError, CellTimeoutError) as error:
+            raise RunError(f"the process running {name} {_cause(error, statuses)}") from None
         except papermill.PapermillExecutionError as error:
             for kind in (InputError, RunError, KeyboardInterrupt):
                 if error.ename == kind.__name__:
                     raise kind(error.evalue) from None
             raise
-        finally:
-            _stop_processes(profile)
     return _plain(notebook)
 
 
