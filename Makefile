@@ -1,3 +1,22 @@
+# A target reads PYTHON, and the variables that its line of help names. Any other is refused.
+GOALS := $(or $(MAKECMDGOALS),help)
+TYPED := $(foreach .name,$(.VARIABLES),$(if $(filter command line,$(origin $(.name))),$(.name)))
+# Recipes take them from the environment as plain text, and a make within this one takes none.
+$(foreach .name,$(TYPED),$(eval override $(.name) := $$(value $(.name)))$(eval export $(.name)))
+MAKEOVERRIDES :=
+HELP := awk -F ':.*\#\# '
+USAGE := $(foreach goal,$(GOALS),$(shell $(HELP) '$$1 == "$(goal)" {print $$2}' Makefile))
+# A name in lower case is a notebook's parameter, as in "make paper data_file=theirs.csv".
+ifneq ($(filter paper reproduce,$(GOALS)),)
+LOWER_CASE := $(shell printf '%s\n' $(TYPED) | grep '^[[:lower:]]')
+PARAMETERS := $(sort $(LOWER_CASE) $(filter data_file power_file,$(.VARIABLES)))
+endif
+NAMED := $(foreach .name,$(TYPED),$(if $(filter $(.name)=% [$(.name)=%,$(USAGE)),$(.name)))
+UNREAD := $(filter-out PYTHON $(NAMED) $(PARAMETERS),$(TYPED))
+ifneq ($(UNREAD),)
+$(error make $(GOALS) does not read $(UNREAD). $(USAGE))
+endif
+
 PYTHON ?= python3
 # Each target installs only what it needs in .venv: the package, or that and one of its extras.
 VENV := .venv/bin
@@ -15,6 +34,7 @@ FOR_RUNS := $(READY)
 FOR_TESTS := $(READY)-test
 FOR_LAB := $(READY)-lab
 endif
+COMMAND := $(BIN)/python -P -m adaptive_poc.from_make
 NBVAL := --nbval --nbval-current-env --numprocesses 2 --dist loadfile
 # Our own studies take as long as all the other tests together.
 STUDIES := notebooks/0[6-9]_*.ipynb
@@ -23,39 +43,29 @@ ifndef DATA
 DATA := data/example_trial.csv
 DESIGN ?= data/example_design.toml
 endif
-# Recipes read these from the environment, so that spaces and quotes in file names are safe.
-export DATA DESIGN INTERIM OUT
-
-# A name in lower case is a notebook's parameter, as in "make paper data_file=theirs.csv".
-TYPED := $(foreach name,$(.VARIABLES),$(if $(filter command line,$(origin $(name))),$(name)))
-typed_like = $(shell printf '%s\n' $(TYPED) | grep -E '$(1)')
-PARAMETERS := $(sort $(call typed_like,^[[:lower:]]) $(filter data_file power_file,$(.VARIABLES)))
-ifdef PARAMETERS
-RESULTS := $(foreach name,$(PARAMETERS),-p $(name) "$$$(name)") --out "$${OUT:-build/review}"
-else
+export DATA DESIGN
+ifeq ($(PARAMETERS)$(value OUT),)
 RESULTS := --out build --update .
-endif
-# Left unread, a misnamed file would let a verdict on our data pass for one on the reviewer's.
-ifeq ($(filter-out paper reproduce,$(or $(MAKECMDGOALS),help)),)
-MISNAMED := $(call typed_like,^(DATA|POWER|LOGISTIC)) $(if $(filter -p,$(ARGS)),ARGS)
-ifneq ($(strip $(MISNAMED)),)
-$(error $(strip $(MISNAMED)) is not read here; write a parameter as in data_file=theirs.csv)
-endif
+else
+RESULTS := $(foreach .name,$(PARAMETERS),-p $(.name) "$$$(.name)") --out "$${OUT:-build/review}"
 endif
 
-.PHONY: help reproduce paper test test-full refresh lab analyse plan lint crosscheck benchmark seeds lock wheels clean
+.PHONY: help reproduce paper test test-paper test-full refresh lab analyse plan lint crosscheck benchmark seeds lock wheels clean
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-11s %s\n", $$1, $$2}' Makefile
+	@$(HELP) '/^[a-z-]+:.*## / {printf "  make %-11s %s\n", $$1, $$2}' Makefile
 
-reproduce: $(FOR_RUNS) ## Recompute the paper and our own studies; read them at build/index.html
-	$(BIN)/adaptive-poc reproduce $(RESULTS)
+reproduce: $(FOR_RUNS) ## Recompute the paper and our own studies; read them at build/index.html [OUT=folder] [data_file=file] [power_file=file]
+	ARGS= $(COMMAND) reproduce $(RESULTS)
 
-paper: $(FOR_RUNS) ## Recompute the paper alone: notebooks 01 to 05 [data_file=file] [power_file=file] [logistic_scale=0.09]
-	$(BIN)/adaptive-poc reproduce 05 $(RESULTS)
+paper: $(FOR_RUNS) ## Recompute the paper alone: notebooks 01 to 05 [OUT=folder] [data_file=file] [power_file=file] [logistic_scale=0.09]
+	ARGS= $(COMMAND) reproduce 05 $(RESULTS)
 
 test: $(FOR_TESTS) ## Run the tests, and check the paper's stored outputs with nbval
 	$(BIN)/pytest $(NBVAL) --ignore-glob '$(STUDIES)'
+
+test-paper: $(FOR_TESTS) ## Run the compendium's tests alone, and nbval on notebooks 01 to 05
+	$(BIN)/pytest $(NBVAL) analysis tests/paper notebooks/0[1-5]_*.ipynb
 
 test-full: $(FOR_TESTS) ## Run the slowest tests at their full sizes, and nbval on our own studies
 	$(BIN)/pytest -m full --numprocesses 2 tests
@@ -68,10 +78,10 @@ lab: $(FOR_LAB) ## Open the notebooks in JupyterLab
 	$(BIN)/jupyter lab notebooks
 
 analyse: $(FOR_RUNS) ## Report on a trial: DATA=file DESIGN=file [INTERIM=results.json] [OUT=folder] [ARGS='--look interim --accept CODE "reason"']
-	@$(BIN)/adaptive-poc analyse "$$DATA" --design "$${DESIGN:?name the design file of your trial}" --out "$${OUT:-build/analyse}" $${INTERIM:+--interim "$$INTERIM"} $(if $(findstring --accept,$(ARGS))$(findstring --look,$(ARGS)),$(ARGS))
+	@$(COMMAND) analyse "$$DATA" --design "$${DESIGN:?name the design file of your trial}" --out "$${OUT:-build/analyse}" $${INTERIM:+--interim "$$INTERIM"}
 
 plan: $(FOR_RUNS) ## Power and sample size: DESIGN=file [OUT=folder] [ARGS="--sigma 1.5 --effect 0.6"]
-	@$(BIN)/adaptive-poc plan --design "$$DESIGN" --out "$${OUT:-build/plan}" $(ARGS)
+	@$(COMMAND) plan --design "$$DESIGN" --out "$${OUT:-build/plan}"
 
 lint: $(READY)-lint ## Run ruff and mypy
 	$(VENV)/ruff check .
@@ -81,9 +91,9 @@ lint: $(READY)-lint ## Run ruff and mypy
 crosscheck: $(FOR_TESTS) ## Compare with R's mvtnorm, nls, glm, MASS and DoseFinding (needs R)
 	$(BIN)/pytest -m crosscheck -rP tests/crosscheck
 
-benchmark: $(FOR_RUNS) ## Measure speed against R and the last release, and false alarms (needs R)
+benchmark: $(FOR_RUNS) ## Measure speed against R and the last release, and false alarms (needs R) [ARGS=--all]
 	$(BIN)/python benchmarks/run.py
-	$(BIN)/python benchmarks/commands.py $(ARGS)
+	$(BIN)/python benchmarks/commands.py $$ARGS
 	$(BIN)/python benchmarks/false_alarms.py
 
 seeds: $(FOR_RUNS) ## Measure which verdicts on the paper's claims depend on the seed
@@ -104,8 +114,21 @@ wheels: $(READY)-lock ## Check that the pins have wheels for Windows and for bot
 clean: $(if $(wildcard build),$(FOR_RUNS)) ## Remove build/, but for your own files and an interim's record
 	@test ! -e build || $(BIN)/python -m adaptive_poc.files.keeping build
 
+# A .venv runs the files of the checkout that made it, so a copied or renamed one is made afresh.
+MADE_IN := "$$(cat .venv/lib/*/site-packages/*adaptive_poc.pth 2>/dev/null || pwd)"
+STALE := $(shell test $(MADE_IN) -ef . || echo yes)
+# So is one of another version than the PYTHON that was asked for.
+ifneq ($(filter PYTHON,$(TYPED)),)
+STALE += $(shell test ! -e $(READY) || test "$$($(PYTHON) -V)" = "$$($(VENV)/python -V)" || echo yes)
+endif
+ifneq ($(strip $(STALE)),)
+.PHONY: $(READY)
+DISCARD := rm -rf .venv
+endif
+
 $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed; name one with PYTHON=")'
+	$(DISCARD)
 	$(PYTHON) -m venv .venv
 	$(VENV)/python -m pip install --quiet --constraint requirements.txt --editable .
 	@touch $@

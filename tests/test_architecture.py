@@ -16,7 +16,7 @@ LAYERS = [
     *("core", "numerics", "methods", "endpoints", "trials"),
     *("files/formats", "files/trial", "checks", "trials/final", "files/trial/data"),
     *("simulation", "files", "reports", "looks", "api", "reports/jobs"),
-    *("publishing", "cli", "on_demand"),
+    *("publishing", "cli", "from_make", "on_demand"),
 ]
 ROOT = shipped("adaptive_poc")
 SOURCES = [path for path in sorted(ROOT.rglob("*.py")) if not path.match("adaptive_poc/__*__.py")]
