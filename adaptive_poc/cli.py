@@ -3,6 +3,7 @@
 import argparse
 import gc
 import logging
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -36,6 +37,11 @@ _ASSUMPTIONS = {
 }
 
 
+def _path(text: str) -> Path:
+    """A shell leaves the ~ of --out=~/x as it is."""
+    return Path(os.path.expanduser(text))
+
+
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see {self.prog} --help")
@@ -66,14 +72,14 @@ def _parser() -> argparse.ArgumentParser:
         help="set a parameter in each notebook that has it",
     )
     reproduce.add_argument(
-        "--update", type=Path, metavar="CHECKOUT", help="also rewrite its figures and results"
+        "--update", type=_path, metavar="CHECKOUT", help="also rewrite its figures and results"
     )
     analyse.add_argument(
-        "data", type=Path, metavar="DATA", help="CSV, xlsx, SAS, SPSS, Stata or Dataset-JSON"
+        "data", type=_path, metavar="DATA", help="CSV, xlsx, SAS, SPSS, Stata or Dataset-JSON"
     )
     analyse.add_argument(
         "--interim",
-        type=Path,
+        type=_path,
         metavar="RESULTS.json",
         help="the interim analysis's results, to report what has changed since",
     )
@@ -90,37 +96,48 @@ def _parser() -> argparse.ArgumentParser:
         help="interim: Stage 1 alone, whatever the file holds; final: a finished trial",
     )
     for job in (analyse, plan):
-        job.add_argument("--design", type=Path, required=True, metavar="FILE", help="TOML file")
+        job.add_argument("--design", type=_path, required=True, metavar="FILE", help="TOML file")
     for name, meaning in _ASSUMPTIONS.items():
         plan.add_argument(f"--{name.replace('_', '-')}", help=meaning)
     reproduce.add_argument(
-        "--out", type=Path, default=_REVIEW, metavar="DIR", help="output folder (build/review)"
+        "--out", type=_path, default=_REVIEW, metavar="DIR", help="output folder (build/review)"
     )
     for job in (analyse, plan, examples):
-        job.add_argument("--out", type=Path, required=True, metavar="DIR", help="output folder")
+        job.add_argument("--out", type=_path, required=True, metavar="DIR", help="output folder")
     return parser
 
 
-def _paper_jobs() -> ModuleType:
+def _paper_parameters() -> ModuleType:
     """The only import of ``analysis``, a name that many research folders use themselves."""
     found = find_spec("analysis")
-    if not (found and found.origin and Path(found.origin).with_name("paper_check.py").exists()):
+    if not (found and found.origin and Path(found.origin).with_name("claims.py").exists()):
         raise InputError(
             "a module of your own named 'analysis' hides this project's; run the command from "
             "another folder, or take that one off PYTHONPATH"
         )
-    return import_module("analysis.reproduce")
+    return import_module("analysis.parameters")
+
+
+def _run_notebooks(args: argparse.Namespace) -> int:
+    from adaptive_poc.publishing import job  # slow to import, and not needed for a trial
+
+    if args.command == "refresh":
+        job.refresh(args.notebooks)
+        return 0
+    parameters = {name: parameter_value(name, text) for name, text in args.parameter}
+    run = job.Job(args.notebooks, parameters, args.out, args.update)
+    _paper_parameters().checked(parameters)
+    outcomes = run.reproduce()
+    if "Failed" in outcomes:
+        return MISMATCH
+    return INCONCLUSIVE if "Inconclusive" in outcomes else 0
 
 
 def _run(args: argparse.Namespace) -> int:
-    if args.command == "refresh":
-        _paper_jobs().refresh(args.notebooks)
-        return 0
-    check_folder(args.out)
-    if args.command == "reproduce":
-        parameters = {name: parameter_value(name, text) for name, text in args.parameter}
-        outcome = _paper_jobs().recompute(args.notebooks, parameters, args.out, args.update)
-        return {"Not reproduced": MISMATCH, "Inconclusive": INCONCLUSIVE}.get(outcome, 0)
+    if args.command != "refresh":
+        check_folder(args.out)
+    if args.command in ("reproduce", "refresh"):
+        return _run_notebooks(args)
 
     from adaptive_poc.reports import jobs  # slow to import, and not needed for --help
 
@@ -132,8 +149,6 @@ def _run(args: argparse.Namespace) -> int:
     else:
         given = {name: text for name in _ASSUMPTIONS if (text := getattr(args, name)) is not None}
         changes = {name: parameter_value(name, text) for name, text in given.items()}
-        if isinstance(changes.get("target"), float):  # release 0.2.0 took it for an abbreviation
-            changes["target_power"] = changes.pop("target")
         jobs.write_plan(args.design, args.out, **changes)
     return 0
 

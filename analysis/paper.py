@@ -2,25 +2,24 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array, Model
 from adaptive_poc.core.stage import Stage, oriented, summarise
+from adaptive_poc.files import shipped
 from adaptive_poc.simulation.engine import Scenario
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.interim import Interim
 
-if TYPE_CHECKING:
-    from adaptive_poc.trials.result import TrialResult
+# What the paper prints, as text so that its digits are kept. Tables A1 and A2 hold the levels.
+PRINTED = pd.read_csv(shipped("data", "paper_values.csv"), dtype=str, index_col="id").fillna("")
+LEVELS = [key for key in PRINTED.index if key.startswith("type1.")]
 
 DOSES = (0, 0.05, 0.2, 0.6, 1)
-STAGE2_DOSES = (0, 0.2, 0.6)  # as printed: they place the printed values, and no more
 SIGMA = 1.478
 SEEDS = (12345, 54321)  # R's, found by search: they give the example's means and deviations
 REPLICATIONS = 10_000
@@ -35,6 +34,7 @@ PARAMETERS = {
     "seed_stage1": SEEDS[0],
     "seed_stage2": SEEDS[1],
     "delta": 0,
+    "fit": "paper",
     "logistic_scale": None,
     "sample_sizes": list(SIZES),
     "replications": REPLICATIONS,
@@ -117,38 +117,30 @@ def r_normals(seed: int, count: int) -> Array:
 
 
 def example_stage(
-    stage: int, doses: Sequence[float] | Array, n: Array, seed: int, sigma: float = SIGMA
+    stage: int, doses: Array, n: Array, seed: int, sigma: float = SIGMA, means: Array | None = None
 ) -> pd.DataFrame:
     """One stage of the numerical example: the draws fill a patients-by-doses table row by row."""
     errors = r_normals(seed, int(n.max()) * len(doses)).reshape(-1, len(doses))
-    responses = (true_means("emax_2", doses) + sigma * errors).T
+    means = true_means("emax_2", doses) if means is None else means
+    responses = (means + sigma * errors).T
     enrolled = np.arange(n.max()) < n[:, None]
     dose = np.repeat(np.asarray(doses, dtype=float), n)
     return pd.DataFrame({"stage": stage, "dose": dose, "response": responses[enrolled]})
 
 
-def stage_of(patients: pd.DataFrame, number: int) -> Stage:
-    """The sufficient statistics of one stage of some patients."""
-    rows = patients[patients.stage == number]
-    return summarise(rows.dose, rows.response)
+def stages(patients: pd.DataFrame) -> list[Stage]:
+    """The sufficient statistics of each stage of some patients."""
+    return [summarise(rows.dose, rows.response) for _, rows in patients.groupby("stage")]
 
 
-def example_data(design: Design, seeds: tuple[int, int], sigma: float = SIGMA) -> pd.DataFrame:
-    """The patients of both stages, regenerated. Stage 2 has the doses that the rule keeps."""
-    first = example_stage(1, design.doses, design.equal_groups(design.n_stage1).n, seeds[0], sigma)
-    rule = Interim(design, oriented(stage_of(first, 1), design.sign))
-    if rule.stop:
-        raise InputError("this example stops for futility; choose another seed_stage1 or delta")
-    groups = rule.groups().studied()
+def example_data(
+    design: Design, seeds: tuple[int, int] = SEEDS, sigma: float = SIGMA
+) -> pd.DataFrame:
+    """The patients, regenerated. Stage 2 has the doses that the rule keeps, or all after a stop."""
+    groups = design.equal_groups(design.n_stage1)
+    first = example_stage(1, groups.doses, groups.n, seeds[0], sigma)
+    groups = Interim(design, oriented(stages(first)[0], design.sign)).groups().studied()
     return pd.concat([first, example_stage(2, groups.doses, groups.n, seeds[1], sigma)])
-
-
-def example(design: Design, seeds: tuple[int, int], sigma: float = SIGMA) -> "TrialResult":
-    """The numerical example as the trial tool analyses it, for our own studies."""
-    from adaptive_poc.trials.final import analyse_stages  # notebooks 01 to 05 do without it
-
-    patients = example_data(design, seeds, sigma)
-    return analyse_stages(design, stage_of(patients, 1), stage_of(patients, 2))
 
 
 def scenarios(truths: Iterable[str], sizes: Sequence[int], sigma: float = SIGMA) -> list[Scenario]:

@@ -1,79 +1,53 @@
-"""The parameters of notebooks 01 to 09, checked alike in a notebook and on the command line."""
+"""The notebooks' parameters, checked alike in a notebook and on the command line."""
 
-from collections.abc import Callable, Mapping
-from functools import partial
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
 from adaptive_poc.core import checks
-from adaptive_poc.methods.adaptation import check_delta
+from adaptive_poc.methods.adaptation import FIT_POLICIES, check_delta
 from adaptive_poc.publishing.parameters import parameter_value
 from adaptive_poc.simulation.engine import check_workers
-from analysis.paper import PARAMETERS
+from analysis import paper, reviewer
 
-_size = partial(checks.whole, least=6, most=100_000)
-_seed = partial(checks.whole, least=0, most=2**31 - 1)
-_replications = partial(checks.whole, least=10)
-
-
-def _sizes(name: str, value: Any) -> list[int]:
-    sizes = [_size(f"each of {name}", size) for size in checks.sequence(name, value, 1, 20)]
-    if len(set(sizes)) < len(sizes):
-        raise checks.InputError(f"{name} must not repeat a size")
-    return sizes
-
-
-def _file(name: str, value: Any) -> str | None:
-    if value is None:
-        return None
-    if not (isinstance(value, str | Path) and str(value).strip()):
-        raise checks.InputError(f"{name} must be a file's name, not {checks.quoted(value)}")
-    return str(value)
-
-
-def _scale(name: str, value: Any) -> float | None:
-    return None if value is None else checks.number(name, value, above=0.001, below=100)
-
-
-FILES = ("data_file", "power_file")  # a reviewer's
-_CHECKS: dict[str, Callable[[str, Any], Any]] = {
-    "alpha": partial(checks.number, above=0, below=0.5),
-    "sigma": partial(checks.number, above=0.001, below=1000),
-    "n_stage1": _size,
-    "n_stage2": _size,
-    "sample_sizes": _sizes,
-    "small_sizes": _sizes,
-    "seed": _seed,
-    "seed_stage1": _seed,
-    "seed_stage2": _seed,
-    "replications": _replications,
-    "plain_replications": _replications,
-    "null_replications": _replications,
-    "stress_replications": _replications,
-    "coverage_replications": _replications,
-    "bootstrap_replications": _replications,
-    "level_replications": _replications,
-    "relevant_effect": partial(checks.number, above=0),
-    "logistic_scale": _scale,
-    **dict.fromkeys(FILES, _file),
-    "delta": lambda _, value: check_delta(value),
-    "workers": lambda _, value: check_workers(value),
+SIZE, SEED, LEAST_TRIALS = (6, 100_000), (0, 2**31 - 1), 10
+RANGES = {
+    "alpha": (0, 0.5),
+    "sigma": (0.001, 1000),
+    "logistic_scale": (0.001, 100),
+    "relevant_effect": (0, 1000),
+    "true_means": (-1000, 1000),
 }
+OPTIONAL = ("logistic_scale", "true_means", "data_file", "power_file", "output_dir")
 
 
-def checked_parameters(values: Mapping[str, Any]) -> dict[str, Any]:
-    """The parameters among these values, in their proper types. A senseless one is refused."""
-    checked = {
-        name: check(name, parameter_value(name, values[name]))
-        for name, check in _CHECKS.items()
-        if name in values
-    }
-    for seed in ("seed_stage1", "seed_stage2"):
-        if checked.get("data_file") and checked.get(seed) not in (None, PARAMETERS[seed]):
-            raise checks.InputError(f"{seed} is for regenerated data; give it or data_file")
-    return checked
+def _checked(name: str, value: Any) -> Any:
+    if value is None and name in OPTIONAL:
+        return None
+    if name.endswith("sizes"):
+        sizes = checks.sequence(name, value, 1, 20)
+        return sorted({checks.whole(f"each of {name}", size, *SIZE) for size in sizes})
+    if name == "true_means":
+        means = checks.sequence(name, value, len(paper.DOSES), len(paper.DOSES))
+        return [checks.number(f"each of {name}", mean, *RANGES[name]) for mean in means]
+    if name in RANGES:
+        return checks.number(name, value, *RANGES[name])
+    if name.startswith(("n_stage", "seed")):
+        return checks.whole(name, value, *(SEED if name.startswith("seed") else SIZE))
+    if name.endswith("replications"):
+        return checks.whole(name, value, LEAST_TRIALS)
+    if name == "fit":
+        return checks.choice(name, value, FIT_POLICIES)
+    return {"delta": check_delta, "workers": check_workers}.get(name, str)(value)
 
 
-def check_parameters(values: Mapping[str, Any]) -> None:
-    """Refuse the first parameter that makes no sense. Other names are passed over."""
-    checked_parameters(values)
+def checked(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Parameters in their proper types. A senseless one is refused, and so is a bad file."""
+    found = {name: _checked(name, parameter_value(name, given[name])) for name in given}
+    if found.get("data_file") is not None:
+        for seed in ("seed_stage1", "seed_stage2"):
+            if found.get(seed) not in (None, paper.PARAMETERS[seed]):
+                raise checks.InputError(f"{seed} is for regenerated data; give it or data_file")
+        reviewer.read_data(found["data_file"])
+    if found.get("power_file") is not None:
+        reviewer.read_powers(found["power_file"])
+    return found

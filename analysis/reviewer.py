@@ -1,27 +1,103 @@
-"""What a reviewer's two files share: the trial tool's reader, whose advice is for a trial."""
+"""A reviewer's two files. The trial tool's reader is loaded only when there is one to read."""
 
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from adaptive_poc.core.checks import InputError
+import numpy as np
+import pandas as pd
 
-_ABOUT_A_DESIGN_FILE = re.compile(
-    r"(; |(?<=\.) )[^;.]*(\[(columns|arms|rows)\]|stage_cutoff|endpoint =)[^;.]*\.?"
-)
+from adaptive_poc.core.checks import InputError, key
+from analysis import paper
+from analysis.check import GRAPH_ERROR, POINT
 
-
-def without_design_advice(message: str) -> str:
-    """A reader's message, less the clauses that say what to write in a design file."""
-    return _ABOUT_A_DESIGN_FILE.sub("", message).rstrip(".")
+SAME = 1e-6  # a closer agreement is not asked for, since single precision has none
+ROUNDINGS = [f".{digits}{style}" for style in "fg" for digits in range(7)]  # decimals, or digits
+OTHER_SCALE = 100  # responses so many times larger or tighter than sigma defeat the formulas
+SIZE_ERROR = 0.02  # how well a sample size can be read off a figure, as a share of it
+SPELLINGS = {
+    "truth": {key(truth): truth for truth in paper.TRUTHS},
+    "design": {"adaptive": "adaptive", "nonadaptive": "non-adaptive"},
+    "variance": {"known": "known", "unknown": "unknown"},
+    "test": {"t": "tippett", "f": "fisher", "n": "inverse_normal", "amct": "amct"},
+}
+# The reader's advice on what to write in a design file, which a reviewer does not have.
+_ADVICE = re.compile(r"(; |(?<=\.) )[^;.]*(\[(columns|arms|rows)\]|stage_cutoff|endpoint =)[^;.]*")
 
 
 @contextmanager
-def reading(parameter: str, layout: str) -> Iterator[None]:
-    """Let a refusal name the file that it is about, and say what that should hold."""
+def _reading(parameter: str, columns: list[str]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        cause = without_design_advice(str(error))
-        stop = "" if cause.endswith("?") else "."
-        raise InputError(f"{parameter}: {cause}{stop} {layout}") from None
+        cause = _ADVICE.sub("", str(error)).rstrip(".")
+        raise InputError(f"{parameter} (columns {', '.join(columns)}): {cause}") from None
+
+
+def _rounds_to(ours: pd.Series, theirs: pd.Series) -> bool:
+    """Whether one way of rounding turns all of some responses into the others."""
+    versions = [ours, *([float(format(y, style)) for y in ours] for style in ROUNDINGS)]
+    return any(np.allclose(version, theirs, rtol=0, atol=SAME) for version in versions)
+
+
+def read_data(path: str) -> tuple[pd.DataFrame | None, list[str]]:
+    """The patients to judge, unless they are absurd, and remarks on them."""
+    from adaptive_poc import analyse_stages, read_trial
+
+    columns = ["stage", "dose", "response"]
+    with _reading("data_file", columns):
+        data = read_trial(path, paper.DESIGN)
+        if data.patients is None or data.stage2 is None or len(data.stage1.n) < len(paper.DOSES):
+            raise InputError("it needs a row for each patient of both stages, and all five doses")
+        analyse_stages(paper.DESIGN, data.stage1, data.stage2)  # refuses what cannot be tested
+    warnings = [_ADVICE.sub("", warning) for warning in data.warnings]
+
+    sds = np.array([data.stage1.sd, data.stage2.sd]) / paper.SIGMA
+    largest = data.patients.response.abs().max() / paper.SIGMA
+    if largest > OTHER_SCALE or sds.min() < 1 / OTHER_SCALE:
+        remark = "has responses far off the paper's scale, so nothing is computed from it"
+        return None, [f"The file {data.name} {remark}. The pages show our data.", *warnings]
+
+    theirs, ours = (
+        patients[columns].sort_values(columns, ignore_index=True)
+        for patients in (data.patients, paper.example_data(paper.DESIGN))
+    )
+    same_groups = np.array_equal(theirs[["stage", "dose"]], ours[["stage", "dose"]])
+    stages = [ours.stage == 1, ours.stage == 2]
+    if same_groups and all(_rounds_to(ours.response[s], theirs.response[s]) for s in stages):
+        remark = "equals our regenerated data to its last digit, so we judge the unrounded data"
+        return ours, [f"Every response in {data.name} {remark}.", *warnings]
+    remark = "differs from our regenerated data by more than rounding, and is judged as it stands"
+    return theirs, [f"The file {data.name} {remark}.", *warnings]
+
+
+def read_powers(path: str) -> pd.Series:
+    """The powers by ``POINT``. A row without one is passed over, as in a form partly filled in."""
+    from adaptive_poc.files.trial.cells import loose_numbers, numbers
+    from adaptive_poc.files.trial.tables import read_table
+
+    with _reading("power_file", [*POINT, "power"]):
+        table = read_table(path, [[*POINT, "power"]])
+        table = table.keep(~table.column("power").missing)
+        if table.cells.empty:
+            raise InputError("no row has a power")
+
+        points = pd.DataFrame()
+        for name, short in SPELLINGS.items():
+            column, spellings = table.column(name), short | {key(v): v for v in short.values()}
+            points[name] = [spellings.get(key(label)) for label in column.labels]
+            column.refuse(points[name].isna().to_numpy(), f"is none of {', '.join(short.values())}")
+        is_absent = (points.test == "amct") & (points.variance == "unknown")
+        table.column("test").refuse(is_absent.to_numpy(), "is shown only with a known variance")
+
+        column = table.column("n_per_stage")
+        is_near = np.isclose(loose_numbers(column)[:, None], paper.SIZES, rtol=SIZE_ERROR)
+        column.refuse(is_near.sum(axis=1) == 0, f"is not within {SIZE_ERROR:.0%} of {paper.SIZES}")
+        points["n_per_stage"] = np.take(paper.SIZES, is_near.argmax(axis=1))
+
+        column, as_fraction = table.column("power"), "is not a fraction from 0 to 1, such as 0.64"
+        column.refuse(column.where(lambda cell: "%" in str(cell)), as_fraction)
+        (powers,) = numbers(column)
+        column.refuse((powers < -GRAPH_ERROR) | (powers > 1 + GRAPH_ERROR), as_fraction)
+        column.refuse(points.duplicated().to_numpy(), "is for the same point as an earlier row")
+    return pd.Series(powers, pd.MultiIndex.from_frame(points[POINT]))

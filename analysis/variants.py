@@ -1,6 +1,6 @@
 """Variants of the paper's tests: another dose rule, and two that it advises against."""
 
-from collections.abc import Callable
+from functools import partial
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage, pool
@@ -27,24 +27,20 @@ def single_contrast(trials: Trials) -> Array:
     return FIVE_CONTRASTS.agmct(trials, StageTests(trials.stage2, contrast, None))
 
 
-def pooled_test(kept_only: bool, fit: str) -> Callable[[Trials], Array]:
+def pooled_test(trials: Trials, kept_only: bool, refitted: bool) -> Array:
     """Section 2.1: Tippett's test, with a known variance, on the two stages as if they were one."""
-
-    def rejects(trials: Trials) -> Array:
-        pooled = pool(trials.stage1, trials.stage2)
-        if kept_only:
-            pooled = Stage(pooled.doses, pooled.n * (trials.stage2.n > 0), pooled.means, pooled.ss)
-        contrasts, _ = trials.under(fit=fit).interim.contrasts(pooled)
-        tests = StageTests(pooled, contrasts, float(trials.sigma))
-        return tests.reaches("tippett", score_of(trials.design.alpha)) & ~trials.interim.stop
-
-    return rejects
+    pooled = pool(trials.stage1, trials.stage2)
+    if kept_only:
+        pooled = Stage(pooled.doses, pooled.n * (trials.stage2.n > 0), pooled.means, pooled.ss)
+    contrasts, _ = (trials if refitted else trials.under(fit="none")).interim.contrasts(pooled)
+    tests = StageTests(pooled, contrasts, float(trials.sigma))
+    return tests.reaches("tippett", score_of(trials.design.alpha)) & ~trials.interim.stop
 
 
 # The paper does not say whether the dropped doses stay in, or which models are used.
 POOLED_TESTS = {
-    ("All doses", "Original models"): pooled_test(kept_only=False, fit="none"),
-    ("All doses", "Adapted models"): pooled_test(kept_only=False, fit="paper"),
-    ("Kept doses", "Original models"): pooled_test(kept_only=True, fit="none"),
-    ("Kept doses", "Adapted models"): pooled_test(kept_only=True, fit="paper"),
+    "original models at all doses": partial(pooled_test, kept_only=False, refitted=False),
+    "adapted models at all doses": partial(pooled_test, kept_only=False, refitted=True),
+    "original models at kept doses": partial(pooled_test, kept_only=True, refitted=False),
+    "adapted models at kept doses": partial(pooled_test, kept_only=True, refitted=True),
 }

@@ -31,6 +31,7 @@ from adaptive_poc.simulation.batch import Trials
 from adaptive_poc.simulation.procedures import AMCTS, PAPER_TESTS
 from adaptive_poc.trials.interim import Interim
 from analysis import paper
+from analysis.example import Example
 
 SIZES = [60, 120, 180, 240]
 STUDY = paper.scenarios(paper.TRUTHS, SIZES)
@@ -86,14 +87,12 @@ def where_the_time_goes() -> None:
 
 
 def amct_speed() -> None:
-    trial = paper.example(paper.DESIGN, (12345, 54321))
-    assert trial.stage2
-    assert trial.gmct2
-    stage2, c1, c2 = trial.stage2, trial.gmct1.contrasts, trial.gmct2.contrasts
+    trial = Example(paper.DESIGN, paper.example_data(paper.DESIGN), paper.SIGMA)
+    stage2, c1, c2 = trial.two, trial.c1, trial.c2
 
     def run(models: int) -> amct.AMCTResult:
         amct._critical_value.cache_clear()
-        return AMCT(trial.stage1, c1[:models], plug_in=paper.SIGMA).test(stage2, c2[:models])
+        return AMCT(trial.one, c1[:models], plug_in=paper.SIGMA).test(stage2, c2[:models])
 
     two, five = (best(partial(run, m), time.process_time, 10) for m in (2, 5))
     print(f"Unknown-variance AMCT: two models {two * 1e3:.0f} ms, five {five * 1e3:.0f} ms")

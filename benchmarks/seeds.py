@@ -1,4 +1,4 @@
-"""Which verdicts depend on the seed: run notebook 04 with each of several, and count.
+"""Which answers depend on the seed: run notebook 04 with each of several, and count.
 
 It rewrites data/seed_verdicts.csv, which notebook 05 reads.
 """
@@ -12,27 +12,27 @@ from adaptive_poc.files import shipped
 from adaptive_poc.files.writing import csv_bytes, write_files
 from adaptive_poc.publishing import runner
 from adaptive_poc.reports.output import Output
-from analysis import paper, readings, verdict
-from analysis.paper_check import check_paper
+from analysis import check, claims, paper
 
 SEEDS = range(1, 21)
 
 
 def run(seed: int) -> pd.DataFrame:
-    """One seed's verdicts on the claims. Its checks are printed, as a count of false alarms."""
+    """One seed's answers on the claims. Its checks are printed, as a count of false alarms."""
     with TemporaryDirectory() as scratch:
         runner.execute("04_simulations", {"seed": seed, "output_dir": "."}, Path(scratch))
         read = Output(scratch).read
-        check = check_paper(read("values_04").set_index("id").computed, paper.REPLICATIONS)
-        levels = verdict.as_table([verdict.level_check(check, paper.REPLICATIONS)])
-        checks = pd.concat([levels, read("simulation_checks")])
-        print(f"Seed {seed}\n{verdict.lines(checks)}", flush=True)
-        return readings.verdicts(read, paper.DESIGN.alpha)
+        values = check.printed_values(
+            read("values_04").set_index("id").computed, paper.REPLICATIONS
+        )
+        levels = check.level_check(values, paper.REPLICATIONS)
+        print(f"Seed {seed}:", levels.Outcome, *read("simulation_checks").Outcome, flush=True)
+        return pd.concat(claims.judged(name, read, paper.DESIGN.alpha) for name in claims.READINGS)
 
 
 def main() -> None:
     found = pd.concat(map(run, SEEDS))
-    counts = found.groupby(["Reading", "Claim", "Verdict"]).size().reset_index(name="Seeds")
+    counts = found.groupby(["Reading", "id", "Part", "Agrees"]).size().reset_index(name="Seeds")
     write_files({shipped("data", "seed_verdicts.csv"): csv_bytes(counts)})
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from adaptive_poc import read_design
+from adaptive_poc import analyse_stages, read_design
 from adaptive_poc.files import shipped
 from adaptive_poc.simulation import level
 from analysis import paper
@@ -31,7 +31,7 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="session")
 def example():
-    return paper.example(paper.DESIGN, (12345, 54321))
+    return analyse_stages(paper.DESIGN, *paper.stages(paper.example_data(paper.DESIGN)))
 
 
 @pytest.fixture(scope="session")

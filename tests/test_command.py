@@ -49,6 +49,12 @@ def test_bad_data_give_one_line_and_no_output(command, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+def test_a_tilde_is_the_home_folder(command, tmp_path):
+    home = dict.fromkeys(["HOME", "USERPROFILE"], str(tmp_path / "home"))
+    assert command("examples", "--out=~/x", cwd=tmp_path, **home).returncode == 0
+    assert (tmp_path / "home/x/example_trial.csv").exists()
+
+
 def test_an_input_is_never_overwritten(command, tmp_path):
     (tmp_path / "results.json").write_bytes(DATA.read_bytes())
     run = command("analyse", "results.json", "--design", DESIGN, "--out", ".", cwd=tmp_path)
@@ -69,6 +75,8 @@ def test_an_input_is_never_overwritten(command, tmp_path):
         (["-p", "seed", "2", "--update", str(shipped())], "never rewrites"),
         (["-p", "seed", "2", "--out", str(shipped())], "never rewrites"),
         (["--out", str(shipped("notebooks"))], "never overwritten"),
+        (["-p", "true_means", "0,1"], "true_means must have 5"),
+        (["-p", "fit", "nls"], "fit cannot be"),
         (["--frobnicate"], "unrecognized arguments"),
     ],
 )
@@ -83,6 +91,8 @@ FOR_THE_PAPER = {
     "alpha": 0.1,
     "n_stage2": 91,
     "delta": "se",
+    "fit": "bounded",
+    "true_means": "0,0.1,0.5,0.2,0",
     "sample_sizes": 33,
     "replications": 200,
     "plain_replications": 12,
@@ -94,7 +104,6 @@ FOR_OUR_STUDIES = {
     "level_replications": 200,
     "relevant_effect": 0.5,
     "coverage_replications": 20,
-    "bootstrap_replications": 20,
 }
 
 
@@ -114,9 +123,12 @@ def test_other_parameters_drive_the_notebooks_and_fail_the_check(command, tmp_pa
     assert contents(shipped("data")) == before
     for name in ("01_numerical_example", "04_simulations"):
         assert "This run departs from the paper" in (tmp_path / f"{name}.html").read_text("utf-8")
+    assert "Your curve" in set(rates.truth)
     checked = (tmp_path / "05_paper_check.html").read_text(encoding="utf-8")
-    assert "<strong>This notebook was run alone" not in checked
-    assert "pole" not in (tmp_path / "data/results/findings.csv").read_text(encoding="utf-8")
+    assert "<p>This was run alone" not in checked
+    index = (tmp_path / "index.html").read_text(encoding="utf-8")
+    assert "Given delta = se.</strong> It went only to: 01, 02, 03, 04." in index
+    assert pd.read_csv(tmp_path / "data/results/simulation_checks.csv").Outcome[0] == "Passed"
 
 
 @pytest.mark.full

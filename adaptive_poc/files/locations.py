@@ -3,6 +3,17 @@
 import hashlib
 from pathlib import Path
 
+NOTEBOOKS = {  # the compendium's, with their labels in the pages' menu
+    "01_numerical_example": "Example",
+    "02_amct_known_variance": "Known variance",
+    "03_amct_unknown_variance": "Unknown variance",
+    "04_simulations": "Simulations",
+    "05_paper_check": "Paper check",
+    "06_beyond_the_paper": "Beyond the paper",
+    "07_which_dose": "Which dose",
+    "08_other_endpoints": "Other endpoints",
+    "09_open_questions": "Open questions",
+}
 TASKS = ("analyse_trial", "plan_trial")  # the notebooks for a user's own trial
 # By name, since a user may keep a file of their own beside these.
 _EXAMPLES = {

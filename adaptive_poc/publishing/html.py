@@ -34,7 +34,9 @@ class _Renderer(IPythonRenderer):
         return _formula(body.strip(), inline=True)
 
     def block_math(self, body: str) -> str:
-        return f'<span class="formula">{_formula(body.strip(), inline=False)}</span>'
+        """Formulas that stand side by side are drawn one by one, so that a narrow page can wrap."""
+        drawn = (_formula(part.strip(), inline=False) for part in body.split(r"\qquad"))
+        return f'<span class="formula">{" ".join(drawn)}</span>'
 
     def heading(self, text: str, level: int, **_: Any) -> str:
         """A heading with the anchor that Jupyter gives it."""
@@ -62,14 +64,24 @@ def _relink(body: str, pages: Mapping[str, str]) -> str:
     return re.sub(r'(?s)<a href="(\w+)\.ipynb([^"]*)">(.*?)</a>', relink, body)
 
 
+def beside_results(content: bytes) -> bytes:
+    """A page or a notebook for the folder that holds the results, and not for notebooks/."""
+    return re.sub(rb'(<a href=\\?")\.\./', rb"\1", content)
+
+
 def page(
-    notebook: NotebookNode, title: str, pages: Mapping[str, str] | None = None, code: bool = True
+    notebook: NotebookNode, title: str, pages: Mapping[str, str], name: str | None = None
 ) -> bytes:
-    """One page. ``pages`` maps the names of those beside it to their labels in the menu."""
+    """One page. ``pages`` maps the names of those beside it to their labels in the menu.
+
+    With the ``name`` of its notebook it shows the code, and links to that file.
+    """
     exporter = _Exporter(
         raw_template=Path(__file__).with_name("page.html.j2").read_text(encoding="utf-8"),
-        exclude_input=not code,
+        exclude_input=not name,
     )
-    body = _relink(exporter.from_notebook_node(notebook)[0], pages or {})
-    css = HtmlFormatter().get_style_defs(".highlight") if code else ""
-    return document(body, title, pages, css)
+    body = _relink(exporter.from_notebook_node(notebook)[0], pages)
+    if name:
+        body = f'<a class="source" href="{name}.ipynb">Notebook</a>\n{body}'
+    css = HtmlFormatter().get_style_defs(".highlight") if name else ""
+    return beside_results(document(body, title, pages, css))

@@ -1,24 +1,24 @@
-"""The page at which a reader starts: an opening, the notebooks' pages, and their outputs."""
+"""The page at which a reader starts: notebooks/index.md, with what a run found and made."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from urllib.parse import quote
 
 import pandas as pd
+from nbformat import NotebookNode, v4
 
 from adaptive_poc.files import shipped
 from adaptive_poc.publishing.provenance import made_with
-from adaptive_poc.reports.display import Shown, heading, link, links, say, table, together
-
-Notebooks = Mapping[str, tuple[str, str]]  # by its name, each one's label and what it covers
+from adaptive_poc.reports.display import Shown, heading, links, say, table, together
 
 _PACKAGES = ("numpy", "scipy", "pandas", "matplotlib", "seaborn", "papermill", "nbconvert")
 _WHOSE = {"paper": "The paper's tables and figures, recomputed.", "ours": "Our own additions."}
+_FINDINGS = "<!-- what this run found -->"  # their place in index.md
 
 
-def anchor(title: str) -> str:
-    """The end of a link to a heading, as Jupyter writes it."""
-    return "#" + quote(title.replace(" ", "-"))
+def tagged(notebook: NotebookNode, *tags: str) -> list[NotebookNode]:
+    """The cells that have one of these tags."""
+    return [cell for cell in notebook.cells if set(tags) & set(cell.metadata.get("tags", []))]
 
 
 def listed_outputs(names: Iterable[str]) -> pd.DataFrame:
@@ -31,7 +31,7 @@ def listed_outputs(names: Iterable[str]) -> pd.DataFrame:
 def _output_table(listed: pd.DataFrame, caption: str) -> Shown:
     rows = {}
     for row in listed.itertuples():
-        section = f"{row.notebook}.html{anchor(row.section)}"
+        section = f"{row.notebook}.html#{quote(row.section.replace(' ', '-'))}"
         rows[row.output] = {
             "Made in": links({f"{row.notebook[:2]}: {row.section}": section}),
             "Files": links({Path(file).name: file for file in row.files}),
@@ -39,13 +39,28 @@ def _output_table(listed: pd.DataFrame, caption: str) -> Shown:
     return table(pd.DataFrame(rows).T.rename_axis("Output"), caption)
 
 
-def index(opening: Shown, pages: Notebooks, ran: Sequence[str]) -> str:
-    """The page's body. Of the ``pages``, those that did not just run are an earlier run's."""
-    parts = [opening, heading("The pages")]
-    for name, (label, about) in pages.items():
-        earlier = "" if name in ran else " (from an earlier run)"
-        parts.append(link(f"{label}: {about}{earlier}", f"{name}.html", name[:2]))
-    parts += [heading("This run's outputs"), say("Each figure has a PDF file beside its PNG.")]
+def _cell(*parts: Shown) -> NotebookNode:
+    output = v4.new_output("display_data", {"text/html": together(*parts).html})
+    return v4.new_code_cell(outputs=[output])
+
+
+def index(
+    findings: Sequence[NotebookNode],
+    settings: Mapping[str, Sequence[str]],
+    ran: Sequence[str],
+    earlier: Sequence[str],
+) -> NotebookNode:
+    """The page, as a notebook. ``settings`` has the notebooks that took each parameter."""
+    prose = shipped("notebooks", "index.md").read_text(encoding="utf-8")
+    title, about = map(v4.new_markdown_cell, prose.split(_FINDINGS))
+    given = [
+        say(f"It went only to: {', '.join(name[:2] for name in names)}.", f"Given {setting}.")
+        for setting, names in settings.items()
+    ]
+    parts = [say(f"The page {name[:2]} is from an earlier run.") for name in earlier]
+    parts.append(heading("This run's outputs"))
     for whose, listed in listed_outputs(ran).groupby("whose", sort=False):
-        parts.append(_output_table(listed, _WHOSE[whose]))
-    return together(*parts, heading("Versions"), say(made_with(_PACKAGES))).html
+        if whose in _WHOSE:
+            parts.append(_output_table(listed, _WHOSE[whose]))
+    parts += [heading("Versions"), say(made_with(_PACKAGES))]
+    return v4.new_notebook(cells=[title, _cell(*given), *findings, about, _cell(*parts)])

@@ -1,8 +1,7 @@
 """Running some of the notebooks in a scratch folder, and publishing them all at the end."""
 
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -11,15 +10,16 @@ from nbformat import NotebookNode
 
 from adaptive_poc.core import checks
 from adaptive_poc.core.checks import InputError
-from adaptive_poc.files.keeping import CHECKSUMS, Results, write_results
-from adaptive_poc.files.locations import is_checkout, shipped
+from adaptive_poc.files.keeping import CHECKSUMS, write_results
+from adaptive_poc.files.locations import NOTEBOOKS, TASKS, is_checkout, shipped
 from adaptive_poc.files.writing import check_destinations, files_in, write_files
 from adaptive_poc.publishing import html, runner
-from adaptive_poc.publishing.index import Notebooks, index
+from adaptive_poc.publishing.index import index, listed_outputs, tagged
 from adaptive_poc.publishing.parameters import is_file
-from adaptive_poc.reports.display import Shown
-from adaptive_poc.reports.page import document
+from adaptive_poc.reports.output import Output
 from adaptive_poc.reports.terminal import tell
+
+SIMULATIONS, CHECK = "04_simulations", "05_paper_check"
 
 
 def chosen(requested: Sequence[str], names: Sequence[str]) -> list[str]:
@@ -36,88 +36,93 @@ def _scratch_folder() -> TemporaryDirectory[str]:
 
 
 class Job:
-    """A run of the ``names`` among the ``notebooks``. A senseless one is refused at once.
+    """A run of the requested notebooks. A senseless one is refused at once.
 
     Its pages are for ``out``. ``update`` is a checkout that is to take its results too.
     """
 
     def __init__(
         self,
-        notebooks: Notebooks,
-        names: Sequence[str],
+        requested: Sequence[str],
         parameters: Mapping[str, Any],
         out: Path,
         update: Path | None,
     ) -> None:
-        self.notebooks, self.parameters, self.out = notebooks, parameters, out
+        self.parameters, self.out, self.update = parameters, out, update
+        names = chosen(requested, list(NOTEBOOKS))
+        if CHECK in names:  # it judges what this run computes, never what an earlier one left
+            names = [name for name in NOTEBOOKS if name <= CHECK or name in names]
         self.takes = {name: runner.parameter_names(name) for name in names}
-        self.executed: dict[str, NotebookNode] = {}
         options = sorted({key for keys in self.takes.values() for key in keys} - {"output_dir"})
         checks.known("parameter", parameters, options)
         if set(parameters) - {"workers"} and (update or is_checkout(out)):
             raise InputError("a run with other parameters never rewrites a checkout's results")
-        self.given = {
-            key: Path(value)
-            for key, value in parameters.items()
-            if is_file(key) and value is not None
-        }
-        self.inputs = [*map(runner.source, notebooks), *self.given.values()]
-        check_destinations([out / f"{name}.ipynb" for name in names], self.inputs)
 
-    @property
-    def settings(self) -> str:
-        """The parameters that were given, in words."""
-        shown = {**self.parameters, **{key: path.name for key, path in self.given.items()}}
-        return ", ".join(f"{key} = {value}" for key, value in shown.items())
+        self.files = {key: Path(value) for key, value in parameters.items() if is_file(key)}
+        self.inputs = [*map(runner.source, NOTEBOOKS), *self.files.values()]
+        made = listed_outputs(names).query("whose != 'reviewer'").files.sum() or []
+        made += [f"{name}.ipynb" for name in names]
+        check_destinations([out / file for file in made], self.inputs)
 
-    @contextmanager
-    def scratch(self) -> Iterator[Path]:
-        """A folder to run in. Beside it are copies of the files that the parameters name."""
+    def reproduce(self) -> set[str]:
+        """Run the notebooks, publish them, and give the outcomes of the checks that count."""
+        # Without the paper check, the simulation's own checks can still fail.
+        judge = CHECK if CHECK in self.takes else SIMULATIONS
+        executed, outcomes = {}, set()
         with _scratch_folder() as folder:
             work = Path(folder, "work")
             work.mkdir()
-            write_files({work / self._copy(k): path.read_bytes() for k, path in self.given.items()})
-            yield work
+            # Every notebook reads the same bytes, and no page shows where the user keeps them.
+            copies = {key: f"../{key}/{path.name}" for key, path in self.files.items()}
+            write_files({work / copies[key]: path.read_bytes() for key, path in self.files.items()})
+            for name, takes in self.takes.items():
+                tell(f"Running {name}", sys.stderr)
+                own = {
+                    k: copies.get(k, value) for k, value in self.parameters.items() if k in takes
+                }
+                executed[name] = runner.execute(name, {**own, "output_dir": "."}, work)
+                if name == judge:
+                    for cell in tagged(executed[name], "verdict"):
+                        tell("\n".join(output.data["text/plain"] for output in cell.outputs))
 
-    def _copy(self, key: str) -> str:
-        """Every notebook reads the same bytes, and no page shows where the user keeps them."""
-        return f"../{key}/{self.given[key].name}"
+            read = Output(str(work)).read
+            if CHECK in executed:
+                outcomes = set(read("verdict").Outcome)
+            elif SIMULATIONS in executed:
+                outcomes = set(read("simulation_checks").Outcome) - {"Inconclusive"}
+            made = {path: data for path, data in files_in(work).items() if path.name != CHECKSUMS}
 
-    def execute(self, name: str, scratch: Path) -> None:
-        """Run one notebook, with those of the parameters that it has."""
-        tell(f"Running {name}", sys.stderr)
-        every = {**self.parameters, **{key: self._copy(key) for key in self.given}}
-        own = {key: value for key, value in every.items() if key in self.takes[name]}
-        self.executed[name] = runner.execute(name, {**own, "output_dir": "."}, scratch)
-
-    def pages(self, title: str, opening: Shown) -> dict[Path, bytes]:
-        """The executed notebooks, their pages, and an index that begins with the ``opening``."""
-        present = {
-            name: entry
-            for name, entry in self.notebooks.items()
-            if name in self.executed or (self.out / f"{name}.html").exists()
-        }
-        menu = {"index": "Index"} | {name: f"{name[:2]} {present[name][0]}" for name in present}
-        body = index(opening, present, list(self.executed))
-        files = {Path("index.html"): document(body, title, menu)}
-        for name, notebook in self.executed.items():
-            files[Path(f"{name}.ipynb")] = runner.notebook_bytes(notebook)
-            files[Path(f"{name}.html")] = html.page(notebook, menu[name], menu)
-        return files
-
-    def publish(self, folders: Mapping[Path, Results]) -> None:
-        """Write the files of each folder, all or none."""
+        # An earlier result that this run does not make must not be left beside its verdict.
+        results = dict.fromkeys(map(Path, listed_outputs(executed).files.sum())) | made
+        folders = {self.update: results} if self.update else {}
+        folders[self.out] = results | self._pages(executed, judge)
         kept = write_results(folders, self.inputs)
         tell("\n".join([*kept, f"Read {self.out / 'index.html'}"]))
+        return outcomes
+
+    def _pages(self, executed: Mapping[str, NotebookNode], judge: str) -> dict[Path, bytes]:
+        """The executed notebooks, their pages, and the index."""
+        earlier = [n for n in NOTEBOOKS if n not in executed and (self.out / f"{n}.html").exists()]
+        menu = {"index": "Index"} | {
+            n: f"{n[:2]} {NOTEBOOKS[n]}" for n in sorted([*executed, *earlier])
+        }
+        shown = {**self.parameters, **{key: path.name for key, path in self.files.items()}}
+        settings = {
+            f"{key} = {value}": [name for name, takes in self.takes.items() if key in takes]
+            for key, value in shown.items()
+        }
+        opening = tagged(executed[judge], "verdict", "index") if judge in executed else []
+        start = index(opening, settings, list(executed), earlier)
+        files = {Path("index.html"): html.page(start, "Adaptive dose-response trials", menu)}
+        for name, notebook in executed.items():
+            files[Path(f"{name}.ipynb")] = html.beside_results(runner.notebook_bytes(notebook))
+            files[Path(f"{name}.html")] = html.page(notebook, menu[name], menu, name)
+        return files
 
 
-def results_in(scratch: Path) -> dict[Path, bytes]:
-    """The tables and figures that the notebooks have saved."""
-    return {path: content for path, content in files_in(scratch).items() if path.name != CHECKSUMS}
-
-
-def store_outputs(names: Iterable[str]) -> None:
+def refresh(requested: Sequence[str]) -> None:
     """Rewrite the outputs stored in the checkout's notebooks."""
+    names = chosen(requested, [*NOTEBOOKS, *TASKS])
     if not shipped("pyproject.toml").exists():
         raise InputError("refresh works only in a checkout of the project")
     files = {}

@@ -20,7 +20,7 @@ def is_file(name: str) -> bool:
 
 
 def parameter_value(name: str, given: Any) -> Any:
-    """A number, a list of sizes, or what was given, for the checks to judge.
+    """A number, a list of numbers, or what was given, for the checks to judge.
 
     Examples
     --------
@@ -29,16 +29,17 @@ def parameter_value(name: str, given: Any) -> Any:
     >>> parameter_value("delta", "0.5"), parameter_value("delta", "se")
     (0.5, 'se')
     """
-    if is_file(name):
+    if is_file(name) or name == "output_dir":
         return given
-    is_list = name.endswith("sizes")
+    is_list = name.endswith(("sizes", "means"))
     if not isinstance(given, str):
         # Papermill has already made a number of a list with one entry.
         return [given] if is_list and isinstance(given, Real) else given
-    text = f"[{given}]" if is_list and not given.startswith("[") else given
+    if is_list:
+        return [parameter_value("entry", entry) for entry in given.strip("[]").split(",")]
     for parse in (int, float, json.loads):
         try:
-            return parse(text)
+            return parse(given)
         except ValueError:
             pass
     return given

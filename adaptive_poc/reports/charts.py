@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from adaptive_poc.reports.style import COLOURS, GREY, journal_style, label, legend, look, panels
+from adaptive_poc.reports.style import GREY, journal_style, label, legend, look, panels
 
 _Z = 1.96
 _MARGIN = 0.03  # of power, beyond the lowest and the highest curve
@@ -85,21 +85,6 @@ def intervals(
         ax.set(title=label(title), ylim=(len(rows) - 0.5, -0.5))
     figure.supxlabel(axis, fontsize="medium")
     legend(figure, entries, min(len(names), 4))
-    return figure
-
-
-@journal_style
-def labelled_points(frame: pd.DataFrame, x: str, name: str, *, labels: tuple[str, str]) -> Figure:
-    """``rate`` against x, one named point a row."""
-    figure, (ax,) = panels(1, 1, 3.2)
-    entries = {}
-    for i, (_, point) in enumerate(frame.iterrows()):
-        style = look(i, linestyle="none", markersize=7)
-        style |= {"color": "black", "marker": "X"} if i >= len(COLOURS) else {}
-        entries[point[name]] = ax.errorbar(point[x], point.rate, _Z * point.mc_se, **style).lines[0]
-    ax.axhline(0, color=GREY, linewidth=0.7, zorder=0)
-    ax.set(xlabel=labels[0], ylabel=labels[1])
-    legend(figure, entries, 5)
     return figure
 
 

@@ -39,11 +39,6 @@ def estimate(row: pd.Series, digits: int = 3, sign: str = "") -> str:
     return with_error(row.rate, row.mc_se, digits, sign)
 
 
-def extremes(frame: pd.DataFrame, digits: int = 3, sign: str = "") -> str:
-    """The range of a table's rates, in words."""
-    return f"from {lowest(frame, digits, sign)} to {highest(frame, digits, sign)}"
-
-
 def highest(frame: pd.DataFrame, digits: int = 3, sign: str = "") -> str:
     """The largest of a table's rates, with its error."""
     return estimate(frame.iloc[frame.rate.argmax()], digits, sign)
@@ -65,9 +60,10 @@ def spread(cells: pd.Series, across: str) -> pd.DataFrame:
     return cells.unstack(across).reindex(index=rows, columns=columns)
 
 
-def heading(text: str, level: int = 2) -> Shown:
+def heading(text: str, level: int = 2, anchor: str = "") -> Shown:
     """A heading that depends on the data."""
-    return Shown(f"<h{level}>{escape(text)}</h{level}>", text)
+    name = f' id="{escape(anchor)}"' if anchor else ""
+    return Shown(f"<h{level}{name}>{escape(text)}</h{level}>", text)
 
 
 def say(text: str = "", lead: str = "") -> Shown:
@@ -86,16 +82,17 @@ def verbatim(text: str) -> Shown:
     return Shown(f'<pre style="white-space:pre-wrap">{escape(text)}</pre>', text)
 
 
-def link(text: str, target: str, lead: str = "") -> Shown:
-    """A paragraph that ends in a link."""
-    html = f'<p class="caption">{escape(lead)} <a href="{escape(target)}">{escape(text)}</a></p>'
-    return Shown(html, f"{lead} {text}".strip())
-
-
-def links(targets: Mapping[str, str]) -> Shown:
-    """Links, one under another, for a cell of a table."""
+def links(targets: Mapping[str, str], between: str = "<br>") -> Shown:
+    """Links by their texts, one under another unless something else is to go between them."""
     anchors = (f'<a href="{escape(to)}">{escape(text)}</a>' for text, to in targets.items())
-    return Shown("<br>".join(anchors), ", ".join(targets))
+    return Shown(between.join(anchors), ", ".join(targets))
+
+
+def caption(text: str, *files: str) -> Shown:
+    """A caption, with links to the project's files that hold what it describes."""
+    targets = {file.rpartition("/")[2]: f"../{file}" for file in files}
+    html = " ".join([f"<em>{escape(text)}</em>", links(targets, " ").html]).strip()
+    return Shown(f'<p class="caption">{html}</p>', text)
 
 
 def together(*parts: "Shown | None") -> Shown:
@@ -145,8 +142,11 @@ def _is_numeric(cell: Shown) -> bool:
     return cell.text[:1] in "0123456789+−<" and not cell.html.startswith("<")
 
 
-def table(frame: pd.DataFrame, caption: str, digits: int = 3) -> Shown:
-    """A captioned table. A named index becomes its leading columns."""
+def table(frame: pd.DataFrame, title: str, digits: int = 3, file: str = "") -> Shown:
+    """A captioned table. A named index becomes its leading columns.
+
+    ``file`` names the table in data/results that holds its numbers.
+    """
     labels = frame.index.nlevels if any(frame.index.names) else 0
     frame = frame.reset_index(drop=not labels, allow_duplicates=True)
     columns, sides = [], []
@@ -162,9 +162,10 @@ def table(frame: pd.DataFrame, caption: str, digits: int = 3) -> Shown:
         inner = "".join(f'<{tag} style="text-align:{s}">{c.html}</{tag}>' for c, s in pairs)
         return f"<tr>{inner}</tr>\n"
 
+    above = caption(title, f"data/results/{file}.csv") if file else caption(title)
     html = (
-        f'<p class="caption"><em>{escape(caption)}</em></p>\n<table><thead>{row(head, "th")}'
+        f"{above.html}\n<table><thead>{row(head, 'th')}"
         f"</thead><tbody>{''.join(row(cells, 'td') for cells in body)}</tbody></table>"
     )
     lines = (" | ".join(cell.text for cell in cells) for cells in [head, *body])
-    return Shown(html, "\n".join([caption, *lines]))
+    return Shown(html, "\n".join([title, *lines]))

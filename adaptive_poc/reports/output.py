@@ -41,7 +41,8 @@ def fingerprint(figure: Figure) -> str:
 
 
 @journal_style
-def _render(figure: Figure, kind: str) -> bytes:
+def render(figure: Figure, kind: str) -> bytes:
+    """A figure as a PNG or PDF file, with no stamp of the time or the software."""
     unstamped = {"png": ["Software"], "pdf": ["Creator", "Producer", "CreationDate"]}[kind]
     buffer = io.BytesIO()
     figure.savefig(buffer, format=kind, dpi=DPI, metadata=dict.fromkeys(unstamped))
@@ -71,7 +72,7 @@ Section = Iterator[Shown | Picture]  # of a report
 
 def picture(figure: Figure, alt: str) -> Picture:
     """Show a figure, with a description for those who cannot see it."""
-    png = _render(figure, "png")
+    png = render(figure, "png")
     return Picture(png, round(110 * figure.get_figwidth()), alt, fingerprint(figure))
 
 
@@ -103,11 +104,3 @@ class Output:
                 f"{str(path)!r} is missing: first run the earlier notebooks with this output_dir"
             )
         return pd.read_csv(path)
-
-    def figure(self, name: str, figure: Figure, alt: str) -> Picture:
-        """Show a figure, and save it under figures as PNG and PDF."""
-        shown = picture(figure, alt)
-        if self.folder is not None:
-            pdf = _render(figure, "pdf")
-            self.write({f"figures/{name}.png": shown.png, f"figures/{name}.pdf": pdf})
-        return shown

@@ -76,7 +76,7 @@ def test_the_sponsor_is_told_only_when_all_are_accepted_and_never_why(files, cap
 
 def test_the_notebook_takes_the_reasons(files):
     given = {"data_file": files[0], "design_file": files[1], "output_dir": "out", "accept": BOTH}
-    run_notebook(shipped("notebooks", "analyse_trial.ipynb"), given)
+    run_notebook("analyse_trial", **given)
     checks = json.loads(page("results.json"))["checks"]
     assert {check["code"]: check["accepted"] for check in checks if check["serious"]} == BOTH
 

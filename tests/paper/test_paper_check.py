@@ -4,26 +4,32 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from adaptive_poc.reports.dose_report import BEST_DOSE_COVERAGE
+from adaptive_poc.reports.dose_report import BEST_DOSE_COVERAGE, MEASURED_COVERAGE
 from adaptive_poc.reports.output import Output
-from adaptive_poc.reports.trial_report import MEASURED_COVERAGE
-from analysis import paper
-from analysis.paper_check import check_paper, monte_carlo_tolerance, verdict
+from analysis.check import example_check, level_check, monte_carlo_tolerance, printed_values
 
 read = Output(None).read
 
 
 @pytest.fixture
 def computed():
-    return pd.concat(read(f"values_0{i}") for i in range(1, 5)).set_index("id").computed
+    return pd.concat(read(f"values_0{i}") for i in range(1, 5)).groupby("id").computed.first()
 
 
 def test_every_printed_value_is_checked(computed):
-    check = check_paper(computed, 10_000)
-    assert list(check) == ["id", "location", "printed", "computed", "status", "note"]
-    assert len(check) == 183
-    assert verdict(check).startswith("Reproduced: of 183 printed values, 123 equal")
-    assert verdict(check_paper(computed, 20)).startswith("Inconclusive")
+    values = printed_values(computed, 10_000)
+    assert list(read("paper_check")) == ["id", "location", "printed", "computed", "status", "note"]
+    assert values.status.value_counts().to_dict() == {"match": 179, "explained": 4}
+    assert level_check(values, 10_000).Outcome == "Passed"
+    assert level_check(printed_values(computed, 1000), 1000).Outcome == "Passed"
+    assert level_check(printed_values(computed, 999), 999).Outcome == "Inconclusive"
+
+
+def test_a_size_that_was_left_out_says_nothing_unless_another_fails(computed):
+    computed = computed.drop("type1.known.adaptive.amct.240")
+    assert level_check(printed_values(computed, 10_000), 10_000).Outcome == "Inconclusive"
+    computed["type1.known.adaptive.amct.60"] = 0.07
+    assert level_check(printed_values(computed, 10_000), 10_000).Outcome == "Failed"
 
 
 @pytest.mark.parametrize(
@@ -40,15 +46,41 @@ def test_every_printed_value_is_checked(computed):
 )
 def test_a_wrong_or_absent_value_is_a_mismatch(computed, key, change):
     computed[key] += change
-    check = check_paper(computed, 10_000)
-    assert check.id[check.status == "mismatch"].tolist() == [key]
-    assert verdict(check).startswith("Not reproduced")
+    values = printed_values(computed, 10_000)
+    assert values.index[values.status == "mismatch"].tolist() == [key]
+    outcomes = example_check(values, "").Outcome, level_check(values, 10_000).Outcome
+    assert outcomes == (("Passed", "Failed") if "type1" in key else ("Failed", "Passed"))
 
 
 def test_the_tolerance_allows_for_both_runs():
-    assert monte_carlo_tolerance(10_000, 1) == pytest.approx(
-        2.5758 * np.sqrt(0.095 / 10_000), rel=1e-4
-    )
+    expected = 2.5758 * np.sqrt(0.095 / 10_000)
+    assert monte_carlo_tolerance(0.05, 10_000, 1) == pytest.approx(expected, rel=1e-4)
+
+
+def test_the_answer_that_opens_notebook_4():
+    gains = read("paired_differences").query("comparison == 'gain' and test == 'all'")
+    gain = gains.groupby("truth").rate.mean()
+    close = ["emax_2", "double_logistic"]
+    assert gain[close].abs().max() < 0.01
+    assert gain.drop([*close, "step"]).min() > 0.03
+    assert -0.03 < gain["step"] < -0.02
+
+
+def test_where_the_gain_comes_from():
+    failures = read("beyond_3_fits").query("event == 'Logistic fails'").rate
+    assert (round(100 * failures.min()), round(100 * failures.max())) == (89, 98)
+    without = read("beyond_3_gain").set_index("part").rate
+    assert (round(without["none"].mean(), 3), round(without["none"].min(), 2)) == (-0.005, -0.02)
+    assert without["none, all doses kept"].mean() < 2 * without["none"].mean()
+
+
+def test_the_answers_that_open_notebooks_7_and_8():
+    assert read("endpoints_binary").rate.max() < 0.05
+    assert read("endpoints_binary").rate.min() < 0.025
+    assert 0.1 < read("endpoints_permutation").rate.max() < 0.12
+    late = read("endpoints_late_responses")
+    assert sorted(late.rate > 0.05 + 3 * late.mc_se) == [False, True]
+    assert read("dose_best").rate.min() < 0.85
 
 
 def test_the_answers_that_open_notebook_6():
@@ -67,24 +99,15 @@ def test_the_answers_that_open_notebook_6():
     assert abs(gain["bounded"]) < 0.005
     assert gain["Adapting the doses"] > gain["Adapting the models"]
 
-    pooling = read("beyond_4_pooling")
-    assert (pooling.rate > 0.05 + 3 * pooling.mc_se).sum() == 3
-    change = read("beyond_4_power").groupby("change").rate.agg(["min", "mean", "max"])
-    assert change["mean"]["One contrast, dose rule"] < 0 < change["max"]["One contrast, dose rule"]
-    assert change["max"]["Fisher across stages"] < 0
-    assert change["min"]["δ = one standard error"] < 0 < change["max"]["δ = one standard error"]
+    change = read("beyond_4_power").rate
+    assert change.min() < 0 < change.max()
+    assert -0.01 < change.mean() < 0
 
     found = read("beyond_5_approximations")
     liberal = found[found.rate - 3 * found.mc_se > 1.1 * found.nominal]
     assert len(liberal)
     assert liberal.warned.all()
     assert set(liberal.nominal) == {0.005}
-
-    step = read("beyond_6_step").set_index("truth")
-    assert step.rate["Step, d ≥ 0.6"] < 0 < step.rate["Step, d > 0.6"]
-    assert step.correlation["Step, d ≥ 0.6"] == pytest.approx(
-        paper.closeness(paper.true_means("step")).max()
-    )
 
 
 def test_notebook_6_on_resizing():

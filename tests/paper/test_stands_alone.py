@@ -19,7 +19,6 @@ SHARED = {
     "simulation": "batch differences engine procedures workers",
     "files": "keeping locations writing",
     "reports": "charts display method_plots model_tables output page style terminal",
-    "moved": "finder table",
 }
 WHOLLY_SHARED = ("numerics", "publishing", "on_demand", "cli")
 
@@ -27,12 +26,11 @@ NOTEBOOKS = """
 import sys
 import pytest
 from in_process import run_notebook, skip_rendering
-from adaptive_poc.files import shipped
 
 skip_rendering(pytest.MonkeyPatch())
 small = {"replications": 20, "sample_sizes": 60, "workers": 1, "output_dir": "."}
-for path in sorted(shipped("notebooks").glob("0[1-5]_*.ipynb")):
-    run_notebook(path, small)
+for number in range(1, 6):
+    run_notebook(number, **small)
 assert open("data/results/verdict.csv").read()
 """
 ANALYSIS = """
@@ -75,15 +73,6 @@ def test_the_compendium_loads_nothing_of_the_trial_tool(tmp_path, script):
 def test_the_trial_tool_is_loaded_once_it_is_used(tmp_path):
     loaded = trial_tool_after("from adaptive_poc import analyse", tmp_path)
     assert {"adaptive_poc.files.trial.data", "adaptive_poc.methods.dose_claims"} <= set(loaded)
-
-
-def test_a_module_that_importing_the_library_used_to_load_is_still_at_hand(tmp_path):
-    script = """
-import adaptive_poc as a
-print(a.core.codes.is_code(999), a.files.trial.data.read_trial is a.read_trial,
-      a.files.formats.sheet.MAX_ROWS > 0, a.api.plan is a.plan, hasattr(a, "never_released"))
-"""
-    assert in_a_fresh_process(script, tmp_path) == "True True True True False"
 
 
 def test_every_public_name_is_offered_for_completion():

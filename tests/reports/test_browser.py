@@ -2,27 +2,18 @@
 
 import json
 import os
-import shutil
-import subprocess
 from urllib.parse import unquote
 
 import nbformat
 import pandas as pd
 import pytest
+from browser import json_shown_by, needs_chromium
 from bs4 import BeautifulSoup
 
 from adaptive_poc.files import shipped
 from adaptive_poc.publishing import html, runner
 
-# Chrome is first, because on GitHub's Ubuntu runners only its sandbox is allowed to start. On macOS
-# and Windows it is not on the path.
-BROWSERS = [
-    *("google-chrome", "chromium", "chromium-browser"),
-    "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome",
-    r"C:\Program Files\Google\Chrome\Application\chrome.exe",
-]
-CHROMIUM = next(filter(None, map(shutil.which, BROWSERS)), None)
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium or Chrome")
+pytestmark = needs_chromium
 
 NAME = "<img src=x onerror=\"document.title='run'\"> $\\frac$ {{7*7}} [a](b)"
 PROBE = """<script>addEventListener("load", () => {
@@ -46,14 +37,7 @@ def view(page):
     """Load a page with a probe added, and check what holds for every page."""
     probed = page.with_name("probed.html")
     probed.write_bytes(page.read_bytes().replace(b"</head>", PROBE.encode() + b"</head>"))
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync"
-    flags += " --disable-background-networking --disable-component-update --window-size=1000,800"
-    flags += " --no-sandbox" if hasattr(os, "geteuid") and os.geteuid() == 0 else ""
-    words = [CHROMIUM, *flags.split(), f"--user-data-dir={page.parent / 'profile'}", "--dump-dom"]
-    dom = subprocess.run(
-        [*words, probed.as_uri()], capture_output=True, check=True, timeout=300
-    ).stdout
-    seen = json.loads(BeautifulSoup(dom, "html.parser").body.text)
+    seen = json_shown_by(probed)
     assert all(seen["images"])
     assert set(seen["sources"]) == {"data:"}
     assert seen["scripts"] == 0
@@ -122,7 +106,7 @@ def test_a_plan(command, tmp_path, design_file):
 def test_a_printed_page_has_no_stub_of_folded_code(tmp_path):
     notebook = nbformat.read(runner.source("05_paper_check"), 4)
     (tmp_path / "page.html").write_bytes(
-        html.page(notebook, "Check").replace(b"@media print", b"@media all")
+        html.page(notebook, "Check", {}, "check").replace(b"@media print", b"@media all")
     )
     seen = view(tmp_path / "page.html")
     assert "Code" not in seen["text"].splitlines()

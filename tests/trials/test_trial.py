@@ -55,10 +55,10 @@ def test_the_data_are_rs(trial):
 def test_the_computed_values_are_rs_at_high_precision(tmp_path, monkeypatch):
     """Notebooks 01 to 03 compute them afresh. The tolerances are the reference's own accuracy."""
     skip_rendering(monkeypatch)
-    for path in sorted(shipped("notebooks").glob("0[123]_*.ipynb")):
-        run_notebook(path, {"output_dir": str(tmp_path)})
+    for number in (1, 2, 3):
+        run_notebook(number, output_dir=str(tmp_path))
     files = sorted((tmp_path / "data" / "results").glob("values_0[123].csv"))
-    ours = pd.concat(map(pd.read_csv, files)).set_index("id").computed
+    ours = pd.concat(map(pd.read_csv, files)).groupby("id").computed.first()
     reference = pd.read_csv(shipped("data", "paper_values.csv"), index_col="id").reference.dropna()
     assert len(reference) == 127
     for key, value in reference.items():
