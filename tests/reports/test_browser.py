@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 from urllib.parse import unquote
 
 import nbformat
@@ -108,6 +109,9 @@ def test_a_printed_page_has_no_stub_of_folded_code(tmp_path):
     (tmp_path / "page.html").write_bytes(
         html.page(notebook, "Check", {}, "check").replace(b"@media print", b"@media all")
     )
+    (tmp_path / "check.ipynb").touch()
+    for part in ("data/results", "figures"):
+        shutil.copytree(shipped(part), tmp_path / part)
     seen = view(tmp_path / "page.html")
     assert "Code" not in seen["text"].splitlines()
     assert seen["text"].index("Reproduced:") < 200
