@@ -94,7 +94,9 @@ def test_a_page_needs_none_of_nbconverts_templates(monkeypatch):
     """Under ``pip install --prefix`` they are in none of the folders that Jupyter searches."""
     monkeypatch.setattr("nbconvert.exporters.templateexporter.jupyter_path", lambda *parts: [])
     cell = new_code_cell("print(1 < 2)", outputs=[new_output("stream", text="1 < 2")])
-    page = html.page(new_notebook(cells=[new_markdown_cell("*Note*"), cell]), "Title").decode()
+    page = html.page(
+        new_notebook(cells=[new_markdown_cell("*Note*"), cell]), "Title", {}, "page"
+    ).decode()
     assert "<em>Note</em>" in page
     assert '<pre class="output">1 &lt; 2</pre>' in page
 
