@@ -83,7 +83,7 @@ def level_check(values: pd.DataFrame, trials: int) -> Check:
     """The values of Tables A1 and A2."""
     name, statuses = "The printed Type I error rates", values.status[paper.LEVELS].tolist()
     if "inconclusive" in statuses and "mismatch" not in statuses:
-        return Check(name, INCONCLUSIVE, f"{TOO_FEW} It needs all four of the paper's sizes too.")
+        return Check(name, INCONCLUSIVE, "This run lacks a sample size, or has too few trials.")
     allowed = monte_carlo_tolerance(paper.DESIGN.alpha, trials, len(statuses))
     result = (
         f"Of {len(statuses)} rates, {statuses.count('match')} agree within Monte Carlo error"
@@ -101,6 +101,12 @@ def compare_powers(given: pd.Series, ours: pd.DataFrame, trials: int) -> pd.Data
     return points.assign(misses=(points.given - points.ours).abs() > points.tolerance)
 
 
+def closest_reading(points: pd.DataFrame) -> str:
+    """The reading that misses fewest points, and by least. A tie goes to our main one."""
+    gaps = (points.given - points.ours).abs().where(points.misses).groupby("reading", sort=False)
+    return str(gaps.agg(["count", "sum"]).sort_values(["count", "sum"]).index[0])
+
+
 def power_check(given: pd.Series | None, ours: pd.DataFrame, trials: int) -> Check:
     """Whether one reading of the paper fits all of a reviewer's powers."""
     name = "The power curves"
@@ -109,15 +115,14 @@ def power_check(given: pd.Series | None, ours: pd.DataFrame, trials: int) -> Che
     if trials < FEWEST_TRIALS:
         return Check(name, INCONCLUSIVE, TOO_FEW)
     points = compare_powers(given, ours, trials)
-    misses = points.misses.groupby("reading", sort=False).sum()
-    best = misses.idxmin()  # a tie goes to the first, which is our main reading
+    best = closest_reading(points)
     missed = points.loc[best].query("misses").index
     tally = f"The closest reading, “{best}”, misses {len(missed)} of {len(given)}."
-    if len(missed) > max(1, MISREAD * len(given)):
+    if len(missed) > max(1, MISREAD * len(given)) or missed.droplevel("n_per_stage").has_duplicates:
         return Check(name, FAILED, f"No reading of the paper fits your points. {tally}")
     if len(missed):
         again = "; ".join(", ".join(map(str, point)) for point in missed)
-        advice = f"Read again: {again}. If you read it rightly, add that curve's other points."
+        advice = f"Read again: {again}. A second miss on one curve would fail the check."
         return Check(name, INCONCLUSIVE, f"{tally} {advice}")
     if points.ours.isna().any():
         return Check(name, INCONCLUSIVE, "This run leaves out a sample size that your file has.")
@@ -125,9 +130,10 @@ def power_check(given: pd.Series | None, ours: pd.DataFrame, trials: int) -> Che
     if not unadapted.misses.groupby("reading").any().all():
         result = "Your points also fit a trial that never adapts, so they say nothing of adapting."
         return Check(name, INCONCLUSIVE, f"{result} Add the first six points of the form.")
-    fitting = [f"“{reading}”" for reading in ours if not misses[reading]]
-    result = f"Your points fit ours under {' or '.join(fitting)}."
-    return Check(name, PASSED, f"{result} A graph cannot show whether the models were refitted.")
+    fitting = [f"“{reading}”" for reading in ours if not points.misses[reading].any()]
+    result = f"Your points ({len(given)}) fit ours under {' or '.join(fitting)}."
+    caveat = "If the doses were adapted, a graph cannot show whether the models were refitted."
+    return Check(name, PASSED, f"{result} {caveat}")
 
 
 def headline(checks: pd.DataFrame) -> str:

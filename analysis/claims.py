@@ -18,8 +18,7 @@ STEP_FROM, STEP_ABOVE = "Step, d ≥ 0.6", "Step, d > 0.6"
 READINGS = [f"{doses}; {step}" for doses in (ADAPTED, ALL_KEPT) for step in (STEP_FROM, STEP_ABOVE)]
 MAIN = READINGS[0]  # the paper's text, taken as it stands
 SMALL = 0.05  # a difference in power below this is not called major
-CLOSE = list(paper.CALLED_CLOSE)
-FAR = [truth for truth in paper.ALTERNATIVES if truth not in CLOSE]
+FAR = [truth for truth in paper.ALTERNATIVES if truth not in paper.CLOSE]
 Read = Callable[[str], pd.DataFrame]  # gives a table of notebook 04 by its name
 
 
@@ -54,10 +53,9 @@ def holds(found: pd.DataFrame, is_true: pd.Series) -> pd.DataFrame:
 def of_levels(reading: str, read: Read, alpha: float) -> dict[str, pd.DataFrame]:
     """The claims about the Type I error."""
     null = rows_of(reading, read("readings_rates")).query("truth == 'no_effect'").replace(LABELS)
-    null["rate"] = null.rejection_rate
     null["mc_se"] = np.sqrt(alpha * (1 - alpha) / null.replications)
     null["name"] = null.test + ", " + null.design.str.lower() + ", " + null.variance + " variance"
-    level = average(null, "name")
+    level = average(null.assign(rate=null.rejection_rate), "name")
 
     pooled = average(rows_of(reading, read("readings_pooling")), "pooled")
     if reading.startswith(ALL_KEPT):  # that test then adapts nothing, and is plain MCP-Mod
@@ -65,15 +63,11 @@ def of_levels(reading: str, read: Read, alpha: float) -> dict[str, pd.DataFrame]
 
     low, high = paper.STATED_INTERVAL
     printed = paper.PRINTED.printed[paper.LEVELS].astype(float)
-    interval = pd.DataFrame(columns=["rate", "mc_se"], dtype=float)
-    interval.loc["the printed rates"] = max(low - printed.min(), printed.max() - high), 0
-    if alpha == paper.DESIGN.alpha:
-        beyond = max(low - null.rate.min(), null.rate.max() - high)
-        interval.loc["our rates"] = beyond, null.mc_se.max()
+    ends = pd.Series({"the highest": printed.max(), "the lowest": printed.min()})
     return {
         "pooling": above_zero(pooled.assign(rate=pooled.rate - alpha)),
         "level": holds(level, real_sign(level.rate - alpha, level.mc_se) <= 0),
-        "interval": holds(interval, real_sign(interval.rate, interval.mc_se) <= 0),
+        "interval": holds(ends.to_frame("rate"), ends.between(low, high)),
     }
 
 
@@ -83,7 +77,7 @@ def of_contrasts(reading: str, read: Read) -> dict[str, pd.DataFrame]:
     if reading.endswith(STEP_ABOVE):
         means["step"] = paper.STEP_ABOVE
     matches = pd.DataFrame({t: paper.closeness(mu) for t, mu in means.items()}).agg(["max", "mean"])
-    is_far = matches[FAR].lt(matches[CLOSE].min(axis=1), axis=0).all()
+    is_far = matches[FAR].lt(matches[paper.CLOSE].min(axis=1), axis=0).all()
     changes = average(read("contrast_changes").query("truth in @paper.TRUTHS"), "model")
     return {
         "grouping": holds(matches.loc["max", FAR].to_frame("rate"), is_far),
@@ -117,7 +111,7 @@ def of_power(reading: str, read: Read) -> dict[str, pd.DataFrame]:
         "amct_best": above_zero(average(by_kind["amct lead"], "test")),
         "inverse_normal": above_zero(average(by_kind["inverse normal lead"], "test")),
         "variance": holds(change.to_frame("rate"), change < SMALL),
-        "cost": above_zero(gain.assign(rate=-gain.rate).loc[CLOSE], below=SMALL),
+        "cost": above_zero(gain.assign(rate=-gain.rate).loc[paper.CLOSE], below=SMALL),
         "gain": above_zero(gain.loc[FAR]),
         "alike": holds(median.to_frame("rate"), median < SMALL),
         "wider": above_zero(average(wider, "part")),
@@ -137,7 +131,7 @@ def judged(reading: str, read: Read, alpha: float) -> pd.DataFrame:
     parts["Verdict"] = parts.agrees.groupby("id").transform(verdict)
     parts["Agrees"] = parts.pop("agrees").map({1: "yes", 0: "unclear", -1: "no"})
     if read("readings_rates").replications.min() < FEWEST_TRIALS:
-        is_simulated = parts.index.get_level_values("id") != "grouping"
+        is_simulated = ~parts.index.isin(["grouping", "interval"], level="id")
         parts.loc[is_simulated, ["Verdict", "Agrees"]] = INCONCLUSIVE, "unclear"
     texts = pd.read_csv(shipped("data", "paper_claims.csv"), dtype=str)
     return texts.merge(parts.reset_index()).assign(Reading=reading)

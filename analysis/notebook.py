@@ -96,7 +96,7 @@ class Page(Worksheet):
         errors = example.z.conditional_error, example.t.conditional_error
         p_values = *example.tests1.p.values(), *example.tests2.p.values()
         if self.given is None and not is_extreme(*errors, *p_values):
-            raise RunError(f"{name}: the notebook's formula and the library disagree.")
+            raise RunError(f"{name}: the library disagrees. After an edit, rerun from the top.")
         display(say("Rounding error defeats the plain formula here, so this is the library's."))
         return theirs
 

@@ -73,7 +73,7 @@ TRUTHS: dict[str, Callable[[Array], Array]] = {
 }
 ALTERNATIVES = tuple(TRUTHS)[1:]
 STEP_ABOVE = 0.2 + 0.6 * (np.array(DOSES) > 0.6)  # our other reading of Step: d > 0.6, not d >= 0.6
-CALLED_CLOSE = ("emax_2", "double_logistic")  # highly correlated with a candidate, says Section 5
+CLOSE = ["emax_2", "double_logistic"]  # highly correlated with a candidate, says Section 5
 NAMES = {truth: truth.replace("_l", "-l").replace("_", " ").capitalize() for truth in TRUTHS}
 
 

@@ -95,9 +95,9 @@ def read_powers(path: str) -> pd.Series:
         column.refuse(is_near.sum(axis=1) == 0, f"is not within {SIZE_ERROR:.0%} of {paper.SIZES}")
         points["n_per_stage"] = np.take(paper.SIZES, is_near.argmax(axis=1))
 
-        column, as_fraction = table.column("power"), "is not a fraction from 0 to 1, such as 0.64"
-        column.refuse(column.where(lambda cell: "%" in str(cell)), as_fraction)
+        column = table.column("power")
         (powers,) = numbers(column)
-        column.refuse((powers < -GRAPH_ERROR) | (powers > 1 + GRAPH_ERROR), as_fraction)
+        column.refuse((powers < 0) | (powers > 1 + GRAPH_ERROR), "is not a fraction, such as 0.64")
+        column.refuse(powers == 0, "is no power; has a decimal comma split it in two cells?")
         column.refuse(points.duplicated().to_numpy(), "is for the same point as an earlier row")
     return pd.Series(powers, pd.MultiIndex.from_frame(points[POINT]))

@@ -1,6 +1,6 @@
 """The page at which a reader starts: notebooks/index.md, with what a run found and made."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from pathlib import Path
 from urllib.parse import quote
 
@@ -28,13 +28,13 @@ def listed_outputs(names: Iterable[str]) -> pd.DataFrame:
     return listed.assign(notebook=full_names, files=listed.files.str.split()).dropna()
 
 
-def _output_table(listed: pd.DataFrame, caption: str) -> Shown:
+def _output_table(listed: pd.DataFrame, made: Container[Path], caption: str) -> Shown:
     rows = {}
     for row in listed.itertuples():
         section = f"{row.notebook}.html#{quote(row.section.replace(' ', '-'))}"
         rows[row.output] = {
             "Made in": links({f"{row.notebook[:2]}: {row.section}": section}),
-            "Files": links({Path(file).name: file for file in row.files}),
+            "Files": links({Path(file).name: file for file in row.files if Path(file) in made}),
         }
     return table(pd.DataFrame(rows).T.rename_axis("Output"), caption)
 
@@ -49,6 +49,7 @@ def index(
     settings: Mapping[str, Sequence[str]],
     ran: Sequence[str],
     earlier: Sequence[str],
+    made: Container[Path],
 ) -> NotebookNode:
     """The page, as a notebook. ``settings`` has the notebooks that took each parameter."""
     prose = shipped("notebooks", "index.md").read_text(encoding="utf-8")
@@ -61,6 +62,6 @@ def index(
     parts.append(heading("This run's outputs"))
     for whose, listed in listed_outputs(ran).groupby("whose", sort=False):
         if whose in _WHOSE:
-            parts.append(_output_table(listed, _WHOSE[whose]))
+            parts.append(_output_table(listed, made, _WHOSE[whose]))
     parts += [heading("Versions"), say(made_with(_PACKAGES))]
     return v4.new_notebook(cells=[title, _cell(*given), *findings, about, _cell(*parts)])

@@ -75,11 +75,10 @@ class Job:
             # Every notebook reads the same bytes, and no page shows where the user keeps them.
             copies = {key: f"../{key}/{path.name}" for key, path in self.files.items()}
             write_files({work / copies[key]: path.read_bytes() for key, path in self.files.items()})
+            given = {**self.parameters, **copies}
             for name, takes in self.takes.items():
                 tell(f"Running {name}", sys.stderr)
-                own = {
-                    k: copies.get(k, value) for k, value in self.parameters.items() if k in takes
-                }
+                own = {key: value for key, value in given.items() if key in takes}
                 executed[name] = runner.execute(name, {**own, "output_dir": "."}, work)
                 if name == judge:
                     for cell in tagged(executed[name], "verdict"):
@@ -95,24 +94,25 @@ class Job:
         # An earlier result that this run does not make must not be left beside its verdict.
         results = dict.fromkeys(map(Path, listed_outputs(executed).files.sum())) | made
         folders = {self.update: results} if self.update else {}
-        folders[self.out] = results | self._pages(executed, judge)
+        folders[self.out] = results | self._pages(executed, judge, set(made))
         kept = write_results(folders, self.inputs)
         tell("\n".join([*kept, f"Read {self.out / 'index.html'}"]))
         return outcomes
 
-    def _pages(self, executed: Mapping[str, NotebookNode], judge: str) -> dict[Path, bytes]:
+    def _pages(
+        self, executed: Mapping[str, NotebookNode], judge: str, made: set[Path]
+    ) -> dict[Path, bytes]:
         """The executed notebooks, their pages, and the index."""
         earlier = [n for n in NOTEBOOKS if n not in executed and (self.out / f"{n}.html").exists()]
-        menu = {"index": "Index"} | {
-            n: f"{n[:2]} {NOTEBOOKS[n]}" for n in sorted([*executed, *earlier])
-        }
+        present = sorted([*executed, *earlier])
+        menu = {"index": "Index"} | {name: f"{name[:2]} {NOTEBOOKS[name]}" for name in present}
         shown = {**self.parameters, **{key: path.name for key, path in self.files.items()}}
         settings = {
             f"{key} = {value}": [name for name, takes in self.takes.items() if key in takes]
             for key, value in shown.items()
         }
         opening = tagged(executed[judge], "verdict", "index") if judge in executed else []
-        start = index(opening, settings, list(executed), earlier)
+        start = index(opening, settings, list(executed), earlier, made)
         files = {Path("index.html"): html.page(start, "Adaptive dose-response trials", menu)}
         for name, notebook in executed.items():
             files[Path(f"{name}.ipynb")] = html.beside_results(runner.notebook_bytes(notebook))

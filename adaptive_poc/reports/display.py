@@ -91,7 +91,7 @@ def links(targets: Mapping[str, str], between: str = "<br>") -> Shown:
 def caption(text: str, *files: str) -> Shown:
     """A caption, with links to the project's files that hold what it describes."""
     targets = {file.rpartition("/")[2]: f"../{file}" for file in files}
-    html = " ".join([f"<em>{escape(text)}</em>", links(targets, " ").html]).strip()
+    html = " ".join([f"<em>{escape(text)}</em>", links(targets, " · ").html]).strip()
     return Shown(f'<p class="caption">{html}</p>', text)
 
 

@@ -13,8 +13,8 @@ read = Output(None).read
 HOLDS, IN_PART, NOT = "Holds", "Holds in part", "Not borne out"
 
 
-def judged(reading=claims.MAIN, alpha=0.05, **tables):
-    found = claims.judged(reading, lambda name: tables.get(name, read(name)), alpha)
+def judged(reading=claims.MAIN, **tables):
+    found = claims.judged(reading, lambda name: tables.get(name, read(name)), 0.05)
     return found.set_index(["id", "Part"])
 
 
@@ -79,7 +79,6 @@ def test_contrary_evidence_is_not_borne_out():
     )
     failing = ["level", "inverse_normal", "amct_best", "single_contrast", "gain", "pooling"]
     assert set(found[[*failing, "same_contrasts"]]) == {NOT}
-    assert found.interval == IN_PART
 
 
 def test_the_claims_about_gaps_can_fail():
@@ -94,13 +93,13 @@ def test_a_printed_rate_outside_its_interval_is_seen(monkeypatch, rate):
     printed = paper.PRINTED.copy()
     printed.loc[paper.LEVELS[0], "printed"] = rate
     monkeypatch.setattr(paper, "PRINTED", printed)
-    assert verdicts(alpha=0.1).interval == NOT  # at another level our own rates are no part
+    assert verdicts().interval == IN_PART
 
 
-def test_a_small_run_judges_only_the_correlations():
+def test_a_small_run_judges_only_what_needs_no_simulation():
     found = verdicts(readings_rates=read("readings_rates").assign(replications=999))
-    assert found.grouping == IN_PART
-    assert set(found.drop("grouping")) == {"Inconclusive"}
+    assert (found.grouping, found.interval) == (IN_PART, HOLDS)
+    assert set(found.drop(["grouping", "interval"])) == {"Inconclusive"}
 
 
 def test_a_curve_of_the_readers_own_changes_no_claim():

@@ -48,7 +48,7 @@ def test_rounded_data_in_another_order_reproduce_the_paper(reviewed, saved):
     )
     assert text.startswith("Reproduced")
     assert "so we judge the unrounded data" in text
-    assert "agree by construction" not in text
+    assert "by construction" not in text
 
 
 @pytest.mark.parametrize("style", ["%.15g", "%.7g", "%.6f", "%.3f", "%.3g", "%.2f"])

@@ -91,7 +91,9 @@ def test_a_printed_value_stays_with_its_dose_when_other_doses_go_on(results):
         ("[0, 0.05, 0.2, 0.6, 1]", "[0, 1, 2, 3, 4, 5]"),
         ("0.7 * d / (0.2 + d)", "0.7 * d / (0.3 + d)"),
         ('"Linear": 0.2 + 0.6 * d,', '"Root": d**0.5, "Cube": d**3,'),
+        ('"Linear": 0.2 + 0.6 * d,', '"Step": d > 0.6,'),
         ("0.6 * d / (0.1 + d)", "2 * d"),
+        ("return 0.2 + 0.6 * d / (0.1 + d)", "return 0.2"),
     ],
 )
 def test_an_edited_example_runs_and_says_so(edit):
@@ -105,9 +107,17 @@ def test_an_edited_example_runs_and_says_so(edit):
     assert names["c2"].shape == (len(names["guesses"](doses)), len(names["d2"]))
 
 
-def test_doses_out_of_order_are_refused():
-    with pytest.raises(InputError, match="must rise from 0"):
-        run_notebook(1, edits=[("[0, 0.05, 0.2, 0.6, 1]", "[0, 0.5, 0.2, 0.6, 1]")])
+@pytest.mark.parametrize(
+    ("edit", "data_file", "message"),
+    [
+        (("[0, 0.05, 0.2,", "[0, 0.5, 0.2,"), None, "must rise from 0"),
+        (("[0, 0.05, 0.2,", "[0, 0.1, 0.2,"), shipped("data", "example_trial.csv"), "give it or"),
+        (("0.2 + 0.6 * d,", "0.2,"), None, "must vary"),
+    ],
+)
+def test_a_senseless_edit_is_refused(edit, data_file, message):
+    with pytest.raises(InputError, match=message):
+        run_notebook(1, edits=[edit], data_file=data_file)
 
 
 @pytest.mark.parametrize("number", quick_and_full([1, 2], [3]))

@@ -101,9 +101,11 @@ def test_the_tuned_best_dose_gains_unless_a_candidate_is_true():
         error = np.linalg.norm(errors[curves, FREE]) / len(errors[curves, FREE])
         assert gain[curves] > max(0.01, 3 * error)
     assert abs(gain[CANDIDATES]) < 0.005
-    assert f"That beats a tuned single stage by {gain[PAPERS]:.2f}," in PROSE
+    assert f"That beats a tuned single stage with the same doses by {gain[PAPERS]:.2f}," in PROSE
     assert f"beats one stage by {gain[PAPERS]:.2f} under the paper's curves" in PROSE
-    assert f"It gains {gain[FRESH]:.2f} under the fresh curves, and nothing under" in PROSE
+    assert f"It gains {gain[FRESH]:.2f} under the fresh curves, most of it from a few" in PROSE
+    by_curve = (worth("power", BEST) - worth("power", ONE_STAGE)).rate[FRESH, FREE]
+    assert by_curve.nlargest(6).sum() > by_curve.sum() / 2
 
 
 def test_the_powers_with_equal_groups(notebook):

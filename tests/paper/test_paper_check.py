@@ -71,16 +71,24 @@ def test_where_the_gain_comes_from():
     assert (round(100 * failures.min()), round(100 * failures.max())) == (89, 98)
     without = read("beyond_3_gain").set_index("part").rate
     assert (round(without["none"].mean(), 3), round(without["none"].min(), 2)) == (-0.005, -0.02)
-    assert without["none, all doses kept"].mean() < 2 * without["none"].mean()
+    assert round(without["none, all doses kept"].mean(), 2) == -0.02
+    shares = [without[f"Adapting the {part}"].mean().round(3) for part in ("doses", "models")]
+    assert shares == [0.034, 0.013]
 
 
 def test_the_answers_that_open_notebooks_7_and_8():
     assert read("endpoints_binary").rate.max() < 0.05
-    assert read("endpoints_binary").rate.min() < 0.025
+    lopsided = read("endpoints_lopsided")
+    assert (lopsided.rate > 0.05 + 3 * lopsided.mc_se).equals(lopsided.test == "wald")
     assert 0.1 < read("endpoints_permutation").rate.max() < 0.12
     late = read("endpoints_late_responses")
     assert sorted(late.rate > 0.05 + 3 * late.mc_se) == [False, True]
     assert read("dose_best").rate.min() < 0.85
+    errors = read("dose_target").set_index(["Design", "True curve"])
+    ratios = (errors.loc["Adaptive"] / errors.loc["One stage"]).max().round(2)
+    assert ratios[["Curve's error", "Root mean squared error"]].tolist() == pytest.approx(
+        [1.11, 1.21], abs=0.011
+    )
 
 
 def test_the_answers_that_open_notebook_6():

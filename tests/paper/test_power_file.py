@@ -53,7 +53,7 @@ def saved(tmp_path):
     [
         ("one_point", INCONCLUSIVE, "say nothing of adapting"),
         ("one_misread", INCONCLUSIVE, "Read again: step, 120, adaptive, known, inverse_normal."),
-        ("never_refitted", PASSED, "A graph cannot show whether the models were refitted."),
+        ("never_refitted", PASSED, "a graph cannot show whether the models were refitted."),
         ("as_digitised", PASSED, READINGS[0]),
     ],
 )
@@ -67,7 +67,9 @@ def test_files_as_reviewers_make_them(name, outcome, words):
 def test_the_reading_that_r_ran_is_the_one_that_fits(name, reading):
     for points in (stand_in(name), stand_in(name)[TELLING.index]):
         assert checked(points).Outcome == PASSED
-        assert checked(points).Result.startswith(f"Your points fit ours under “{reading}”.")
+        assert checked(points).Result.startswith(
+            f"Your points ({len(points)}) fit ours under “{reading}”."
+        )
 
 
 @pytest.mark.parametrize("name", ["text", "other"])
@@ -84,6 +86,17 @@ def test_a_few_misses_ask_for_another_look_and_more_fail(points, wrong, outcome)
     powers = OURS.loc[BLANK.index[:points], claims.MAIN]
     powers.iloc[:wrong] = 0.1
     assert checked(powers).Outcome == outcome
+
+
+def test_a_whole_curve_that_is_off_fails_however_many_others_fit():
+    powers = OURS.loc[BLANK.index, claims.MAIN].sort_index()
+    powers.loc["emax_3", :, "adaptive", "known", "amct"] = 0.1
+    assert checked(powers).Outcome == FAILED
+
+
+def test_the_closest_reading_is_the_one_that_misses_by_least():
+    powers = OURS.query("truth == 'quadratic_2' and design == 'adaptive'")[READINGS[2]] - 0.06
+    assert f"“{READINGS[2]}”, misses 28 of 28" in checked(powers).Result
 
 
 def test_one_reading_must_fit_every_point():
@@ -165,8 +178,9 @@ def test_names_and_numbers_are_read_as_people_write_them(saved):
         ("Step,119.8,adaptive,known,T,0.85", "row 3: power '0.85' is for the same point"),
         ("step,60,adaptive,known,tippett,61", "row 3: power '61' is not a fraction"),
         ("step,60,adaptive,known,tippett,1.02", "row 3: power '1.02' is not a fraction"),
-        ("step,60,adaptive,known,tippett,0.6%", "row 3: power '0.6%' is not a fraction"),
+        ("step,60,adaptive,known,tippett,0.6%", "row 3: power '0.6%' is not a finite number"),
         ("step,60,adaptive,known,tippett,-0.6", "row 3: power '-0.6' is not a fraction"),
+        ("step,60,adaptive,known,tippett,0", "row 3: power '0' is no power; has a decimal comma"),
         ("step,60,adaptive,known,tippett,~0.6", "row 3: power '~0.6' is not a finite number"),
     ],
 )

@@ -57,6 +57,8 @@ def test_the_verdict_reaches_the_reader(tmp_path, quick_run, capsys, tables, ope
 def test_notebook_4_alone_can_fail(tmp_path, quick_run, outcome, status):
     quick_run |= with_outcomes("Passed", outcome)
     assert main(["reproduce", "04", "--out", str(tmp_path)]) == status
+    index = (tmp_path / "index.html").read_text(encoding="utf-8")
+    assert ("table_3.csv" in index, "figure_1.png" in index) == (True, False)  # only what was made
 
 
 @pytest.mark.parametrize(
@@ -102,9 +104,8 @@ def test_the_readme_gives_the_verdict():
 def test_the_readme_gives_the_levels_that_notebook_6_measured():
     readme = " ".join(shipped("README.md").read_text(encoding="utf-8").split())
     resized = read("beyond_2_resized").set_index(["test", "n_per_stage"]).rate
-    stress = read("beyond_2_stress").rate.max()
-    assert f"{stress:.3f} with a Stage 1 of six" in readme
     assert f"{resized['AMCT, estimated σ in b and q', 120]:.3f} with the paper's Stage 1" in readme
+    assert f"An extreme rule gave {resized[:, 120].max():.3f}" in readme
     assert resized.idxmax()[1] == 35
     assert f"{resized.max():.3f} with a Stage 1 of 35" in readme
 
