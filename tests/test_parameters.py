@@ -11,7 +11,7 @@ from adaptive_poc.publishing import runner
 from adaptive_poc.reports.plan_report import PlanReport
 from adaptive_poc.reports.trial_report import TrialReport
 
-QUICK = ["01_numerical_example", "05_paper_check", "plan_trial"]
+QUICK = ["01_numerical_example", "04_simulations", "plan_trial"]
 
 
 def test_papermill_names_the_right_parameters(tmp_path):

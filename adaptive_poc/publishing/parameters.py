@@ -46,18 +46,16 @@ def parameter_value(name: str, given: Any) -> Any:
 
 
 def refuse_unknown_parameters() -> None:
-    """Stop a notebook that papermill gave a parameter it lacks, of which papermill only warns.
-
-    Call it in the cell after the parameters, since papermill puts its own cell between the two.
-    """
+    """Stop a notebook that papermill gave a parameter it lacks, of which papermill only warns."""
     shell = "IPython" in sys.modules and sys.modules["IPython"].get_ipython()
     if not shell:
         return
-    *earlier, last = shell.history_manager.input_hist_raw[:-1] or [""]
-    if not last.startswith(_INJECTED):
+    cells = shell.history_manager.input_hist_raw
+    place = next((i for i, cell in enumerate(cells) if cell.startswith(_INJECTED)), None)
+    if place is None:
         return
-    declared = _assigned(earlier)
-    unknown = [name for name in _assigned([last]) if name not in (*declared, *_PAPERMILLS_OWN)]
+    declared, given = _assigned(cells[:place]), _assigned([cells[place]])
+    unknown = [name for name in given if name not in (*declared, *_PAPERMILLS_OWN)]
     if unknown:
         complaints = (
             f"unknown parameter {name!r}; {suggestion(name, declared)}" for name in unknown

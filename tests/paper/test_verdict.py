@@ -88,7 +88,7 @@ def test_a_run_of_twenty_trials_is_inconclusive(command, tmp_path):
     run = command("reproduce", "05", "-p", "replications", 20, "--out", tmp_path)
     assert (run.returncode, run.stdout.split(":")[0]) == (3, "Inconclusive")
     claims = pd.read_csv(tmp_path / "data/results/claims.csv")
-    assert (claims.Verdict != "Inconclusive").sum() == 1  # the correlations need no simulation
+    assert set(claims.id[claims.Verdict != "Inconclusive"]) == {"grouping", "interval"}
 
 
 def test_the_readme_gives_the_verdict():
