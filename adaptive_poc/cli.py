@@ -124,6 +124,7 @@ def _run_notebooks(args: argparse.Namespace) -> int:
     if args.command == "refresh":
         job.refresh(args.notebooks)
         return 0
+    check_folder(args.out)
     parameters = {name: parameter_value(name, text) for name, text in args.parameter}
     run = job.Job(args.notebooks, parameters, args.out, args.update)
     _paper_parameters().checked(parameters)
@@ -134,10 +135,9 @@ def _run_notebooks(args: argparse.Namespace) -> int:
 
 
 def _run(args: argparse.Namespace) -> int:
-    if args.command != "refresh":
-        check_folder(args.out)
     if args.command in ("reproduce", "refresh"):
         return _run_notebooks(args)
+    check_folder(args.out)
 
     from adaptive_poc.reports import jobs  # slow to import, and not needed for --help
 

@@ -154,7 +154,3 @@ def csv_bytes(table: pd.DataFrame, rounded: bool = True) -> bytes:
 def files_in(folder: Path) -> dict[Path, bytes]:
     """The content of each file under a folder, by its path from there."""
     return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
-
-
-def under(folder: Path, files: Mapping[Path, bytes]) -> dict[Path, bytes]:
-    return {folder / path: content for path, content in files.items()}

@@ -4,7 +4,6 @@ Each has an HTML form for readers and a complete plain-text form for nbval. All 
 so a name from a user's file is never markup or mathematics.
 """
 
-from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
@@ -99,12 +98,6 @@ def together(*parts: "Shown | None") -> Shown:
     """Several things to display as one. ``None`` stands for nothing."""
     present = [part for part in parts if part]
     return Shown("\n".join(p.html for p in present), "\n".join(p.text for p in present))
-
-
-def image(png: bytes, width: int, alt: str) -> Shown:
-    """A PNG file, for a page."""
-    source = f"data:image/png;base64,{b64encode(png).decode()}"
-    return Shown(f'<img src="{source}" width="{width}" alt="{escape(alt)}">', alt)
 
 
 def bullets(items: list[str] | tuple[str, ...]) -> Shown:

@@ -1,8 +1,10 @@
 """Where a notebook's tables and figures go."""
 
 import io
+from base64 import b64encode
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,7 @@ from adaptive_poc.core.checks import InputError
 from adaptive_poc.files import shipped
 from adaptive_poc.files.keeping import write_results
 from adaptive_poc.files.writing import csv_bytes
-from adaptive_poc.reports.display import Shown, image
+from adaptive_poc.reports.display import Shown
 from adaptive_poc.reports.style import journal_style
 from adaptive_poc.reports.terminal import tell
 
@@ -60,7 +62,8 @@ class Picture:
 
     @property
     def html(self) -> str:
-        return image(self.png, self.width, self.alt).html
+        source = f"data:image/png;base64,{b64encode(self.png).decode()}"
+        return f'<img src="{source}" width="{self.width}" alt="{escape(self.alt)}">'
 
     def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         data = {"image/png": self.png, "text/plain": f"{self.alt} [{self.fingerprint}]"}
