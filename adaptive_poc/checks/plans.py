@@ -41,7 +41,7 @@ def advice(plan: "Plan") -> Findings:
             'say whether they count. This plan analyses them. Write dropped_doses = "analyse" or '
             '"exclude" in [adaptation] before the design is fixed.'
         )
-    if design.event_test != "wald" and design.columns.exposure:
+    if design.is_conditional and design.columns.exposure:
         yield codes.NEEDS_EQUAL_TIMES(
             "The design names a time at risk. If it differs between patients, as it does when any "
             "leave early, the conditional test will refuse the trial's data."

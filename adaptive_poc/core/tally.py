@@ -1,13 +1,28 @@
 """The events behind a stage's estimates of rates."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from adaptive_poc.core.models import Array
 
 HALF_EVENT = 0.5
+
+
+class Scores(NamedTuple):
+    """What ``methods.score_test`` keeps of a stage's patients.
+
+    The groups' mean residuals come with their moments. ``own`` are the active doses' normal scores
+    against placebo.
+    """
+
+    means: Array
+    covariance: Array
+    least_covariance: Array
+    third_moments: Array
+    own: Array
+    own_correlation: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +45,8 @@ class Tally:
         For a binary response, each group's size.
     power_sums : array (..., k, 2), optional
         For counts in equal times at risk, each group's sums of their squares and of their cubes.
+    scores : Scores, optional
+        For the conditional test with covariates or unequal times at risk.
 
     Examples
     --------
@@ -44,11 +61,12 @@ class Tally:
     sign: int = 1
     patients: Array | None = None
     power_sums: Array | None = None
+    scores: Scores | None = None
 
     @property
-    def is_exchangeable(self) -> bool:
-        """Whether the responses are events, or counts in equal times, and so can be permuted."""
-        return self.patients is not None or self.power_sums is not None
+    def has_responses(self) -> bool:
+        """Whether it holds what the conditional test needs."""
+        return any(part is not None for part in (self.patients, self.power_sums, self.scores))
 
 
 def take(tally: Tally, trials: Array) -> Tally:

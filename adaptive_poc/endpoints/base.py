@@ -162,6 +162,10 @@ class Endpoint(ABC):
         """Stage 1 as the models are refitted to it."""
         return stage
 
+    def as_estimated(self, stage: Stage) -> Stage:
+        """A stage as the doses' limits and bounds take it."""
+        return stage
+
     def stage_record(self, stage: Stage, sign: int) -> dict[str, Any]:
         """What results.json holds of a stage, beyond what every endpoint has."""
         return {}

@@ -3,7 +3,6 @@
 These are the closed forms for data without covariates, for one trial or a batch.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,10 +11,7 @@ from scipy.sparse import csr_array
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.core.tally import HALF_EVENT, Tally, shared_half_events
-from adaptive_poc.numerics.roots import increasing_root
-
-# A dispersion below the first is taken for Poisson's 0. None above the second is looked for.
-DISPERSIONS = (1e-6, 1e4)
+from adaptive_poc.numerics.glm import most_likely_dispersion
 
 
 def has_extreme_group(n: Array, events: Array) -> Array:
@@ -97,15 +93,3 @@ def _dispersion(n: Array, mean: Array, exceeding: Array) -> Array:
         return observed.sum(1) - expected.sum(-1)
 
     return most_likely_dispersion(slope, len(mean))
-
-
-def most_likely_dispersion(slope: Callable[[Array, Array], Array], count: int) -> Array:
-    """Where the slope of each trial's log likelihood, given log k and the trials, falls to 0."""
-    trials = np.arange(count)
-    low, high = (np.full(count, np.log(limit)) for limit in DISPERSIONS)
-    dispersion = np.where(slope(low, trials) > 0, DISPERSIONS[1], 0.0)
-    inside = np.flatnonzero((dispersion > 0) & (slope(high, trials) < 0))
-    if len(inside):
-        root = increasing_root(lambda x, i: -slope(x, inside[i]), low[inside], high[inside])
-        dispersion[inside] = np.exp(root)
-    return dispersion

@@ -1,14 +1,18 @@
 """Events and counts whose tests are conditional on each stage's responses, whoever had them."""
 
-from adaptive_poc.core.checks import InputError
+from dataclasses import replace
+
+import numpy as np
+
 from adaptive_poc.core.stage import Groups, Stage
 from adaptive_poc.endpoints.base import Fitted, Patients
 from adaptive_poc.endpoints.binary import Binary
 from adaptive_poc.endpoints.count import Count
 from adaptive_poc.endpoints.events import Events
-from adaptive_poc.endpoints.regression import are_equal
+from adaptive_poc.endpoints.regression import are_equal, centred
 from adaptive_poc.methods.conditional import ConditionalTests, against_placebo
 from adaptive_poc.methods.permutation import standardised
+from adaptive_poc.methods.score_test import scored, scores
 from adaptive_poc.methods.stage_tests import StageTests
 
 
@@ -16,15 +20,29 @@ class Conditional(Events):
     """The tests compare the groups' observed rates. The estimates stay those of the endpoint."""
 
     stage_tests = ConditionalTests
+    assumed = "independent patients. The conditional test's level is approximate"
+    contrast_basis = "group sizes as run, and never its responses"
     better_test = ""
     level_caveat = ", approximately"
     set_test = "conditional tests of the largest difference from placebo"
+
+    def fit_patients(self, patients: Patients) -> Fitted:
+        stage, corrected = super().fit_patients(patients)
+        if len(stage.doses) == 1 or (patients.covariates is None and are_equal(patients.exposure)):
+            return Fitted(stage, corrected)
+        assert stage.tally
+        group = np.searchsorted(stage.doses, patients.dose)
+        time = np.ones(len(group)) if patients.exposure is None else patients.exposure
+        dispersion = None if self.reads_events else np.array(stage.dispersion)
+        covariates = centred(group, patients.covariates)
+        found = scores(group, patients.response, covariates, np.log(time), dispersion)
+        return Fitted(replace(stage, tally=replace(stage.tally, scores=found)), corrected)
 
     def contrast_groups(self, groups: Groups) -> Groups:
         return Groups(groups.doses, groups.n)
 
     def as_tested(self, stage: Stage) -> Stage:
-        return standardised(stage)
+        return scored(stage) if stage.tally and stage.tally.scores else standardised(stage)
 
     def tests_of_benefit(self, tests: StageTests, stage: Stage) -> StageTests:
         # Harm can lower the variance that all the groups share, and so raise a statistic.
@@ -34,6 +52,19 @@ class Conditional(Events):
     def as_refitted(self, stage: Stage) -> Stage:
         return stage.evened
 
+    def as_estimated(self, stage: Stage) -> Stage:
+        """Maximum likelihood ignores what it has fitted. Allow for that as least squares does."""
+        if self.reads_events and not stage.covariate_df:
+            return stage  # these variances follow from the rates alone
+        patients = stage.n.sum(-1)
+        df = np.maximum(patients - stage.k - stage.covariate_df, 1)
+        return replace(
+            stage,
+            information=stage.weights * (df / patients)[..., None],
+            covariance=None if stage.covariance is None else stage.covariance * patients / df,
+            estimates_df=df,
+        )
+
     def why_unsteady(self, stage: Stage) -> str | None:
         return None
 
@@ -41,28 +72,10 @@ class Conditional(Events):
 class ConditionalBinary(Conditional, Binary):
     """Mid-p values, given the total of events."""
 
-    assumed = (
-        "independent patients. The p-values are mid-p values given each stage's total of events, "
-        "so their level is approximate"
-    )
     correction = f"{Binary.correction}; the tests use the events themselves"
-    contrast_basis = "group sizes as run, and never its responses. They are of proportions"
 
 
 class ConditionalCount(Conditional, Count):
     """An approximation to the law of the counts' permutations."""
 
-    assumed = (
-        "independent patients. The p-values approximate those of permuting each stage's counts, "
-        "so their level is approximate"
-    )
     correction = f"{Count.correction}; the tests use the counts themselves"
-    contrast_basis = "group sizes as run, and never its responses. They are of observed rates"
-
-    def fit_patients(self, patients: Patients) -> Fitted:
-        if not are_equal(patients.exposure):
-            raise InputError(
-                "the times at risk differ, so the counts cannot be permuted: the conditional test "
-                'would not keep its level. Use event_test = "wald", whose report states its level'
-            )
-        return super().fit_patients(patients)

@@ -13,10 +13,11 @@ from adaptive_poc.core.stage import Stage
 from adaptive_poc.core.summary import fixed
 from adaptive_poc.core.tally import Tally
 from adaptive_poc.endpoints.base import Fitted, Patients, Truth
-from adaptive_poc.endpoints.closed_forms import DISPERSIONS, count_stage, count_tally
+from adaptive_poc.endpoints.closed_forms import count_stage, count_tally
 from adaptive_poc.endpoints.events import Events
 from adaptive_poc.endpoints.regression import negative_binomial
 from adaptive_poc.endpoints.scales import Scale
+from adaptive_poc.numerics.glm import DISPERSIONS
 from adaptive_poc.numerics.scores import TINY
 
 MAX_COUNT = 2**11  # a table of counts up to this, for a chunk of trials, takes 160 MB

@@ -1,13 +1,9 @@
 """Logistic and negative binomial regression of a stage on its dose groups and covariates."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import orth
 from scipy.special import expit
 
 from adaptive_poc.core.checks import InputError
@@ -16,24 +12,16 @@ from adaptive_poc.core.stage import Stage, standardised
 from adaptive_poc.core.tally import HALF_EVENT
 from adaptive_poc.endpoints.base import Fitted
 from adaptive_poc.endpoints.closed_forms import (
-    DISPERSIONS,
     binary_stage,
     binary_tally,
     count_tally,
     has_extreme_group,
 )
+from adaptive_poc.numerics.glm import Regression, information, regress
 
-_MAX_ITERATIONS = 200
-_SETTLED = 1e-8  # the change in an estimate at which an iteration stops
+_MAX_ITERATIONS = 2000
+_SETTLED = 1e-8  # the change in an estimate at which Firth's iteration stops
 _INFINITE = 1e4  # a variance, on the logit or log scale, that only an infinite estimate has
-_NEAR_POISSON = 1e-4  # below this dispersion, a difference of digammas has lost its digits
-_AT_MAXIMUM = 1e-8  # the squared distance from it, in standard errors, of a fit that has converged
-_NO_RATE = 1e-8  # a fitted count below this is on its way to 0
-_POLISHING = 20  # Newton's steps; near a maximum a few are enough
-_NOT_CONVERGED = (
-    "the negative binomial regression does not converge; check the largest counts and the "
-    "exposures, or use fewer covariates"
-)
 
 
 class _Fit(NamedTuple):
@@ -42,84 +30,23 @@ class _Fit(NamedTuple):
     weights: Array
 
 
-def _matrix(group: Array, covariates: Array | None) -> Array:
-    """A column for each dose, then the covariates, centred."""
-    dummies = np.eye(group.max() + 1)[group]
+def centred(group: Array, covariates: Array | None) -> Array:
+    """The covariates with mean 0 and variance 1; no columns if there are none."""
     if covariates is None:
-        return dummies
+        return np.empty((len(group), 0))
     imbalance, rest = standardised(covariates, group)
-    return np.column_stack([dummies, imbalance[group] + rest])
+    return imbalance[group] + rest
 
 
-@contextmanager
-def _attempt() -> Iterator[None]:
-    """A fit may warn or break down on its way. What it ends with is judged by ``_converged``."""
-    with (
-        warnings.catch_warnings(action="ignore"),
-        np.errstate(all="ignore"),
-        suppress(ValueError, np.linalg.LinAlgError),
-    ):
-        yield
+def _matrix(group: Array, covariates: Array | None) -> Array:
+    """A column for each dose, and then the covariates."""
+    return np.column_stack([np.eye(group.max() + 1)[group], centred(group, covariates)])
 
 
-def _converged(model: Any, parameters: Array) -> bool:
-    """Whether the likelihood is at a maximum.
-
-    An optimiser's own flag says only that its steps have become small. It can be set short of
-    the maximum, and unset at it, when a category without events has an infinite coefficient.
-    """
-    score = model.score(parameters)
-    curvatures, axes = np.linalg.eigh(-model.hessian(parameters))
-    distance = (score @ axes) ** 2 @ (1 / np.maximum(curvatures, _NO_RATE))
-    return bool(distance < _AT_MAXIMUM and curvatures[0] > -_NO_RATE)
-
-
-def _maximum(model: Any, start: Array | None) -> Any:
-    """The model fitted by a method that cannot cycle, then polished; ``None`` if all fail."""
-    for method in ("bfgs", "ncg", "nm"):
-        with _attempt():
-            rough = model.fit(start, method=method, maxiter=10 * _MAX_ITERATIONS, disp=False)
-            with _attempt():
-                fit = model.fit(rough.params, method="newton", maxiter=_POLISHING, disp=False)
-                if _converged(model, fit.params):
-                    return fit
-            if _converged(model, rough.params):
-                return rough
-    return None
-
-
-def _glm(y: Array, x: Array, family: Any, exposure: Array | None, start: Array | None) -> Any:
-    """A generalised linear model at its maximum, or ``None``."""
-    from statsmodels.genmod.generalized_linear_model import GLM  # slow to import
-
-    with _attempt():
-        model = GLM(y, x, family, exposure=exposure)
-        fit = model.fit(maxiter=_MAX_ITERATIONS, tol=1e-11)
-        if _converged(model, fit.params):
-            return fit
-    # Fisher's scoring can cycle where counts are very dispersed.
-    return None if start is None else _maximum(GLM(y, x, family, exposure=exposure), start)
-
-
-def _count_glm(y: Array, x: Array, dispersion: float, exposure: Array) -> Any:
-    """A regression of counts with a given dispersion."""
-    from statsmodels.genmod.families import NegativeBinomial, Poisson
-
-    family = NegativeBinomial(alpha=dispersion) if dispersion else Poisson()
-    overall_rate = np.full(len(y), np.log(y.sum() / exposure.sum()))
-    fit = _glm(y, x, family, exposure, start=np.linalg.lstsq(x, overall_rate)[0])
-    if fit is None:
-        raise InputError(_NOT_CONVERGED)
-    return fit
-
-
-def _estimates(glm: Any) -> _Fit:
+def _estimates(fit: Regression) -> _Fit:
     """The covariance is the inverse of the expected information at the estimates, as in R."""
-    with np.errstate(over="ignore"):  # under separation
-        weights = glm.family.weights(glm.mu)
-    x = glm.model.exog
-    information = (x.T * weights) @ x
-    return _Fit(glm.params, np.linalg.pinv(information, 0, hermitian=True), weights)
+    coefficients = np.linalg.lstsq(fit.x, fit.predictor)[0]
+    return _Fit(coefficients, np.linalg.inv(information(fit.x, fit.weights)), fit.weights)
 
 
 def _adjusted(fit: _Fit, x: Array, k: int) -> tuple[Array, Array]:
@@ -143,7 +70,7 @@ def _is_finite(covariance: Array) -> bool:
 def _firth(y: Array, x: Array) -> _Fit:
     """Firth's (1993) estimate: half of a patient's leverage is added to each outcome."""
     beta = np.zeros(x.shape[1])
-    for _ in range(10 * _MAX_ITERATIONS):
+    for _ in range(_MAX_ITERATIONS):
         p = expit(x @ beta)
         weights = p * (1 - p)
         leverage = weights * ((x @ np.linalg.inv((x.T * weights) @ x)) * x).sum(1)
@@ -157,11 +84,7 @@ def _firth(y: Array, x: Array) -> _Fit:
 
 def _likeliest_logits(y: Array, x: Array, k: int) -> tuple[Array, Array] | None:
     """The doses' logits and their covariance by maximum likelihood, if they are finite."""
-    from statsmodels.genmod.families import Binomial
-
-    fit = _glm(y, x, Binomial(), exposure=None, start=np.zeros(x.shape[1]))
-    if fit is None:
-        return None
+    fit = regress(y, x, np.zeros(len(y)), dispersion=None)
     logits, covariance = _adjusted(_estimates(fit), x, k)
     return (logits, covariance) if _is_finite(covariance) else None
 
@@ -183,23 +106,8 @@ def logistic(dose: Array, y: Array, covariates: Array | None = None) -> Fitted:
 
 def _dispersion(y: Array, x: Array, exposure: Array) -> float:
     """The dispersion by maximum likelihood; 0 if the counts vary no more than Poisson's."""
-    from statsmodels.discrete.discrete_model import NegativeBinomial
-
-    mu = _count_glm(y, x, 0.0, exposure).mu
-    first_step = float(((y - mu) ** 2 - y).sum() / (mu**2).sum())  # of scoring, from Poisson's fit
-    if first_step < DISPERSIONS[0]:
-        return 0.0
-    # A category without events says nothing of the dispersion, and has no finite coefficient.
-    rows = mu > _NO_RATE
-    basis = orth(x[rows]) * np.sqrt(rows.sum())
-    slopes = np.linalg.lstsq(basis, np.log(mu / exposure, where=rows, out=0 * mu)[rows])[0]
-    model = NegativeBinomial(y[rows], basis, exposure=exposure[rows])
-    fit = _maximum(model, np.append(slopes, first_step))
-    if fit is not None and fit.params[-1] > 0:
-        return float(fit.params[-1])
-    if first_step < _NEAR_POISSON:
-        return first_step
-    raise InputError(_NOT_CONVERGED)
+    poisson = regress(y[None], x[None], np.log(exposure)[None], dispersion=np.zeros(1))
+    return float(poisson.likeliest_dispersion()[0])
 
 
 def are_equal(times: Array | None) -> bool:
@@ -226,7 +134,8 @@ def negative_binomial(
     dispersion = _dispersion(y[rows], x[rows], time[rows]) if rows.any() else 0.0
     if not has_events.all():
         y = y + HALF_EVENT * time / np.bincount(group, time)[group]
-    rates, covariance = _adjusted(_estimates(_count_glm(y, x, dispersion, time)), x, len(n))
+    fit = regress(y, x, np.log(time), np.array(dispersion))
+    rates, covariance = _adjusted(_estimates(fit), x, len(n))
     if not _is_finite(covariance):
         raise InputError("with these covariates an event rate cannot be estimated; use fewer")
     if covariates is None:

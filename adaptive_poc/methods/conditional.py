@@ -4,6 +4,8 @@ The p-value is the mid-p of a statistic over the permutations of the stage's res
 that law is multivariate hypergeometric, and is enumerated where it can be. Otherwise, and always
 for counts, it is taken as normal and corrected for its skewness. Even an enumerated mid-p is
 approximate as a test: it has the right mean, and its level can be a little above alpha.
+
+Where the responses cannot be permuted, ``score_test`` gives the statistics and their moments.
 """
 
 from collections.abc import Callable
@@ -18,11 +20,11 @@ from adaptive_poc.core.stage import Groups, Stage
 from adaptive_poc.methods import gmct
 from adaptive_poc.methods.contrasts import correlation
 from adaptive_poc.methods.permutation import Standardised, standardised
+from adaptive_poc.methods.score_test import Scored, own_scores
 from adaptive_poc.methods.stage_tests import StageTests
 from adaptive_poc.numerics import screening
 from adaptive_poc.numerics.enumeration import mid_p_scores, table_count
-from adaptive_poc.numerics.probabilities import length
-from adaptive_poc.numerics.scores import TINY, score_of_log
+from adaptive_poc.numerics.scores import TINY, score_of_log, without_skew
 
 MOST_TABLES = 10**6  # one trial's mid-p is enumerated up to here, and approximated beyond
 # A simulation enumerates where that is cheap, and further only for a trial that is nearly tied
@@ -36,25 +38,14 @@ _STATISTICS: dict[str, Callable[[Array], Array]] = {
 }
 
 
-def _without_skew(z: Array, skewness: Array) -> Array:
-    """The normal score of a standardised statistic, by Wilson and Hilferty's cube root."""
-    root = np.cbrt(1 + skewness * z / 2)
-    return 3 * z / (root**2 + root + 1) + skewness / 6
-
-
 @dataclass(frozen=True, eq=False)
 class MidP:
-    """The mid-p of a ``standardised`` stage, as a score, in one trial or a batch."""
+    """The mid-p of a stage, as a score, in one trial or a batch."""
 
-    stage: Standardised
+    stage: Standardised | Scored
     contrasts: Array
     within: str
     most_tables: int
-
-    @cached_property
-    def _unit_contrasts(self) -> Array:
-        """The contrasts, scaled so that each statistic has variance 1."""
-        return self.contrasts / length(self.stage.loadings(self.contrasts))[..., None]
 
     @cached_property
     def rarer_outcome(self) -> tuple[Array, Array, Array]:
@@ -70,7 +61,8 @@ class MidP:
         flipped = 2 * total > patients
         variance = np.maximum(total * (patients - total), 1) / np.maximum(patients**2 - patients, 1)
         scale = np.where(flipped, -1, 1) * stage.tally.sign / np.sqrt(variance)
-        weights = self._unit_contrasts * scale[:, None, None] / np.where(n > 0, n, np.inf)[:, None]
+        unit = stage.unit_contrasts(self.contrasts)
+        weights = unit * scale[:, None, None] / np.where(n > 0, n, np.inf)[:, None]
         return n, np.where(flipped[:, None], n - events, events), weights
 
     @cached_property
@@ -89,27 +81,21 @@ class MidP:
         """For each trial, whether its tables are few enough to list."""
         return self._table_counts <= self.most_tables
 
-    def _skewness(self, unit_contrasts: Array) -> Array:
-        """The third moment of each statistic, in each trial."""
-        n = np.maximum(self.stage.n, 1)[..., None, :]
-        of_a_patient = unit_contrasts / n * (self.stage.n > 0)[..., None, :]
-        cubes = of_a_patient**2 * of_a_patient  # much quicker than the power 3
-        return np.atleast_2d((n * cubes).sum(-1) * self.stage.third_moment[..., None])
-
     def _approximation(self) -> Array:
         """The normal approximation, corrected for each statistic's skewness."""
-        unit = self._unit_contrasts
-        z, skewness = np.atleast_2d(self.stage.estimates(unit)), self._skewness(unit)
+        stage = self.stage
+        unit = stage.unit_contrasts(self.contrasts)
+        z, skewness = np.atleast_2d(stage.estimates(unit), stage.skewness(unit))
         if self.within == "tippett":
             # The normal threshold that a statistic passes as often, on average over the contrasts.
-            tails = log_ndtr(-_without_skew(z.max(-1, keepdims=True), skewness))
+            tails = log_ndtr(-without_skew(z.max(-1, keepdims=True), skewness))
             return self._maximum_score(score_of_log(logsumexp(tails, -1, 1 / z.shape[-1])))
-        correlations = correlation(self.contrasts, self.stage)
+        correlations = correlation(self.contrasts, stage)
         if self.within == "fisher":
-            return gmct.fisher_score(_without_skew(z, skewness), correlations, np.array(np.inf))
+            return gmct.fisher_score(without_skew(z, skewness), correlations, np.array(np.inf))
         sd = np.sqrt(np.maximum(correlations.sum((-2, -1)), TINY ** (1 / 3)))[..., None, None]
-        summed = self._skewness(unit.sum(-2, keepdims=True) / sd)[:, 0]
-        return _without_skew(gmct.inverse_normal_score(z, correlations), summed)
+        summed = stage.skewness(unit.sum(-2, keepdims=True) / sd)[..., 0]
+        return without_skew(gmct.inverse_normal_score(z, correlations), summed)
 
     def _maximum_score(self, largest: Array) -> Array:
         """The score of the largest of the statistics, were they normal."""
@@ -162,6 +148,8 @@ def against_placebo(stage: Stage, accurate: bool) -> Stage:
 
     Each dose's is conditional on its group and placebo's alone, so no other dose can move it.
     """
+    if stage.tally and stage.tally.scores:
+        return own_scores(stage)
     unit, means = np.eye(len(stage.doses), dtype=int), np.zeros(stage.means.shape)
     groups, limit = Groups(stage.doses, stage.n), most_tables(stage, accurate)
     for i in range(1, len(stage.doses)):
@@ -173,9 +161,9 @@ def against_placebo(stage: Stage, accurate: bool) -> Stage:
 
 @dataclass(frozen=True, eq=False)
 class ConditionalTests(StageTests):
-    """The three tests within a ``standardised`` stage, each with its mid-p."""
+    """The three tests within a stage, each with its mid-p."""
 
-    stage: Standardised
+    stage: Standardised | Scored
 
     @property
     def is_approximated(self) -> bool:

@@ -11,6 +11,7 @@ from adaptive_poc.core.stage import Stage
 from adaptive_poc.methods.conditional import MidP, both_reach, most_tables
 from adaptive_poc.methods.dose_claims import NO_EVIDENCE, ClosedTest, Comparisons, DoseClaims
 from adaptive_poc.methods.permutation import standardised
+from adaptive_poc.methods.score_test import own_scores
 from adaptive_poc.numerics import screening
 from adaptive_poc.numerics.convolution import LEAST_TAIL, convolution_work, largest_difference_mid_p
 from adaptive_poc.numerics.scores import score_of
@@ -67,6 +68,12 @@ def _set_test(stage: Stage, doses: Array, limit: int) -> _DunnettMidP:
     return _DunnettMidP(standardised(stage, n), contrasts, "tippett", limit)
 
 
+def _by_score_test(compared: Comparisons) -> Comparisons | None:
+    """The doses' own score tests, if the stage's responses cannot be permuted."""
+    tally = compared.stage.tally
+    return replace(compared, stage=own_scores(compared.stage)) if tally and tally.scores else None
+
+
 @dataclass(frozen=True, eq=False)
 class ConditionalClosedTest(ClosedTest):
     """The closed combination test with mid-p values. Its bounds are still Wald's.
@@ -84,18 +91,25 @@ class ConditionalClosedTest(ClosedTest):
         in_stage = sets @ (self.first.doses[:, None] == stage.doses[1:])
         return _set_test(stage, in_stage, limit)
 
-    @cached_property
-    def _of_every_set(self) -> list[_DunnettMidP]:
-        """One trial's tests in each stage."""
-        stages = self.first, self.second
-        return [self._test(stage.stage, self._sets & stage.studied, limit=0) for stage in stages]
+    def _of_every_set(self, compared: Comparisons) -> _DunnettMidP:
+        """One trial's tests in a stage whose responses can be permuted."""
+        return self._test(compared.stage, self._sets & compared.studied, limit=0)
 
     @property
     def is_approximated(self) -> bool:
-        return any(test.is_binary and not test.can_convolve for test in self._of_every_set)
+        tests = [self._of_every_set(s) for s in (self.first, self.second) if not _by_score_test(s)]
+        return any(test.is_binary and not test.can_convolve for test in tests)
 
     def claims(self) -> DoseClaims:
-        claims = self._claims_from(self._sets, *(test.convolved() for test in self._of_every_set))
+        first, second = _by_score_test(self.first), _by_score_test(self.second)
+        sets = self._sets
+        if first and second:  # as for normal means, only a few sets can decide
+            sets = replace(self, first=first, second=second).deciding_sets()
+        claims = self._claims_from(
+            sets,
+            first.scores(sets) if first else self._of_every_set(self.first).convolved(),
+            second.scores(sets) if second else self._of_every_set(self.second).convolved(),
+        )
         # A bound may not claim a benefit that the test does not.
         bounds = np.where(claims.reject, claims.lower_bound, np.minimum(claims.lower_bound, 0))
         return replace(claims, lower_bound=bounds)

@@ -268,9 +268,13 @@ class ClosedTest:
     def _p(self, score1: Array, score2: Array) -> Array:
         return self._rule.combine(score1, score2).p
 
+    def deciding_sets(self) -> Array:
+        """Those of the hardest sets that one trial needs."""
+        return np.array([members for members, needed in self._hardest_sets() if needed])
+
     def claims(self) -> DoseClaims:
         """One trial's adjusted p-values and bounds."""
-        sets = np.array([members for members, needed in self._hardest_sets() if needed])
+        sets = self.deciding_sets()
         return self._claims_from(sets, self.first.scores(sets), self.second.scores(sets))
 
     def _claims_from(self, sets: Array, scores1: Array, scores2: Array) -> DoseClaims:

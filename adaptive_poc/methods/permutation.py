@@ -10,6 +10,7 @@ import numpy as np
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
+from adaptive_poc.numerics.probabilities import length
 
 _ROUNDING = 1e-12  # of the counts' sum of squares: a spread below it is none
 
@@ -23,6 +24,17 @@ class Standardised(Stage):
     """
 
     third_moment: Array
+
+    def unit_contrasts(self, contrasts: Array) -> Array:
+        """The contrasts, each over its statistic's standard error."""
+        return contrasts / length(self.loadings(contrasts))[..., None]
+
+    def skewness(self, unit_contrasts: Array) -> Array:
+        """The third moment of each such contrast's statistic."""
+        n = np.maximum(self.n, 1)[..., None, :]
+        of_a_patient = unit_contrasts / n * (self.n > 0)[..., None, :]
+        cubes = of_a_patient**2 * of_a_patient  # much quicker than the power 3
+        return (n * cubes).sum(-1) * self.third_moment[..., None]
 
 
 def standardised(stage: Stage, n: Array | None = None) -> Standardised:

@@ -51,6 +51,12 @@ def t_score(t: Array, df: ArrayLike) -> Array:
     return np.copysign(score, t)
 
 
+def without_skew(z: Array, skewness: Array) -> Array:
+    """The score of a standardised statistic that is skewed, by Wilson and Hilferty's cube root."""
+    root = np.cbrt(1 + skewness * z / 2)
+    return 3 * z / (root**2 + root + 1) + skewness / 6
+
+
 def chi_square_score(x: ArrayLike, df: ArrayLike) -> Array:
     """The score of a chi-square statistic."""
     statistic, nu = np.broadcast_arrays(x, df)

@@ -269,7 +269,7 @@ class PlanReport:
         )
         if (test := benefit_test(design)) != design.primary:
             yield f"For that purpose the test is the {test_name(test)}."
-        if design.event_test != "wald":
+        if design.is_conditional:
             yield (
                 "Those contrasts are of each dose's own conditional comparison with placebo, so "
                 "the two chances can differ even in a constrained design."

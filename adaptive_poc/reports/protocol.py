@@ -106,7 +106,7 @@ def protocol(plan: Plan) -> str:
         states_dropped_doses=is_chosen(design.dropped_doses),
         keeps_all=design.delta == float("inf"),
         has_claims=len(design.doses) - 1 <= MAX_ACTIVE_DOSES,
-        is_conditional=design.event_test != "wald",
+        is_conditional=design.is_conditional,
         test=test_name(design.primary),
         benefit_test=test_name(benefit_test(design)),
         blank_outcome=blank_outcome(design.columns),

@@ -188,7 +188,7 @@ def _options(design: Design) -> dict[str, Any]:
     kept = [f"{name} = {' or '.join(map(repr, values))}" for name, values in design.rows.items()]
     return {
         "Endpoint": design.endpoint,
-        "Test of events": design.event_test != "wald" and design.event_test,
+        "Test of events": design.is_conditional and design.event_test,
         "Efficacy stop": design.stage1_level and efficacy_text(design),
         "Reserve doses": ", ".join(f"{dose:g}" for dose in design.reserve_doses),
         "Contrasts": design.contrast_kind,

@@ -250,11 +250,6 @@ class Design:
         for key, (value, description) in optional.items():
             if value and key not in ENDPOINTS[self.endpoint].design_keys:
                 raise InputError(f"{description} does not apply to endpoint = {self.endpoint!r}")
-        if is_conditional and names.covariates:
-            raise InputError(
-                f"event_test = {self.event_test!r} cannot adjust for covariates; leave out "
-                '[columns] covariates, or use event_test = "wald"'
-            )
         if self.relevant_ratio and self.sign * np.log(self.relevant_ratio) <= 0:
             side = "above" if self.sign > 0 else "below"
             raise InputError(
@@ -470,6 +465,11 @@ class Design:
     def kind(self) -> Endpoint:
         """The object that knows all about the design's kind of response."""
         return EVENT_TESTS[self.event_test].get(self.endpoint) or ENDPOINTS[self.endpoint]
+
+    @property
+    def is_conditional(self) -> bool:
+        """Whether the response is events or counts, and has the conditional test."""
+        return self.kind is not ENDPOINTS[self.endpoint]
 
     @property
     def scale(self) -> Scale:

@@ -16,7 +16,7 @@ def _last_look(result: TrialResult, dose: float) -> float:
     """The score, for no benefit, of the plain tests behind a dose's limits."""
     design, scores = result.design, []
     for stage in result.stages:
-        compared = Comparisons(stage.evened, np.array([dose]), design.sigma)
+        compared = Comparisons(design.kind.as_estimated(stage).evened, np.array([dose]), design.sigma)
         if compared.studied[0] and not compared.is_blank[0]:
             scores.append(float(t_score(compared.statistics(), compared.df)[0]))
     if len(scores) == 2:
@@ -27,7 +27,7 @@ def _last_look(result: TrialResult, dose: float) -> float:
 def _other_test(result: TrialResult) -> str:
     """How the claim's test differs from that of the limits."""
     design, ways = result.design, []
-    if design.event_test != "wald":
+    if design.is_conditional:
         ways.append("uses the conditional test")
     if design.primary.across != "inverse_normal" and result.stage2:
         ways.append(f"uses {LABELS[design.primary.across]}'s combination of the stages")

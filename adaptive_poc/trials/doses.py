@@ -4,7 +4,6 @@ import numpy as np
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
-from adaptive_poc.methods.conditional import ConditionalTests
 from adaptive_poc.methods.conditional_claims import ConditionalClosedTest
 from adaptive_poc.methods.dose_claims import ClosedTest, Comparisons
 from adaptive_poc.trials.design import Design
@@ -34,9 +33,10 @@ def closed_test_of_one_stage(design: Design, stage: Stage) -> ClosedTest:
 
 
 def _compared(design: Design, stage: Stage, was_run: Array | bool) -> Comparisons:
+    stage = design.kind.as_estimated(stage)
     return Comparisons(stage, np.array(design.doses[1:]), design.sigma, was_run)
 
 
 def _kind_of_test(design: Design) -> type[ClosedTest]:
     """The doses are tested as the stages are."""
-    return ConditionalClosedTest if design.kind.stage_tests is ConditionalTests else ClosedTest
+    return ConditionalClosedTest if design.is_conditional else ClosedTest

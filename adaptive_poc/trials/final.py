@@ -126,7 +126,7 @@ def _oriented(design: Design, stage: Stage, name: str) -> Stage:
             f"{name} does not fit endpoint = {design.endpoint!r}: Stage.from_estimates is for "
             "every endpoint but the normal one"
         )
-    if design.event_test != "wald" and not (stage.tally and stage.tally.is_exchangeable):
+    if design.is_conditional and not (stage.tally and stage.tally.has_responses):
         raise InputError(
             f"event_test = {design.event_test!r} needs the events of {name}, and not only their "
             "estimates; give analyse each patient's response, or each group's n and events"

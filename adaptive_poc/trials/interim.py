@@ -198,7 +198,9 @@ class Interim:
         from adaptive_poc.methods.dose_effects import dose_effects
 
         alpha, fraction, sigma = self.design.alpha, self.design.fraction, self.design.sigma
-        return dose_effects(self.stage1, stage2, alpha, fraction, sigma, was_run)
+        as_estimated = self.design.kind.as_estimated
+        stage1, stage2 = as_estimated(self.stage1), stage2 and as_estimated(stage2)
+        return dose_effects(stage1, stage2, alpha, fraction, sigma, was_run)
 
 
 def amct_data(name: str, stage: Stage) -> Stage:

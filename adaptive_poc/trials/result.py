@@ -376,7 +376,7 @@ def _benefit_grounds(result: TrialResult) -> str:
         return " Stage 2 has no placebo group, so it cannot show that a dose helps."
     test = benefit_test(design)
     name = "the same test" if test == design.primary else f"the {test_name(test)}"
-    if design.event_test != "wald":
+    if design.is_conditional:
         name += " of each dose's own comparison with placebo"
     verb = "rejects too" if result.benefit else "does not reject"
     if not stage2:
