@@ -7,14 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from adaptive_poc.checks.accepting import Accept, accepted, checked_reasons
+from adaptive_poc.checks.accepting import Accept, accepted, checked_reasons, refuse_doubts
 from adaptive_poc.checks.level import could_turn, own_level
 from adaptive_poc.core import checks
 from adaptive_poc.files.design_file import read_design, read_design_and_plan
 from adaptive_poc.files.interim_file import read_interim
 from adaptive_poc.files.trial.data import TrialData, read_trial
 from adaptive_poc.looks import analyse_look
-from adaptive_poc.methods.dose_band import DoseIntervals
+from adaptive_poc.methods.target_dose import DoseIntervals
 from adaptive_poc.reports.record import trial_record
 from adaptive_poc.simulation.assumptions import Assumptions
 from adaptive_poc.simulation.planning import Plan, plan_design
@@ -42,10 +42,10 @@ def analyse(
         The interim analysis's results.json, from any release. The result's ``trail`` and its
         warnings then say what has changed since. What the interim chose stays chosen.
     accept : dict, optional
-        By its code, the reason for which a serious warning is settled. No number changes.
+        By its code, the reason for which a doubt is settled. No number changes.
     look : {"interim", "final"}, optional
         The interim look analyses Stage 1 alone, whatever else the data hold. The final one needs
-        a Stage 2, unless the trial stopped.
+        a Stage 2, unless the trial stopped. An incomplete Stage 2 needs one or the other.
 
     Returns
     -------
@@ -55,7 +55,7 @@ def analyse(
     Raises
     ------
     InputError
-        For a design or data that cannot be used.
+        For a design or data that cannot be used, and for doubts that have not been accepted.
 
     References
     ----------
@@ -70,14 +70,27 @@ def analyse(
     >>> result.reject
     True
     """
+    return read_and_analyse(data, design, interim, accept, look)[1]
+
+
+def read_and_analyse(
+    data: str | Path | pd.DataFrame | TrialData,
+    design: str | Path | Design,
+    interim: str | Path | Mapping[str, Any] | None,
+    accept: Accept,
+    look: str | None,
+) -> tuple[TrialData, TrialResult]:
+    """What ``analyse`` does, with the data as they were read."""
     reasons = checked_reasons(accept)
     design = design if isinstance(design, Design) else read_design(design)
+    record = None if interim is None else read_interim(interim)
+    design = record.migrated(design) if record else design
     data = data if isinstance(data, TrialData) else read_trial(data, design, look)
-    result = analyse_look(data, design, None if interim is None else read_interim(interim), look)
-    result = result.warned(data.checks)
+    result = accepted(analyse_look(data, design, record, look).warned(data.checks), reasons)
+    refuse_doubts(result)
     if could_turn(result):  # a report always gives the level, which takes a second or two
         result = result.warned(own_level(result))
-    return accepted(result, reasons)
+    return data, result
 
 
 def plan(
@@ -132,7 +145,7 @@ def results_record(
     """The content of results.json.
 
     Means are in the response's direction, and contrasts are signed so that a positive contrast of
-    them is a benefit. For events and counts, the warnings include the trial's simulated level.
+    them is a benefit. Under Wald's test, the warnings include the trial's simulated level.
 
     Parameters
     ----------
@@ -141,7 +154,7 @@ def results_record(
     data : TrialData, optional
         What ``read_trial`` returned; with it the record describes the input.
     intervals : DoseIntervals, optional
-        The curve's intervals; by default those of ``dose_intervals``.
+        The intervals to record; by default those of ``dose_intervals``.
 
     Returns
     -------
@@ -157,4 +170,4 @@ def results_record(
     >>> results_record(result)["adaptation"]["n"]
     [20, 20, 20]
     """
-    return trial_record(Supplement(result).with_level, data, intervals or result.intervals)
+    return trial_record(Supplement(result).with_level, data, intervals)

@@ -53,7 +53,7 @@ CANDIDATES = (
     Model("quadratic", {"delta": -1.749 / 2.049}, start={"e0": 0.2, "emax": 2.049}),
     Model("logistic", {"ed50": 0.4, "delta": LOGISTIC_SCALE}, start={"e0": 0.193, "emax": 0.607}),
 )
-DESIGN = Design(DOSES, CANDIDATES, n_stage1=120, n_stage2=120, fit="paper")
+DESIGN = Design(DOSES, CANDIDATES, n_stage1=120, n_stage2=120, fit="paper", contrast_kind="optimal")
 
 # The null model, then Table 3.
 TRUTHS: dict[str, Callable[[Array], Array]] = {

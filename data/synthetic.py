@@ -96,7 +96,8 @@ def write_recruiting(late: int = 6, overrun: int = 40, early: int = 8) -> None:
     waiting = [*first.patient.unique()[-late:], *ahead.patient.unique()[early:]]
     so_far = pd.concat([first, ahead])
     interim = so_far[~so_far.patient.isin(waiting) | (so_far.visit == "Baseline")]
-    planned = analyse(interim, design, look="interim").planned
+    accept = {"in_follow_up": "The interim does not wait for them"}
+    planned = analyse(interim, design, accept=accept, look="interim").planned
     assert planned
     doses = planned.groups.doses
     more = planned.groups.n - design.groups(overrun).n[np.isin(design.doses, doses)]

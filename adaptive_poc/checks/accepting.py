@@ -48,3 +48,13 @@ def accepted(result: TrialResult, reasons: Mapping[str, str]) -> TrialResult:
         for code in reasons
         if code not in raised
     )
+
+
+def refuse_doubts(result: TrialResult) -> None:
+    """Give no result while a doubt is open, so that it is settled before the result is seen."""
+    if doubts := [finding for finding in result.checks if finding.is_open]:
+        lines = [f'- {doubt}\n  To accept it: --accept {doubt.code} "REASON"' for doubt in doubts]
+        raise InputError(
+            "there is no result until each doubt below is mended, or accepted with a reason. In "
+            f'Python, that is accept={{"{doubts[0].code}": "REASON"}}.\n' + "\n".join(lines)
+        )

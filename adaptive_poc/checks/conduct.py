@@ -1,15 +1,15 @@
-"""A trial that keeps recruiting: patients in follow-up, a short Stage 2, and dropped doses."""
+"""A trial that keeps recruiting: patients in follow-up, and on dropped doses."""
 
 import numpy as np
 
 from adaptive_poc.checks import codes
-from adaptive_poc.core.columns import blank_outcome, is_chosen
+from adaptive_poc.core.columns import blank_outcome
 from adaptive_poc.core.concerns import Findings
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.files.trial.reading import Reading
-from adaptive_poc.trials.result import TrialResult, evidence
-from adaptive_poc.trials.words import and_list, dose_list
+from adaptive_poc.trials.result import TrialResult
+from adaptive_poc.trials.words import dose_list
 
 FAR_SHORT = 0.6  # of the responses that the rule expects of Stage 2
 
@@ -38,7 +38,8 @@ def absent_patients(reading: Reading) -> Findings:
             )
         elif 2 not in begun:
             yield codes.IN_FOLLOW_UP(
-                f"{text} If they are still in follow-up, the rule decides on part of Stage 1."
+                f"{text} If they are still in follow-up, the rule decides on part of Stage 1, so "
+                "it is best to wait for them."
             )
         else:
             yield codes.MISSING_RESPONSES(f"{text} They count as having no response.")
@@ -54,29 +55,6 @@ def blanks_at_interim(reading: Reading) -> Findings:
             f"Stage 1's blank responses ({count}) count as {'the' if outcome else 'no'} event. The "
             "trial is still recruiting, so check that none is a visit still to come: that would "
             "mislead the rule."
-        )
-
-
-def short_stage2(result: TrialResult) -> Findings:
-    """A Stage 2 that may be no more than an overrun."""
-    design, stage2, planned = result.design, result.stage2, result.planned
-    if stage2 is None or not stage2.counted:
-        return
-    asked = int(planned.groups.n.sum()) if planned else design.stage2_range[0]
-    if stage2.n.sum() < FAR_SHORT * asked * (1 - design.expected_dropout):
-        rule = f"asked for {asked} patients" if planned else "was to stop"
-        yield codes.STAGE2_SIZE(
-            f"Stage 2 has only {stage2.n.sum()} responses, where the rule {rule}. It is analysed "
-            "as a whole stage, with its planned weight. If these patients were enrolled before "
-            "the interim decided, they are no Stage 2 by themselves: give --look interim."
-        )
-    elif planned is None and result.reject and is_chosen(design.dropped_doses):
-        what = "without a signal, and Stage 2's patients give one"
-        if result.crossed:
-            what = "with a signal, yet Stage 2's patients enter the estimates and the claims"
-        yield codes.STAGE2_SIZE(
-            f"The rule was to stop {what}. If they were only enrolled before the interim decided, "
-            "they do not count: give --look interim."
         )
 
 
@@ -104,31 +82,3 @@ def excluded_patients(result: TrialResult, read: Stage, has_interim: bool) -> Fi
         )
     else:
         yield codes.DROPPED_DOSES(text)
-
-
-def _shown(result: TrialResult) -> list[str]:
-    claims = result.dose_claims
-    return [f"{dose:g}" for dose in claims.doses[claims.reject]] if claims else []
-
-
-def _conclusion(result: TrialResult) -> str:
-    signal = "no signal"
-    if result.reject:
-        signal = "a benefit" if result.benefit else "a signal but no benefit"
-    doses = f"dose {and_list(_shown(result))}" if _shown(result) else "no dose"
-    p = evidence(result.outcome(result.design.primary))
-    return f"the trial shows {signal}, {p}, and shows {doses} to work"
-
-
-def deciding_doses(analysed: TrialResult, excluded: TrialResult) -> Findings:
-    """For a design without ``dropped_doses``: whether its two values conclude differently."""
-    assert analysed.stage2
-    assert excluded.stage2
-    one, other = ((r.reject, r.benefit, _shown(r)) for r in (analysed, excluded))
-    if one != other:
-        yield codes.DROPPED_DOSES_DECIDE(
-            f"{_on_dropped_doses(analysed.stage2, excluded.stage2.doses)}, and the design does "
-            f"not say whether they count. With them, as here, {_conclusion(analysed)}. Without "
-            f"them {_conclusion(excluded)}. Either analysis is valid if it was fixed beforehand, "
-            "and neither if it is chosen now."
-        )

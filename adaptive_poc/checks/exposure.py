@@ -1,4 +1,4 @@
-"""Whether the time at risk is what it was taken for, or lies in a column that is not used."""
+"""Whether the time at risk is what it was taken for."""
 
 import math
 import re
@@ -11,26 +11,16 @@ from adaptive_poc.core.checks import name_in_words
 from adaptive_poc.core.concerns import RARE, Findings
 from adaptive_poc.core.models import Array
 from adaptive_poc.files.trial.cells import Column
-from adaptive_poc.files.trial.exposure import (
-    EQUAL_TIMES,
-    IF_A_TIME,
-    SAMPLE,
-    SAYS_EXPOSURE,
-    possible_times,
-)
 from adaptive_poc.files.trial.reading import Reading
 from adaptive_poc.files.trial.tables import Table
 
-_SAYS_TIME = re.compile(r"dur|time|day|week|month|year|\b(fu|py|yrs?|wks?)\b")
+SAMPLE = 5000  # rows in which other columns are compared
 _SAYS_LOGARITHM = re.compile(r"\b(log|ln|offset)")
 _DAYS_IN = (1, 7, 365.25 / 12, 365.25)  # a day, a week, a month and a year
 _LARGEST_LOGARITHM = 12  # that of 18 years in hours
 _SMALLEST_LOGARITHM = 2  # of a usual time in days or weeks; times in years lie below it
 _SINGLE_PRECISION = 1e-6
 _CHANCE = 1e-5  # that times which are no logarithms all look like those of whole days
-_COMPLETERS = (
-    0.25  # the share of patients with the longest time, from which a column looks like one
-)
 _UNEQUAL_TIMES = 2  # the ratio of two doses' median times that dropout seldom explains
 _FAR_LONGER = 25  # times the median, as a time in days is among months
 
@@ -41,8 +31,8 @@ def logarithms(table: Table, column: Column, time: Array, reading: Reading) -> F
     spare = reading.spare_numbers(table.keep(seen), SAMPLE).dropna(axis=1, how="all")
     if reason := _why_logarithms(column.name, time[seen], spare):
         yield codes.EXPOSURE_IS_LOG(
-            f"The exposure {column.name!r} looks like a logarithm: {reason}. It is analysed as the "
-            "time at risk itself; if it is a model's offset, give the time in its place."
+            f"The exposure {column.name!r} looks like a logarithm: {reason}. If it is a model's "
+            "offset, give the time at risk itself in its place."
         )
 
 
@@ -51,7 +41,7 @@ def other_unit(column: Column, time: Array) -> Findings:
     is_far = time > _FAR_LONGER * pd.Series(time).median()
     if is_far.any():
         where = column.describe(is_far, f"is over {_FAR_LONGER} times the median time at risk")
-        yield codes.OUTLIER(f"Check the unit in {where}. It is analysed as it stands.")
+        yield codes.OUTLIER(f"Check the unit in {where}.")
 
 
 def unnamed_exposure(column: Column, time: Array, dose: Array, reading: Reading) -> Findings:
@@ -62,7 +52,8 @@ def unnamed_exposure(column: Column, time: Array, dose: Array, reading: Reading)
         yield codes.EXPOSURE_IN_DOUBT(
             f"The column {column.name!r} is taken as the time at risk, but its median runs from "
             f"{medians.min():.3g} to {medians.max():.3g} between the doses, as an exposure to the "
-            "drug would. If it is the time, name it as exposure in [columns]; if not, rename it."
+            "drug would. If it is the time, name it as exposure in [columns]; if not, name the "
+            "right one there, or write exposure = false."
         )
 
 
@@ -103,19 +94,6 @@ def _are_whole(values: Array, relative_error: float) -> bool:
 def _follows(time: Array, logarithm: Array, error: float) -> bool:
     """Whether the two differ by a constant, as in another unit, and by more than chance."""
     return bool(np.ptp(time - logarithm) <= 4 * error < np.ptp(time) / 10)
-
-
-def unused_times(table: Table, dose: Array, reading: Reading) -> Findings:
-    """A column that looks like times at risk, where all are taken as equal."""
-    for name, values in possible_times(table, reading).items():
-        words = name_in_words(name)
-        named = bool(SAYS_EXPOSURE.search(words))
-        capped = values.nunique() > 5 and (values == values.max()).mean() >= _COMPLETERS
-        differs = (named or capped) and _differs_by_dose(values, dose[: len(values)])
-        if named or capped or _SAYS_TIME.search(words):
-            remark = " It differs clearly between the doses." if differs else ""
-            check = codes.EXPOSURE_IN_DOUBT if differs and named else codes.POSSIBLE_EXPOSURE
-            yield check(f"{EQUAL_TIMES} If {name!r} {IF_A_TIME}.{remark}")
 
 
 def _differs_by_dose(values: pd.Series, dose: Array) -> bool:

@@ -43,8 +43,7 @@ def far_out_groups(rows: pd.DataFrame, cells: Mapping[str, Cells]) -> Findings:
         if unit > 0 and far.any():
             where = cells[role].describe(far.to_numpy(), "is far from the other groups'")
             yield codes.OUTLIER(
-                f"Check {where}. It is analysed as it stands; if the group has no result, leave "
-                "its cells empty."
+                f"Check {where}. If the group has no result, leave its cells empty."
             )
 
 
@@ -85,7 +84,8 @@ def one_df(rows: pd.DataFrame, spare: Spare) -> Findings:
     if "df" in rows and (rows.df == 1).all():
         yield codes.ONE_DF(
             f"The column {quoted(spare.taken['df'])} is 1 throughout, and is taken as the error's "
-            "degrees of freedom. If it is each parameter's, the p-values are far too large."
+            "degrees of freedom. If it is each parameter's, name the error's as df in [columns], "
+            "or remove the column."
         )
 
 

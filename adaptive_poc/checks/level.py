@@ -1,7 +1,6 @@
-"""Whether a test of events or counts keeps its level, judged by simulating it."""
+"""Whether Wald's test of events or counts keeps its level, judged by simulating it."""
 
 from adaptive_poc.checks import codes
-from adaptive_poc.checks.results import better_test
 from adaptive_poc.core.concerns import Findings
 from adaptive_poc.core.summary import fixed
 from adaptive_poc.simulation.level import (
@@ -42,10 +41,6 @@ def could_turn(result: TrialResult) -> bool:
     return has_own_level(result) and bool(result.reject) and _margin(result) < _NEVER_TURNS
 
 
-def _has_equal_times(result: TrialResult) -> bool:
-    return all(stage.tally and stage.tally.is_exchangeable for stage in result.stages)
-
-
 def _measured(result: TrialResult, found: Level) -> str:
     def chance(value: float) -> str:
         return f"{fixed(value, 4)} ± {fixed(found.error(value), 4)}"
@@ -64,7 +59,7 @@ def _measured(result: TrialResult, found: Level) -> str:
             " Covariates are not simulated. Each coefficient that is fitted raises the level, "
             f"which a rough allowance for them puts at {raised} or more."
         )
-    if not _has_equal_times(result):
+    if not all(stage.tally and stage.tally.has_responses for stage in result.stages):
         left_out += " Every simulated patient has the mean time at risk."
     return (
         f"Its chance of a false signal is {chance(found.signal)}{claims}. That is from "
@@ -74,7 +69,7 @@ def _measured(result: TrialResult, found: Level) -> str:
 
 
 def own_level(result: TrialResult) -> Findings:
-    """The level of a trial of events or counts, unless the result states it already."""
+    """The level of Wald's test in this trial, unless the result states it already."""
     if not has_own_level(result) or any(finding.code in _CODES for finding in result.checks):
         return
     if reason := why_no_level(result):
@@ -84,7 +79,7 @@ def own_level(result: TrialResult) -> Findings:
     level = with_covariates(found.signal, result.stages)
     error, alpha = found.error(level), design.alpha
     measured = _measured(result, found)
-    advice = better_test(design) if _has_equal_times(result) else ""
+    advice = design.kind.better_test
     if is_too_high(level, error, alpha):
         text = f"In this trial the test's level is above its nominal {alpha:g}. {measured}"
         if could_turn(result) and _margin(result) < (level + _BEYOND_CHANCE * error) / alpha:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from adaptive_poc.checks import codes
 from adaptive_poc.checks.level import is_too_low
-from adaptive_poc.checks.results import better_test, idle_fallbacks
-from adaptive_poc.core.columns import blank_outcome, is_chosen
+from adaptive_poc.checks.results import idle_fallbacks
+from adaptive_poc.core.columns import blank_outcome
 from adaptive_poc.core.concerns import Findings
 from adaptive_poc.core.summary import fixed
 from adaptive_poc.simulation.assumptions import NO_EFFECT, helpful_doses
@@ -35,17 +35,6 @@ def advice(plan: "Plan") -> Findings:
             f"assumes, so it falls short of its conditional power. Set expected_dropout = "
             f"{plan.assumptions.dropout:g} in [adaptation] to enrol enough."
         )
-    if plan.assumptions.overrun and design.drops_doses and not is_chosen(design.dropped_doses):
-        yield codes.OVERRUN_NOT_SETTLED(
-            "The overrun will put patients on doses that are then dropped, and the design does not "
-            'say whether they count. This plan analyses them. Write dropped_doses = "analyse" or '
-            '"exclude" in [adaptation] before the design is fixed.'
-        )
-    if design.is_conditional and design.columns.exposure:
-        yield codes.NEEDS_EQUAL_TIMES(
-            "The design names a time at risk. If it differs between patients, as it does when any "
-            "leave early, the conditional test will refuse the trial's data."
-        )
     if design.reserve_doses:
         yield codes.RESERVE_NOT_SIMULATED(
             "This plan does not simulate adding a reserve dose "
@@ -65,8 +54,8 @@ def _open_to_harm(plan: "Plan") -> Iterator[str]:
     if real_sign(worst.rejection_rate - design.alpha, worst.rejection_se) > 0:
         yield (
             f"Harm can give a signal in this design: “{worst.truth}” does so in "
-            f"{worst.rejection_rate:.0%} of trials, though no dose helps. We recommend contrasts = "
-            '"constrained". Plan that design to see what it costs in power.'
+            f"{worst.rejection_rate:.0%} of trials, though no dose helps. The default, contrasts = "
+            '"constrained", guards against that.'
         )
 
 
@@ -92,9 +81,9 @@ def _levels(plan: "Plan") -> Findings:
     for name, (level, error) in levels.items():
         if real_sign(level - design.alpha, error) > 0:
             text = f"The {name} is {fixed(level)}, above alpha."
-            yield codes.LEVEL_TOO_HIGH(text + better_test(design))
+            yield codes.LEVEL_TOO_HIGH(text + design.kind.better_test)
     if design.kind.better_test and is_too_low(null.rejection_rate, null.mc_se, design):
         yield codes.SMALL_GROUPS(
             f"The primary test's simulated level is only {fixed(null.rejection_rate)}, which costs "
-            f"power: the events are too few for Wald's test.{better_test(design)}"
+            f"power: the events are too few for Wald's test.{design.kind.better_test}"
         )

@@ -98,7 +98,7 @@ def _meanings(table: Table, read: PatientColumns, reading: Reading) -> Findings:
         yield from labelled_numbers(response, read.numbers[response], IF_MISSING)
         return
     if reading.events:
-        yield from outcomes.labels_against_codes(response, reading.events, reading.design.sign > 0)
+        yield from outcomes.labels_against_codes(response, reading.events, reading.events_are_good)
     yield from outcomes.deciding_blanks(response, read.rows)
 
 
@@ -119,8 +119,6 @@ def _times_at_risk(table: Table, read: PatientColumns, reading: Reading) -> Find
         yield from exposure.logarithms(table, read.exposure, at_risk, reading)
         yield from exposure.other_unit(read.exposure, at_risk)
         yield from exposure.unnamed_exposure(read.exposure, at_risk, dose, reading)
-    elif reading.takes("exposure"):
-        yield from exposure.unused_times(table, dose, reading)
 
 
 # What is asked of one endpoint alone
@@ -173,12 +171,6 @@ def _estimates(read: GroupColumns) -> Findings:
     yield from groups.linked_stages(read.rows, read.spare)
     if are_differences:
         yield from groups.ratios(read.rows, read.spare)
-    elif not read.matrix:
-        yield codes.TAKEN_AS_INDEPENDENT(
-            "With no covariance matrix, the estimates are taken as independent. If they share "
-            "variance, as marginal means from a model with covariates or random effects can, the "
-            "p-values may be far too large and the limits too wide. Give the matrix if you have it."
-        )
 
 
 def _binary_groups(read: GroupColumns) -> Findings:

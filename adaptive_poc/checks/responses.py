@@ -2,18 +2,18 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, ndtri
+from scipy.special import ndtri
 
 from adaptive_poc.checks import codes
 from adaptive_poc.checks.codes import Check
 from adaptive_poc.core.cells import Cells
 from adaptive_poc.core.codes import far_codes, is_code
-from adaptive_poc.core.concerns import RARE, Finding, Findings
+from adaptive_poc.core.concerns import Finding, Findings
 from adaptive_poc.core.models import Array
 from adaptive_poc.endpoints.normal import standard_deviations
 
 FAR = 10  # robust standard deviations: beyond a normal response, but not beyond a code like -999
-_UNEQUAL = 2  # the ratio of two groups' standard deviations from which it is worth a remark
+_USUAL_TAIL = 3.5  # robust standard deviations, which few normal responses pass
 SURELY_VARIES = 8  # patients; fewer can share a rounded response by chance
 COMMON = 0.01  # the chance of that, at the other groups' rate of ties, that still excuses it
 _MANY_MISSING = 0.5  # of a group's responses
@@ -36,9 +36,17 @@ def far_out(column: Cells, patients: pd.DataFrame) -> Findings:
 
 def _far_from(response: pd.Series, trusted: pd.Series, group: pd.Series) -> pd.Series:
     """Which responses are far out, if only the trusted ones set the medians and the scale."""
-    distance = (response - trusted.groupby(group).transform("median")).abs()
-    usual = distance[trusted.notna() & (distance > 0)]  # without zeros: scores have ties
-    return distance > FAR * usual.median() / ndtri(0.75)
+    deviation = response - trusted.groupby(group).transform("median")
+    usual = deviation[trusted.notna() & (deviation != 0)].abs()  # without zeros: scores have ties
+    z = (deviation * ndtri(0.75) / usual.median()).to_numpy()
+    return pd.Series((z >= _past_the_tail(z)) | (-z >= _past_the_tail(-z)), response.index)
+
+
+def _past_the_tail(z: Array) -> float:
+    """The first value that is far out. A long tail below it raises the bar, as its square."""
+    ordered = np.r_[0, np.sort(z[z > 0])]
+    bar = FAR * np.maximum(ordered[:-1] / _USUAL_TAIL, 1) ** 2
+    return float(ordered[1:][ordered[1:] > bar].min(initial=np.inf))
 
 
 def _piled_codes(response: pd.Series, group: pd.Series, far: pd.Series) -> pd.Series:
@@ -63,8 +71,8 @@ def _piled_codes(response: pd.Series, group: pd.Series, far: pd.Series) -> pd.Se
 def doubted(column: Cells, rows: Array, problem: str, check: Check = codes.OUTLIER) -> Finding:
     """The warning about responses that may be codes or slips."""
     return check(
-        f"Check {column.describe(rows, problem)}. It is analysed as it stands; if it is a code for "
-        "a missing response, list it under missing in [columns]."
+        f"Check {column.describe(rows, problem)}. If it is a code for a missing response, list it "
+        "under missing in [columns]."
     )
 
 
@@ -114,16 +122,8 @@ def groups_spreads(rows: pd.DataFrame) -> Findings:
     return spreads(rows.assign(sd=standard_deviations(rows)))
 
 
-def bartlett_p(df: pd.Series, sd: pd.Series) -> float:
-    """The p-value of Bartlett's test that the groups have one variance."""
-    pooled = np.average(sd**2, weights=df)
-    statistic = df.sum() * np.log(pooled) - df @ np.log(sd**2)
-    correction = 1 + ((1 / df).sum() - 1 / df.sum()) / (3 * (len(sd) - 1))
-    return chdtrc(len(sd) - 1, statistic / correction)
-
-
 def spreads(groups: pd.DataFrame, ties: float = 0.0) -> Findings:
-    """Groups whose standard deviations contradict one variance.
+    """Groups that do not vary.
 
     ``groups`` has a stage, dose, n and sd, and ``ties`` is the share of the commonest response.
     """
@@ -133,12 +133,4 @@ def spreads(groups: pd.DataFrame, ties: float = 0.0) -> Findings:
             yield codes.CONSTANT_GROUP(
                 f"In Stage {stage}, the {row.n:g} patients at dose {row.dose:g} have a standard "
                 "deviation of 0, which shrinks the pooled one. Check that their data are real."
-            )
-        varied = rows[rows.sd > 0]
-        sd = varied.sd
-        unequal = len(sd) > 1 and sd.max() > _UNEQUAL * sd.min()
-        if unequal and bartlett_p(varied.n - 1, sd) < 2 * RARE:
-            yield codes.UNEQUAL_VARIANCES(
-                f"In Stage {stage} the groups' standard deviations run from {sd.min():.3g} to "
-                f"{sd.max():.3g}. The tests assume one variance, and unequal ones move the level."
             )

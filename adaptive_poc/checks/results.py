@@ -6,15 +6,13 @@ import numpy as np
 from scipy.special import chdtr, chdtrc, fdtr
 
 from adaptive_poc.checks import codes
-from adaptive_poc.checks.conduct import short_stage2
 from adaptive_poc.checks.variances import unequal_variances
 from adaptive_poc.core.concerns import RARE, Findings
 from adaptive_poc.core.models import Array
-from adaptive_poc.core.stage import Stage
+from adaptive_poc.core.stage import NORMAL_SQUARES, Stage
 from adaptive_poc.methods.adaptation import Source
 from adaptive_poc.methods.amct import AMCTResult
 from adaptive_poc.methods.contrasts import contrast_statistics
-from adaptive_poc.methods.dose_claims import Comparisons
 from adaptive_poc.methods.gmct import FEW_DF
 from adaptive_poc.numerics.scores import p_value, t_score
 from adaptive_poc.trials.design import Design
@@ -38,12 +36,10 @@ _ROUNDING = 1e-9  # of a contrast's coefficients
 def concerns(result: TrialResult) -> Findings:
     """Every warning about a trial's sizes, responses and tests."""
     design, stages = result.design, result.stages
-    yield from map(codes.HARM, _clear_harm(result, stages))
     yield from map(codes.STAGE1_SIZE, _stage1_sizes(result))
     yield from map(codes.WRONG_DIRECTION, _wrong_direction(design, stages))
     yield from _scales(design, stages)
     yield from _running_totals(result)
-    yield from short_stage2(result)
     yield from _stage2_departures(result)
     yield from _estimated_sigma(result)
     yield from map(codes.SMALL_GROUPS, _unsteady(design, stages))
@@ -58,7 +54,7 @@ def _within(value: float, limits: tuple[float, float]) -> bool:
 def _stage1_sizes(result: TrialResult) -> Iterator[str]:
     design, stage1 = result.design, result.stage1
     for dose in sorted(set(design.doses) - set(stage1.doses)):
-        yield f"Stage 1 has no responses at the design's dose {dose:g}; it is analysed without it."
+        yield f"Stage 1 has no responses at the design's dose {dose:g}. Check the rows."
     planned = design.groups(design.n_stage1).n[np.isin(design.doses, stage1.doses)]
     if not _within(stage1.n.sum() / planned.sum(), NEAR_PLAN):
         yield (
@@ -150,7 +146,7 @@ def _stage2_departures(result: TrialResult) -> Findings:
 
 
 def _wrong_direction(design: Design, stages: list[Stage]) -> Iterator[str]:
-    for number, stage in enumerate(stages, 1):
+    for number, stage in enumerate(map(design.kind.as_tested, stages), 1):
         line = stage.weigh(stage.centre(stage.doses[None]))
         step = np.r_[-1, stage.weights[1:] / stage.weights[1:].sum()]
         trend, overall = contrast_statistics(np.vstack([line, step]), stage)
@@ -174,23 +170,29 @@ def _scales(design: Design, stages: list[Stage]) -> Findings:
         yield from map(codes.STAGES_DIFFER, _unlike_stages(design, *stages))
 
 
+def _variance_df(stage: Stage, stages: list[Stage]) -> float:
+    """A stage's degrees of freedom, fewer where long tails make a variance less certain."""
+    heaviest = max(other.square_moments[0] for other in stages) / NORMAL_SQUARES[0]
+    return float(min(stage.df, stage.n.sum() - stage.k)) / max(heaviest, 1)
+
+
 def _contradicted_sigma(sigma: float, stages: list[Stage]) -> Iterator[str]:
     ss = sum(float(stage.ss) for stage in stages)
-    df = sum(int(stage.df) for stage in stages)
-    sd = np.sqrt(ss / df)
-    statistic = ss / sigma**2
+    sd = np.sqrt(ss / sum(int(stage.df) for stage in stages))
+    df = sum(_variance_df(stage, stages) for stage in stages)
+    statistic = df * (sd / sigma) ** 2
     matters = not _within(sd / sigma, (1 / SAME_SIGMA, SAME_SIGMA))
     if matters and min(chdtr(df, statistic), chdtrc(df, statistic)) < RARE:
         yield (
             f"The design gives sigma = {sigma:g}, but the data's standard deviation is "
-            f"{sd:.3g}. The p-values are too {'small' if sd > sigma else 'large'}; "
-            "without sigma in the design it is estimated."
+            f"{sd:.3g}, so the tests would be too {'liberal' if sd > sigma else 'cautious'}. "
+            "Without sigma in the design it is estimated."
         )
 
 
 def _unlike_stages(design: Design, first: Stage, second: Stage) -> Iterator[str]:
     sd1, sd2 = first.patient_sd, second.patient_sd
-    df1, df2 = (min(stage.df, stage.n.sum() - stage.k) for stage in (first, second))
+    df1, df2 = (_variance_df(stage, [first, second]) for stage in (first, second))
     below = fdtr(df2, df1, (sd2 / sd1) ** 2)
     matters = not _within(sd2 / sd1, (1 / SAME_SCALE, SAME_SCALE))
     if matters and min(below, 1 - below) < RARE:
@@ -209,31 +211,10 @@ def _unlike_stages(design: Design, first: Stage, second: Stage) -> Iterator[str]
         )
 
 
-def better_test(design: Design) -> str:
-    """The test to pre-specify where Wald's does badly, if the design could have one."""
-    can_have = design.kind.better_test and not (
-        design.columns.covariates or design.columns.exposure
-    )
-    return f" {design.kind.better_test}" if can_have else ""
-
-
 def _unsteady(design: Design, stages: list[Stage]) -> Iterator[str]:
     for number, stage in enumerate(stages, 1):
         if reason := design.kind.why_unsteady(stage):
-            yield f"In Stage {number}, {reason}{better_test(design)}"
-
-
-def _clear_harm(result: TrialResult, stages: list[Stage]) -> Iterator[str]:
-    """A signal that is no benefit, beside a dose that is worse than placebo beyond chance."""
-    for number, stage in enumerate(stages, 1):
-        doses = Comparisons(stage, stage.doses[1:], result.design.sigma)
-        worse = doses.doses[p_value(t_score(-doses.statistics(), doses.df)) < RARE]
-        if result.rests_on_harm and stage.doses[0] == 0 and len(worse):
-            yield (
-                f"In Stage {number} the response is clearly worse than placebo's at dose "
-                f"{and_list(f'{dose:g}' for dose in worse)}. Harm can raise the primary test, and "
-                "this signal is no evidence of benefit."
-            )
+            yield f"In Stage {number}, {reason}{design.kind.better_test}"
 
 
 def _approximations(result: TrialResult) -> Iterator[str]:

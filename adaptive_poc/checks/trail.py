@@ -10,6 +10,8 @@ from adaptive_poc.trials.words import and_list
 
 SAME_SIZE = (0.8, 1.25)  # the rule's size of Stage 2, as a multiple of what it gave at the interim
 _NAMED = 6  # changes that a warning names; the report's table has them all
+_NEW_DEFAULTS = {"contrasts", "event_test"}
+_IF_OLD = " A trial that began before release 0.5 needs format_version = 1 in its design file."
 _IF_ENDED = (
     " If the trial ended with that stop, its overrun does not count: give --look final, with a copy"
     " of the data that has only Stage 1's rows."
@@ -44,14 +46,15 @@ def trail_concerns(
     if trail.design:
         yield codes.DESIGN_CHANGED(
             f"The design has changed since the interim analysis: {_listed(trail.design)}. A change "
-            "made after Stage 1 was unblinded can raise the chance of a false signal."
+            "made after Stage 1 was unblinded can raise the Type I error, so use the design as it "
+            f"was fixed.{_IF_OLD if _NEW_DEFAULTS & {c.item for c in trail.design} else ''}"
         )
     both = f"It gave: {trail.decision.then}. It now gives: {trail.decision.now}."
     if not (trail.same_decision or alike):
         cause = "Stage 1's data have changed since the interim analysis, and the"
         if not trail.stage1:
             cause = "With this design, the" if trail.design else "In this release, the"
-        text = f"{cause} rule would now have decided otherwise. {both}"
+        text = f"{cause} rule would now have decided otherwise. Account for each change."
         yield codes.DECISION_CHANGED(text + _IF_ENDED * may_have_ended)
     sentences = []
     if trail.stage1:
@@ -79,5 +82,6 @@ def later_look(name: str) -> Finding:
     """The warning about the record of a second look, whose Stage 1 did not make the choices."""
     return codes.LATER_LOOK(
         f"{name!r} is from a second look at Stage 1, whose data had changed since the rule said "
-        "to go on. So the models here are not fitted to the data that the interim saw."
+        "to go on. So the models here are not fitted to the data that the interim saw. Give "
+        "the first interim's results.json with --interim."
     )

@@ -1,7 +1,8 @@
-"""Whether unequal variances make a normal response's tests wrong.
+"""Whether unequal variances make a normal response's standard errors too small.
 
-What matters is not how far the groups' variances differ, but how far the pooled one misstates a
-contrast's standard error. That depends on the group sizes too.
+That depends on the group sizes too: the pooled variance is mostly that of the large groups, and a
+contrast's is mostly that of the small ones. So the rare false alarms that we can afford are spent
+on the doses whose variance would do most harm. The check never looks at the groups' means.
 """
 
 from collections.abc import Iterator
@@ -9,67 +10,78 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from adaptive_poc.checks.responses import bartlett_p
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
-from adaptive_poc.numerics.scores import p_value, score_of
+from adaptive_poc.numerics.scores import TINY, p_value, without_skew
 from adaptive_poc.trials.result import TrialResult
 
-UNLIKELY = 0.05  # the p-value of Bartlett's test below which the variances are taken to differ
-# A standard error matters beyond these multiples of the pooled one. At the second, a test at
-# level 0.025 has 0.031.
-HARMLESS = (0.85, 1.05)
+FALSE_ALARMS = 0.0025  # of the trials with one variance
+HARMLESS = 1.05  # times the pooled standard error; a test at level 0.025 then has 0.031
+_LEAST_HARM = 0.005  # every dose gets some of the false alarms, for the sake of its own claim
 
 
-def _by_dose(stages: list[Stage]) -> pd.DataFrame:
-    """Each dose's standard deviation over the stages, with its degrees of freedom."""
-    groups = pd.concat(
-        pd.DataFrame({"df": s.n - 1, "ss": (s.n - 1) * s.group_variances}, s.doses) for s in stages
-    )
-    doses = groups.groupby(level=0).sum().query("ss > 0")
-    return doses.assign(sd=np.sqrt(doses.ss / doses.df))
-
-
-def _error_ratios(stage: Stage, contrasts: Array, sd: pd.Series) -> Array:
-    """Each contrast's standard error from the doses' own variances, over that from a pooled one."""
-    variances = sd.reindex(stage.doses).fillna(sd.mean()).to_numpy() ** 2
-    pooled = np.average(variances, weights=stage.n - 1)
+def _shares(stage: Stage, contrasts: Array) -> Array:
+    """Each group's share in each contrast's variance, were their variances equal."""
     shares = contrasts**2 / stage.n
-    return np.sqrt(shares @ variances / shares.sum(-1) / pooled)
+    return shares / shares.sum(-1, keepdims=True)
 
 
-def _with_placebo(stage: Stage) -> Array:
-    """The contrasts of each active dose with placebo, on which its limits and its claim rest."""
+def _groups(stage: Stage, contrasts: Array) -> pd.DataFrame:
+    """By dose, its part in the test of its variance, and the harm of one too high or too low.
+
+    The test permutes the squared residuals, so that a skewed or a rounded response does not pass
+    for unequal variances.
+    """
+    df = stage.n - 1
+    share, (second, third) = df / df.sum(), stage.square_moments
+    excess = _shares(stage, contrasts) - share
+    parts = {
+        "df": df,
+        "ss": df * stage.group_variances,
+        "lead": df * (stage.group_variances / (share @ stage.group_variances) - 1),
+        "variance": second * df * (1 - share),
+        "third": third * df * (1 - share) * (1 - 2 * share),
+        "if_high": np.maximum(excess.max(0), 0) ** 2 + _LEAST_HARM,
+        # A placebo group that varies less than all the others is the one low case that is common.
+        "if_low": np.minimum(excess.min(0), 0) ** 2 * (stage.doses == 0),
+    }
+    return pd.DataFrame(parts, stage.doses)
+
+
+def _clearly_differ(doses: pd.DataFrame) -> bool:
+    """One-sided tests of each dose against the rest, by a weighted Bonferroni rule."""
+    sd = np.sqrt(doses.variance + TINY ** (1 / 3))
+    z = without_skew(doses.lead / sd, doses.third / sd**3)
+    harm = np.r_[doses.if_high, doses.if_low]
+    return bool((p_value(np.r_[z, -z]) < FALSE_ALARMS * harm / harm.sum()).any())
+
+
+def _error_ratio(stage: Stage, contrasts: Array, sd: pd.Series) -> float:
+    """The largest standard error from the doses' own variances, over that from a pooled one.
+
+    It is that of a contrast, or of a dose against placebo.
+    """
     unit = np.eye(len(stage.doses))
-    return unit[1:] - unit[0] if stage.doses[0] == 0 else unit[:0]
+    variances = sd.reindex(stage.doses).fillna(sd.mean()).to_numpy() ** 2
+    own = _shares(stage, np.vstack([contrasts, unit[1:] - unit[0]])) @ variances
+    return float(np.sqrt(own.max() / np.average(variances, weights=stage.n - 1)))
 
 
 def unequal_variances(result: TrialResult) -> Iterator[str]:
-    """A remark, if the variances clearly differ and that moves a contrast's standard error."""
+    """A doubt, if the variances clearly differ and that makes a standard error too small."""
     tested = [(result.stage1, result.gmct1), (result.stage2, result.gmct2)]
-    stages = {stage: tests.contrasts for stage, tests in tested if stage and tests}
-    if any(stage.group_variances is None for stage in stages):
+    stages = [(stage, tests.contrasts) for stage, tests in tested if stage and tests]
+    if any(stage.group_variances is None for stage, _ in stages):
         return
-    doses = _by_dose(list(stages))
-    if len(doses) < 2 or bartlett_p(doses.df, doses.sd) >= UNLIKELY:
+    doses = pd.concat(_groups(*pair) for pair in stages).groupby(level=0).sum()
+    if not _clearly_differ(doses):
         return
-    ratios = np.concatenate([_error_ratios(*pair, doses.sd) for pair in stages.items()])
-    of_doses = np.concatenate([_error_ratios(s, _with_placebo(s), doses.sd) for s in stages])
-    which = "a contrast's standard error"
-    if ratios.max() > HARMLESS[1]:
-        ratio, effect = ratios.max(), "p-values can be too small and limits too narrow"
-    elif of_doses.max(initial=0) > HARMLESS[1]:
-        which = "the standard error of a dose against placebo"
-        ratio, effect = of_doses.max(), "its p-value can be too small and its limits too narrow"
-    elif ratios.min() < HARMLESS[0]:
-        ratio, effect = ratios.min(), "p-values can be too large, which costs power"
-    else:
-        return
-    alpha = result.design.alpha
-    yield (
-        f"The doses' standard deviations run from {doses.sd.min():.3g} to {doses.sd.max():.3g}, "
-        f"and the tests assume one variance. With these group sizes {which} is "
-        f"{ratio:.2f} times the pooled one, so that its test at level {alpha:g} has about "
-        f"{p_value(score_of(alpha) / ratio):.2g}: {effect}. To allow unequal variances, give each "
-        'group\'s mean, se and df with endpoint = "estimates".'
-    )
+    sd = np.sqrt(doses.ss / doses.df).dropna()
+    if (ratio := max(_error_ratio(*pair, sd) for pair in stages)) > HARMLESS:
+        yield (
+            f"The standard deviation is {sd.max():.3g} at dose {sd.idxmax():g} and {sd.min():.3g} "
+            f"at dose {sd.idxmin():g}, but the tests assume one variance. With these group sizes a "
+            f"standard error is {ratio:.2f} times what they take it to be, which raises the Type I "
+            "error. To allow unequal variances, give each group's mean, se and df with endpoint = "
+            '"estimates".'
+        )

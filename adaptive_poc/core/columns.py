@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from itertools import combinations
-from typing import Any
+from typing import Any, Literal
 
 from adaptive_poc.core import checks
 from adaptive_poc.core.checks import InputError, key, quoted
@@ -43,7 +43,8 @@ class Columns:
     se, covariance, df, exposure : str, optional
         A group's standard error, the stem of numbered columns of covariances, the degrees of
         freedom, and the time at risk. If named, the column must be there. If not, one of the usual
-        name is used where present.
+        name is used where present. ``covariance=False`` says that the estimates are independent,
+        and ``exposure=False`` that all patients have the same time at risk.
     missing : sequence
         Further codes for a missing response, or for a missing date that would give the stage.
     stage_cutoff : date or float, optional
@@ -77,10 +78,10 @@ class Columns:
     sd: str = Usual("sd")
     subject: str | Sequence[str] | None = None
     se: str | None = None
-    covariance: str | None = None
+    covariance: str | Literal[False] | None = None
     df: str | None = None
     events: str = Usual("events")
-    exposure: str | None = None
+    exposure: str | Literal[False] | None = None
     missing: Sequence[str | float] = ()
     stage_cutoff: date | float | None = None
     stage_file: str | None = None
@@ -94,8 +95,9 @@ class Columns:
         for role in ("stage", "dose", "response", "n", "mean", "sd", "events"):
             checks.text(f"the {role} column", getattr(self, role))
         for role in ("se", "covariance", "df", "exposure", "frequency"):
-            if getattr(self, role) is not None:
-                checks.text(f"the {role} column", getattr(self, role))
+            name = getattr(self, role)
+            if name is not None and not (name is False and role in ("covariance", "exposure")):
+                checks.text(f"the {role} column", name)
         self._check_subject()
         checks.choice("missing_covariates", self.missing_covariates, ("refuse", "omit"))
         if not isinstance(self.differences, bool):

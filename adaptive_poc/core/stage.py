@@ -16,6 +16,7 @@ from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
 
 MAX_DOSES = 25
+NORMAL_SQUARES = (2.0, 8.0)  # the variance and the third moment of a squared standard normal
 _TIE = 1e-9  # of the spread: far below a measurement's last digit
 _ROUNDING = 1e-13  # of a mean's size: what a long sum can lose
 _COLLINEAR = 1e-10  # the least eigenvalue of a correlation matrix that counts as full rank
@@ -256,6 +257,8 @@ class Stage(Groups):
         For binary and count responses: the events behind the estimates.
     group_variances : array (k,), optional
         For a normal response: each group's own variance, by which the pooled one is checked.
+    square_moments : tuple of two floats
+        For that check: the variance and the third moment of the squared standardised residuals.
 
     Examples
     --------
@@ -271,6 +274,7 @@ class Stage(Groups):
     exposure: float = 1.0
     tally: tallies.Tally | None = None
     group_variances: Array | None = None
+    square_moments: tuple[float, float] = NORMAL_SQUARES
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -482,9 +486,16 @@ def _group_means(values: Array, group: Array) -> Array:
     return origin + np.bincount(group, values - origin) / np.bincount(group)
 
 
-def _variances(residuals: Array, group: Array) -> Array:
-    """Each group's variance; 0 for a lone patient."""
-    return np.bincount(group, residuals**2) / np.maximum(np.bincount(group) - 1, 1)
+def _spreads(residuals: Array, group: Array) -> dict[str, Any]:
+    """Each group's variance, which is 0 for a lone patient, and the moments of the squares."""
+    n = np.bincount(group)
+    squares = residuals**2 * (n / np.maximum(n - 1, 1))[group]
+    found: dict[str, Any] = {"group_variances": np.bincount(group, squares) / n}
+    if squares.any():
+        squares = squares[n[group] > 1]
+        excess = squares / squares.mean() - 1
+        found["square_moments"] = float(np.mean(excess**2)), float(np.mean(excess**3))
+    return found
 
 
 def summarise(dose: ArrayLike, response: ArrayLike, covariates: Array | None = None) -> Stage:
@@ -499,7 +510,7 @@ def summarise(dose: ArrayLike, response: ArrayLike, covariates: Array | None = N
     residuals = y - means[group]
     unadjusted = residuals @ residuals
     if covariates is None or not covariates.shape[1]:
-        return Stage(doses, n, means, unadjusted, group_variances=_variances(residuals, group))
+        return Stage(doses, n, means, unadjusted, **_spreads(residuals, group))
     imbalance, x = standardised(covariates, group)
     inverse = np.linalg.inv(x.T @ x)
     slopes = inverse @ (x.T @ residuals)
@@ -516,7 +527,7 @@ def summarise(dose: ArrayLike, response: ArrayLike, covariates: Array | None = N
         residuals @ residuals,
         covariance=np.diag(1 / n) + imbalance @ inverse @ imbalance.T,
         covariate_df=x.shape[1],
-        group_variances=_variances(residuals, group),
+        **_spreads(residuals, group),
     )
 
 

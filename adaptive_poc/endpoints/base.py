@@ -140,7 +140,7 @@ class Endpoint(ABC):
 
     stage_tests: ClassVar[type[StageTests]] = StageTests
     set_test: ClassVar[str] = "Dunnett's tests"  # "... a closed combination test with ..."
-    better_test: ClassVar[str] = ""  # what to pre-specify where these tests do badly
+    better_test: ClassVar[str] = ""  # a further sentence, where these tests do badly
 
     def contrast_groups(self, groups: Groups) -> Groups:
         """What of a stage its contrasts may depend on."""

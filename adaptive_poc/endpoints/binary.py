@@ -26,7 +26,7 @@ class Binary(Events):
 
     name = "binary"
     scale = Scale(logit, expit, "Event rate", "Odds ratio", is_ratio=True)
-    design_keys = ("relevant_ratio", "covariates", "event_test")
+    design_keys = ("relevant_ratio", "covariates")
     needed_assumptions = ("placebo_rate",)
     mean_limits = (0, 1)
     reads_events = True

@@ -26,10 +26,11 @@ class Conditional(Events):
     level_caveat = ", approximately"
     set_test = "conditional tests of the largest difference from placebo"
 
-    def fit_patients(self, patients: Patients) -> Fitted:
-        stage, corrected = super().fit_patients(patients)
+    def _with_scores(self, fitted: Fitted, patients: Patients) -> Fitted:
+        """The stage, ready for the score test if its responses cannot be permuted."""
+        stage, corrected = fitted
         if len(stage.doses) == 1 or (patients.covariates is None and are_equal(patients.exposure)):
-            return Fitted(stage, corrected)
+            return fitted
         assert stage.tally
         group = np.searchsorted(stage.doses, patients.dose)
         time = np.ones(len(group)) if patients.exposure is None else patients.exposure
@@ -70,12 +71,18 @@ class Conditional(Events):
 
 
 class ConditionalBinary(Conditional, Binary):
-    """Mid-p values, given the total of events."""
+    """Mid-p values given the total of events, or with covariates the score test."""
 
     correction = f"{Binary.correction}; the tests use the events themselves"
 
+    def fit_patients(self, patients: Patients) -> Fitted:
+        return self._with_scores(super().fit_patients(patients), patients)
+
 
 class ConditionalCount(Conditional, Count):
-    """An approximation to the law of the counts' permutations."""
+    """An approximation to the law of the counts' permutations, or the score test."""
 
     correction = f"{Count.correction}; the tests use the counts themselves"
+
+    def fit_patients(self, patients: Patients) -> Fitted:
+        return self._with_scores(super().fit_patients(patients), patients)

@@ -30,7 +30,7 @@ class Count(Events):
 
     name = "count"
     scale = Scale(np.log, np.exp, "Event rate", "Rate ratio", is_ratio=True)
-    design_keys = ("relevant_ratio", "covariates", "exposure", "event_test")
+    design_keys = ("relevant_ratio", "covariates", "exposure")
     needed_assumptions = ("placebo_rate", "dispersion")
     optional_assumptions = ("exposure",)
     mean_limits = (0, np.inf)

@@ -17,10 +17,7 @@ from adaptive_poc.endpoints.base import Endpoint, Truth
 class Events(Endpoint):
     """A response whose mean is a rate of events."""
 
-    better_test = (
-        'We recommend event_test = "conditional". Like any primary test, it must be chosen before '
-        "the data are seen."
-    )
+    better_test = " The default conditional test does better, if it is chosen beforehand."
 
     @abstractmethod
     def draw_at_rates(

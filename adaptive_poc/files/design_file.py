@@ -5,20 +5,26 @@ import tomllib
 import unicodedata
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 from adaptive_poc.core import checks
 from adaptive_poc.core.checks import InputError
-from adaptive_poc.core.columns import Columns, is_chosen
+from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.models import FAMILIES, Model
 from adaptive_poc.files.formats.content import CODE_PAGES, read_bytes, unicode_encoding
 from adaptive_poc.simulation.assumptions import MAX_TRUTHS, Assumptions
 from adaptive_poc.trials.design import MAX_MODELS, Design, Primary
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # of design files, and of results.json
+# What a design of format 1 means where it is silent, by field of the Design.
+FORMAT_1: dict[str, Any] = {
+    "direction": "increasing",
+    "contrast_kind": "optimal",
+    "event_test": "wald",
+}
 _REQUIRED = ("doses", "n_stage1", "n_stage2", "models")
 _VALUES = (
     *("alpha", "direction", "doses", "dose_unit", "n_stage1", "n_stage2", "sigma"),
@@ -170,7 +176,7 @@ def _model(entry: Any, where: str, extra: tuple[str, ...]) -> Model:
 
 def _design(document: dict[str, Any], folder: Path) -> Design:
     version = document.get("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    if version not in (1, FORMAT_VERSION):
         raise InputError(f"format_version {checks.quoted(version)} needs a newer adaptive-poc")
     checks.known("design key", document, [*_VALUES, *_TABLES, "format_version"])
     for key in _REQUIRED:
@@ -186,6 +192,8 @@ def _design(document: dict[str, Any], folder: Path) -> Design:
         for key in set(_VALUES).intersection(entries_of if isinstance(entries_of, dict) else ()):
             if name == "arms" or key != "endpoint":  # a data file may well have such a column
                 raise InputError(f"{key!r} is not a key of [{name}]; move it above the first table")
+    given = {_FIELDS.get(key, key): v for key, v in _folded(document).items() if key in _VALUES}
+    silent = FORMAT_1 if version == 1 else {"direction": None}
     return Design(
         models=[_model(entry, f"model {i}", _REFITTING) for i, entry in enumerate(entries, 1)],
         primary=Primary(**_table("[primary]", document.get("primary", {}), _keys(Primary))),
@@ -193,12 +201,16 @@ def _design(document: dict[str, Any], folder: Path) -> Design:
         rows=document.get("rows", {}),
         arms=document.get("arms", {}),
         **_table("[adaptation]", document.get("adaptation", {}), _ADAPTATION),
-        **{
-            _FIELDS.get(key, key): value
-            for key, value in _folded(document).items()
-            if key in _VALUES
-        },
+        **silent | given,
+        left_to_default=[] if "format_version" in document else sorted(FORMAT_1.keys() - given),
     )
+
+
+def as_format_1(design: Design) -> Design:
+    """The design as format 1 read its file, if that file has no ``format_version``."""
+    defaults = {field.name: field.default for field in fields(Design)} | {"direction": None}
+    unchanged = [name for name in design.left_to_default if getattr(design, name) == defaults[name]]
+    return replace(design, **{name: FORMAT_1[name] for name in unchanged})
 
 
 def _assumptions(table: Any) -> Assumptions:
@@ -233,7 +245,6 @@ def design_record(design: Design) -> dict[str, Any]:
         "adaptation": {
             **{key: getattr(design, key) for key in _ADAPTATION},
             "delta": "inf" if design.delta == float("inf") else design.delta,
-            "dropped_doses": design.dropped_doses if is_chosen(design.dropped_doses) else None,
         },
         "columns": columns,
         "rows": dict(design.rows),

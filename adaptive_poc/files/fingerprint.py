@@ -1,7 +1,7 @@
 """A design's settings in one canonical form, and their fingerprint.
 
 A fingerprint may be quoted in a protocol, so nothing here may change it. It leaves out every
-setting that has its default, which is why a later release's new keys do not.
+setting that has the default of format 1, which is why new keys and new defaults do not.
 """
 
 import hashlib
@@ -11,10 +11,10 @@ from numbers import Real
 from typing import Any
 
 from adaptive_poc.core.models import Model
-from adaptive_poc.files.design_file import design_record
+from adaptive_poc.endpoints.registry import EVENT_TESTS
+from adaptive_poc.files.design_file import FORMAT_1, design_record
 from adaptive_poc.trials.design import Design
 
-DROPPED_DOSES = "adaptation.dropped_doses"
 _WITHOUT_DEFAULT = ("doses", "n_stage1", "n_stage2", "models")
 _ORDERED = ("doses", "allocation", "n_stage2_limits")  # the order of any other list means nothing
 
@@ -40,8 +40,8 @@ def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
 
 
 def defaults() -> dict[str, Any]:
-    """The default of each setting that has one, by its dotted name."""
-    record = design_record(Design([0, 1], [Model("linear")], 10, 10))
+    """Format 1's default of each setting that has one, by its dotted name."""
+    record = design_record(Design([0, 1], [Model("linear")], 10, 10, **FORMAT_1))
     return dict(_flattened({key: record[key] for key in record if key not in _WITHOUT_DEFAULT}))
 
 
@@ -51,9 +51,12 @@ def as_written(record: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _spelled_out(found: Mapping[str, Any]) -> Iterator[str]:
-    """The settings whose default is not in a record, where they are given that very value."""
-    if found.get(DROPPED_DOSES) == "analyse":
-        yield DROPPED_DOSES
+    """The settings that differ from their defaults only in writing, and not in the analysis."""
+    if found["endpoint"] not in EVENT_TESTS["conditional"]:
+        yield "event_test"
+    for name in ("columns.exposure", "columns.covariance"):
+        if found.get(name) is False:
+            yield name
     if len(set(found.get("allocation", ()))) == 1:
         yield "allocation"
     if found.get("primary.weight") == found["n_stage1"] / (found["n_stage1"] + found["n_stage2"]):
@@ -91,7 +94,8 @@ def design_sha256(design: Design) -> str:
     Examples
     --------
     >>> from adaptive_poc import Design, Model, design_sha256
-    >>> design_sha256(Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60))[:12]
+    >>> design = Design([0, 1, 2], [Model("linear")], 60, 60, contrast_kind="optimal")
+    >>> design_sha256(design)[:12]
     '912f7c56f13a'
     """
     return record_sha256(design_record(design))

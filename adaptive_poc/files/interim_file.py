@@ -12,8 +12,8 @@ import numpy as np
 from adaptive_poc.core.checks import InputError, quoted
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Groups, Stage, oriented
-from adaptive_poc.files.design_file import FORMAT_VERSION
-from adaptive_poc.files.fingerprint import DROPPED_DOSES, as_written, record_sha256, settings
+from adaptive_poc.files.design_file import FORMAT_VERSION, as_format_1
+from adaptive_poc.files.fingerprint import as_written, record_sha256, settings
 from adaptive_poc.files.formats.content import read_bytes
 from adaptive_poc.trials.chosen import Choices
 from adaptive_poc.trials.design import Design
@@ -28,8 +28,7 @@ _LARGEST_FILE = 20  # MB
 
 def _design_changes(then: Record, now: Record) -> Iterator[Change]:
     old, new = as_written(then), as_written(now)
-    # A default that is only written out is no change, unless that settles a doubt.
-    counted = {*settings(then), *settings(now), DROPPED_DOSES}
+    counted = {*settings(then), *settings(now)}  # a default that is only written out is no change
 
     def text(value: Any) -> str:
         if isinstance(value, list):
@@ -126,6 +125,10 @@ class InterimRecord(NamedTuple):
     name: str
     sha256: str | None
 
+    def migrated(self, design: Design) -> Design:
+        """The design, with the defaults that held when this record was written."""
+        return as_format_1(design) if self.record["format_version"] == 1 else design
+
 
 def read_interim(source: str | Path | Record) -> InterimRecord:
     """The interim's record, or its file. Any other record is refused."""
@@ -135,7 +138,7 @@ def read_interim(source: str | Path | Record) -> InterimRecord:
         then, sha256 = _read(Path(then))
     if not isinstance(then, Mapping) or "format_version" not in then:
         raise InputError(f"{name!r} is not a results.json that adaptive-poc wrote")
-    if then["format_version"] != FORMAT_VERSION:
+    if then["format_version"] not in (1, FORMAT_VERSION):
         version = quoted(then["format_version"])
         raise InputError(f"{name!r} has format_version {version}, and needs a newer adaptive-poc")
     if "stage2" in then:
@@ -210,4 +213,5 @@ def interim_choices(interim: InterimRecord, design: Design, now: Stage) -> Choic
         planned = design.groups(design.n_stage1).n[np.isin(design.doses, stored["doses"])]
         n, covariance = np.array(stored["n"] or planned), _covariance(stored, now)
         stage1 = oriented(design.kind.recorded_stage(stored, n, covariance), design.sign)
-        return Choices(stage1, None if rule["stop"] else Groups(rule["doses"], rule["n"]))
+        stage2 = None if rule["stop"] else Groups(rule["doses"], rule["n"])
+        return Choices(stage1, stage2, float(rule.get("conditional_power", np.nan)))

@@ -63,7 +63,9 @@ def _free_name(path: Path) -> Path:
     return next(name for name in names if not os.path.lexists(name))
 
 
-def write_results(folders: Mapping[Path, Results], inputs: Iterable[str | Path] = ()) -> list[str]:
+def write_results(
+    folders: Mapping[Path, Results], inputs: Iterable[str | Path] = (), private: Iterable[Path] = ()
+) -> list[str]:
     """Write each folder's results, all or none, and give a sentence on each file that was kept.
 
     An earlier result that this run does not have is removed, if it could have been replaced.
@@ -88,7 +90,7 @@ def write_results(folders: Mapping[Path, Results], inputs: Iterable[str | Path] 
                     f"The earlier {path} {reason}, so it is kept as {kept[path].name}."
                 )
         files[folder / CHECKSUMS] = _as_list(checksums)
-    write_files(files, sources, kept, removed)
+    write_files(files, sources, kept, removed, private)
     return sentences
 
 

@@ -109,19 +109,24 @@ def write_files(
     inputs: Iterable[str | Path] = (),
     kept: Mapping[Path, Path] | None = None,
     removed: Iterable[Path] = (),
+    private: Iterable[Path] = (),
 ) -> None:
     """Write every file beside its destination first, then rename them all.
 
     What is at a destination is replaced, unless ``kept`` gives it a new name. The ``removed``
-    files go in the same step. For a user's folder, call ``keeping.write_results``.
+    files go in the same step. The ``private`` ones are readable by their owner alone, from their
+    first byte. For a user's folder, call ``keeping.write_results``.
     """
     check_destinations(files, inputs)
     files = {absolute(path): content for path, content in files.items()}
     moves = {absolute(path): absolute(new) for path, new in (kept or {}).items()}
     drafts = {path: _beside(path, "tmp") for path in files}
+    owners_only = set(map(absolute, private))
     try:
         for path, draft in drafts.items():
             path.parent.mkdir(parents=True, exist_ok=True)
+            draft.unlink(missing_ok=True)
+            draft.touch(0o600 if path in owners_only else 0o666)
             draft.write_bytes(files[path])
         with uninterrupted():
             _swap_in(drafts, moves, list(map(absolute, removed)))

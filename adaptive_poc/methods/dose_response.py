@@ -20,6 +20,7 @@ from adaptive_poc.numerics.fitting import Fit
 
 _GRID = 50  # intervals of the dose range, in the first of which a target is reached...
 _HALVINGS = 20  # ...and how often that interval is halved
+_ON_BOUND = 1e-6  # of a bound: a parameter this close lies on it
 _CAN_TURN = ("quadratic", "beta")  # the families that need not rise or fall throughout
 
 
@@ -159,6 +160,17 @@ class DoseResponse(Summarised):
         return np.union1d(
             np.linspace(0, self.stage.doses[-1], _GRID + 1).round(12), self.stage.doses
         )
+
+    @property
+    def rests_on_a_bound(self) -> Array:
+        """Whether the fits that lie on a bound, taken together, outweigh each of the others."""
+        on_bound = np.zeros(self.weights.shape, dtype=bool)
+        for i, fit in enumerate(self.fits):
+            bounds = FAMILIES[fit.model.family].bounds(self.stage.doses[-1])
+            for estimate, ends in zip(fit.estimates, bounds, strict=False):
+                is_at = np.isclose(estimate[..., None], ends, rtol=_ON_BOUND, atol=0)
+                on_bound[..., i] |= is_at.any(-1)
+        return (self.weights * on_bound).sum(-1) >= (self.weights * ~on_bound).max(-1)
 
     def target_dose(self, effect: float) -> Array:
         """The smallest dose whose benefit reaches an effect.

@@ -21,6 +21,8 @@ DISPERSIONS = (1e-6, 1e4)
 _POISSON = 1e-15  # stands for a dispersion of 0 in the likelihood
 _MAX_ITERATIONS, _MAX_HALVINGS = 200, 60
 _AT_MAXIMUM = 1e-7  # the squared length, in standard errors, of the last step that is taken
+_CREEPING = 1e-3  # the same where a covariate barely separates the outcomes, and no step is last
+_LARGEST_RISE = 10  # of a log mean in one step: the likelihood can be nearly flat up to overflow
 _RIDGE = 1e-14  # of the information, so that it stays invertible beside an infinite coefficient
 _ROUNDING = 1e-12  # of a log likelihood
 
@@ -89,6 +91,8 @@ class Regression:
     def _uphill(self, step: Array) -> "Regression":
         """After the step, which is halved in each trial until it does no harm."""
         least = self._log_likelihood - _ROUNDING * (1 + np.abs(self._log_likelihood))
+        if self.dispersion is not None:
+            step = step / np.maximum(step.max(-1, keepdims=True) / _LARGEST_RISE, 1)
         for _ in range(_MAX_HALVINGS):
             moved = replace(self, predictor=self.predictor + step)
             is_worse = moved._log_likelihood < least
@@ -99,14 +103,16 @@ class Regression:
 
     def fitted(self) -> "Regression":
         """At the maximum of the likelihood, for the given dispersion."""
-        fit = self
+        fit, is_done = self, np.zeros(self.y.shape[:-1], dtype=bool)
         for _ in range(_MAX_ITERATIONS):
-            step = fit._newton_step()
-            is_last = np.all((fit.residuals * step).sum(-1) < _AT_MAXIMUM)
-            fit = fit._uphill(step)
-            if is_last:
-                return fit
-        raise InputError("the regression does not converge; use fewer covariates")
+            step = np.where(is_done[..., None], 0, fit._newton_step())
+            length = (fit.residuals * step).sum(-1)
+            fit, is_done = fit._uphill(step), length < _AT_MAXIMUM
+            if is_done.all():
+                break
+        if not np.all(length < _CREEPING):
+            raise InputError("the regression does not converge; use fewer covariates")
+        return fit
 
     def likeliest_dispersion(self) -> Array:
         """For a batch of counts, the dispersion at the maximum of the profile likelihood."""

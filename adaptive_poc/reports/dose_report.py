@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from adaptive_poc.core.summary import fixed
-from adaptive_poc.methods.dose_band import DoseIntervals
 from adaptive_poc.reports import trial_tables as tables
 from adaptive_poc.reports.display import Shown, heading, say, small_print, table, together
 from adaptive_poc.reports.naming import Naming
@@ -12,10 +11,8 @@ from adaptive_poc.reports.output import Section
 from adaptive_poc.trials.disagreements import disagreements
 from adaptive_poc.trials.result import TrialResult
 
-# The least and the most, in percent, that notebook 07 measures for a nominal 90% at the doses
-# studied and at the target dose; a test holds the two together.
-MEASURED_COVERAGE = {"curve": (91, 98), "target dose": (93, 99)}
-# The same for the least coverage of the dose with the best estimate, by the number of active doses.
+# The least coverage, in percent, that notebook 07 measures for the 90% limits of the dose with the
+# best estimate, by the number of active doses. A test holds the two together.
 BEST_DOSE_COVERAGE = {4: 88, 8: 80}
 OURS = (
     "The methods for single doses and for the curve are this software's addition to the paper, and "
@@ -98,36 +95,22 @@ def cost_of_stopping(result: TrialResult) -> Shown:
         "as wide as a planned Stage 2 at the same doses would have left them, and wider still than "
         "one at fewer doses. A trial that stops early tends to overstate the benefit: the limits "
         "allow for that, and the estimates and the curve do not. A Stage 2 may still be run to "
-        "learn about the doses, and cannot undo the signal.",
+        "learn about the doses, and cannot undo the result.",
         lead="What stopping costs.",
     )
 
 
-def _band_text() -> Shown:
-    at_doses, at_target = (least for least, _ in MEASURED_COVERAGE.values())
-    return say(
-        "The band uses the stages as they were run, and holds for one dose at a time. "
-        "At each dose studied it contains that dose's limits. Between the doses it is approximate, "
-        "and so is the target dose's interval: they assume a curve close to one of some 250 "
-        "common shapes, which rise gradually or in a step, or make a broad arch. In our "
-        "simulations of common curves, with 120 to 180 patients in Stage 1, 90% intervals "
-        f"covered a dose studied in at least {at_doses}% of trials, and the target dose in at "
-        f"least {at_target}%. A curve with a peak, a sharp corner or several steps between the "
-        "doses can be missed far more often, and the more so the larger the trial."
-    )
-
-
-def details(result: TrialResult, intervals: DoseIntervals | None, naming: Naming) -> Section:
+def details(result: TrialResult, naming: Naming) -> Section:
     """How the claims, the curve and the target dose come about."""
     design = result.design
     if result.dose_claims or result.dose_response:
-        yield heading("From the signal to a dose")
+        yield heading("The doses and the curve")
     if result.dose_claims:
         yield say(
             f"The doses are tested by a closed combination test with {design.kind.set_test}, so "
             "the chance of any false claim about a dose is at most "
             f"{design.alpha:g}{design.kind.level_caveat}. This is a separate question from the "
-            "primary test's, and never changes its decision: a signal can be shown while no one "
+            "primary test's, and never changes its decision: a trend can be shown while no one "
             "dose is, and the reverse. The bounds are more cautious than the tests, so a dose can "
             "be shown to work while its bound is not a benefit. They allow for the choice of "
             "doses."
@@ -146,7 +129,8 @@ def details(result: TrialResult, intervals: DoseIntervals | None, naming: Naming
     if result.dose_response:
         scale = design.scale.fit_remark
         stages = "both stages" if result.stage2 else "Stage 1"
-        caption = f"The models, fitted to {stages}{scale}. The curve is their weighted average."
+        caption = (
+            f"The models, fitted to {stages}{scale}. The curve is their weighted average. It has "
+            "no limits, since between the doses studied it rests on the models alone."
+        )
         yield table(tables.curve_table(result), caption)
-    if intervals:
-        yield _band_text()

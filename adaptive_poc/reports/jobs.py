@@ -11,14 +11,12 @@ import pandas as pd
 from joblib.externals.loky.backend import resource_tracker
 from threadpoolctl import threadpool_limits
 
-from adaptive_poc.api import analyse, plan
+from adaptive_poc.api import plan, read_and_analyse
 from adaptive_poc.checks.accepting import Accept
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.files import shipped
-from adaptive_poc.files.design_file import read_design
 from adaptive_poc.files.keeping import write_results
 from adaptive_poc.files.locations import TASKS
-from adaptive_poc.files.trial.data import read_trial
 from adaptive_poc.files.writing import check_destinations, check_folder, uninterrupted, write_files
 from adaptive_poc.reports.display import together
 from adaptive_poc.reports.page import document
@@ -61,10 +59,12 @@ def _publish(
     """Write the page with its files beside it, and say what it found."""
     results: dict[str, bytes | None] = dict(content.files())
     results[page.name] = document("\n".join(part.html for part in content.sections()), title)
+    private: list[str] = []
     if isinstance(content, TrialReport):
         results |= content.exports()
+        private = content.unblinded(results)
     files = {Path(name): text for name, text in results.items()}
-    kept = write_results({page.parent: files}, sources)
+    kept = write_results({page.parent: files}, sources, [page.parent / name for name in private])
     tell(together(content.headline(), content.notes()).text.strip())
     if isinstance(content, TrialReport):
         tell(reading_line(content.data).text)
@@ -106,7 +106,7 @@ def write_report(
     Raises
     ------
     InputError
-        For a design, data or a folder that cannot be used. Nothing is written then.
+        For a design, data or a folder that cannot be used, or an open doubt. Nothing is written.
 
     Examples
     --------
@@ -121,10 +121,8 @@ def write_report(
     page = Path(out, "report.html")
     sources = _files_among(data, design, interim)
     check_destinations([page, page.with_name("results.json")], sources)
-    design = design if isinstance(design, Design) else read_design(design)
-    read = read_trial(data, design, look)
-    result = analyse(read, design, interim, accept, look)
-    sources += _files_among(design.columns.stage_file)
+    read, result = read_and_analyse(data, design, interim, accept, look)
+    sources += _files_among(result.design.columns.stage_file)
     _publish(TrialReport(result, read), page, "Trial report", sources)
     return result
 

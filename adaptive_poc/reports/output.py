@@ -86,12 +86,18 @@ class Output:
     folder: str | None
     inputs: tuple[str, ...] = ()
 
-    def write(self, files: Mapping[str, bytes | None], inputs: Sequence[str | None] = ()) -> None:
+    def write(
+        self,
+        files: Mapping[str, bytes | None],
+        inputs: Sequence[str | None] = (),
+        private: Sequence[str] = (),
+    ) -> None:
         """Save files together, as ``write_results`` does. ``inputs`` are further ones to spare."""
         if self.folder is not None:
             results = {Path(name): content for name, content in files.items()}
             spared = [*self.inputs, *filter(None, inputs)]
-            for sentence in write_results({Path(self.folder): results}, spared):
+            owners_only = [Path(self.folder, name) for name in private]
+            for sentence in write_results({Path(self.folder): results}, spared, owners_only):
                 tell(sentence)
 
     def table(self, name: str, frame: pd.DataFrame) -> None:

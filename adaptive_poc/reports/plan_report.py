@@ -128,7 +128,7 @@ class PlanReport:
             )
         yield heading("Assumptions")
         yield say(
-            f"{noise} {dropout} A trial that stops for futility counts as no signal. The "
+            f"{noise} {dropout} A trial that stops for futility counts as a failure. The "
             "non-adaptive trial has the planned number of patients, all at the Stage 1 doses."
         )
         means = pd.DataFrame(
@@ -209,13 +209,15 @@ class PlanReport:
             text = found.map(lambda value: "none" if np.isnan(value) else f"{value:.3g}")
             columns = {
                 "True target dose": text.true_dose,
-                "Chance of finding one": found.found.combine(found.found_se, with_error),
+                "Chance that the report locates one": found.found.combine(
+                    found.found_se, with_error
+                ),
                 "Mean estimate": text["mean"],
                 "Root mean squared error": text.rmse,
             }
             caption = (
                 "The target dose at the planned size. The last two columns are over the trials "
-                "that find one."
+                "that locate one."
             )
             yield table(pd.DataFrame(columns), caption)
 
@@ -248,7 +250,8 @@ class PlanReport:
         for truth in compared.truth.unique():
             yield table(cells.xs(truth), f"{truth}: the power of every test by Stage 1 size.")
         yield say(" ".join(self._about_the_tests()))
-        yield from self._benefit()
+        if not design.signal_is_benefit:
+            yield from self._benefit()
 
     def _about_the_tests(self) -> Iterator[str]:
         design = self.plan.design

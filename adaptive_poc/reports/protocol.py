@@ -11,7 +11,7 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
-from adaptive_poc.core.columns import blank_outcome, is_chosen
+from adaptive_poc.core.columns import blank_outcome
 from adaptive_poc.core.models import FAMILIES, FORMULAS, Model
 from adaptive_poc.core.summary import fixed
 from adaptive_poc.files.fingerprint import design_sha256
@@ -103,7 +103,6 @@ def protocol(plan: Plan) -> str:
         rule=design.combination(design.primary.across),
         groups=groups,
         contrasts=design.contrasts(groups),
-        states_dropped_doses=is_chosen(design.dropped_doses),
         keeps_all=design.delta == float("inf"),
         has_claims=len(design.doses) - 1 <= MAX_ACTIVE_DOSES,
         is_conditional=design.is_conditional,

@@ -9,7 +9,7 @@ from adaptive_poc.files.fingerprint import design_sha256
 from adaptive_poc.reports.display import Shown, heading, say, table, together
 from adaptive_poc.reports.page import document
 from adaptive_poc.trials.chosen import AsChosen
-from adaptive_poc.trials.result import TrialResult, counted
+from adaptive_poc.trials.result import TrialResult, counted, verdict
 
 TITLE = "Interim recommendation"
 
@@ -39,20 +39,13 @@ def _to_enrol(result: TrialResult, enrolled: Mapping[float, int]) -> Shown:
 
 
 def _advice(result: TrialResult, enrolled: Mapping[float, int]) -> Shown:
-    if result.in_doubt:
-        # Even the kind of warning would tell something, so the words are the same for all.
-        return say(
-            "The unblinded statistician must first check the data and the analysis. This is no "
-            "advice either to stop or to go on.",
-            lead="The recommendation is withheld.",
-        )
     follows = "This follows from the design's pre-specified rule."
     if result.crossed and any(finding.code == IN_FOLLOW_UP.code for finding in result.checks):
         follows += (
             " If Stage 1 has responses still to come, the stop stands only if they confirm it."
         )
     if isinstance(result.rule, AsChosen) and result.stop and not result.crossed:
-        return say("It does not show a signal.", lead="The trial stopped at the interim.")
+        return say(verdict(result), lead="The trial stopped at the interim.")
     if result.crossed and not result.benefit:
         signal = "The trial shows that the response depends on the dose. No benefit is shown."
         return say(f"{follows} {signal}", lead="Stop the trial.")

@@ -10,19 +10,18 @@ import numpy as np
 
 from adaptive_poc.core.models import FAMILIES
 from adaptive_poc.core.stage import Stage
-from adaptive_poc.files.design_file import design_record
+from adaptive_poc.files.design_file import FORMAT_VERSION, design_record
 from adaptive_poc.files.fingerprint import design_sha256
 from adaptive_poc.files.trial.data import TrialData, without_dropped
 from adaptive_poc.methods.adaptation import Source
 from adaptive_poc.methods.combination import ACROSS
-from adaptive_poc.methods.dose_band import DoseIntervals
 from adaptive_poc.methods.dose_response import DoseResponse
 from adaptive_poc.methods.gmct import WITHIN, GMCTResult
+from adaptive_poc.methods.target_dose import DoseIntervals
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.result import Stage2Design, TrialResult
 from adaptive_poc.trials.trail import Trail
 
-FORMAT_VERSION = 1
 _AS_RELEASED = {Source.LINEAR: Source.ORIGINAL, Source.BOUNDED: Source.FIT}
 _version = cache(version)  # reading a package's metadata is slow
 
@@ -113,8 +112,7 @@ def _curve_record(
         "target_dose": result.target_dose,
     }
     if intervals:
-        limits = {k: v for k, v in vars(intervals).items() if k != "doses"}
-        record["intervals"] = limits | {"replications": 0, "seed": 0}  # stored records have these
+        record["intervals"] = {k: v for k, v in vars(intervals).items() if k != "doses"}
     return record
 
 
@@ -137,7 +135,7 @@ def _trail_record(trail: Trail) -> dict[str, Any]:
 
 
 def trial_record(
-    result: TrialResult, data: TrialData | None, intervals: DoseIntervals | None
+    result: TrialResult, data: TrialData | None, intervals: DoseIntervals | None = None
 ) -> dict[str, Any]:
     """The content of results.json, as plain values. What is not finite becomes ``None``."""
     design = result.design
@@ -174,6 +172,7 @@ def trial_record(
     if result.dose_claims:
         record["dose_claims"] = vars(result.dose_claims)
     if result.dose_response:
+        intervals = intervals or result.intervals
         record["dose_response"] = _curve_record(result, result.dose_response, intervals)
     if data:
         record["input"] = _input_record(without_dropped(data, result.stage2))

@@ -8,13 +8,12 @@ from matplotlib.ticker import LogLocator, NullLocator
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.files.trial.data import TrialData
-from adaptive_poc.methods.dose_band import DoseIntervals
 from adaptive_poc.reports.method_plots import stage1_figure, stages_figure
 from adaptive_poc.reports.naming import Naming
 from adaptive_poc.reports.output import Picture, picture
 from adaptive_poc.reports.style import COLOURS, GREY, journal_style, label, legend, look, panels
 from adaptive_poc.reports.trial_tables import effect_name
-from adaptive_poc.trials.result import TrialResult, target_is_anywhere
+from adaptive_poc.trials.result import TrialResult
 
 OURS = "Our addition to the paper's methods; not peer reviewed"
 _DESCRIPTIONS = {
@@ -26,13 +25,8 @@ _OPEN_END = 1.3  # an infinite limit is drawn to this multiple of the farthest f
 
 
 @journal_style
-def dose_figure(
-    result: TrialResult,
-    intervals: DoseIntervals | None,
-    dose_label: str = "Dose",
-    title: str = OURS,
-) -> Figure:
-    """Each dose's effect with its limits, and behind them the averaged curve with its band."""
+def dose_figure(result: TrialResult, dose_label: str = "Dose", title: str = OURS) -> Figure:
+    """Each dose's effect with its limits, and behind them the averaged curve."""
     design, claims, curve = result.design, result.dose_claims, result.dose_response
     effects = result.dose_effects
     assert effects
@@ -66,16 +60,12 @@ def dose_figure(
             (entries[name],) = ax.plot(doses[which], shown(benefit[which]), "o", **marker)
     if curve:
         fine = np.linspace(0, curve.grid[-1], 201)
-        (entries["Fitted curve"],) = ax.plot(
+        (entries["Fitted curve (an estimate)"],) = ax.plot(
             fine, shown(curve.benefit(fine).round(6)), color=COLOURS[0], lw=1.2
         )
-    if intervals:
-        edges = drawn(intervals.lower.round(4)), drawn(intervals.upper.round(4))
-        band = ax.fill_between(intervals.doses, *edges, color=COLOURS[0], alpha=0.15, linewidth=0)
-        entries[f"Approximate {100 * intervals.level:g}% band"] = band
     if effect := design.relevant_benefit:
         entries["Relevant effect"] = ax.axhline(float(shown(effect)), **look(1, marker=""))
-        if result.target_dose is not None and not target_is_anywhere(result):
+        if result.target_dose is not None and not result.why_no_target:
             point = round(result.target_dose, 5), shown(effect)
             (entries["Target dose"],) = ax.plot(
                 *point, "D", color=COLOURS[1], markersize=6, zorder=6
@@ -100,7 +90,7 @@ def trial_figures(result: TrialResult, data: TrialData, naming: Naming) -> dict[
     labels = naming.dose, scale.axis_label(naming.response, sign)
     if effects and not np.isnan(effects.estimate).all() and (result.stage2 or result.crossed):
         title = f"{naming.response}: {naming.direction}"
-        figures["doses"] = dose_figure(result, result.intervals, naming.dose, title)
+        figures["doses"] = dose_figure(result, naming.dose, title)
     figures["stage1"] = stage1_figure(
         result.models, result.selection, patients, sign, labels, scale
     )

@@ -1,25 +1,24 @@
 """The report on one trial. The command and the notebook show the same sections."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from adaptive_poc.checks.codes import CHECKS, MISSING_COVARIATES, MISSING_RESPONSES
+from adaptive_poc.checks.codes import MISSING_COVARIATES, MISSING_RESPONSES
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.core.summary import fixed
 from adaptive_poc.files.locations import is_example
 from adaptive_poc.files.trial.data import TrialData, without_dropped
 from adaptive_poc.methods.adaptation import SOURCES
-from adaptive_poc.methods.dose_band import DoseIntervals
 from adaptive_poc.methods.gmct import GMCTResult
 from adaptive_poc.reports import charts, dose_report
 from adaptive_poc.reports import trial_tables as tables
 from adaptive_poc.reports.display import (
     Shown,
-    alert,
     bullets,
     estimates,
     heading,
@@ -40,13 +39,7 @@ from adaptive_poc.reports.trail_report import trail_line, trail_section
 from adaptive_poc.reports.trial_plots import trial_figures
 from adaptive_poc.simulation.supplement import Supplement
 from adaptive_poc.trials.chosen import AsChosen
-from adaptive_poc.trials.result import (
-    TrialResult,
-    accepted_text,
-    decision,
-    dose_sentences,
-    target_interval,
-)
+from adaptive_poc.trials.result import TrialResult, accepted_text, decision, dose_sentences
 from adaptive_poc.trials.words import LABELS
 
 FOR_SPONSOR = "recommendation.html"
@@ -72,10 +65,6 @@ class TrialReport:
     def _is_example(self) -> bool:
         return is_example(self.data.sha256)
 
-    @property
-    def intervals(self) -> DoseIntervals | None:
-        return self._supplement.intervals
-
     @cached_property
     def _data(self) -> TrialData:
         return without_dropped(self.data, self.result.stage2)
@@ -89,46 +78,24 @@ class TrialReport:
         return trial_figures(self.result, self._data, self._naming)
 
     def headline(self) -> Shown:
-        """Any serious warnings, then the decision and the doses."""
+        """The decision and the doses, and any doubts that were accepted."""
         result, (outcome, grounds) = self.result, decision(self.result)
-        serious = [str(finding) for finding in result.checks if finding.is_open]
         settled = [accepted_text(finding) for finding in result.checks if finding.accepted]
-        sentences = dose_sentences(result) + target_interval(result, self.intervals)
+        sentences = dose_sentences(result)
         return together(
-            alert(f"Serious warning{'s' * (len(serious) > 1)}", serious) if serious else None,
             say(grounds, lead=f"{outcome} {_ON_EXAMPLE}" if self._is_example else outcome),
             say(" ".join(sentences)) if sentences else None,
             trail_line(result.trail),
-            together(say(lead="Serious warnings that were accepted:"), bullets(settled))
-            if settled
-            else None,
+            together(say(lead="Doubts that were accepted:"), bullets(settled)) if settled else None,
         )
 
-    def notes(self) -> Shown:
-        """How to settle the open doubts, and the routine warnings."""
-        return together(self._to_settle(), self._remarks())
-
-    def _remarks(self, beside_table: bool = False) -> Shown | None:
+    def notes(self, beside_table: bool = False) -> Shown:
         """The routine warnings. Beside the table of patients, its numbers are not repeated."""
         found = [finding for finding in self._supplement.with_level.checks if not finding.serious]
         if beside_table:
             found = [replace(f, text=_IN_THE_TABLE.get(f.code, f.text)) for f in found]
         routine = list(dict.fromkeys(map(str, found)))
-        return together(heading("Notes"), bullets(routine)) if routine else None
-
-    def _to_settle(self) -> Shown | None:
-        """What each open doubt asks, and the two ways to settle it."""
-        doubts = dict.fromkeys(finding.code for finding in self.result.checks if finding.is_open)
-        asked = [CHECKS[code] for code in doubts if code in CHECKS]
-        if not asked:
-            return None
-        return together(
-            heading("To settle"),
-            bullets([f"{check.code}: {check.question} {check.remedy}" for check in asked]),
-            say(
-                f'If all is as it should be, run again with --accept {asked[0].code} "your reason".'
-            ),
-        )
+        return together(heading("Notes"), bullets(routine)) if routine else together()
 
     def opening(self) -> Section:
         """What a clinician needs: the decision, the doses that work, and one figure."""
@@ -138,11 +105,12 @@ class TrialReport:
         yield self.headline()
         if result.dose_effects and not np.isnan(result.dose_effects.estimate).all():
             yield dose_report.effects(result, self._naming)
-        yield from filter(None, [self._to_settle(), self._figures.get("doses")])
+        if "doses" in self._figures:
+            yield self._figures["doses"]
         if result.crossed and not result.stage2:
             yield dose_report.cost_of_stopping(result)
         yield from patients_section(result, self._data, self._naming)
-        yield together(self._remarks(beside_table=not self.data.census.empty))
+        yield self.notes(beside_table=not self.data.census.empty)
         if result.left_out:
             yield bullets(
                 [f"The {LABELS[t]} is left out: {why}." for t, why in result.left_out.items()]
@@ -151,7 +119,7 @@ class TrialReport:
 
     def doses(self) -> Section:
         """How the claims, the curve and the target dose come about."""
-        yield from dose_report.details(self.result, self.intervals, self._naming)
+        yield from dose_report.details(self.result, self._naming)
 
     def tests(self) -> Section:
         """Every test for a signal."""
@@ -159,12 +127,11 @@ class TrialReport:
             yield heading("The tests")
             yield say(
                 "Only the primary test decides the trial. The others are supplementary: choosing "
-                "among them after seeing the data would raise the chance of a false signal. An "
+                "among them after seeing the data would raise the Type I error. An "
                 "adaptive generalised multiple contrast test (AGMCT) combines the two stages' "
                 "p-values. An adaptive multiple contrast test (AMCT) adds up each model's evidence "
                 "over both stages, and compares the largest sum with a critical value that allows "
-                "for the adaptation. All are tests of equal means: a signal says that the response "
-                "depends on the dose, not that any one dose is effective."
+                "for the adaptation. None of them says that any one dose is effective."
             )
             caption = f"Every test, at the one-sided level {self.result.design.alpha:g}."
             if self.result.efficacy:
@@ -250,9 +217,9 @@ class TrialReport:
             return
         yield heading("The outlook for Stage 2")
         yield say(
-            "The conditional error is the chance, given Stage 1, of ending with a false signal if "
+            "The conditional error is the chance, given Stage 1, that the test rejects if "
             "the drug has no effect. For an adaptive generalised multiple contrast test (AGMCT) it "
-            "is also the largest Stage 2 p-value that gives a signal. AMCT stands for adaptive "
+            "is also the largest Stage 2 p-value with which it rejects. AMCT stands for adaptive "
             "multiple contrast test."
         )
         yield table(tables.conditional_errors(result), "The conditional error of each test.")
@@ -270,7 +237,7 @@ class TrialReport:
                 f"{100 * design.expected_dropout:g}% are taken to give no response."
             )
         yield say(
-            "The conditional power is the primary test's chance of ending with a signal if the "
+            "The conditional power is the primary test's chance of rejecting at the end if the "
             "true differences from placebo are as in Stage 1, or half of that. The first is "
             "optimistic, because the doses were kept for looking good. The predictive power "
             "averages over what Stage 1 leaves uncertain, with a flat prior. Stage 2 may be "
@@ -285,7 +252,7 @@ class TrialReport:
 
     @cached_property
     def _outlook_figure(self) -> Picture:
-        labels = ("Patients in Stage 2", "Chance of a signal")
+        labels = ("Patients in Stage 2", "Power")
         figure = charts.rate_curves(self._supplement.outlook, "n_stage2", "effect", labels=labels)
         return picture(figure, "Conditional and predictive power against the size of Stage 2")
 
@@ -323,7 +290,7 @@ class TrialReport:
         yield from reading_section(data)
         yield heading("Record")
         yield say(
-            "The tests for a signal follow Ma and McDermott, Biometrical Journal 64 (2022), "
+            "The tests follow Ma and McDermott, Biometrical Journal 64 (2022), "
             f"146–164. They assume {design.kind.assumed}. The design must have been fixed "
             "before Stage 1 was unblinded."
         )
@@ -353,11 +320,15 @@ class TrialReport:
 
     def files(self) -> dict[str, bytes]:
         """What is saved beside the report."""
-        record = trial_record(self._supplement.with_level, self.data, self.intervals)
+        record = trial_record(self._supplement.with_level, self.data)
         files = {"results.json": f"{json.dumps(record, indent=2, allow_nan=False)}\n".encode()}
         if self.result.stage2 is None:
             files[FOR_SPONSOR] = recommendation(self.result, enrolled_in_stage2(self.data))
         return files
+
+    def unblinded(self, names: Iterable[str]) -> list[str]:
+        """Of the report's files, those that would unblind a trial at its interim."""
+        return [] if self.result.stage2 else [name for name in names if name != FOR_SPONSOR]
 
     def exports(self) -> dict[str, bytes | None]:
         """The main tables and the figures as files; ``None`` for those that this report lacks."""

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adaptive_poc.core.columns import is_chosen
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Groups, Stage
 from adaptive_poc.endpoints.scales import MEANS, Scale
@@ -188,7 +187,7 @@ def _options(design: Design) -> dict[str, Any]:
     kept = [f"{name} = {' or '.join(map(repr, values))}" for name, values in design.rows.items()]
     return {
         "Endpoint": design.endpoint,
-        "Test of events": design.is_conditional and design.event_test,
+        "Test of events": design.scale.is_ratio and design.event_test,
         "Efficacy stop": design.stage1_level and efficacy_text(design),
         "Reserve doses": ", ".join(f"{dose:g}" for dose in design.reserve_doses),
         "Contrasts": design.contrast_kind,
@@ -199,7 +198,7 @@ def _options(design: Design) -> dict[str, Any]:
         "Size of Stage 2": limits
         and f"{limits[0]} to {limits[1]}, for conditional power {design.resize_power:g}",
         "Expected dropout": design.expected_dropout and f"{design.expected_dropout:g}",
-        "Patients on dropped doses": is_chosen(design.dropped_doses) and f"{design.dropped_doses}d",
+        "Patients on dropped doses": design.drops_doses and f"{design.dropped_doses}d",
         "Relevant effect": design.relevant_effect and f"{design.relevant_effect:g}",
         "Relevant ratio": design.relevant_ratio and f"{design.relevant_ratio:g}",
         "Rows kept": "; ".join(kept),

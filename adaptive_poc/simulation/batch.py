@@ -18,7 +18,6 @@ from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.interim import Interim
 
 if TYPE_CHECKING:
-    from adaptive_poc.methods.dose_band import DoseIntervals
     from adaptive_poc.methods.dose_effects import DoseEffects
     from adaptive_poc.methods.dose_response import DoseResponse
 
@@ -215,13 +214,3 @@ class Trials:
     def dose_effects(self) -> "DoseEffects":
         """Each dose's estimate and limits. A trial that stops has those of Stage 1."""
         return self.interim.dose_effects(self.stage2, was_run=~self.interim.stop)
-
-    @cached_property
-    def dose_intervals(self) -> "DoseIntervals":
-        """The band and the target dose's interval, in the trials that go on."""
-        from adaptive_poc.methods.dose_band import dose_band
-
-        design, curve, effects = self.design, self.dose_response, self.dose_effects
-        return dose_band(
-            curve, effects, design.alpha, design.fraction, design.relevant_benefit, design.sigma
-        )

@@ -1,4 +1,4 @@
-"""The level of one trial's own test of events or counts, which holds only in large samples."""
+"""The level of one trial's own Wald test of events or counts, which holds only in large samples."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -45,8 +45,8 @@ def _pooled(stages: list[Stage]) -> tuple[float, float, float]:
 
 
 def has_own_level(result: TrialResult) -> bool:
-    """Whether the trial is of events or counts, and was given as such."""
-    return all(stage.tally for stage in result.stages)
+    """Whether the trial is of events or counts, was given as such, and has Wald's test."""
+    return not result.design.is_conditional and all(stage.tally for stage in result.stages)
 
 
 def why_no_level(result: TrialResult) -> str | None:
@@ -83,8 +83,7 @@ def simulated_level(result: TrialResult) -> Level:
         as_sized = trials.with_stage2(max(int(stage2.n.sum()), design.smallest_stage))
 
     signal = primary_procedures(design)[0](by_rule if design.resize_power else as_sized).mean()
-    # The conditional claims take a test for every set of doses, which is too slow here.
-    has_claims = design.event_test == "wald" and len(design.doses) - 1 <= MAX_ACTIVE_DOSES
+    has_claims = len(design.doses) - 1 <= MAX_ACTIVE_DOSES
     any_dose = float(as_sized.doses_shown.any(-1).mean()) if has_claims else None
     return Level(float(signal), any_dose, trials.count, rate, dispersion)
 

@@ -11,10 +11,12 @@ import pandas as pd
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.methods.dose_claims import MAX_ACTIVE_DOSES
-from adaptive_poc.methods.dose_response import dose_response, fittable
+from adaptive_poc.methods.dose_response import DoseResponse, dose_response, fittable
+from adaptive_poc.methods.target_dose import intervals_from, obstacles
 from adaptive_poc.simulation.assumptions import Assumptions
 from adaptive_poc.simulation.batch import Trials, as_analysed
 from adaptive_poc.simulation.engine import Outcome, Simulation
+from adaptive_poc.simulation.plan_benefit import benefit
 from adaptive_poc.trials.design import Design
 
 _TARGET_COLUMNS = ["truth", "true_dose", "found", "found_se", "mean", "mean_se", "rmse"]
@@ -26,15 +28,21 @@ def _shows(doses: slice, trials: Trials) -> Array:
 
 
 def _target_doses(trials: Trials) -> Array:
-    """The estimated target doses; NaN where a trial stops for futility, or finds none."""
+    """The target dose that each trial's report would give; NaN where it would give none."""
     design, rule = trials.design, trials.interim
-    effect, no_events = design.relevant_benefit or np.inf, trials.stage1.is_blank
-    dose = trials.dose_response.target_dose(effect)
-    dose[rule.stop | (no_events & trials.stage2.is_blank)] = np.nan
+    effect = design.relevant_benefit or np.inf
+    intervals = intervals_from(trials.dose_effects, effect)
+
+    def located(curve: DoseResponse) -> Array:
+        dose = curve.target_dose(effect)
+        is_barred = np.any(list(obstacles(curve, dose, intervals).values()), axis=0)
+        return np.where(is_barred, np.nan, dose)
+
+    dose = located(trials.dose_response)
     if rule.crosses.any():
-        curve = dose_response([trials.stage1.take(rule.crosses)], design.models, design.sigma)
-        dose[rule.crosses] = curve.target_dose(effect)
-    return dose
+        early = located(dose_response([trials.stage1], design.models, design.sigma))
+        dose = np.where(rule.crosses, early, dose)
+    return np.where(benefit(trials), dose, np.nan)
 
 
 def _target(power: int, trials: Trials) -> Array:
@@ -50,8 +58,8 @@ def _error(index: int, power: int, trials: Trials) -> Array:
 
 
 def _covers(index: int, trials: Trials) -> Array:
-    effects, benefit = trials.dose_effects, trials.means[index + 1] - trials.means[0]
-    return (effects.lower[:, index] <= benefit) & (benefit <= effects.upper[:, index])
+    effects, true = trials.dose_effects, trials.means[index + 1] - trials.means[0]
+    return (effects.lower[:, index] <= true) & (true <= effects.upper[:, index])
 
 
 def dose_outcomes(design: Design) -> dict[Any, Outcome]:

@@ -27,12 +27,12 @@ _PARTS = 20  # an allocation is in twentieths, unless there are very many doses 
 
 
 def without_each(design: Design) -> Iterator[tuple[str, Design]]:
-    """Each key in use that bears on the power, and the design with that key at its default."""
+    """Each key in use that bears on the power, and the design with that key at its plainest."""
     primary = design.primary
     defaults: dict[str, dict[str, Any]] = {
         "allocation": {"allocation": None} if len(set(design.allocation or ())) > 1 else {},
         "contrasts": {"contrast_kind": "optimal"},
-        "event_test": {"event_test": "wald"},
+        "event_test": {"event_test": "wald"} if design.is_conditional else {},
         "weight": {"primary": replace(primary, weight=None)},
         "efficacy_stop": {"primary": replace(primary, efficacy_stop=None)},
         "fit": {"fit": "bounded"},

@@ -84,7 +84,7 @@ class Plan(Summarised):
     doses : DataFrame
         At the planned size, the chance of showing that any dose, and each, beats placebo.
     target_dose : DataFrame
-        At the planned size: the true target dose, the chance that the trial goes on and finds
+        At the planned size: the true target dose, the chance that the report will locate
         one, and the mean and root mean squared error of those found. Empty without a relevant
         effect.
     harm : DataFrame
@@ -263,7 +263,7 @@ class Plan(Summarised):
         return lines
 
     def _to_show_a_benefit(self, truth: str) -> str:
-        if self.harm.empty:
+        if self.harm.empty or self.design.signal_is_benefit:
             return ""
         power = self.harm.set_index("truth").benefit_rate[truth]
         return f" As planned, the power to show a benefit is {fixed(power, 2)}."

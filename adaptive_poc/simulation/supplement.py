@@ -6,7 +6,6 @@ from functools import cached_property
 import pandas as pd
 
 from adaptive_poc.checks.level import own_level
-from adaptive_poc.methods.dose_band import DoseIntervals
 from adaptive_poc.simulation.outlook import can_simulate, conditional_power, predictive_power
 from adaptive_poc.trials.result import TrialResult
 
@@ -16,19 +15,14 @@ _MANY_MODELS, _FEWER_TRIALS = 8, 2000  # with more models, the outlook rests on 
 
 @dataclass(frozen=True, eq=False)
 class Supplement:
-    """The level, the intervals and the outlook. Each is worked out once, when it is asked for."""
+    """The level and the outlook. Each is worked out once, when it is asked for."""
 
     result: TrialResult
 
     @cached_property
     def with_level(self) -> TrialResult:
-        """The result with its simulated level among its warnings, if it is of events or counts."""
+        """The result with its simulated level among its warnings, if it has Wald's test."""
         return self.result.warned(own_level(self.result))
-
-    @property
-    def intervals(self) -> DoseIntervals | None:
-        """The intervals of the curve and of the target dose."""
-        return self.result.intervals
 
     @property
     def why_no_outlook(self) -> str | None:

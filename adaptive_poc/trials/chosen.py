@@ -21,6 +21,7 @@ class Choices(NamedTuple):
 
     stage1: Stage
     stage2: Groups | None
+    conditional_power: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,7 +36,7 @@ class AsChosen(Interim):
 
     @cached_property
     def selection(self) -> DoseSelection:
-        found, (stage1, stage2) = self._earlier.selection, self.choices
+        found, (stage1, stage2, _) = self._earlier.selection, self.choices
         return replace(found, kept=np.isin(stage1.doses, stage2.doses)) if stage2 else found
 
     @cached_property
@@ -44,13 +45,13 @@ class AsChosen(Interim):
 
     @cached_property
     def conditional_power(self) -> Array:
-        return self._earlier.conditional_power
+        return np.array(self.choices.conditional_power)
 
     def _refit(self, skip_unused: bool) -> AdaptedModels:
         return self._earlier.models
 
     def groups(self, total: int | Array | None = None) -> Groups:
-        stage1, stage2 = self.choices
+        stage1, stage2, _ = self.choices
         assert stage2
         n = (stage1.doses[:, None] == stage2.doses) @ stage2.n
         return self._earlier._sized(n, self._earlier._groups1.information)

@@ -8,7 +8,7 @@ import numpy as np
 
 from adaptive_poc.core import checks
 from adaptive_poc.core.checks import InputError
-from adaptive_poc.core.columns import Columns, Usual, checked_arms, checked_rows
+from adaptive_poc.core.columns import Columns, checked_arms, checked_rows
 from adaptive_poc.core.models import Array, Model, shapes
 from adaptive_poc.core.stage import MAX_DOSES, Groups, allocate
 from adaptive_poc.endpoints.base import Endpoint
@@ -90,8 +90,9 @@ class Design:
         The planned totals. Unless ``primary`` has a weight, they fix the weights of the stages.
     alpha : float
         The one-sided level.
-    direction : {"increasing", "decreasing"}
-        Which way a better response lies.
+    direction : {"increasing", "decreasing", None}
+        Which way a better response lies. It is ``None`` for a design file that does not say, and
+        such a design cannot be analysed or planned.
     sigma : float, optional
         The standard deviation, only where it is known.
     primary : Primary
@@ -106,7 +107,7 @@ class Design:
         If given, a unit written in the data must be this one.
     endpoint : {"normal", "binary", "count", "estimates"}
         The kind of response.
-    contrast_kind : {"optimal", "constrained_stage2", "constrained"}
+    contrast_kind : {"constrained", "constrained_stage2", "optimal"}
         The design file's ``contrasts``: in which stages no active dose has a negative coefficient.
     allocation : sequence of float, optional
         The ratios of the Stage 1 groups. The doses that go on keep theirs.
@@ -121,15 +122,17 @@ class Design:
         Stage 2 has the smallest size within the limits that gives this conditional power.
     rows, arms : mapping
         The values that a row must have in some columns; the dose, or "exclude", for some labels.
-    event_test : {"wald", "conditional"}
-        For events or counts without covariates, how the stages and the doses are tested.
+    event_test : {"conditional", "wald"}
+        For events or counts, how the stages and the doses are tested.
     expected_dropout : float
         The share of Stage 2's patients that the rule expects to give no response.
     reserve_doses : sequence of float
         Doses that Stage 1 lacks, and Stage 2 may add.
     dropped_doses : {"analyse", "exclude"}
-        What becomes of Stage 2's patients on a dose that the rule dropped. Unless it is given they
-        are analysed, with a serious warning if that changes a conclusion.
+        What becomes of Stage 2's patients on a dose that the rule dropped.
+    left_to_default : sequence of str
+        Of the fields whose defaults have changed, those that a design file without a
+        ``format_version`` leaves out. An interim's record of format 1 gives them their old values.
 
     Examples
     --------
@@ -144,7 +147,7 @@ class Design:
     n_stage1: int
     n_stage2: int
     alpha: float = 0.05
-    direction: str = "increasing"
+    direction: str | None = "increasing"
     sigma: float | None = None
     primary: Primary = field(default_factory=Primary)
     fit: str = "bounded"
@@ -152,7 +155,7 @@ class Design:
     columns: Columns = field(default_factory=Columns)
     dose_unit: str | None = None
     endpoint: str = "normal"
-    contrast_kind: str = "optimal"
+    contrast_kind: str = "constrained"
     allocation: Sequence[float] | None = None
     relevant_effect: float | None = None
     relevant_ratio: float | None = None
@@ -162,10 +165,11 @@ class Design:
     n_stage2_limits: Sequence[int] | None = None
     rows: Mapping[str, Any] = field(default_factory=dict)
     arms: Mapping[str, float | str] = field(default_factory=dict)
-    event_test: str = "wald"
+    event_test: str = "conditional"
     expected_dropout: float = 0.0
     reserve_doses: Sequence[float] = ()
-    dropped_doses: str = Usual("analyse")
+    dropped_doses: str = "analyse"
+    left_to_default: Sequence[str] = field(default=(), compare=False, repr=False)
 
     def __post_init__(self) -> None:
         listed = checks.sequence("doses", self.doses, 2, MAX_DOSES)
@@ -184,7 +188,8 @@ class Design:
             raise InputError(
                 f"efficacy_stop is Stage 1's level, and must be below alpha = {self.alpha:g}"
             )
-        checks.choice("direction", self.direction, ("increasing", "decreasing"))
+        if self.direction is not None:
+            checks.choice("direction", self.direction, ("increasing", "decreasing"))
         checks.choice("fit", self.fit, FIT_POLICIES)
         checks.choice("dropped_doses", self.dropped_doses, ("analyse", "exclude"))
         checks.choice("contrasts", self.contrast_kind, CONTRAST_KINDS)
@@ -232,7 +237,7 @@ class Design:
 
     def _check_endpoint(self) -> None:
         checks.choice("endpoint", self.endpoint, ENDPOINTS)
-        is_conditional = checks.choice("event_test", self.event_test, EVENT_TESTS) != "wald"
+        checks.choice("event_test", self.event_test, EVENT_TESTS)
         for name in ("sigma", "relevant_effect", "relevant_ratio"):
             checks.optional_positive(name, getattr(self, name))
         names = self.columns
@@ -245,12 +250,11 @@ class Design:
             "df": (names.df, "[columns] df"),
             "differences": (names.differences, "[columns] differences"),
             "exposure": (names.exposure, "[columns] exposure"),
-            "event_test": (is_conditional, f"event_test = {self.event_test!r}"),
         }
         for key, (value, description) in optional.items():
             if value and key not in ENDPOINTS[self.endpoint].design_keys:
                 raise InputError(f"{description} does not apply to endpoint = {self.endpoint!r}")
-        if self.relevant_ratio and self.sign * np.log(self.relevant_ratio) <= 0:
+        if self.relevant_ratio and self.direction and self.sign * np.log(self.relevant_ratio) <= 0:
             side = "above" if self.sign > 0 else "below"
             raise InputError(
                 f"with direction = {self.direction!r}, relevant_ratio must be {side} 1"
@@ -472,6 +476,12 @@ class Design:
         return self.kind is not ENDPOINTS[self.endpoint]
 
     @property
+    def signal_is_benefit(self) -> bool:
+        """Whether harm cannot raise the primary test, so that a benefit needs no further one."""
+        is_covered = self.primary.test == "agmct" or self.sigma is not None
+        return self.contrast_kind == "constrained" and is_covered and not self.is_conditional
+
+    @property
     def scale(self) -> Scale:
         """The endpoint's scale."""
         return self.kind.scale
@@ -486,6 +496,12 @@ class Design:
     @property
     def sign(self) -> int:
         """The factor that makes a larger response the better one."""
+        if self.direction is None:
+            raise InputError(
+                'the design must say which way is better: write direction = "increasing" if a '
+                'higher response is, or direction = "decreasing", as its first line. A trial that '
+                "began before release 0.5 needs format_version = 1 there"
+            )
         return 1 if self.direction == "increasing" else -1
 
     @property

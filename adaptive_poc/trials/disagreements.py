@@ -16,7 +16,9 @@ def _last_look(result: TrialResult, dose: float) -> float:
     """The score, for no benefit, of the plain tests behind a dose's limits."""
     design, scores = result.design, []
     for stage in result.stages:
-        compared = Comparisons(design.kind.as_estimated(stage).evened, np.array([dose]), design.sigma)
+        compared = Comparisons(
+            design.kind.as_estimated(stage).evened, np.array([dose]), design.sigma
+        )
         if compared.studied[0] and not compared.is_blank[0]:
             scores.append(float(t_score(compared.statistics(), compared.df)[0]))
     if len(scores) == 2:

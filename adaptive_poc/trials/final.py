@@ -129,7 +129,8 @@ def _oriented(design: Design, stage: Stage, name: str) -> Stage:
     if design.is_conditional and not (stage.tally and stage.tally.has_responses):
         raise InputError(
             f"event_test = {design.event_test!r} needs the events of {name}, and not only their "
-            "estimates; give analyse each patient's response, or each group's n and events"
+            "estimates; give analyse each patient's response or each group's n and events, or "
+            'write event_test = "wald"'
         )
     if stage.df < 1:
         raise InputError(f"{name} has no residual degrees of freedom: it needs more patients")

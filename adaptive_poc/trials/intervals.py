@@ -1,21 +1,14 @@
-"""The intervals of a finished trial's curve and target dose."""
+"""The intervals of a finished trial's doses and target dose."""
 
 from adaptive_poc.core.checks import InputError
-from adaptive_poc.methods.dose_band import DoseIntervals
+from adaptive_poc.methods.target_dose import DoseIntervals
 from adaptive_poc.trials.result import TrialResult
 
 
-def why_no_intervals(result: TrialResult) -> str | None:
-    """The reason, if the trial has no intervals."""
-    return "the trial has no dose-response curve" if result.dose_response is None else None
-
-
 def dose_intervals(result: TrialResult) -> DoseIntervals:
-    """A band for a finished trial's curve, and an approximate interval for its target dose.
+    """A finished trial's limits at the doses studied, and an interval for its target dose.
 
-    They use both stages as they were run. At each dose studied the band holds that dose's limits.
-    Between the doses it assumes that the curve is close to one of a bank of common shapes. A
-    peak between two doses, or several steps, can be missed.
+    The interval's ends are doses that were studied. It assumes only that the curve never falls.
 
     Parameters
     ----------
@@ -25,7 +18,7 @@ def dose_intervals(result: TrialResult) -> DoseIntervals:
     Returns
     -------
     DoseIntervals
-        The limits along the curve, and those of the target dose.
+        The doses' limits and the target dose's interval, each with its level.
 
     Raises
     ------
@@ -49,5 +42,5 @@ def dose_intervals(result: TrialResult) -> DoseIntervals:
     True
     """
     if result.intervals is None:
-        raise InputError(f"there are no intervals: {why_no_intervals(result)}")
+        raise InputError("there are no intervals: the trial has no dose-response curve")
     return result.intervals

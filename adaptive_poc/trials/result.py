@@ -18,11 +18,11 @@ from adaptive_poc.methods.adaptation import (
 )
 from adaptive_poc.methods.amct import AMCTResult
 from adaptive_poc.methods.combination import Combination
-from adaptive_poc.methods.dose_band import DoseIntervals, dose_band, starts_at_placebo
 from adaptive_poc.methods.dose_claims import DoseClaims
 from adaptive_poc.methods.dose_effects import DoseEffects
 from adaptive_poc.methods.dose_response import DoseResponse, joined
 from adaptive_poc.methods.gmct import GMCTResult
+from adaptive_poc.methods.target_dose import DoseIntervals, intervals_from, obstacles
 from adaptive_poc.numerics.scores import p_value, score_of
 from adaptive_poc.trials.chosen import AsChosen
 from adaptive_poc.trials.design import Design, Primary
@@ -298,13 +298,21 @@ class TrialResult(Checked, Summarised):
 
     @cached_property
     def intervals(self) -> DoseIntervals | None:
-        """The curve's band and the target dose's interval, if the trial has a curve."""
-        design, curve, effects = self.design, self.dose_response, self.dose_effects
-        if curve is None or effects is None:
+        """The doses' limits and the target dose's interval, if the trial has a curve."""
+        if self.dose_response is None or self.dose_effects is None:
             return None
-        return dose_band(
-            curve, effects, design.alpha, design.fraction, design.relevant_benefit, design.sigma
-        )
+        return intervals_from(self.dose_effects, self.design.relevant_benefit)
+
+    @property
+    def why_no_target(self) -> str | None:
+        """Why ``target_dose`` is no estimate to quote, if it is none."""
+        curve, intervals = self.dose_response, self.intervals
+        if not (curve and intervals and self.design.relevant_benefit):
+            return "it has no curve, or no relevant effect"
+        if not self.benefit:
+            return "no benefit is shown"
+        found = obstacles(curve, np.array(self.target_dose or np.nan), intervals)
+        return next((reason for reason, applies in found.items() if applies), None)
 
     def warned(self, findings: Iterable[Finding]) -> "TrialResult":
         """The result with further warnings. The serious ones come first.
@@ -361,12 +369,23 @@ def decision(result: TrialResult) -> tuple[str, str]:
         outcome, grounds = _early_decision(result)
     else:
         outcome, grounds = _final_decision(result) if result.stage2 else _interim_decision(result)
-    if result.benefit is not None:
-        outcome += " It also shows a benefit." if result.benefit else " No benefit is shown."
+    if result.reject and not (result.benefit and result.design.signal_is_benefit):
         grounds += _benefit_grounds(result)
-    if result.in_doubt:
-        outcome = f"As the data stand: {outcome[0].lower()}{outcome[1:]}"
-    return ("This result needs checking. " if result.in_doubt else "") + outcome, grounds
+    if any(check.code == "level_decides" for check in result.checks):
+        outcome += " That could be due to Wald's test, whose level is too high in this trial."
+    return outcome, grounds
+
+
+def verdict(result: TrialResult) -> str:
+    """What a finished trial shows. With constrained contrasts it asks only about a benefit."""
+    if result.design.contrast_kind == "constrained":
+        return f"The trial {'shows' if result.benefit else 'does not show'} a benefit."
+    if not result.reject:
+        return "The trial does not show a dose-response signal."
+    if result.benefit:
+        return "The trial shows a dose-response signal. It also shows a benefit."
+    harm = ": the signal may come from doses that did harm" if result.rests_on_harm else ""
+    return f"The trial shows a dose-response signal. No benefit is shown{harm}."
 
 
 def _benefit_grounds(result: TrialResult) -> str:
@@ -378,13 +397,12 @@ def _benefit_grounds(result: TrialResult) -> str:
     name = "the same test" if test == design.primary else f"the {test_name(test)}"
     if design.is_conditional:
         name += " of each dose's own comparison with placebo"
+    if design.contrast_kind != "constrained":
+        name += ", with constrained contrasts,"
     verb = "rejects too" if result.benefit else "does not reject"
     if not stage2:
         verb = "crosses it too" if result.benefit else "does not cross it"
-    text = f" With constrained contrasts, which harm cannot raise, {name} {verb}."
-    if result.rests_on_harm:
-        text += " The signal may come from doses that did worse than placebo."
-    return text
+    return f" A benefit needs a test that harm cannot raise: {name} {verb}."
 
 
 def _boundary(result: TrialResult) -> str:
@@ -404,17 +422,17 @@ def _early_decision(result: TrialResult) -> tuple[str, str]:
         f"of no dose response at the one-sided level {design.alpha:g}.{_boundary(result)}"
     )
     if result.stage2:
-        final = "That was final: Stage 2 cannot undo the signal."
-        return "The trial shows a dose-response signal.", f"{grounds} {final}"
+        final = "That was final: Stage 2 cannot undo it."
+        return verdict(result), f"{grounds} {final}"
     stop = "Stop the trial for efficacy." if result.benefit else "Stop the trial."
-    return f"{stop} It shows a dose-response signal.", grounds
+    return f"{stop} {verdict(result)}", grounds
 
 
 def _final_decision(result: TrialResult) -> tuple[str, str]:
     design, verb = result.design, "rejects" if result.reject else "does not reject"
     allows = " That allows for the chance to stop after Stage 1." if result.efficacy else ""
     return (
-        f"The trial {'shows' if result.reject else 'does not show'} a dose-response signal.",
+        verdict(result),
         f"The pre-specified primary test, the {test_name(design.primary)}, {verb} the "
         f"hypothesis of no dose response at the one-sided level {design.alpha:g}: "
         f"{evidence(result.outcome(design.primary))}.{allows}",
@@ -425,7 +443,7 @@ def _interim_decision(result: TrialResult) -> tuple[str, str]:
     design, rule, power = result.design, result.rule, ""
     if isinstance(rule, AsChosen) and result.stop:
         return (
-            "The trial stopped at the interim, and does not show a dose-response signal.",
+            f"The trial stopped at the interim. {verdict(result)}",
             f"That rests on Stage 1 as it is now.{_boundary(result)}",
         )
     if rule and (design.futility_power or design.resize_power) and not rule.selection.stop:
@@ -442,7 +460,7 @@ def _interim_decision(result: TrialResult) -> tuple[str, str]:
     why = "keeps no active dose"
     if not result.selection.stop:
         why = f"asks for a conditional power of {design.futility_power:g}"
-    grounds = f"The pre-specified rule {why}, so no dose-response signal is shown.{power}"
+    grounds = f"The pre-specified rule {why}. {verdict(result)}{power}"
     return "Stop the trial for futility.", grounds
 
 
@@ -475,7 +493,7 @@ def dose_sentences(result: TrialResult) -> list[str]:
             sentences[0] += " This is a secondary finding, from a separate test of each dose."
     sentences += _harm_sentences(result, unit)
     if result.dose_response is not None and design.relevant_benefit:
-        sentences.append(_target_sentence(result, unit))
+        sentences += _target_sentences(result, unit)
     return sentences
 
 
@@ -495,39 +513,19 @@ def _harm_sentences(result: TrialResult, unit: str) -> Iterator[str]:
         )
 
 
-def _target_sentence(result: TrialResult, unit: str) -> str:
-    design, dose = result.design, result.target_dose
+def _target_sentences(result: TrialResult, unit: str) -> Iterator[str]:
+    design, found = result.design, result.intervals
+    assert found
     goal = f"that is {design.relevant_effect or 0:g} better than placebo"
     if design.relevant_ratio:
         goal = f"with {design.scale.effect.lower()} {design.relevant_ratio:g}"
-    if target_is_anywhere(result):
-        return (
-            f"The trial does not locate the target dose, the smallest {goal}: its interval is the "
-            "whole range of doses."
+    if reason := result.why_no_target:
+        yield f"The trial gives no estimate of the target dose, the smallest {goal}: {reason}."
+    else:
+        yield f"The target dose, the smallest {goal}, is about {result.target_dose:.3g}{unit}."
+    if not found.is_anywhere:
+        beyond = ", and may be beyond the doses studied" if np.isnan(found.target_dose[1]) else ""
+        yield (
+            f"If the benefit never falls with the dose, the target dose is {found.target_text}"
+            f"{unit}{beyond}, with at least {100 * found.target_level:g}% confidence."
         )
-    found = "not reached in the range" if dose is None else f"estimated as {dose:.3g}{unit}"
-    caveat = ""
-    if dose is not None and not result.benefit:
-        lacking = "a benefit" if result.reject else "a signal"
-        caveat = f" Without {lacking}, do not rely on it."
-    return f"The target dose, the smallest {goal}, is {found}.{caveat}"
-
-
-def target_is_anywhere(result: TrialResult) -> bool:
-    """Whether the target dose's interval runs from placebo to beyond the top dose."""
-    found = result.intervals
-    if found is None:
-        return False
-    return starts_at_placebo(found, result.stage1.doses[1]) and bool(np.isnan(found.target_dose[1]))
-
-
-def target_interval(result: TrialResult, found: DoseIntervals | None) -> list[str]:
-    """A sentence on the target dose's interval, if it has one that says something."""
-    if found is None or not result.design.relevant_benefit or target_is_anywhere(result):
-        return []
-    if np.isnan(found.target_dose[0]):
-        return ["Even the upper limit stays below the relevant effect."]
-    low, high = ("beyond the range" if np.isnan(d) else f"{d:.3g}" for d in found.target_dose)
-    if starts_at_placebo(found, result.stage1.doses[1]):
-        low = "just above 0"
-    return [f"Its approximate {100 * found.level:g}% interval runs from {low} to {high}."]

@@ -6,10 +6,10 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
+from adaptive_poc.methods.dose_band import _plausible_curves, dose_band
 from scipy import stats
 
 from adaptive_poc import Design, Model, Stage, analyse, analyse_stages, dose_intervals
-from adaptive_poc.methods.dose_band import _plausible_curves, dose_band
 from adaptive_poc.methods.dose_effects import pocock_constant
 
 

@@ -118,7 +118,7 @@ def without_dropped(data: TrialData, stage2: Stage | None) -> TrialData:
 
 def _check_roles(names: Columns) -> None:
     columns = [names.stage, names.dose, names.response, *names.covariates]
-    columns += filter(None, [names.exposure, names.frequency])
+    columns += [name for name in (names.exposure, names.frequency) if name]
     if len(set(map(key, columns))) < len(columns):
         raise InputError("the design's [columns] table gives one column two roles")
 

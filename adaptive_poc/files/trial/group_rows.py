@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from adaptive_poc.core.checks import InputError
+from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage, allocate
 from adaptive_poc.endpoints.base import Fitted
 from adaptive_poc.files.trial import cells, differences
 from adaptive_poc.files.trial.cells import Column
-from adaptive_poc.files.trial.covariances import with_covariances
+from adaptive_poc.files.trial.covariances import span, with_covariances
 from adaptive_poc.files.trial.reading import GroupColumns, Reading
 from adaptive_poc.files.trial.rivals import refuse_any_rival
 from adaptive_poc.files.trial.selection import checked_doses, count_doses
@@ -60,7 +61,9 @@ def read_groups(table: Table, doses: Column, stage: Array, reading: Reading) -> 
     as_read, matrix = rows, list[str]()
     if reading.takes("covariance"):
         rows, matrix = with_covariances(rows, spare)
-    reading.groups = GroupColumns(as_read, columns, spare, matrix)
+        if not names.differences:
+            _check_independence(matrix, names)
+    reading.groups = GroupColumns(as_read, columns, spare)
     for name in matrix:
         reading.use("covariance", name)
     stages = {}
@@ -83,6 +86,21 @@ def read_groups(table: Table, doses: Column, stage: Array, reading: Reading) -> 
     )
     reading.assumptions += endpoint.group_assumptions(sizes)
     return stages
+
+
+def _check_independence(matrix: list[str], names: Columns) -> None:
+    """Only the user knows whether estimates without a matrix share some of their variance."""
+    if not matrix and names.covariance is None:
+        raise InputError(
+            "the estimates have no covariance matrix: add its columns, as cov1, cov2 and so on, or "
+            "write covariance = false in [columns] if they are independent. A model with "
+            "covariates or random effects makes them correlated"
+        )
+    if matrix and names.covariance is False:
+        raise InputError(
+            f"the columns {span(matrix)} hold a covariance matrix; to use it, take covariance = "
+            "false out of [columns]"
+        )
 
 
 def _columns(table: Table, reading: Reading) -> dict[str, Column]:

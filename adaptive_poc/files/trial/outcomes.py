@@ -35,7 +35,7 @@ def read_events(column: Column, reading: Reading) -> Array:
     if names.event and names.no_event:
         column.refuse(rest, "is under neither event nor no_event; add it to one, or to missing")
     elif rest.any():
-        usual, meanings = _usual(column, events_are_good=reading.design.sign > 0)
+        usual, meanings = _usual(column, events_are_good=reading.events_are_good)
         values[rest] = usual[rest]
         if not any(map(label, [*names.event, *names.no_event])):
             reading.events = meanings

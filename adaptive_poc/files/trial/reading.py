@@ -52,7 +52,6 @@ class GroupColumns(NamedTuple):
     rows: pd.DataFrame
     cells: dict[str, Column]
     spare: Spare
-    matrix: list[str]  # the columns of a covariance matrix
 
 
 @dataclass
@@ -140,6 +139,11 @@ class Reading:
     def names(self) -> Columns:
         """The design's names for the columns."""
         return self.design.columns
+
+    @property
+    def events_are_good(self) -> bool:
+        """Whether more events are better. The analysis refuses a design that does not say."""
+        return self.design.direction != "decreasing"
 
     @property
     def rows(self) -> dict[str, int]:
