@@ -91,10 +91,12 @@ lint: $(READY)-lint ## Run ruff and mypy
 crosscheck: $(FOR_TESTS) ## Compare with R's mvtnorm, nls, glm, MASS and DoseFinding (needs R)
 	$(BIN)/pytest -m crosscheck -rP tests/crosscheck
 
-benchmark: $(FOR_RUNS) ## Measure speed against R and the last release, and false alarms (needs R) [ARGS=--all]
+benchmark: $(FOR_RUNS) ## Measure speed against R and the last release, false alarms and levels (needs R) [ARGS=--all]
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/commands.py $$ARGS
 	$(BIN)/python benchmarks/false_alarms.py
+	$(BIN)/python benchmarks/score_levels.py
+	$(BIN)/python benchmarks/unequal_variances.py
 
 seeds: $(FOR_RUNS) ## Measure which verdicts on the paper's claims depend on the seed
 	$(BIN)/python benchmarks/seeds.py

@@ -26,7 +26,6 @@ dependencies:
   - pandas>=2.2
   - psutil>=5.9
   - pygments>=2.17
-  - statsmodels>=0.14.5
   - threadpoolctl>=3.5
   - tqdm>=4.66
   # The tests
@@ -36,6 +35,7 @@ dependencies:
   - beautifulsoup4
   - distributed
   - hatchling
+  - statsmodels>=0.14.5
   - pip
   - pip:
       - pyreadstat>=1.3.6  # 1.3.3 reads the rows that SAS has marked as deleted

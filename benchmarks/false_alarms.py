@@ -1,4 +1,4 @@
-"""How often a clean trial gets a serious warning. The aim is under 1%.
+"""How often a clean trial is stopped by a doubt. The aim is at most 0.5%.
 
 Patients are drawn one by one, a tenth of them drop out, and the rows go through ``analyse`` as a
 user's would: first Stage 1, and then, at the doses that the rule gives, both stages. In a trial
@@ -15,7 +15,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
-from adaptive_poc import Columns, Design, Groups, analyse, read_design, read_trial
+from adaptive_poc import Columns, Design, Groups, InputError, analyse, read_design, read_trial
 from adaptive_poc.core.models import Array
 from adaptive_poc.files import shipped
 from adaptive_poc.trials.interim import Interim
@@ -26,15 +26,22 @@ EXAMPLE = read_design(shipped("data", "example_design.toml"))
 FLAT, RISING = paper.true_means("no_effect"), paper.true_means("emax_2")
 BINARY, COUNT = (replace(EXAMPLE, endpoint=name) for name in ("binary", "count"))
 SITES = 30
+NOISES = {
+    "normal": lambda rng, size: rng.normal(0, paper.SIGMA, size),
+    "exponential": lambda rng, size: rng.exponential(paper.SIGMA, size),
+    "lognormal": lambda rng, size: rng.lognormal(0, 1, size),
+    "rounded": lambda rng, size: rng.normal(0, 1, size),
+}
 
 
 class Kind(NamedTuple):
-    """A design and its true means. ``dispersion`` is that of counts."""
+    """A design and its true means. ``dispersion`` is that of counts, and ``noise`` of the rest."""
 
     design: Design
     truth: Array
     many_sites: bool = False
     dispersion: float = 1.0
+    noise: str = "normal"
 
 
 KINDS = {
@@ -43,6 +50,9 @@ KINDS = {
     "known sigma, no effect": Kind(replace(EXAMPLE, sigma=paper.SIGMA), FLAT),
     "40 a stage, no effect": Kind(EXAMPLE.resized(40, 40), FLAT),
     "every dose kept, no effect": Kind(replace(EXAMPLE, delta=np.inf), FLAT),
+    "exponential": Kind(EXAMPLE, RISING, noise="exponential"),
+    "lognormal, 3:1": Kind(replace(EXAMPLE, allocation=(3, 1, 1, 1, 1)), RISING, noise="lognormal"),
+    "rounded to one standard deviation": Kind(EXAMPLE, RISING, noise="rounded"),
     "binary": Kind(BINARY, RISING / 2 + 0.2),
     "count": Kind(COUNT, 2 * RISING + 1),
     "binary, rare events": Kind(BINARY, RISING / 6),
@@ -73,13 +83,14 @@ def other_columns(rng: np.random.Generator, dose: Array) -> pd.DataFrame:
 
 
 def patients(rng: np.random.Generator, kind: Kind, groups: Groups) -> pd.DataFrame:
-    """A stage's rows. Normal responses are recorded to one decimal, so that they have ties."""
+    """A stage's rows. Continuous responses have one decimal or none, so that they have ties."""
     dose = rng.permutation(np.repeat(groups.doses, groups.n))
     rows = other_columns(rng, dose) if kind.many_sites else pd.DataFrame()
     mean = np.interp(dose, kind.design.doses, kind.truth)
     k, time = kind.dispersion, rows.get("years", 1)
+    decimals = 0 if kind.noise == "rounded" else 1
     draws = {
-        "normal": lambda: rng.normal(mean, paper.SIGMA).round(1),
+        "normal": lambda: (mean + NOISES[kind.noise](rng, len(dose))).round(decimals),
         "binary": lambda: rng.binomial(1, mean),
         "count": lambda: rng.negative_binomial(1 / k, 1 / (1 + k * mean * time)),
     }
@@ -87,26 +98,30 @@ def patients(rng: np.random.Generator, kind: Kind, groups: Groups) -> pd.DataFra
     return rows.assign(dose=dose, response=response)
 
 
-def serious_warnings(kind: str, number: int) -> tuple[str, ...]:
+def doubts(kind: str, number: int) -> set[str]:
     design = KINDS[kind].design
     rng = np.random.default_rng([list(KINDS).index(kind), number])
     rows = patients(rng, KINDS[kind], design.groups(design.n_stage1)).assign(stage=1)
     rule = Interim(design, read_trial(rows, design).stage1)
     if not rule.stop:
         rows = pd.concat([rows, patients(rng, KINDS[kind], rule.groups()).assign(stage=2)])
-    return analyse(rows, design).serious_warnings
+    try:
+        analyse(rows, design)
+    except InputError as stop:
+        return set(re.findall(r"--accept (\w+)", str(stop))) or {str(stop)}
+    return set()
 
 
 if __name__ == "__main__":
     causes: Counter[str] = Counter()
     alarms = 0
     for kind in KINDS:
-        jobs = (delayed(serious_warnings)(kind, number) for number in range(TRIALS))
+        jobs = (delayed(doubts)(kind, number) for number in range(TRIALS))
         results = Parallel(-1, return_as="generator")(jobs)
         warned = [found for found in tqdm(results, kind, TRIALS, False, disable=None) if found]
-        causes.update(re.sub(r"[\d.]*\d", "#", text)[:60] for found in warned for text in found)
+        causes.update(code for found in warned for code in found)
         alarms += len(warned)
-        print(f"Serious warnings, {kind}: {len(warned)} of {TRIALS} trials", flush=True)
+        print(f"Doubts, {kind}: {len(warned)} of {TRIALS} trials", flush=True)
     print(f"In all: {alarms} of {TRIALS * len(KINDS):,}, {alarms / TRIALS / len(KINDS):.2%}")
     for cause, count in causes.most_common():
-        print(f"  {count}: {cause}...")
+        print(f"  {count}: {cause}")

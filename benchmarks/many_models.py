@@ -54,7 +54,9 @@ def table(design: Any) -> None:
 
 if __name__ == "__main__":
     job, total = {"analysis": analysis, "table": table}[sys.argv[1]], GROUP * len(DOSES)
-    design = library.Design(DOSES, candidates(int(sys.argv[2])), total, total, delta=np.inf)
+    design = library.Design(
+        DOSES, candidates(int(sys.argv[2])), total, total, delta=np.inf, contrast_kind="optimal"
+    )
     with threadpool_limits(1):
         start = time.process_time()
         job(design)

@@ -172,7 +172,13 @@ def other_endpoints() -> None:
     truths = {model.name: model for model in design.models[:2]}
     seconds = {}
     for endpoint, given in assumed.items():
-        job = partial(plan, replace(design, endpoint=endpoint), truths=truths, workers=1, **given)
+        job = partial(
+            plan,
+            replace(design, endpoint=endpoint, event_test="wald"),
+            truths=truths,
+            workers=1,
+            **given,
+        )
         seconds[endpoint] = best(job, time.process_time, 1)
         ratio = seconds[endpoint] / seconds["normal"]
         print(f"A {endpoint} plan: {seconds[endpoint]:.1f} s, {ratio:.1f}× the normal one")

@@ -25,9 +25,11 @@ from adaptive_poc.methods.score_test import own_scores, scored, scores
 from adaptive_poc.methods.stage_tests import StageTests
 from adaptive_poc.numerics.glm import regress
 
-DESIGN = replace(read_design(shipped("data", "example_design.toml")), contrast_kind="constrained")
+DESIGN = read_design(shipped("data", "example_design.toml"))
 ALPHAS, BATCH = (0.025, 0.05), 250
-SETTINGS, ROUGH_STAGES, WORST, FINE_STAGES = 120, 1500, 8, 15_000
+# Many sites are slow to fit and make the test cautious, so trials without them get more draws.
+SETTINGS, ROUGH_STAGES = 90, {(1,): 6000, (5, 10, 25): 1500}
+WORST, FINE_STAGES = 12, 20_000
 RATIOS = [(1, 1), (4, 1), (1, 4), (1, 1, 1), (4, 1, 1), (1, 1, 1, 1, 1), (4, 1, 1, 1, 1)]
 
 
@@ -43,9 +45,9 @@ class Setting(NamedTuple):
     leaving: str
 
 
-def settings() -> list[Setting]:
+def settings(sites: tuple[int, ...]) -> list[Setting]:
     """A fixed random sample of the grid, a third of it for events."""
-    layouts = list(product((30, 60, 120), RATIOS, (1, 5, 10, 25), (0, 1, 4)))
+    layouts = list(product((30, 60, 120), RATIOS, sites, (0, 1, 4)))
     events = product((0.05, 0.15, 0.5), [None], ["nobody"])
     counts = product((0.3, 1, 4), (0.2, 1, 4, 10), ("nobody", "anybody", "treated", "placebo"))
     rng, chosen = np.random.default_rng(0), []
@@ -123,7 +125,8 @@ def search(chosen: list[Setting], stages: int, seed: int) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    rough = search(settings(), ROUGH_STAGES, seed=1)
+    rough = pd.concat(search(settings(sites), n, seed=1) for sites, n in ROUGH_STAGES.items())
+    rough = rough.assign(least=rough.level - rough.mc_se).sort_values("least", ascending=False)
     fine = search(list(rough.setting.drop_duplicates()[:WORST]), FINE_STAGES, seed=2)
-    print(f"The score test's level over alpha, in the {WORST} worst of {SETTINGS} settings:")
+    print(f"The level over alpha, in the {WORST} worst of {rough.setting.nunique()} settings:")
     fine.drop_duplicates("setting").to_csv(sys.stdout, sep="\t", index=False, float_format="%.3f")

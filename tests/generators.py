@@ -1,9 +1,10 @@
 """Random designs and trials for the property tests and comparisons, and a sampled reference."""
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
-from adaptive_poc import Groups, Model, Stage
+from adaptive_poc import Columns, Design, Groups, Model, Stage
 
 
 def eight_families(top):
@@ -73,3 +74,22 @@ def sampled_tail(loadings, df, x, draws=200_000):
     z += a * (t * s - (a * z).sum(1, keepdims=True))
     weights = len(loadings) * single / np.maximum((z @ loadings.T >= x * s).sum(1), 1)
     return weights.mean(), weights.std() / np.sqrt(draws)
+
+
+def adjusted_trial(endpoint, seed, direction="increasing", effects=(0, 0.3, 0.6), n=(50, 25, 25)):
+    """A design and one stage of events or counts, with ages, sites and, for counts, dropout."""
+    rng, dose = np.random.default_rng(seed), np.repeat(np.arange(len(n)), n)
+    rows = pd.DataFrame({"stage": 1, "dose": dose, "age": rng.normal(50, 9, len(dose))})
+    rows["site"] = rng.permutation(len(dose)) % 4
+    sign = 1 if direction == "increasing" else -1
+    risk = sign * np.array(effects)[dose] + (rows.age - 50) / 20 + rows.site / 5 - 0.3
+    names = {"covariates": ["age", "site"], "categorical": ["site"]}
+    if endpoint == "count":
+        rows["years"] = rng.uniform(1 - 0.9 * dose / dose.max(), 1.01)
+        rows["response"] = rng.poisson(3 * rows.years * np.exp(risk) * rng.gamma(1, 1, len(dose)))
+        names["exposure"] = "years"
+    else:
+        rows["response"] = rng.binomial(1, 1 / (1 + np.exp(-risk)))
+    keys = {"endpoint": endpoint, "direction": direction, "allocation": n, "delta": np.inf}
+    size, models = len(dose), [Model("linear")]
+    return Design(range(len(n)), models, size, size, columns=Columns(**names), **keys), rows

@@ -6,14 +6,29 @@ from pathlib import Path
 import pandas as pd
 
 from adaptive_poc import read_design
+from adaptive_poc.files.design_file import as_format_1
 
 FOLDER = Path(__file__).parent / "releases" / "0.2.0" / "trials"
 CASES = sorted(path.name for path in FOLDER.iterdir())
+INDEPENDENT = "estimates_decreasing"  # the one without a covariance matrix
 
 
 def load(case):
     """The design and the rows of both stages."""
-    return read_design(FOLDER / case / "design.toml"), pd.read_csv(FOLDER / case / "final.csv")
+    design = as_format_1(read_design(FOLDER / case / "design.toml"))
+    if case == INDEPENDENT:
+        design = replace(design, columns=replace(design.columns, covariance=False))
+    return design, pd.read_csv(FOLDER / case / "final.csv")
+
+
+def upgraded(path, folder):
+    """A copy of a released design file, with the lines that docs/upgrading.md asks for."""
+    text = path.read_text(encoding="utf-8")
+    if path.parent.name == INDEPENDENT:
+        text += "\n[columns]\ncovariance = false\n"
+    copy = Path(folder, path.name)
+    copy.write_text(text if "format_version" in text else f"format_version = 1\n{text}", "utf-8")
+    return copy
 
 
 def opposite(design):

@@ -237,7 +237,9 @@ def test_an_unusable_folder_is_refused_before_the_work(tmp_path, capsys):
     assert [path.name for path in tmp_path.iterdir()] == ["file"]
 
 
-def test_a_serious_warning_comes_first_even_in_a_windows_code_page(command, tmp_path, trial):
+def test_a_doubt_and_then_the_result_are_printed_even_in_a_windows_code_page(
+    command, tmp_path, trial
+):
     trial.assign(response=-trial.response - 3 * trial.dose).to_csv(
         tmp_path / "data.csv", index=False
     )
@@ -246,9 +248,10 @@ def test_a_serious_warning_comes_first_even_in_a_windows_code_page(command, tmp_
     )
     words = "analyse data.csv --design design.toml --out out"
     run = command(*words.split(), cwd=tmp_path, PYTHONIOENCODING="cp1252")
-    assert (run.returncode, run.stderr) == (0, "")
-    assert run.stdout.startswith("SERIOUS WARNING")
-    assert "This result needs checking" in run.stdout
+    assert (run.returncode, run.stdout) == (2, "")
+    assert "--accept wrong_direction" in run.stderr
+    words += " --accept wrong_direction Harm"
+    run = command(*words.split(), cwd=tmp_path, PYTHONIOENCODING="cp1252")
     assert "largest statistic -" in run.stdout
 
 

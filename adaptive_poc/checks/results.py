@@ -27,6 +27,7 @@ _OVERRUN, _AS_PLANNED = 1.25, (0.7, 1.15)  # the same, with and without Stage 1'
 SAME_SIGMA = 1.1  # the factor by which a stated sigma may be off before it matters
 SAME_SCALE = 1.5  # the same for the ratio of the stages' standard deviations
 SAME_LEVEL = 2  # standard deviations between the stages' placebo means
+_UNSEEN_TAIL = 1.5  # a power: a sample shows less of a long tail than there is
 _ONLY_OVERRUN = (
     " If the trial did stop, and these patients were enrolled before, give --look interim."
 )
@@ -43,7 +44,8 @@ def concerns(result: TrialResult) -> Findings:
     yield from _stage2_departures(result)
     yield from _estimated_sigma(result)
     yield from map(codes.SMALL_GROUPS, _unsteady(design, stages))
-    yield from map(codes.UNEQUAL_VARIANCES, unequal_variances(result))
+    contrasts = [tests.contrasts for tests in (result.gmct1, result.gmct2) if tests]
+    yield from map(codes.UNEQUAL_VARIANCES, unequal_variances(stages, contrasts))
     yield from _doubts(result)
 
 
@@ -173,7 +175,7 @@ def _scales(design: Design, stages: list[Stage]) -> Findings:
 def _variance_df(stage: Stage, stages: list[Stage]) -> float:
     """A stage's degrees of freedom, fewer where long tails make a variance less certain."""
     heaviest = max(other.square_moments[0] for other in stages) / NORMAL_SQUARES[0]
-    return float(min(stage.df, stage.n.sum() - stage.k)) / max(heaviest, 1)
+    return float(min(stage.df, stage.n.sum() - stage.k)) / max(heaviest, 1) ** _UNSEEN_TAIL
 
 
 def _contradicted_sigma(sigma: float, stages: list[Stage]) -> Iterator[str]:

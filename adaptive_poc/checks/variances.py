@@ -13,7 +13,6 @@ import pandas as pd
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.numerics.scores import TINY, p_value, without_skew
-from adaptive_poc.trials.result import TrialResult
 
 FALSE_ALARMS = 0.0025  # of the trials with one variance
 HARMLESS = 1.05  # times the pooled standard error; a test at level 0.025 then has 0.031
@@ -67,17 +66,16 @@ def _error_ratio(stage: Stage, contrasts: Array, sd: pd.Series) -> float:
     return float(np.sqrt(own.max() / np.average(variances, weights=stage.n - 1)))
 
 
-def unequal_variances(result: TrialResult) -> Iterator[str]:
+def unequal_variances(stages: list[Stage], contrasts: list[Array]) -> Iterator[str]:
     """A doubt, if the variances clearly differ and that makes a standard error too small."""
-    tested = [(result.stage1, result.gmct1), (result.stage2, result.gmct2)]
-    stages = [(stage, tests.contrasts) for stage, tests in tested if stage and tests]
-    if any(stage.group_variances is None for stage, _ in stages):
+    if any(stage.group_variances is None for stage in stages):
         return
-    doses = pd.concat(_groups(*pair) for pair in stages).groupby(level=0).sum()
+    doses = pd.concat(map(_groups, stages, contrasts)).groupby(level=0).sum()
     if not _clearly_differ(doses):
         return
     sd = np.sqrt(doses.ss / doses.df).dropna()
-    if (ratio := max(_error_ratio(*pair, sd) for pair in stages)) > HARMLESS:
+    ratio = max(_error_ratio(*pair, sd) for pair in zip(stages, contrasts, strict=True))
+    if ratio > HARMLESS:
         yield (
             f"The standard deviation is {sd.max():.3g} at dose {sd.idxmax():g} and {sd.min():.3g} "
             f"at dose {sd.idxmin():g}, but the tests assume one variance. With these group sizes a "

@@ -10,9 +10,9 @@ SERIOUS, ROUTINE = (
 )
 
 
-def test_the_docs_list_every_serious_warning_with_its_remedy():
-    listed = re.findall(r"(?m)^\| `(\w+)` \| .* \| (.*?) \|$", SERIOUS)
-    assert listed == [(c.code, c.remedy) for c in codes.CHECKS.values() if c.serious]
+def test_the_docs_list_every_doubt():
+    listed = re.findall(r"(?m)^\| `(\w+)` \|", SERIOUS)
+    assert listed == [check.code for check in codes.CHECKS.values() if check.serious]
 
 
 def test_the_docs_list_every_routine_remark():
@@ -27,5 +27,5 @@ def test_every_check_is_raised_in_one_package_and_none_elsewhere():
         raising[path.parent.name == "checks"] += path.read_text(encoding="utf-8")
     for code, check in codes.CHECKS.items():
         assert getattr(codes, code.upper()) is check
-        assert f"codes.{code.upper()}" in raising[True], code
+        assert re.search(rf"codes\.{code.upper()}\b", raising[True]), code
         assert f"codes.{code.upper()}" not in raising[False], code

@@ -23,9 +23,10 @@ from adaptive_poc.checks import level as checks
 from adaptive_poc.reports.trial_report import TrialReport
 from adaptive_poc.simulation import level
 from adaptive_poc.simulation.level import Level, simulated_level
+from adaptive_poc.trials.result import decision
 
 CASES = Path(__file__).parents[1] / "trials" / "cases"
-TWO = Design([0, 1], [Model("linear")], 50, 50, endpoint="binary", delta=np.inf)
+TWO = Design([0, 1], [Model("linear")], 50, 50, endpoint="binary", delta=np.inf, event_test="wald")
 
 
 @pytest.fixture
@@ -61,7 +62,7 @@ def walds_scores(n, rate):
 def test_the_level_is_that_of_the_groups_as_they_were_run(all_trials, direction):
     design = replace(TWO, direction=direction, allocation=(4, 1))
     rows = groups([4, 2], [2, 1], n=(36, 9)).assign(n=[36, 9, 24, 6])
-    found = simulated_level(analyse(rows, design))
+    found = simulated_level(analyse(rows, design, look="final"))
     (z1, p1), (z2, p2) = (walds_scores(np.array(n), 9 / 75) for n in ([36, 9], [24, 6]))
     rejects = design.sign * (z1[:, None] + z2) / np.sqrt(2) >= stats.norm.isf(0.05)
     exact = p1 @ rejects @ p2
@@ -76,7 +77,7 @@ def test_the_stored_counts_are_said_to_exceed_their_level(all_trials):
     notes = TrialReport(analyse(data, design), data).notes().text
     assert "level is above its nominal 0.025" in notes
     assert f"pooled rate of {data.patients.response.mean():.3g} and a dispersion of 2.1." in notes
-    assert 'We recommend event_test = "conditional"' in notes
+    assert "The default conditional test does better" in notes
 
 
 @pytest.fixture
@@ -107,7 +108,7 @@ def test_a_level_is_off_beyond_its_error(simulated, signal, words):
     (found,) = stated(analyse(groups([7, 8], [7, 8]), TWO))
     assert (found["code"], found["serious"]) == ("level", False)
     assert words in found["text"]
-    assert ("We recommend" in found["text"]) == ("level is 0.05" not in words)
+    assert ("conditional test" in found["text"]) == ("level is 0.05" not in words)
 
 
 def test_a_stop_for_futility_explains_a_low_level(simulated):
@@ -118,7 +119,7 @@ def test_a_stop_for_futility_explains_a_low_level(simulated):
 
 @pytest.mark.parametrize("stop", [None, 0.03])
 @pytest.mark.parametrize("factor", [0.99, 1.01])
-def test_it_is_serious_if_the_signal_could_turn_on_it(simulated, stop, factor):
+def test_the_headline_says_if_the_signal_could_turn_on_it(simulated, stop, factor):
     design = replace(TWO, primary=Primary(efficacy_stop=stop))
     rows = groups([6, 13]) if stop else groups([7, 11], [6, 11])
     simulated(0.05)
@@ -126,9 +127,12 @@ def test_it_is_serious_if_the_signal_could_turn_on_it(simulated, stop, factor):
     turning = 0.05 * (stop or 0.05) / p
     simulated(factor * (turning - 2 * np.sqrt(turning * (1 - turning) / 56_400)))
     result = analyse(rows, design)
-    assert result.in_doubt == (factor > 1)
+    assert ("could be due to Wald's test" in decision(result)[0]) == (factor > 1)
     assert [f["code"] for f in stated(result)] == ["level_decides" if factor > 1 else "level"]
-    assert not analyse(rows, design, accept={"level_decides": "Reported beside it"}).in_doubt
+
+
+def test_the_conditional_test_simulates_no_level():
+    assert stated(analyse(groups([7, 11], [6, 11]), replace(TWO, event_test="conditional"))) == []
 
 
 def test_a_clear_signal_needs_no_simulation_until_it_is_reported(simulated):

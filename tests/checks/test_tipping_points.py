@@ -33,7 +33,6 @@ def test_the_findings_are_the_stored_ones(name):
         ("times_that_are_longer_at_the_top_dose exposure", "exposure_in_doubt", [2]),
         ("standard_errors_this_far_from_the_deviations as found", "spreads_disagree", [0.8, 1.25]),
         ("the_correlation_between_the_stages cov", "stages_correlated", [0.01]),
-        ("one_group_spreads_further 200", "unequal_variances", [2]),
         ("stage_1s_groups", "stage1_size", [0.6 * 50, 1.4 * 50]),
         ("one_group_of_stage_1 45", "stage1_size", [45 / 3]),
         ("a_large_group_of_stage_1", "stage1_size", [2 * 45]),

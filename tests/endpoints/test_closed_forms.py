@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from adaptive_poc import Design, InputError, Model, Scenario, read_trial
+from adaptive_poc import Columns, Design, InputError, Model, Scenario, read_trial
 from adaptive_poc.endpoints.registry import ENDPOINTS
 
 TWO = Design([0, 1], [Model("linear")], 40, 40)
@@ -53,6 +53,7 @@ def test_summaries_give_the_stage_of_their_patients(trial, design, spread):
 
 def test_estimates_take_the_fewest_degrees_of_freedom_and_the_planned_sizes():
     design = replace(TWO, endpoint="estimates", n_stage2=81, allocation=(3, 1))
+    design = replace(design, columns=Columns(covariance=False))
     rows = pd.DataFrame({"stage": [1, 1, 2, 2], "dose": [1, 0, 1, 0], "mean": [1, 0, 3, 2]})
     data = read_trial(rows.assign(se=[0.2, 0.1, 0.4, 0.3], df=[30, 25, None, None]), design)
     assert (data.stage1.df, data.stage2.df) == (25, np.inf)

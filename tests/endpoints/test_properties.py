@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from doubts import despite_doubts
 from stored_trials import CASES, load, opposite
 
 from adaptive_poc import Primary, analyse, read_trial
@@ -38,7 +39,7 @@ def setting(case, option):
 
 def findings(design, rows, unit=1):
     """The decisions and the numbers behind them, with benefits in the given unit."""
-    result = analyse(rows, design)
+    result = despite_doubts(rows, design)
     return {
         "decisions": [result.reject, result.rests_on_harm, *result.dose_claims.reject],
         "rule": [*result.planned.groups.doses, *result.planned.groups.n],

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from doubts import despite_doubts
 from records import assert_contains
 
-from adaptive_poc import Design, Model, Primary, analyse, conditional_power, results_record
+from adaptive_poc import Design, Model, Primary, conditional_power, results_record
 
 MODELS = [Model("emax", {"ed50": 0.5}), Model("linear")]
 SIZES = {1: [9, 31, 16], 2: [40, 12, 23]}  # so unequal that a wrong weight shows
@@ -22,7 +23,7 @@ def patients():
 
 
 def findings(rows, design, *parts):
-    record = results_record(analyse(rows, design))
+    record = results_record(despite_doubts(rows, design))
     return {part: record[part] for part in parts}
 
 
@@ -52,7 +53,7 @@ def test_with_a_known_sigma_the_spread_within_groups_changes_nothing(test):
     parts = ("adaptation", "agmct", "amct", "dose_claims", "dose_response")
     assert_contains(findings(tighter, design, *parts), findings(rows, design, *parts))
     outlooks = [
-        conditional_power(analyse(data[data.stage == 1], design), replications=200)
+        conditional_power(despite_doubts(data[data.stage == 1], design), replications=200)
         for data in (rows, tighter)
     ]
     pd.testing.assert_frame_equal(*outlooks)

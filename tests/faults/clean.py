@@ -29,6 +29,12 @@ def in_group(rows, dose, stage=1):
     return (rows.dose == dose) & (rows.stage == stage)
 
 
+def is_numbered(name):
+    return name[-1].isdigit()
+
+
 def read(rows, endpoint="normal", direction="increasing", **names):
+    if endpoint == "estimates" and not any(map(is_numbered, rows)):
+        names = {"covariance": False} | names
     design = replace(DESIGN, endpoint=endpoint, direction=direction, columns=Columns(**names))
     return read_trial(rows, design).checks

@@ -9,6 +9,7 @@ from tipping import fault
 from adaptive_poc import Columns
 from adaptive_poc.checks import events, exposure
 from adaptive_poc.files.trial.cells import Column
+from adaptive_poc.files.trial.exposure import assume_equal_times
 from adaptive_poc.files.trial.reading import Reading
 from adaptive_poc.files.trial.tables import read_table
 from faults.clean import DESIGN, in_group, patients, read
@@ -105,7 +106,8 @@ def times_in(rows, named=None):
     )
     name, dose = named or "exposure", rows.dose.to_numpy()
     if name not in rows:
-        return list(exposure.unused_times(table, dose, reading))
+        assume_equal_times(table, reading)
+        return []
     reading.roles["exposure"] = name
     column, time = table.column(name), rows[name].to_numpy(float)
     return [

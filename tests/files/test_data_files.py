@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
+from doubts import despite_doubts
 
 from adaptive_poc import Columns, InputError, analyse, read_trial
 from adaptive_poc.files.formats import sheet
@@ -106,7 +107,7 @@ def test_a_code_for_a_missing_response_is_kept_and_named(trial, read, design, co
     assert (data.stage1.n.sum(), data.stage2.n.sum()) == (121, 121)
     assert data.warnings[1].startswith(f"Check row 243: response '{code}' is over 10 robust")
     assert "(and 1 more row)" in data.warnings[1]
-    assert data.warnings[1] in analyse(data, design).warnings
+    assert data.warnings[1] in despite_doubts(data, design).warnings
 
 
 def test_codes_do_not_hide_each_other(trial, design):

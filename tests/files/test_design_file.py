@@ -31,7 +31,7 @@ TEXT = shipped("data", "example_design.toml").read_text()
         ("ed50 = 0.4", "ed50 = 400", "'Logistic' is flat on the doses"),
         ("offset = 0.2", "", "needs a value for offset"),
         ("alpha = 0.05", "alpha = ", "not a valid TOML"),
-        ("alpha = 0.05", "format_version = 2", "needs a newer adaptive-poc"),
+        ("alpha = 0.05", "format_version = 3", "needs a newer adaptive-poc"),
     ],
 )
 def test_a_bad_design_is_refused(tmp_path, old, new, message):

@@ -9,6 +9,7 @@ import pytest
 from adaptive_poc import InputError, analyse, plan, read_design
 
 BASE = {"doses": [0, 1, 2], "n_stage1": 60, "n_stage2": 60, "models": [{"family": "linear"}]}
+BASE["direction"] = "increasing"
 GROUPS = pd.DataFrame(
     {
         "stage": [1, 1, 1, 2, 2, 2],
@@ -61,7 +62,9 @@ DESIGNS = [
     ({"alpah": 0.1}, "did you mean 'alpha'", {"alpah": None, "alpha": 0.1}),
     ({"direction": "up"}, "choose from increasing, decreasing", {"direction": "increasing"}),
     ({"n_stage1": None}, "the design needs n_stage1", {"n_stage1": 60}),
-    ({"format_version": 2}, "format_version 2 needs a newer", {"format_version": 1}),
+    ({"format_version": 3}, "format_version 3 needs a newer", {"format_version": 2}),
+    ({"direction": None}, 'write direction = "increasing"', {"direction": "increasing"}),
+    (COUNT, "or exposure = false", {"columns.exposure": False}),
     ({"primary": "amct"}, "[primary] must be a table", {"primary": {"test": "amct"}}),
     ({"rows": "stage"}, "[rows] must be a table", {"rows": {"stage": [1, 2]}}),
     ({"primary.alpha": 0.1}, "above the first table", {"primary.alpha": None, "alpha": 0.1}),
@@ -123,16 +126,7 @@ DESIGNS = [
     ),
     ({"relevant_ratio": 2}, "give relevant_effect", {"relevant_ratio": None, "relevant_effect": 2}),
     (BINARY | {"relevant_ratio": 1}, "must be above 1", {"relevant_ratio": 1.01}),
-    ({"event_test": "conditional"}, "does not apply to endpoint = 'normal'", BINARY),
     ({"columns.event": [1]}, "do not apply to endpoint = 'normal'", BINARY),
-    *(
-        (
-            BINARY | {"event_test": "conditional", "columns.covariates": ["age"]},
-            'leave out [columns] covariates, or use event_test = "wald"',
-            remedy,
-        )
-        for remedy in ({"columns.covariates": None}, {"event_test": "wald"})
-    ),
     ({"columns.differences": "no"}, "must be true or false", {"columns.differences": False}),
     (
         BINARY | {"columns.event": [1], "columns.missing": [1]},
@@ -201,6 +195,7 @@ NORMAL_PLAN = {"plan.sigma": 1, "plan.effect": 1, "plan.replications": 10, "plan
 RATES = {"plan.sigma": None, "plan.placebo_rate": 0.3, "plan.effect": 0.4}
 RISE = {"name": "Rise", "means": [0, 1, 1]}
 PLANS = [
+    ({"direction": None}, "which way is better", {"format_version": 1}),
     ({"plan.sigma": None}, "or sigma in the [plan] table", {"plan.sigma": 1}),
     ({"plan.effect": None}, "or effect in the [plan] table", {"plan.effect": 1}),
     (BINARY | {"plan.placebo_rate": 0.3}, "sigma does not apply", RATES),

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from doubts import despite_doubts
 from in_process import skip_rendering
 
 from adaptive_poc import (
@@ -76,14 +77,10 @@ def test_values_that_do_not_fit_the_endpoint(groups):
 @pytest.mark.parametrize("events", [0, "all"])
 def test_a_group_at_an_extreme_has_a_finite_result(groups, events):
     groups.loc[1, "events"] = groups.n[1] if events else 0
-    result = analyse(groups, BINARY)
+    result = despite_doubts(groups, BINARY)
     assert any("Firth" in warning for warning in result.warnings)
     assert np.isfinite(result.gmct1.statistics).all()
     json.dumps(results_record(result), allow_nan=False)
-
-
-def test_a_column_that_may_be_exposure_is_named(groups):
-    assert "'years'" in read_trial(counts_of(groups), COUNT).warnings[0]
 
 
 def test_estimates_from_plain_means_give_the_normal_result(trial, design):
@@ -94,7 +91,10 @@ def test_estimates_from_plain_means_give_the_normal_result(trial, design):
         )
         for i, s in enumerate([normal.stage1, normal.stage2], 1)
     )
-    result = analyse(rows, replace(design, endpoint="estimates", fit="bounded"))
+    independent = Columns(covariance=False)
+    result = analyse(
+        rows, replace(design, endpoint="estimates", fit="bounded", columns=independent)
+    )
     normal = analyse(trial, replace(design, fit="bounded"))
     for key, test in normal.agmct.items():
         assert result.agmct[key].p == pytest.approx(test.p, rel=1e-5)

@@ -78,7 +78,6 @@ def test_a_file_with_two_meanings_is_refused(case, message):
     [
         ("count_code_999", "'999' is far above"),
         ("log_offset_as_exposure", "'offset' looks like a logarithm"),
-        ("exposure_column_unnoticed", "same exposure.* If 'TRTDURD'"),
         ("redcap_record_id_repeats", "'record_id' looks like a patient's id.*redcap_event_name"),
     ],
 )
@@ -105,8 +104,7 @@ def test_counts_on_which_scoring_cycles_are_fitted_at_the_maximum():
 
 @pytest.mark.parametrize("case", ["negbin_not_converged", "separation_by_covariate"])
 def test_a_fit_that_is_cut_short_is_refused(case, monkeypatch):
-    monkeypatch.setattr("adaptive_poc.endpoints.regression._MAX_ITERATIONS", 0)
-    monkeypatch.setattr("adaptive_poc.endpoints.regression._POLISHING", 0)
+    monkeypatch.setattr("adaptive_poc.numerics.glm._MAX_ITERATIONS", 1)
     with pytest.raises(InputError, match="does not converge"):
         read_trial(*inputs(case))
 
@@ -128,7 +126,8 @@ def test_the_summary_counts_the_blanks_that_are_non_responders():
 def test_the_command_shows_the_reading_in_all_its_outputs(tmp_path, capsys, monkeypatch):
     skip_rendering(monkeypatch)
     path, _ = inputs("exposure_column_unnoticed")
-    design = path.with_name("design.toml")
+    design = tmp_path / "design.toml"
+    design.write_text("columns.exposure = false\n" + path.with_name("design.toml").read_text())
     main(["analyse", str(path), "--design", str(design), "--out", str(tmp_path)])
     assert "not used = 'TRTDURD'" in " ".join(capsys.readouterr().out.split())
     record = json.loads((tmp_path / "results.json").read_text())

@@ -269,7 +269,7 @@ def test_columns_that_are_no_covariance_matrix_are_removed():
     plain = rows.drop(columns=rows.filter(like="cov").columns)
     table = plain.assign(cov1=1.0, cov2=2.0)
     assert "remove them if they are no covariance matrix" in refusal(table, design)
-    assert read_trial(plain, design).stage1.covariance is None
+    assert read_trial(plain, with_keys(design, covariance=False)).stage1.covariance is None
     assert "have no column 'vc1'" in refusal(rows, with_keys(design, covariance="vc"))
     assert_as_clean(rows, with_keys(design, covariance="cov"), rows, design)
 
@@ -295,7 +295,7 @@ def record():
             lambda record: json.dumps(record | {"stage2": {}}),
             "give the results.json of the interim",
         ),
-        (lambda record: json.dumps(record | {"format_version": 2}), "needs a newer adaptive-poc"),
+        (lambda record: json.dumps(record | {"format_version": 3}), "needs a newer adaptive-poc"),
         (lambda record: json.dumps(record | {"stage1": {}}), "is damaged"),
         (lambda record: json.dumps(edited(record)), "the file was edited"),
     ],

@@ -11,6 +11,7 @@ from adaptive_poc import Columns, Design, InputError, Model, read_trial
 DESIGN = Design((0, 10, 40, 100), [Model("linear")], 120, 120, endpoint="estimates")
 MATRIX = np.array([[10, 1, 2, 3], [1, 14, 4, 2], [2, 4, 19, 1], [3, 2, 1, 25]]) / 100
 SE = np.sqrt(np.diag(MATRIX))
+INDEPENDENT = replace(DESIGN, columns=Columns(covariance=False))
 ROWS = pd.DataFrame({"stage": 1, "dose": DESIGN.doses, "mean": [0.1, 0.4, 0.5, 0.9], "se": SE})
 BARE = ["1", "2", "3", "4"]
 
@@ -64,7 +65,7 @@ def test_a_matrix_that_lacks_a_column_is_refused():
 
 
 def test_a_column_chosen_by_its_spelling_is_mentioned():
-    remarks = {c.code: c.text for c in read_trial(ROWS.assign(N=32, n=30), DESIGN).checks}
+    remarks = {c.code: c.text for c in read_trial(ROWS.assign(N=32, n=30), INDEPENDENT).checks}
     assert "nearly the name 'n'" in remarks["similar_names"]
 
 
@@ -77,9 +78,9 @@ def test_n_of_n_responders_is_not_a_size():
 def test_an_n_above_its_namesake_needs_the_design():
     rows = ROWS.assign(N=28, n=30)
     with pytest.raises(InputError, match=r"both 'n' and 'N'.*as n in"):
-        read_trial(rows, DESIGN)
+        read_trial(rows, INDEPENDENT)
     for name in ("n", "N"):
-        data = read_trial(rows, replace(DESIGN, columns=Columns(n=name)))
+        data = read_trial(rows, replace(DESIGN, columns=Columns(n=name, covariance=False)))
         assert data.stage1.n.tolist() == rows[name].tolist()
         assert f"nearly the name {name!r}" in data.warnings[-1]
         assert ("default_decides" in [found.code for found in data.checks]) == (name == "n")
@@ -134,8 +135,13 @@ def test_a_matrix_beside_summaries_is_not_passed_over():
     assert 'endpoint = "estimates"' in data.serious_warnings[0]
 
 
-def test_independence_is_stated_without_a_matrix():
-    assert "taken as independent" in read_trial(ROWS, DESIGN).reading.assumptions[0]
+def test_only_the_design_can_say_that_estimates_are_independent():
+    with pytest.raises(InputError, match=r"^[^\n]*covariance = false in \[columns\]"):
+        read_trial(ROWS, DESIGN)
+    assert "taken as independent" in read_trial(ROWS, INDEPENDENT).reading.assumptions[0]
+    with_matrix = ROWS.join(pd.DataFrame(MATRIX, columns=["cov1", "cov2", "cov3", "cov4"]))
+    with pytest.raises(InputError, match="take covariance = false out"):
+        read_trial(with_matrix, INDEPENDENT)
 
 
 @pytest.mark.parametrize("name", ["emmean", "Estimate", "adj_mean", "LS Mean", "margin"])
@@ -144,7 +150,9 @@ def test_of_two_estimates_the_design_must_choose(name):
     with pytest.raises(InputError, match=f"both 'mean' and '{name}'.*as mean"):
         read_trial(rows, DESIGN)
     for chosen in ("mean", name):
-        stage = read_trial(rows, replace(DESIGN, columns=Columns(mean=chosen))).stage1
+        stage = read_trial(
+            rows, replace(DESIGN, columns=Columns(mean=chosen, covariance=False))
+        ).stage1
         assert stage.means == pytest.approx(rows[chosen])
 
 
@@ -156,7 +164,7 @@ def test_of_two_standard_errors_the_design_must_choose():
 def test_limits_and_baselines_are_no_rivals():
     extras = {"lower.CL": ROWS["mean"] - 2 * SE, "upper.CL": ROWS["mean"] + 2 * SE}
     rows = ROWS.assign(**extras, baseline_mean=ROWS["mean"] + 0.1)
-    assert read_trial(rows, DESIGN).reading.unused == [*extras, "baseline_mean"]
+    assert read_trial(rows, INDEPENDENT).reading.unused == [*extras, "baseline_mean"]
 
 
 @pytest.mark.parametrize("endpoint", ["estimates", "normal"])
@@ -165,7 +173,7 @@ def test_a_dropped_dose_may_keep_its_row(endpoint, empty):
     rows = ROWS.assign(n=30)
     dropped = pd.DataFrame([{"stage": 2, "dose": 100} | empty])
     both = pd.concat([rows, rows[:3].assign(stage=2), dropped])
-    data = read_trial(both, replace(DESIGN, endpoint=endpoint))
+    data = read_trial(both, replace(INDEPENDENT, endpoint=endpoint))
     assert data.stage2.doses.tolist() == [0, 10, 40]
     assert "A group was left out" in data.warnings[0]
 

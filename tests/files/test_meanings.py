@@ -14,7 +14,7 @@ ENDPOINTS = ("normal", "binary", "count")
 
 
 def design_of(endpoint, **names):
-    models = [Model("linear")]
+    models, names = [Model("linear")], {"exposure": False} | names
     return Design(DOSES, models, 120, 120, endpoint=endpoint, columns=Columns(**names))
 
 

@@ -56,17 +56,6 @@ def test_a_stage_2_without_responses_is_still_to_come():
     assert (data.stage2, data.serious_warnings) == (None, ())
 
 
-@pytest.mark.parametrize("n", [8, 12, 200])
-def test_unequal_spreads_need_a_ratio_of_two_and_bartletts_test(n):
-    unit = stats.zscore(np.arange(n), ddof=1)
-    for ratio in np.arange(1.55, 5, 0.15):
-        rows = pd.DataFrame({"stage": 1, "dose": [0, 1], "n": n, "mean": 0, "sd": [1, ratio]})
-        expected = ratio > 2 and stats.bartlett(unit, ratio * unit).pvalue < 0.001
-        assert weights(read_trial(rows, DESIGN), "deviations run from 1 to") == [False] * int(
-            expected
-        )
-
-
 @pytest.mark.parametrize(("n", "expected"), [(7, []), (8, [True])])
 def test_a_group_of_patients_that_does_not_vary(n, expected):
     rows = patients(n)
@@ -121,4 +110,4 @@ def test_a_missing_code_in_a_covariate_matters_only_for_an_analysed_patient(resp
     rows = patients().assign(age=np.arange(40))
     rows.loc[0, ["response", "age"]] = response, -99
     design = replace(DESIGN, columns=Columns(covariates=["age"], missing=[-99]))
-    assert weights(read_trial(rows, design), "As a covariate") == expected
+    assert weights(read_trial(rows, design), "looks like a code") == expected

@@ -254,9 +254,3 @@ def test_innocent_repeats_are_not(trial, design, form):
 def test_a_declared_subject_is_refused_if_it_repeats(trial, design):
     with pytest.raises(InputError, match="patient 0 is repeated"):
         read_trial(restarting(trial, "stage"), with_columns(design, subject="patient"))
-
-
-def test_unequal_variances_are_routine(trial, design):
-    data = read_trial(trial.assign(response=trial.response * (1 + 3 * (trial.dose == 1))), design)
-    assert data.serious_warnings == ()
-    assert "assume one variance" in data.warnings[0]

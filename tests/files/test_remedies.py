@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
+from doubts import despite_doubts
 from scipy.stats import norm
 from stored_trials import load, opposite
 
@@ -343,20 +344,21 @@ def test_a_stored_file_gives_its_clean_forms_result(case, message, keys):
 
 
 @pytest.mark.parametrize(
-    ("case", "code", "is_serious"),
+    ("case", "code"),
     [
-        ("censored_times_as_normal", "censored_times", True),
-        ("cumulative_stage2_rows", "stage1_in_stage2", True),
-        ("emmeans_without_covariance", "taken_as_independent", False),
+        ("censored_times_as_normal", "censored_times"),
+        ("cumulative_stage2_rows", "stage1_in_stage2"),
     ],
 )
-def test_a_doubt_that_only_other_data_can_settle(case, code, is_serious):
+def test_a_doubt_that_only_other_data_can_settle(case, code):
     folder = CASES / case
     design = read_design(folder / "design.toml")
-    found = analyse(next(folder.glob("data.*")), design).checks
-    assert {finding.serious for finding in found if finding.code == code} == {is_serious}
+    found = despite_doubts(next(folder.glob("data.*")), design).checks
+    assert {finding.serious for finding in found if finding.code == code} == {True}
     right = read_design(folder / "right.toml") if (folder / "right.toml").exists() else design
-    assert code not in {finding.code for finding in analyse(folder / "right.csv", right).checks}
+    assert code not in {
+        finding.code for finding in despite_doubts(folder / "right.csv", right).checks
+    }
 
 
 def test_placeholders_are_listed_and_their_patients_left_out():

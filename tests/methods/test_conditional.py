@@ -7,10 +7,10 @@ from math import comb, prod
 import numpy as np
 import pandas as pd
 import pytest
+from doubts import despite_doubts
 from scipy import stats
 
 from adaptive_poc import (
-    Columns,
     Design,
     InputError,
     Model,
@@ -29,7 +29,7 @@ from adaptive_poc.numerics.enumeration import tables
 
 DOSES = np.array([0.0, 10, 40, 100])
 MODELS = [Model("emax", {"ed50": 10}), Model("linear")]
-DESIGN = Design(DOSES, MODELS, 40, 40, endpoint="binary", event_test="conditional")
+DESIGN = Design(DOSES, MODELS, 40, 40, endpoint="binary", contrast_kind="optimal")
 STATISTICS = {
     "tippett": lambda z: z.max(-1),
     "fisher": lambda z: -2 * stats.norm.logsf(z).sum(-1),
@@ -65,7 +65,7 @@ def test_the_stages_and_the_claims_are_a_plain_enumerations(seed):
     rates = np.sort(rng.uniform(0, 1 if seed > 1 else 0.3, 4))[:: design.sign]
     n1, n2, kept = rng.integers(4, 12, 4), rng.integers(4, 16, 3), [0, 1 + seed % 2, 3]
     stages = (DOSES, n1, rng.binomial(n1, rates)), (DOSES[kept], n2, rng.binomial(n2, rates[kept]))
-    result = analyse(rows_of(*stages), design)
+    result = despite_doubts(rows_of(*stages), design)
 
     shape = shapes(MODELS, DOSES)
     first = n1 * (shape - (shape @ n1 / n1.sum())[:, None])
@@ -135,7 +135,7 @@ def test_a_plan_decides_as_an_analysis_does(direction, changes):
     assert 0 < rejects.mean() < 1
     for i in np.flatnonzero(~trials.interim.stop):
         stages = [(DOSES, s.n[i], s.tally.events[i]) for s in (trials.stage1, trials.stage2)]
-        result = analyse(rows_of(*stages).query("n > 0"), design)
+        result = despite_doubts(rows_of(*stages).query("n > 0"), design)
         assert result.reject == rejects[i]
         assert result.dose_claims.reject.tolist() == trials.doses_shown[i].tolist()
 
@@ -192,18 +192,9 @@ def test_the_rules_conditional_power_is_that_of_the_proportions():
     assert result.rule.conditional_power == pytest.approx(stats.norm.cdf(drift - required))
 
 
-@pytest.mark.parametrize(
-    ("changes", "message"),
-    [
-        ({"endpoint": "estimates"}, "event_test = 'conditional' does not apply"),
-        ({"endpoint": "normal"}, "does not apply"),
-        ({"columns": Columns(covariates=["age"])}, "cannot adjust for covariates"),
-        ({"event_test": "exact"}, "event_test"),
-    ],
-)
-def test_where_it_does_not_apply(changes, message):
-    with pytest.raises(InputError, match=message):
-        replace(DESIGN, **changes)
+def test_an_unknown_test_is_refused():
+    with pytest.raises(InputError, match="event_test"):
+        replace(DESIGN, event_test="exact")
 
 
 def test_it_needs_the_events():

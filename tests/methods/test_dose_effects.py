@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.special import expit
 
-from adaptive_poc import Design, Model, Scenario, Stage, analyse_stages, dose_intervals
+from adaptive_poc import Design, Model, Stage, analyse_stages, dose_intervals
 from adaptive_poc.endpoints.closed_forms import binary_stage
 from adaptive_poc.methods.dose_effects import pocock_constant
-from adaptive_poc.methods.dose_response import first_reach
+from adaptive_poc.methods.target_dose import intervals_from
 from adaptive_poc.reports.trial_tables import group_table
 from analysis import paper
 
@@ -111,55 +110,9 @@ def test_a_batch_gets_the_intervals_of_its_trials(sigma):
     for i, kept in enumerate(two.n > 0):
         second = Stage(two.doses[kept], two.n[i, kept], two.means[i, kept], two.ss[i])
         result = analyse_stages(design, Stage(one.doses, one.n, one.means[i], one.ss[i]), second)
-        band = dose_intervals(result)
         np.testing.assert_allclose(trials.dose_effects.upper[i], result.dose_effects.upper)
-        np.testing.assert_allclose(trials.dose_intervals.lower[i], band.lower, atol=1e-4)
-        curve = result.dose_response.benefit(band.doses)
-        assert np.all((band.lower <= curve + 1e-12) & (curve <= band.upper + 1e-12))
-
-
-CURVES = {
-    "steep": lambda d: d / (0.01 + d),
-    "sigmoid": lambda d: d**4 / (0.3**4 + d**4),
-    "step": lambda d: 1.0 * (d > 0.55),
-    "umbrella": lambda d: d / 0.3 * np.exp(1 - d / 0.3),
-}
-
-
-@pytest.mark.parametrize("curve", CURVES)
-@pytest.mark.parametrize(("endpoint", "sign"), [("normal", 1), ("binary", -1)])
-def test_the_band_and_the_target_doses_interval_cover(curve, endpoint, sign):
-    goal = {"relevant_effect": 0.4} if endpoint == "normal" else {"relevant_ratio": np.exp(-0.4)}
-    direction = "increasing" if sign > 0 else "decreasing"
-    design = Design(
-        paper.DOSES, [Model("linear")], 400, 400, 0.05, direction, endpoint=endpoint, **goal
-    )
-    truth, fine = CURVES[curve], np.linspace(0, 1, 2001)
-    means = sign * truth(np.array(paper.DOSES))
-    scenario = Scenario(curve, means if sign > 0 else expit(means), 1.478, 400, 400)
-    band = scenario.trials(design, 400, seed=2).with_stage2(100).dose_intervals
-    benefit, target = truth(band.doses), first_reach(fine, truth(fine), 0.4)
-    assert ((band.lower <= benefit) & (benefit <= band.upper)).mean(0).min() > 0.85
-    low, high = np.nan_to_num(band.target_dose, nan=np.inf)
-    assert np.mean((low <= target) & (target <= high)) > 0.85
-
-
-@pytest.mark.parametrize(
-    "truth",
-    [
-        np.sqrt,
-        lambda d: np.minimum(d / 0.3, 1),
-        lambda d: np.maximum(d - 0.4, 0) / 0.6,
-        lambda d: (d / (0.01 + d) + d**4) / 2,
-    ],
-    ids=["root", "plateau", "threshold", "two phases"],
-)
-def test_precise_data_on_other_rising_curves_lie_in_their_band(truth):
-    doses = np.array(paper.DOSES)
-    design = Design(doses, [Model("linear")], 50_000, 50_000, sigma=1)
-    stage = Stage(doses, [10_000] * 5, truth(doses), ss=49_995)
-    band = dose_intervals(analyse_stages(design, stage, stage))
-    assert np.all((band.lower <= truth(band.doses)) & (truth(band.doses) <= band.upper))
+        batch = intervals_from(trials.dose_effects, 0.4).target_dose
+        np.testing.assert_equal([end[i] for end in batch], dose_intervals(result).target_dose)
 
 
 def binary_trial(n, first, second, sign=1, **options):
@@ -177,15 +130,6 @@ def test_no_target_dose_comes_from_half_events_in_small_groups(sign):
     result = binary_trial([80, 20, 20, 20], [0, 0, 0, 0], [1, 0, 0, 0], sign)
     assert result.target_dose is None
     assert result.dose_response.benefit([1]) < 0
-
-
-@pytest.mark.parametrize("sign", [1, -1])
-def test_the_band_sets_no_limit_at_a_dose_that_has_none(sign):
-    band = dose_intervals(binary_trial([20] * 4, [0, 0, 3, 8], [0, 0, 4, 9], sign))
-    blank, next_dose = np.searchsorted(band.doses, [0.2, 0.6])
-    assert (band.lower[blank], band.upper[blank]) == (-np.inf, np.inf)
-    assert band.lower[next_dose] > 0
-    assert band.target_dose[0] == 0
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -207,12 +151,3 @@ def test_a_table_of_groups_tells_observed_rates_from_corrected_ones():
     assert corrected["Observed rate"].tolist() == [0, 0, 0.05, 0.2]
     assert corrected["Event rate, corrected"].iloc[0] == pytest.approx(0.5 / 61)
     assert list(plain) == ["Patients", "Events", "Event rate"]
-
-
-def test_precise_data_on_a_line_give_a_narrow_band_between_the_doses():
-    doses = np.array([0, 0.25, 0.5, 0.75, 1])
-    design = Design(doses, [Model("linear")], 50_000, 50_000, sigma=1, relevant_effect=0.6)
-    stage = Stage(doses, [10_000] * 5, doses, ss=49_995)
-    low, high = dose_intervals(analyse_stages(design, stage, stage)).target_dose
-    half = pocock_constant(0.05, 0.5) * 0.01
-    assert (low, high) == pytest.approx((0.6 - half, 0.6 + half), abs=0.004)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from doubts import despite_doubts
 from scipy import stats
 from scipy.optimize import brentq, differential_evolution
 from scipy.special import log_expit, softmax
@@ -31,7 +32,7 @@ def trial(design, *stages, n=30):
     rows = pd.MultiIndex.from_product(
         [range(1, len(stages) + 1), design.doses], names=["stage", "dose"]
     )
-    return analyse(
+    return despite_doubts(
         rows.to_frame(index=False).assign(n=n, events=good if design.sign > 0 else n - good), design
     )
 
@@ -153,7 +154,7 @@ def assert_likeliest(result, added=0.0):
 def test_the_curve_has_the_largest_binomial_likelihood():
     result = stored("binary_low_placebo")
     assert_likeliest(result)
-    assert "does not locate the target dose" in repr(result)
+    assert "no estimate of the target dose" in repr(result)
     assert f"{result.target_dose:.3g}" not in repr(result)
 
 
@@ -195,5 +196,5 @@ def test_a_batch_has_nearly_each_trials_own_curve():
             )
             for number, s in enumerate((trials.stage1, trials.stage2), 1)
         )
-        alone = analyse(rows.query("n > 0"), replace(design, columns=LINE.columns))
+        alone = despite_doubts(rows.query("n > 0"), replace(design, columns=LINE.columns))
         np.testing.assert_allclose(benefit, alone.dose_response.benefit(design.doses), atol=0.03)

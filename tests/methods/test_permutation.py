@@ -6,12 +6,11 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 import pytest
+from doubts import despite_doubts
 from scipy import stats
 
 from adaptive_poc import (
-    Columns,
     Design,
-    InputError,
     Model,
     Primary,
     Scenario,
@@ -21,7 +20,6 @@ from adaptive_poc import (
     read_trial,
 )
 from adaptive_poc.endpoints.count import draw_counts
-from adaptive_poc.methods.conditional import MidP
 from adaptive_poc.methods.permutation import standardised
 from adaptive_poc.reports.protocol import protocol
 from adaptive_poc.simulation.plan_benefit import signal
@@ -55,9 +53,10 @@ def test_the_moments_are_those_of_every_permutation():
     stage = read_trial(pd.DataFrame({"dose": dose, "response": y}), DESIGN).stage1
     contrast, n = np.array([[-3.0, 1, 2]]), np.array([4, 2, 1])
     values = np.array(list(permutations(y))) @ (contrast[0] / n).repeat(n)
-    test = MidP(standardised(stage), contrast, "tippett", 0)
-    assert test.stage.estimates(test._unit_contrasts) == pytest.approx(values[0] / values.std())
-    assert test._skewness(test._unit_contrasts) == pytest.approx(stats.skew(values))
+    tested = standardised(stage)
+    unit = tested.unit_contrasts(contrast)
+    assert tested.estimates(unit) == pytest.approx(values[0] / values.std())
+    assert tested.skewness(unit) == pytest.approx(stats.skew(values))
 
 
 @BOTH_WAYS
@@ -117,27 +116,11 @@ def test_a_trial_from_its_plan_to_its_claims(direction, within):
     found = plan(
         design, placebo_rate=2, effect=1.5, dispersion=1, sizes=[90], replications=30, workers=1
     )
-    assert "The test permutes the stage's counts" in protocol(found)
+    assert "the test permutes the stage's counts" in protocol(found)
     assert "hypergeometric" not in protocol(found)
 
 
 def test_counts_that_do_not_vary_are_no_evidence():
-    result = analyse(patients(1, [1, 1, 1]).assign(response=3), DESIGN)
+    result = despite_doubts(patients(1, [1, 1, 1]).assign(response=3), DESIGN)
     assert result.gmct1.statistics.tolist() == [0, 0]
     assert not result.reject
-
-
-def test_unequal_times_are_refused_and_walds_test_takes_them():
-    design = replace(DESIGN, columns=Columns(exposure="years"))
-    rows = patients(1, [1, 2, 3]).assign(years=0.5)
-    assert analyse(rows, design).gmct1.p == analyse(rows, DESIGN).gmct1.p
-    rows.loc[100, "years"] = 0.4
-    with pytest.raises(
-        InputError, match=r'in Stage 2, the times at risk differ.*event_test = "wald"'
-    ):
-        analyse(rows, design)
-    assert analyse(rows, replace(design, event_test="wald")).reject
-    found = plan(
-        design, placebo_rate=1, effect=2, dispersion=1, sizes=[90], replications=10, workers=1
-    )
-    assert "needs_equal_times" in [finding.code for finding in found.checks]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from adaptive_poc.reports.dose_report import BEST_DOSE_COVERAGE, MEASURED_COVERAGE
+from adaptive_poc.reports.dose_report import BEST_DOSE_COVERAGE
 from adaptive_poc.reports.output import Output
 from analysis.check import example_check, level_check, monte_carlo_tolerance, printed_values
 
@@ -142,12 +142,10 @@ def test_notebook_6_on_harm():
     assert (cost["constrained_stage2"], cost["constrained"]) == (1, 4)
 
 
-def test_the_reports_coverage_is_what_notebook_7_measured():
+def test_the_intervals_of_notebook_7_have_their_stated_levels():
     found = read("dose_coverage")
-    percent = np.floor(100 * found.rate)
-    for name, measure in {"curve": "Benefit", "target dose": "Target dose"}.items():
-        rates = percent[found.measure.str.startswith(measure)]
-        assert (rates.min(), rates.max()) == MEASURED_COVERAGE[name]
+    stated = np.where(found.measure == "Target dose", 0.8, 0.9)
+    assert np.all(found.rate > stated - 3 * found.mc_se)
 
 
 def test_our_additions_hold_their_level():

@@ -72,9 +72,9 @@ def design_file(tmp_path):
 @pytest.mark.parametrize(
     ("rows", "sign", "opening", "figures"),
     [
-        (240, 1, "Final report The trial shows a dose-response signal.", 3),
+        (240, 1, "Final report The trial shows a benefit.", 3),
         (120, 1, "Interim report Continue to Stage 2.", 2),
-        (120, -1, "Interim report Serious warning In Stage 1 the response falls", 1),
+        (120, -1, "Interim report Stop the trial for futility.", 1),
     ],
 )
 def test_a_report_opens_with_the_decision_and_keeps_names_as_text(
@@ -83,7 +83,8 @@ def test_a_report_opens_with_the_decision_and_keeps_names_as_text(
     data = tmp_path / ("it's {a} &amp;.csv" if os.name == "nt" else 'it\'s "{a}" <b>.csv')
     trial["response"] = sign * (trial.response + trial.dose.gt(0) * (sign < 0))
     trial.head(rows).rename(columns={"response": NAME}).to_csv(data, index=False)
-    assert command("analyse", data, "--design", design_file, "--out", tmp_path).stderr == ""
+    accept = ["--accept", "wrong_direction", NAME] * (sign < 0)
+    assert not command("analyse", data, "--design", design_file, "--out", tmp_path, *accept).stderr
     seen = view(tmp_path / "report.html")
     assert " ".join(seen["text"].split()).startswith(opening)
     assert (seen["title"], seen["code"], len(seen["images"])) == ("Trial report", 0, figures)

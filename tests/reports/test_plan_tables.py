@@ -1,5 +1,7 @@
 """A plan's report shows its tables' values, with the planned size between the others tried."""
 
+from dataclasses import replace
+
 import pytest
 from in_process import skip_rendering
 
@@ -9,6 +11,7 @@ from adaptive_poc.reports.plan_report import PlanReport
 
 SIZES = SMALLER, PLANNED, LARGER = 12, 60, 240
 DESIGN = Design([0, 1, 2], [Model("linear")], PLANNED, PLANNED, sigma=1, futility_power=0.2)
+DESIGN = replace(DESIGN, contrast_kind="optimal")
 
 
 @pytest.fixture(scope="module")

@@ -15,7 +15,8 @@ from adaptive_poc.reports.plan_report import PlanReport
 from adaptive_poc.reports.protocol import protocol
 
 PLAIN = Design([0, 1, 4], [Model("linear"), Model("emax", {"ed50": 2})], 60, 60, 0.025)
-BINARY = {"endpoint": "binary"}
+PLAIN = replace(PLAIN, contrast_kind="optimal", event_test="wald")
+BINARY, CONDITIONAL = {"endpoint": "binary"}, {"event_test": "conditional"}
 # A phrase that only an option brings, and the option.
 OPTIONS = {
     "α₁ = 0.0155029": {"primary": Primary(efficacy_stop="pocock")},
@@ -30,6 +31,11 @@ OPTIONS = {
     "σ = 1.5": {"sigma": 1.5},
     "multiplied by −1": {"direction": "decreasing"},
     "Stage 1 uses the constrained": {"contrast_kind": "constrained"},
+    "with these contrasts a signal is a benefit": {"contrast_kind": "constrained"},
+    "The test is a score test": BINARY | CONDITIONAL | {"columns": Columns(covariates=["base"])},
+    "unequal times it is a score test": {"endpoint": "count"} | CONDITIONAL,
+    "has the same time at risk": {"endpoint": "count", "columns": Columns(exposure=False)},
+    "1 − kα": {"relevant_effect": 0.4},
     "Gauss-Newton": {"fit": "paper"},
     "Emax fails, it is replaced by the global minimum with ed50 from 0.004 to 6": {
         "fit": "paper",

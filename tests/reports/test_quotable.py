@@ -104,6 +104,7 @@ def test_the_functions_write_what_the_commands_do(tmp_path):
     assert contents(tmp_path / "a") == contents(tmp_path / "b")
 
     design.write_text(
+        'direction = "increasing"\n'
         'doses = [0, 1]\nn_stage1 = 40\nn_stage2 = 40\nmodels = [{family = "linear"}]'
     )
     write_plan(design, tmp_path / "c", sigma=1, effect=1, replications=50, workers=1)

@@ -1,11 +1,11 @@
 """The parts of a report that only some designs and some trials have."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
+from doubts import despite_doubts
 from in_process import skip_rendering
 
 from adaptive_poc import (
@@ -43,7 +43,7 @@ def report_on(design, *differences):
         for dose in (0, 1)
     ]
     data = read_trial(pd.DataFrame(rows, columns=["stage", "dose", "n", "mean", "sd"]), design)
-    return TrialReport(analyse(data, design), data)
+    return TrialReport(despite_doubts(data, design), data)
 
 
 def text_of(section):
@@ -97,23 +97,25 @@ def test_counts_too_large_to_simulate_are_said_to_be_so():
 
 
 @pytest.mark.parametrize(
-    ("effect", "difference", "headline", "interval"),
+    ("effect", "difference", "estimate", "interval"),
     [
-        (0.6, 1.2, "is estimated as 0.5.", "interval runs from just above 0 to"),
-        (0.3, 0.6, "does not locate the target dose", "its interval is the whole range"),
-        (3.0, 0.6, "is not reached in the range.", "Even the upper limit stays below"),
+        (0.6, 1.2, "is about 0.5.", "is above 0 and at most 1, with at least 95% confidence."),
+        (0.3, 0.6, "the doses' limits rule out no dose.", None),
+        (3.0, 0.6, "does not reach that effect.", "above 1, and may be beyond the doses studied"),
+        (0.6, 0.1, "no benefit is shown.", "above 1, and may be beyond the doses studied"),
     ],
 )
-def test_a_target_dose_that_is_reached_or_not(effect, difference, headline, interval):
+def test_a_target_dose_that_is_reached_or_not(effect, difference, estimate, interval):
     report = report_on(replace(DESIGN, relevant_effect=effect), difference, difference)
-    assert interval in report.headline().text.split(headline)[1]
+    _, after = report.headline().text.split(estimate)
+    assert interval in after if interval else after == ""
 
 
-def test_a_serious_warning_comes_before_the_decision_and_a_routine_one_after():
+def test_an_accepted_doubt_stands_with_the_decision_and_a_routine_remark_after_it():
     report = report_on(replace(DESIGN, sigma=3, n_stage2=50), 2, 2)
     headline, notes = report.headline().text, report.notes().text
-    assert headline.startswith("SERIOUS WARNING\n- The design gives sigma = 3")
-    assert "This result needs checking. As the data stand: the trial shows" in headline
+    assert headline.startswith("The trial shows a benefit.")
+    assert "Doubts that were accepted:\n- The design gives sigma = 3" in headline
     assert "in place of 25 and 25" in notes
     assert "sigma = 3" not in notes
 
@@ -144,6 +146,7 @@ def test_the_designs_table_has_every_option_in_use_and_no_other():
         "Most active doses in Stage 2": "1",
         "Futility stop": "conditional power below 0.2",
         "Size of Stage 2": "30 to 300, for conditional power 0.8",
+        "Patients on dropped doses": "analysed",
         "Relevant effect": "0.3",
         "Rows kept": "visit = 8 or 12",
         "Arms": "A: 0.0",
@@ -217,20 +220,5 @@ def test_claims_are_reported_even_if_no_curve_can_be_fitted():
     opening = list(report.opening())
     assert any(isinstance(part, Picture) for part in opening)
     assert "The dose-response curve is left out: no candidate model" in text_of(opening)
-    assert text_of(report.doses()).startswith("From the signal to a dose")
+    assert text_of(report.doses()).startswith("The doses and the curve")
     assert "a dose is at most 0.05. This" in text_of(report.doses())
-
-
-@pytest.mark.parametrize(
-    ("means", "n", "words"),
-    [
-        ([0, -0.9, 0.2], 20, "estimated as .* Without a benefit, do not rely on it. Its approx"),
-        ([0, -1.0, -0.1], 20, "not reached in the range. Its .* to beyond the range"),
-    ],
-)
-def test_a_target_dose_without_a_benefit(means, n, words):
-    curved = Model("quadratic", {"delta": 5})
-    design = Design([0, 1, 2], [curved], 60, 60, sigma=1, delta=np.inf, relevant_effect=0.15)
-    rows = pd.DataFrame({"stage": [1] * 3 + [2] * 3, "dose": [0, 1, 2] * 2, "mean": means * 2})
-    data = read_trial(rows.assign(n=n, sd=1), design)
-    assert re.search(words, TrialReport(analyse(data, design), data).headline().text)

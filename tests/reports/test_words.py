@@ -49,7 +49,7 @@ class Said:
 @cache
 def said(case):
     design, rows = load(case)
-    return Said(replace(design, dropped_doses="analyse"), rows)
+    return Said(design, rows)
 
 
 def assert_shows(cell, value):
@@ -65,7 +65,6 @@ def test_the_headline(case):
     design, rows = load(case)
     data = read_trial(rows, design)
     design = replace(design, futility_power=None, resize_power=None, n_stage2_limits=None)
-    design = replace(design, dropped_doses="analyse")
     claims = said(case).record["dose_claims"]
     for alpha in (0.05, 1.01 * min(claims["p"]), 1e-3 * min(claims["p"])):
         result = analyse(data, replace(design, alpha=alpha))
@@ -88,20 +87,14 @@ def test_the_target_dose_and_its_interval(case):
     curve = report.record["dose_response"]
     assert_shows(report.headline.split("the smallest")[1], goal)
     low, high = curve["intervals"]["target_dose"]
-    if high is None and low < 0.01 * report.design["doses"][1]:
-        assert "does not locate the target dose" in report.headline
-        assert not re.search("estimated as|interval runs", report.headline)
-        return
-    assert_shows(report.headline.split("estimated as")[1], curve["target_dose"])
+    ends = re.findall(r"is above (\d+)(?: and at most (\d+))?", report.headline)
+    assert ends == ([(f"{low:g}", f"{high:g}" if high else "")] if low or high else [])
+    if "no estimate of the target dose" not in report.headline:
+        assert_shows(report.headline.split("is about")[1], curve["target_dose"])
+        assert low < curve["target_dose"] <= (high or np.inf)
     after = np.searchsorted(curve["doses"], curve["target_dose"])
     below, above = (report.effect(curve["benefit"][i]) - goal for i in (after - 1, after))
     assert below * above < 0
-    (ends,) = re.findall(r"interval runs from (.*?) to (.*?)\.$", report.headline)
-    for cell, dose in zip(ends, curve["intervals"]["target_dose"], strict=True):
-        if dose is None:
-            assert cell == "beyond the range"
-        else:
-            assert_shows(cell, dose)
 
 
 def test_the_table_of_effects(case):
@@ -149,7 +142,7 @@ def test_the_table_of_claims(case):
 def test_the_figure_of_doses(case):
     report = said(case)
     result, claims = report.report.result, report.record["dose_claims"]
-    (axes,) = dose_figure(result, report.report.intervals).axes
+    (axes,) = dose_figure(result).axes
     points = {(line.get_marker(), str(line.get_mfc())): line.get_xydata() for line in axes.lines}
     effects = pd.DataFrame(report.record["dose_effects"]).set_index("doses")
     shown = effects.estimate[claims["reject"]]
@@ -289,15 +282,12 @@ def test_the_figures_of_the_stages(case):
     assert drawn == pytest.approx(mean)
 
 
-def test_the_curve_and_its_band(case):
+def test_the_curve(case):
     report = said(case)
     curve = report.record["dose_response"]
-    (axes,) = dose_figure(report.report.result, report.report.intervals).axes
+    (axes,) = dose_figure(report.report.result).axes
     (line,) = (line for line in axes.lines if len(line.get_xdata()) > 100)
     assert line.get_ydata()[-1] == pytest.approx(report.effect(curve["benefit"][-1]), rel=1e-4)
-    band = axes.collections[-1].get_paths()[0].vertices
-    limits = [report.effect(curve["intervals"][side][-1]) for side in ("lower", "upper")]
-    assert sorted(set(band[band[:, 0] == 100, 1])) == pytest.approx(sorted(limits), rel=1e-3)
 
 
 def test_the_rules_contrasts_the_amct_and_the_rows(case):

@@ -142,7 +142,7 @@ def test_the_printed_command_repeats_the_plan(tmp_path, command):
 )
 def test_an_example_shows_the_data_behind_its_p_value(stopping, setting, overrun, sizes):
     design = Design([0, 1, 2], [Model("exponential", {"delta": 0.3})], 60, 60, sigma=1, fit="none")
-    design = replace(design, dropped_doses=setting)
+    design = replace(design, dropped_doses=setting, contrast_kind="optimal")
     scenario = Scenario("Dip", [0, -1, 0.6], 1, 60, 60, overrun=overrun)
     trial = example_trial(design, scenario, 1, has_claims=False)
     assumed = replace(stopping.assumptions, dropout=0.1)

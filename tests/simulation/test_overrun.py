@@ -81,18 +81,15 @@ def test_the_plan_and_the_protocol_state_it(planned):
     text = " ".join(getattr(part, "text", "") for part in report.sections())
     assert "enrols at most 135." in text
     assert "What the overrun leaves" in text
-    assert "[overrun_not_settled]" in text
     assert planned.expected_size.max_patients.tolist() == [135, 135]
     methods = report.files()["protocol.md"].decode()
     assert "45 patients of Stage 2 are enrolled" in methods
-    assert "TO COMPLETE: whether those on a dose that is dropped" in methods
     for setting, words in {
         "analyse": "are analysed in Stage 2",
         "exclude": "left out of every",
     }.items():
         fixed = replace(planned, design=replace(planned.design, dropped_doses=setting))
         assert words in PlanReport(fixed).files()["protocol.md"].decode()
-        assert "overrun_not_settled" not in str(fixed)
 
 
 @pytest.mark.parametrize("overrun", [-1, 2.5, "many"])
@@ -111,11 +108,10 @@ def test_an_overrun_is_a_number_of_patients(overrun):
         ({"doses": [0, 1]}, False),
     ],
 )
-def test_only_a_design_that_can_drop_a_dose_must_settle_its_overrun(changes, drops):
+def test_only_a_design_that_can_drop_a_dose_has_extra_patients(changes, drops):
     design = replace(DESIGN, **changes)
     found = plan(design, sigma=1, effect=1, overrun=45, sizes=[60], replications=20)
-    assert ("overrun_not_settled" in str(found)) == drops
-    assert ("TO COMPLETE: whether those on a dose" in protocol(found)) == drops
+    assert ("Those on a dose that the rule drops" in protocol(found)) == drops
     assert found.max_patients == (135 if drops else 120)
 
 

@@ -19,7 +19,7 @@ from adaptive_poc.simulation.plan_options import one_stage_allocation, without_e
 from analysis import paper
 
 CASE = Path(__file__).parents[1] / "trials" / "cases" / "still_recruiting" / "design.toml"
-LINE = Design([0, 1, 2], [Model("linear")], 60, 60, fit="none")
+LINE = Design([0, 1, 2], [Model("linear")], 60, 60, fit="none", contrast_kind="optimal")
 EMAX, UMBRELLA = Model("emax", {"ed50": 0.1}), Model("quadratic", {"delta": -0.3})
 LATE = Model("exponential", {"delta": 0.3})  # its contrast takes harm at a middle dose for a rise
 
@@ -44,7 +44,7 @@ def least_power(design, n, effect, noise):
     ],
 )
 def test_the_best_allocation_is_within_a_hundredth_of_a_full_search(models):
-    design = Design([0, 1, 2, 3], models, 120, 120)
+    design = Design([0, 1, 2, 3], models, 120, 120, contrast_kind="optimal")
     noise = np.random.default_rng(1).standard_normal((4, 20_000))
     every = (n for n in product(range(1, 18), repeat=4) if sum(n) == 20)
     best = max(least_power(design, n, 0.4, noise) for n in every)

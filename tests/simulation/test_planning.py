@@ -14,6 +14,7 @@ from tqdm import tqdm
 from adaptive_poc import Design, Model, Procedure, plan, simulate
 from adaptive_poc.core.summary import fixed
 from adaptive_poc.reports.plan_report import PlanReport
+from adaptive_poc.simulation.procedures import primary_procedures
 
 COUNT = 4000
 DESIGN = Design(
@@ -89,9 +90,10 @@ def test_a_sizes_error_is_that_of_its_power_over_the_slope(found):
     assert row.n_total_se == pytest.approx(np.sqrt(0.8 * 0.2 / COUNT) / slope, rel=0.1)
 
 
-def test_the_target_dose_is_summarised_over_the_trials_that_find_one(found):
+def test_the_target_dose_is_summarised_over_the_trials_that_locate_one(found):
     trials = found.scenarios[1].trials(DESIGN, COUNT, seed=1)
-    doses = trials.dose_response.target_dose(0.2)[~trials.interim.stop]
+    shown = primary_procedures(DESIGN)[0](trials) & (trials.dose_effects.lower[:, 0] >= 0.2)
+    doses = trials.dose_response.target_dose(0.2)[shown]
     doses = doses[~np.isnan(doses)]
     row = one_row(found.target_dose, truth="Linear")
     np.testing.assert_allclose(

@@ -303,7 +303,7 @@ def test_dropout_leaves_every_group_that_was_studied_two_patients():
     [
         ({}, [0, 0.3, 0.6]),
         ({"primary": Primary(efficacy_stop="pocock")}, [0, 0.3, 0.6]),
-        ({"endpoint": "binary"}, [0.02, 0.1, 0.3]),
+        ({"endpoint": "binary", "event_test": "wald"}, [0.02, 0.1, 0.3]),
         ({"endpoint": "binary", "event_test": "conditional"}, [0.02, 0.1, 0.3]),
         ({"endpoint": "count"}, [2, 3, 4]),
     ],
@@ -315,7 +315,7 @@ def test_a_batch_is_freed_without_the_cycle_collector(options, means, request):
     outcomes = {
         "signal": Procedure("adaptive", "unknown", "tippett"),
         "claim": lambda trials: trials.doses_shown[:, -1],
-        "limit": lambda trials: trials.dose_intervals.lower[:, -1] > 0,
+        "limit": lambda trials: trials.dose_effects.lower[:, -1] > 0,
     }
 
     def stages_alive():

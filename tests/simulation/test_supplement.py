@@ -39,6 +39,7 @@ def setting(endpoint, direction, z):
     design = Design(
         [0, 1], [Model("linear")], 2 * N, 2 * N, 0.1, direction, delta=np.inf, endpoint=endpoint
     )
+    design = replace(design, event_test="wald")
     placebo, variances = ENDPOINTS[endpoint]
     benefit = z * np.sqrt(variances(np.full(2, placebo)).sum() / N)
     means = placebo + design.sign * np.array([0, benefit])

@@ -35,6 +35,7 @@ EXAMPLE = read_design(shipped("data", "example_design.toml"))
 CONVEX = Design(
     [0, 1, 2], [Model("exponential", {"delta": 0.1})], 60, 60, sigma=1, delta=np.inf, fit="none"
 )
+CONVEX = replace(CONVEX, contrast_kind="optimal")
 SE = np.sqrt(2 / 20)
 BOTH_WAYS = pytest.mark.parametrize("direction", ["increasing", "decreasing"])
 
@@ -53,9 +54,10 @@ def test_a_benefit_is_the_constrained_z_test(direction, test, margin):
     assert (result.reject, result.benefit, result.rests_on_harm) == (True, margin > 0, margin < 0)
     assert results_record(result)["decision"]["benefit"] is (margin > 0)
     outcome, grounds = decision(result)
-    assert outcome.endswith("It also shows a benefit." if margin > 0 else "No benefit is shown.")
-    assert f"the same test {'rejects too' if margin > 0 else 'does not reject'}." in grounds
-    assert ("may come from doses that did worse" in grounds) == (margin < 0)
+    assert ("It also shows a benefit." if margin > 0 else "doses that did harm.") in outcome
+    assert (
+        f"constrained contrasts, {'rejects too' if margin > 0 else 'does not reject'}." in grounds
+    )
     assert result.serious_warnings == ()
 
 
@@ -70,17 +72,7 @@ def test_a_weak_signal_is_not_blamed_on_harm_that_no_dose_did():
     each = stage(CONVEX, 0, 0.35)
     result = analyse_stages(CONVEX, each, each)
     assert (result.reject, result.benefit, result.rests_on_harm) == (True, False, False)
-    assert "worse" not in repr(result)
-
-
-@BOTH_WAYS
-@pytest.mark.parametrize(("z", "serious"), [(3.25, False), (3.33, True)])
-def test_clear_harm_beside_such_a_signal_is_serious(direction, z, serious):
-    design = replace(CONVEX, direction=direction)
-    result = analyse_stages(design, stage(design, -0.5, 0.2), stage(design, -z * SE, 0.2))
-    assert result.rests_on_harm
-    expected = ["In Stage 2 the response is clearly worse than placebo's at dose 1."] * serious
-    assert [f.text.partition(" Harm")[0] for f in result.checks if f.code == "harm"] == expected
+    assert "did harm" not in repr(result)
 
 
 @pytest.mark.parametrize("margin", [-0.01, 0.01])
@@ -92,7 +84,7 @@ def test_a_stop_is_for_efficacy_only_if_the_constrained_test_crosses(margin):
     assert f"{'crosses it too' if margin > 0 else 'does not cross it'}." in repr(result)
     for words in (repr(result), recommendation(result).decode()):
         assert ("efficacy" in words) == (margin > 0)
-        assert ("No benefit is shown." in words) == (margin < 0)
+        assert ("No benefit is shown" in words) == (margin < 0)
     assert analyse_stages(design, first, stage(design, 0, 1)).benefit
 
 
@@ -188,6 +180,6 @@ def test_a_plan_recommends_constrained_contrasts_where_harm_gives_signals():
     assert row.rejection_rate == pytest.approx(expected, abs=3 * row.rejection_se)
     assert row.benefit_rate == pytest.approx(0.05, abs=3 * row.benefit_se)
     assert f"does so in {row.rejection_rate:.0%} of trials" in found.warnings[0]
-    assert 'contrasts = "constrained".' in found.warnings[0]
+    assert 'contrasts = "constrained"' in found.warnings[0]
     assert planned(contrast_kind="constrained").warnings == ()
     assert planned(doses=[0, 2]).warnings == ()

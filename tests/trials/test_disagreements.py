@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from doubts import despite_doubts
 
 from adaptive_poc import Design, Model, Primary, Stage, analyse, analyse_stages
 from adaptive_poc.reports import dose_report
@@ -66,7 +67,7 @@ def test_a_dose_that_was_dropped():
 def test_few_events(test, n, events, cause):
     design = replace(ONE, sigma=None, endpoint="binary", event_test=test)
     rows = pd.DataFrame({"stage": [1, 1, 2, 2], "dose": [0, 1] * 2, "n": n * 2, "events": events})
-    (said,) = disagreements(analyse(rows, design))
+    (said,) = disagreements(despite_doubts(rows, design))
     assert cause in said
 
 

@@ -121,7 +121,7 @@ def test_crossing_is_final_whatever_stage_2_shows():
 
 
 def test_crossing_comes_before_futility_and_harm_is_still_noticed():
-    design = replace(DESIGN, models=[Model("exponential", {"delta": 0.3})])
+    design = replace(DESIGN, models=[Model("exponential", {"delta": 0.3})], contrast_kind="optimal")
     result = analyse_stages(design, replace(STRONG, means=[0, -2.5, -0.1]))
     assert result.selection.stop
     assert (result.crossed, result.reject, result.rests_on_harm) == (True, True, True)

@@ -131,7 +131,10 @@ def test_a_plan_applies_the_rule_as_an_analysis_does(changes, count):
         own["information"] = None if batch.information is None else batch.information[i, kept]
         if tally := batch.tally:
             parts = (values[i, kept] for values in (tally.events, tally.edge, tally.unevenness))
-            own["tally"] = Tally(*parts)
+            sums = None if tally.power_sums is None else tally.power_sums[i, kept]
+            own["tally"] = Tally(
+                *parts, patients=own["n"] if sums is None else None, power_sums=sums
+            )
         return replace(batch, means=design.sign * batch.means[i, kept], dispersion=0, **own)
 
     by_verdict = np.argsort(rejects, kind="stable")

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import norm
+from doubts import despite_doubts
 
 from adaptive_poc import (
     Design,
@@ -39,17 +39,10 @@ def notes(result):
     return "\n".join(result.warnings)
 
 
-def test_the_band_holds_means_that_lie_on_a_candidate():
-    rows, design = load("band_low_dose")
-    band, first = dose_intervals(analyse(rows, design)), rows[rows.stage == 1]
-    at = np.searchsorted(band.doses, first.dose)
-    assert np.all((band.lower[at] <= first["mean"]) & (first["mean"] <= band.upper[at]))
-
-
-def test_the_band_is_wider_after_a_small_stage_2():
+def test_the_limits_are_wider_after_a_small_stage_2():
     rows, design = load("band_ignores_stage2_size")
     planned = rows.assign(n=rows.n.where(rows.stage == 1, 40))
-    small, full = (dose_intervals(analyse(data, design)) for data in (rows, planned))
+    small, full = (dose_intervals(despite_doubts(data, design)) for data in (rows, planned))
     at = np.searchsorted(full.doses, 0.6)
     assert (small.upper - small.lower)[at] > 1.25 * (full.upper - full.lower)[at]
 
@@ -61,7 +54,7 @@ def test_one_more_responder_loses_no_conditional_rejection():
     assert "Wald" not in notes(every)
     wald = notes(analyse(rows, replace(design, event_test="wald")))
     assert "a stronger result can give a larger p-value" in wald
-    assert wald.count('event_test = "conditional"') == 1
+    assert wald.count("conditional test") == 1
 
 
 @EVENT_TESTS
@@ -83,11 +76,10 @@ def test_a_group_without_events_leaves_one_limit_open(direction):
     rows = pd.DataFrame({"stage": [1] * 4 + [2] * 3, "dose": [0, 10, 40, 100, 0, 10, 40], "n": 30})
     data = read_trial(rows.assign(events=[5, 0, 0, 2, 6, 0, 1]), design)
     result = analyse(data, design)
-    effects, band = result.dose_effects, dose_intervals(result)
+    effects = result.dose_effects
     side, other = ("lower", "upper")[:: design.sign]
     assert np.isinf(getattr(effects, side)).tolist() == [True, False, False]
-    assert np.isfinite([*getattr(effects, other), *getattr(band, other)]).all()
-    assert np.array_equal(np.isinf(getattr(band, side)), (band.doses > 0) & (band.doses < 40))
+    assert np.isfinite(getattr(effects, other)).all()
     assert "| 0 to 0." in dose_report.effects(result).text
 
 
@@ -104,7 +96,7 @@ def test_half_events_do_not_mislead_the_rule_for_counts():
 def test_a_trial_without_events_has_no_ratio(event_test, everybody):
     rows, design = load("zero_events_target_dose", event_test=event_test)
     data = read_trial(rows.assign(events=rows.n * everybody), design)
-    result = analyse(data, design)
+    result = despite_doubts(data, design)
     record = results_record(result)
     assert result.stop
     assert result.target_dose is None
@@ -187,7 +179,7 @@ def test_a_plans_share_of_harm_is_that_of_its_reports():
     design = Design(
         [0, 1, 2], [Model("linear"), Model("quadratic", {"delta": -0.4})], 60, 60, delta=np.inf
     )
-    truths = {"Dip": [0, -1, 0.4]}
+    design, truths = replace(design, contrast_kind="optimal"), {"Dip": [0, -1, 0.4]}
     found = plan(design, sigma=1, truths=truths, replications=20, sizes=[60], workers=1)
     trials = found.scenarios[1].trials(design, 20, seed=1)
     results = [
@@ -206,33 +198,6 @@ def test_a_plans_share_of_harm_is_that_of_its_reports():
     benefit = np.mean([bool(result.benefit) for result in results])
     assert found.harm.benefit_rate.iloc[1] == pytest.approx(benefit)
     assert f"the power to show a benefit is {benefit:.2f}." in found.summary()
-
-
-@pytest.mark.parametrize(
-    ("n", "sd", "remark"),
-    [
-        ([90, 30], [1, 1.5], "is 1.22 times the pooled one"),
-        ([90, 30], [1.6, 1], "too large, which costs power"),
-        ([60, 60], [1, 1.9], None),  # with equal groups the pooled standard error is right
-        ([9, 3], [1, 1.3], None),  # it may be chance
-    ],
-)
-def test_unequal_variances_are_judged_by_their_effect(n, sd, remark):
-    design = Design([0, 1], [Model("linear")], sum(n), sum(n), 0.025, allocation=n)
-    rows = pd.DataFrame({"stage": 1, "dose": [0, 1], "n": n, "mean": [0, 0.2], "sd": sd})
-    said = notes(analyse(rows, design))
-    assert ('endpoint = "estimates"' in said) == bool(remark)
-    assert (remark or "") in said
-    if remark and "times" in remark:
-        assert f"has about {norm.sf(norm.isf(0.025) / 1.2162):.2g}" in said
-
-
-def test_unequal_variances_that_touch_only_a_doses_limits_are_remarked_on():
-    # The linear contrast gives the middle dose no weight.
-    design = Design([0, 1, 2], [Model("linear")], 180, 180)
-    rows = pd.DataFrame({"stage": 1, "dose": [0, 1, 2], "n": 60, "mean": 0.1, "sd": [1, 2, 1]})
-    ratio = np.sqrt((1 + 4) / 2 / np.mean([1, 4, 1]))
-    assert f"a dose against placebo is {ratio:.2f} times" in notes(analyse(rows, design))
 
 
 def test_patients_give_their_groups_variances():
@@ -268,6 +233,6 @@ def test_a_plan_notes_false_claims_under_any_of_its_curves():
 
     assert notes([0.055, 0, 0, 0, 0], [0.9, 0.055, 0.8, 0.4, 0.3]) == []
     (note,) = notes([0.057, 0, 0, 0, 0], [0.9, 0.05, 0.8, 0.4, 0.3])
-    assert "under “No effect”, is 0.057, above alpha. We recommend" in note
+    assert "under “No effect”, is 0.057, above alpha. The default conditional" in note
     (note,) = notes([0.05, 0, 0, 0, 0], [0.9, 0.062, 0.8, 0.4, 0.3])
     assert "under “Partial”, is 0.062" in note

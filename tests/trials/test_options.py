@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 from adaptive_poc import (
+    Columns,
     Design,
     InputError,
     Model,
@@ -75,6 +76,7 @@ def test_a_batch_uses_a_remedy_only_where_the_fit_fails(fallback):
 
 def test_the_keys_are_read_recorded_and_reported(tmp_path):
     (tmp_path / "design.toml").write_text(
+        "format_version = 1\n"
         "doses = [0, 1, 2, 3]\nn_stage1 = 40\nn_stage2 = 40\nreserve_doses = [6, 4]\n"
         "[adaptation]\nfit = 'paper'\n[[models]]\nfamily = 'emax'\ned50 = 1\nfallback = 'Bounded'"
     )
@@ -93,18 +95,18 @@ FIRST = Stage([0, 1, 2], [20, 20, 20], [0, 0.2, 0.3], ss=57)
 
 
 @pytest.mark.parametrize("doses", [[0, 1, 2, 4], [0, 4], [0, 0.5, 4]])
-def test_a_reserve_dose_raises_no_warning_and_has_limits_and_a_band(doses):
+def test_a_reserve_dose_raises_no_warning_and_has_limits(doses):
     n = 60 // len(doses)
     second = Stage(doses, [n] * len(doses), 0.2 * np.array(doses), ss=60 - len(doses))
     result = analyse_stages(RESERVE, FIRST, second)
     assert result.warnings == ()
     assert analyse_stages(replace(RESERVE, reserve_doses=()), FIRST, second).serious_warnings
 
-    effects, band = result.dose_effects, dose_intervals(result)
+    effects = dose_intervals(result)
     limits = stats.t.interval(0.9, second.df, 0.8, np.sqrt(2 / n))
-    assert (effects.doses[-1], band.doses[-1]) == (4, 4)
+    assert effects.doses[-1] == 4
     assert (effects.lower[-1], effects.upper[-1]) == pytest.approx(limits)
-    assert band.lower[-1] <= limits[0] < result.dose_response.benefit([4.0]) < limits[1]
+    assert limits[0] < result.dose_response.benefit([4.0]) < limits[1]
     assert 4 not in result.dose_claims.doses
 
 
@@ -119,6 +121,7 @@ def test_a_dose_beyond_the_reserve_is_still_doubted():
 @pytest.mark.parametrize("endpoint", ["normal", "binary", "conditional", "count", "estimates"])
 def test_every_endpoint_reports_a_stage_2_of_reserve_doses(endpoint, direction):
     keys = {"endpoint": endpoint, "direction": direction, "allocation": (1, 1, 1)}
+    keys |= {"event_test": "wald", "columns": Columns(covariance=False)}
     if endpoint == "conditional":
         keys |= {"endpoint": "binary", "event_test": endpoint}
     design, rng = replace(RESERVE, **keys).resized(150, 150), np.random.default_rng(1)
@@ -133,7 +136,7 @@ def test_every_endpoint_reports_a_stage_2_of_reserve_doses(endpoint, direction):
     else:
         rows = rows.assign(n=50, events=(50 * rate).round())
     data = read_trial(rows, design)
-    result = analyse(data, design)
+    result = analyse(data, design, look="final")
     assert (result.reject, result.serious_warnings) == (True, ())
     assert result.dose_effects.lower[-1] > 0
     assert result.dose_response.grid[-1] == 4

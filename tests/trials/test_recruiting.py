@@ -2,7 +2,6 @@
 
 import json
 import pickle
-import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from bs4 import BeautifulSoup
+from doubts import despite_doubts
 
 from adaptive_poc import (
     Columns,
@@ -17,10 +17,8 @@ from adaptive_poc import (
     InputError,
     Model,
     Primary,
-    Stage,
     analyse,
     analyse_stages,
-    design_sha256,
     read_design,
     read_trial,
     results_record,
@@ -36,8 +34,8 @@ every_kind = pytest.mark.parametrize("kind", KINDS)
 both_ways = pytest.mark.parametrize("direction", ["increasing", "decreasing"])
 
 
-def open_codes(result):
-    return [finding.code for finding in result.checks if finding.is_open]
+def doubts(result):
+    return [finding.code for finding in result.checks if finding.serious]
 
 
 def said(result, code):
@@ -83,6 +81,7 @@ def trial(kind, direction):
         n_stage2=180,
         direction=direction,
         endpoint=endpoint,
+        contrast_kind="optimal",
         event_test="conditional" if kind == "conditional" else "wald",
         columns=Columns(covariates=["x"] if kind == "adjusted" else []),
     )
@@ -103,22 +102,36 @@ def cells(page):
 
 
 def test_a_few_early_responses_are_no_final_analysis():
-    result = analyse(CASE / "interim_with_overrun.csv", DESIGN)
-    assert open_codes(result) == ["stage2_size"]
-    assert "only 11 responses, where the rule asked for 184" in said(result, "stage2_size")
+    with pytest.raises(InputError, match=r"11 responses, where a whole one has 184: give --look"):
+        analyse(CASE / "interim_with_overrun.csv", DESIGN)
     interim = analyse(CASE / "interim_with_overrun.csv", DESIGN, look="interim")
-    assert (open_codes(interim), interim.planned.groups.n.tolist()) == ([], [92, 46, 46])
+    assert (doubts(interim), interim.planned.groups.n.tolist()) == ([], [92, 46, 46])
 
 
+@pytest.mark.parametrize("effect", [1, -0.2], ids=["goes on", "stops"])
 @pytest.mark.parametrize(
-    ("means", "dropout", "least"), [([0, 1], 0, 60), ([0, 1], 0.5, 30), ([0, -0.1], 0, 60)]
+    ("enrolled", "responses", "dropout", "is_asked"),
+    [
+        (90, 90, 0, False),
+        (89, 89, 0, True),
+        (90, 60, 0, False),
+        (100, 59, 0, True),
+        (100, 59, 0.2, False),
+    ],
 )
-def test_stage2_is_short_below_six_tenths_of_its_expected_responses(means, dropout, least):
+def test_an_incomplete_stage2_needs_a_look(effect, enrolled, responses, dropout, is_asked):
     design = Design([0, 1], [Model("linear")], 100, 100, expected_dropout=dropout)
-    first = Stage([0, 1], [50, 50], means, ss=98)
-    for total, codes in [(least, []), (least - 1, ["stage2_size"])]:
-        second = Stage([0, 1], [15, total - 15], [0, 1], ss=total - 2)
-        assert open_codes(analyse_stages(design, first, second)) == codes
+    rows = pd.DataFrame({"stage": [1] * 100 + [2] * enrolled})
+    rows["dose"] = rows.index % 2
+    rows["response"] = effect * rows.dose + np.sin(rows.index**2) * (rows.index >= 100)
+    rows.loc[:99, "response"] += np.sin(np.arange(50) ** 2).repeat(2)
+    rows.loc[100 + responses :, "response"] = np.nan
+    final = analyse(rows, design, look="final")
+    if is_asked:
+        with pytest.raises(InputError, match=f"{enrolled} patients and {responses} responses"):
+            analyse(rows, design)
+    else:
+        assert p_of(analyse(rows, design)) == p_of(final)
 
 
 @both_ways
@@ -155,9 +168,9 @@ def test_the_final_look_needs_a_stage2_or_a_stop():
     assert analyse(rows, design, look="final").stage2
     futile = first.assign(response=first.response - first.dose)
     assert analyse(futile, design, look="final").reject is False
-    stopped = analyse(first, design, record_of(futile, design), look="final")
-    assert (open_codes(stopped), stopped.reject) == (["decision_changed"], False)
-    assert "the trial stopped at the interim" in str(stopped)
+    stopped = despite_doubts(first, design, record_of(futile, design), look="final")
+    assert (doubts(stopped), stopped.reject) == (["decision_changed"], False)
+    assert "The trial stopped at the interim" in str(stopped)
 
 
 def test_a_look_must_be_known_and_fit_the_reading():
@@ -174,9 +187,9 @@ def test_the_interim_look_settles_blanks_that_fill_stage2():
     design, rows = trial("binary", "increasing")
     design = replace(design, columns=Columns(event=["Y"], no_event=[""]))
     rows["response"] = np.where((rows.response == 1) & (rows.stage == 1), "Y", "")
-    assert "blanks_decide" in open_codes(analyse(rows, design))
-    looked = analyse(rows, design, look="interim")
-    assert open_codes(looked) == []
+    assert "blanks_decide" in doubts(despite_doubts(rows, design))
+    looked = despite_doubts(rows, design, look="interim")
+    assert doubts(looked) == []
     blanks = (rows.response[:240] == "").sum()
     assert f"({blanks}) count as no event" in said(looked, "blanks_at_interim")
 
@@ -186,8 +199,8 @@ def test_the_interim_look_settles_blanks_that_fill_stage2():
 
 def test_patients_in_follow_up_are_counted_and_warned_of():
     data = read_trial(CASE / "interim_in_follow_up.csv", DESIGN)
-    result = analyse(data, DESIGN)
-    assert open_codes(result) == ["in_follow_up"]
+    result = despite_doubts(data, DESIGN)
+    assert doubts(result) == ["in_follow_up"]
     assert "In Stage 1, 27 patients have no row" in said(result, "in_follow_up")
     assert data.census.sum(axis=1).tolist() == [50, 25, 25, 25, 25]
 
@@ -203,7 +216,7 @@ def visits(lacking):
 def test_at_the_end_they_are_patients_without_a_response():
     design, rows = visits([0, 1, 300])
     data = read_trial(rows, design)
-    assert open_codes(analyse(data, design)) == []
+    assert doubts(analyse(data, design)) == []
     assert data.census.no_response[lambda n: n > 0].to_dict() == {(1, 0): 2, (2, 1): 1}
 
 
@@ -220,7 +233,7 @@ def test_a_patient_who_is_not_in_the_trial_is_not_in_follow_up(column, value, re
     design, rows = visits([0, 1])
     rows = rows[rows.stage == 1].astype({column: object})
     rows.loc[rows.USUBJID == "P0", column] = value
-    result = analyse(rows, replace(design, arms={"Other": "exclude"}))
+    result = despite_doubts(rows, replace(design, arms={"Other": "exclude"}))
     assert "In Stage 1, 1 patient has no row" in said(result, "in_follow_up")
     assert said(result, "rows_left_out")[-2:] == remark
 
@@ -229,7 +242,7 @@ def test_a_design_that_counts_blanks_cannot_count_a_patient_without_a_row():
     design, rows = visits([300])
     rows["response"] = np.where(rows.response > 0.5, "Y", "")
     design = replace(design, endpoint="binary", columns=Columns(event=["Y"], no_event=[""]))
-    assert "counts a blank response" in said(analyse(rows, design), "in_follow_up")
+    assert "counts a blank response" in said(despite_doubts(rows, design), "in_follow_up")
 
 
 def test_patients_whom_only_the_stage_file_lists_are_counted(tmp_path):
@@ -241,7 +254,9 @@ def test_patients_whom_only_the_stage_file_lists_are_counted(tmp_path):
         design, columns=Columns(subject="USUBJID", stage_file=str(tmp_path / "adsl.csv"))
     )
     data = read_trial(rows[rows.FLAG == "last"].drop(columns="stage"), design, "interim")
-    assert "In Stage 1, 2 patients have no row" in said(analyse(data, design), "in_follow_up")
+    assert "In Stage 1, 2 patients have no row" in said(
+        despite_doubts(data, design), "in_follow_up"
+    )
     assert data.census.not_looked_at[2].tolist() == [60, 8, 60, 60]
 
 
@@ -257,13 +272,11 @@ def test_a_stop_on_part_of_stage1_awaits_the_rest(lacking, is_said):
 # Dropped doses
 
 
-def test_a_choice_that_decides_the_trial_must_have_been_fixed():
-    silent = analyse(CASE / "final.csv", DESIGN)
-    assert open_codes(silent) == ["dropped_doses_decide"]
-    assert re.search("With them.*0.0032.*dose 20.*Without.*0.1208.*no dose", str(silent))
+def test_patients_on_dropped_doses_are_analysed_unless_the_design_excludes_them():
+    assert DESIGN.dropped_doses == "analyse"
     for setting, p in {"analyse": 0.0032, "exclude": 0.1208}.items():
         result = analyse(CASE / "final.csv", replace(DESIGN, dropped_doses=setting))
-        assert (open_codes(result), round(p_of(result), 4)) == ([], p)
+        assert (doubts(result), round(p_of(result), 4)) == ([], p)
 
 
 @pytest.mark.sampled(3)
@@ -281,14 +294,6 @@ def test_excluding_is_analysing_the_file_without_them(kind, direction):
     counts = results_record(result, data)["input"]["rows"]
     assert counts["excluded"] == (8 if "response" in rows else 1)
     assert counts["excluded"] + counts["analysed"] == len(rows)
-    assert "dropped_doses_decide" not in open_codes(analyse(rows, design))
-
-
-def test_a_claim_alone_can_turn_on_the_choice():
-    design, rows = trial("normal", "increasing")
-    rows.loc[(rows.stage == 2) & (rows.dose == 1), "response"] += 3
-    result = analyse(rows, replace(design, primary=Primary(across="fisher")))
-    assert re.search("a benefit.*dose 1, 2 and 3.*a benefit", said(result, "dropped_doses_decide"))
 
 
 def test_a_reserve_dose_is_not_dropped():
@@ -303,10 +308,10 @@ def test_a_dose_that_went_on_is_not_excluded_in_silence():
     design = replace(design, dropped_doses="exclude")
     interim = record_of(rows, design, "interim")
     rows.loc[(rows.stage == 1) & (rows.dose == 2), "response"] -= 1
-    assert "give the interim's results.json" in said(analyse(rows, design), "stage2_doses")
-    frozen = analyse(rows, design, interim)
+    assert "give the interim's results.json" in said(despite_doubts(rows, design), "stage2_doses")
+    frozen = despite_doubts(rows, design, interim)
     assert frozen.stage2.doses.tolist() == [0, 2, 3]
-    assert open_codes(frozen) == ["decision_changed"]
+    assert doubts(frozen) == ["decision_changed"]
 
 
 def test_what_cannot_be_excluded_is_refused():
@@ -320,33 +325,15 @@ def test_what_cannot_be_excluded_is_refused():
         replace(design, dropped_doses="omit")
 
 
-def test_writing_analyse_keeps_the_fingerprint_but_is_seen_after_the_interim():
-    written = replace(DESIGN, dropped_doses="analyse")
-    assert design_sha256(written) == design_sha256(DESIGN)
-    result = analyse(CASE / "final.csv", written, record_of(CASE / "stage1.csv", DESIGN))
-    assert open_codes(result) == ["design_changed"]
-
-
-def test_an_overrun_does_not_turn_a_stop_into_a_signal_in_silence():
-    design, rows = trial("normal", "increasing")
-    rows.loc[rows.stage == 1, "response"] -= np.array([0, 0, 0.9, 1.9]).repeat(60)
-    result = analyse(rows, replace(design, dropped_doses="exclude"))
-    assert (result.stop, result.reject, open_codes(result)) == (True, True, ["stage2_size"])
-
-
 @both_ways
 @pytest.mark.parametrize("kind", ["normal", "conditional", "count"])
-def test_an_overrun_does_not_enter_the_claims_of_a_stopped_trial_in_silence(kind, direction):
+def test_an_overrun_after_a_stop_needs_a_look(kind, direction):
     design, rows = trial(kind, direction)
     design = replace(design, primary=Primary(efficacy_stop="pocock"))
     few = rows[(rows.stage == 1) | (rows.groupby(["stage", "dose"]).cumcount() < 8)]
     assert analyse(few, design, look="interim").crossed
-    assert "only 32 responses, where the rule was to stop" in said(
-        analyse(few, design), "stage2_size"
-    )
-    assert not said(analyse(rows, design), "stage2_size")
-    recruiting = replace(design, dropped_doses="exclude")
-    assert "was to stop with a signal, yet" in said(analyse(rows, recruiting), "stage2_size")
+    with pytest.raises(InputError, match="32 patients and 32 responses"):
+        analyse(few, design)
 
 
 def test_a_stop_that_falls_says_how_to_analyse_a_trial_that_has_ended():
@@ -356,9 +343,9 @@ def test_a_stop_that_falls_says_how_to_analyse_a_trial_that_has_ended():
     rows["response"] -= 0.4 * rows.dose
     remedy = "give --look final, with a copy of the data that has only Stage 1's rows"
     for look in ("interim", "final"):
-        assert remedy in said(analyse(rows, design, stop, look=look), "decision_changed")
-    ended = analyse(rows[rows.stage == 1], design, stop, look="final")
-    assert (ended.reject, open_codes(ended)) == (False, ["decision_changed"])
+        assert remedy in said(despite_doubts(rows, design, stop, look=look), "decision_changed")
+    ended = despite_doubts(rows[rows.stage == 1], design, stop, look="final")
+    assert (ended.reject, doubts(ended)) == (False, ["decision_changed"])
     assert remedy not in said(ended, "decision_changed")
 
 
@@ -368,16 +355,16 @@ def test_a_stop_that_falls_says_how_to_analyse_a_trial_that_has_ended():
 def test_the_record_of_a_second_look_does_not_pass_for_the_first():
     design, rows = trial("normal", "increasing")
     first = record_of(rows.drop(range(120, 135)), design, "interim")
-    second = results_record(analyse(rows, design, first, look="interim"))
-    assert open_codes(analyse(rows, design, first)) == []
-    assert open_codes(analyse(rows, design, second)) == ["later_look"]
+    second = results_record(despite_doubts(rows, design, first, look="interim"))
+    assert doubts(despite_doubts(rows, design, first)) == []
+    assert doubts(despite_doubts(rows, design, second)) == ["later_look"]
 
 
 def test_one_corrected_value_is_a_remark():
     interim = record_of(CASE / "stage1.csv", DESIGN)
     result = analyse(CASE / "final_one_value_corrected.csv", DESIGN, interim)
     as_it_was = analyse(CASE / "final.csv", replace(DESIGN, dropped_doses="exclude"))
-    assert open_codes(result) == []
+    assert doubts(result) == []
     assert result.planned.groups.n.tolist() == [92, 46, 46]
     np.testing.assert_allclose(result.actual.contrasts, as_it_was.actual.contrasts, atol=1e-7)
     assert result.rule.conditional_power == pytest.approx(
@@ -396,12 +383,12 @@ def test_one_corrected_value_is_a_remark():
 @every_kind
 def test_the_contrasts_stay_the_interims_and_stage1s_p_value_does_not(kind, direction):
     design, rows = trial(kind, direction)
-    before, interim = analyse(rows, design), record_of(rows, design, "interim")
+    before, interim = despite_doubts(rows, design), record_of(rows, design, "interim")
     if "response" in rows:
         rows = rows.drop(range(120, 135))
     else:
         rows.loc[2, "mean"] *= 1.3
-    frozen, refitted = analyse(rows, design, interim), analyse(rows, design)
+    frozen, refitted = despite_doubts(rows, design, interim), despite_doubts(rows, design)
     np.testing.assert_allclose(frozen.actual.contrasts, before.actual.contrasts, atol=1e-6)
     assert np.abs(refitted.actual.contrasts - before.actual.contrasts).max() > 1e-4
     assert frozen.gmct1.p == refitted.gmct1.p != before.gmct1.p

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from doubts import despite_doubts
 from scipy.stats import norm
 
 from adaptive_poc import Columns, Design, Model, Primary, Stage, analyse, analyse_stages, read_trial
@@ -35,8 +36,8 @@ def test_one_patient_without_an_event_is_no_evidence(endpoint, columns, directio
     design = replace(DESIGN, endpoint=endpoint, columns=columns, direction=direction)
     rows = pd.concat([events(endpoint, [40] * 3, 1, rng), events(endpoint, [90, 90, 0], 2, rng)])
     lone = pd.DataFrame([{"stage": 2, "dose": 2, "response": 0, "years": 0.02, "age": 0}])
-    before = analyse(rows, design).dose_effects
-    after = analyse(pd.concat([rows, lone]), design).dose_effects
+    before = despite_doubts(rows, design).dose_effects
+    after = despite_doubts(pd.concat([rows, lone]), design).dose_effects
     assert before.lower[1] < 0 < before.upper[1]
     assert after.lower[1] < 0 < after.upper[1]
     assert abs(after.estimate[1] - before.estimate[1]) < before.stage1_se[1]
@@ -46,9 +47,14 @@ def test_many_coefficients_raise_the_stated_level(monkeypatch):
     found = Level(0.025, None, 20_000, 1.5, 0.0)
     monkeypatch.setattr("adaptive_poc.checks.level.simulated_level", lambda result: found)
     rng = np.random.default_rng(2)
-    rows = events("count", [40] * 3, 1, rng).drop(columns="years").assign(site=np.arange(120) % 25)
+    rows = (
+        events("count", [40] * 3, 1, rng)
+        .drop(columns=["years", "age"])
+        .assign(site=np.arange(120) % 25)
+    )
     names = Columns(covariates=["site"], categorical=["site"])
     design = replace(DESIGN, endpoint="count", columns=names, delta=float("inf"))
+    design = replace(design, event_test="wald")
     stage = read_trial(rows, design).stage1
     expected = norm.cdf(norm.ppf(0.025) * np.sqrt(1 - 24 / 117))
     assert with_covariates(0.025, [stage]) == pytest.approx(expected)

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from doubts import despite_doubts
 from generators import EIGHT_FAMILIES, eight_families
 from in_process import run_notebook, skip_rendering
 from scipy.stats import norm
@@ -106,7 +107,7 @@ def test_stage_2_responses_never_reach_its_contrasts(trial, design):
     other = trial.assign(
         response=np.where(trial.stage == 2, -9 * trial.response**2, trial.response)
     )
-    first, second = analyse(trial, design), analyse(other, design)
+    first, second = despite_doubts(trial, design), despite_doubts(other, design)
     np.testing.assert_array_equal(first.gmct2.contrasts, second.gmct2.contrasts)
     assert first.reject
     assert not second.reject
@@ -144,6 +145,7 @@ def test_an_interim_record_lacks_what_needs_stage_2(trial, design):
 def test_warnings_of_a_pole_and_of_a_contrast_that_rewards_harm(example):
     assert any("pole" in warning for warning in example.warnings)
     design = Design([0, 1, 2, 3], [Model("quadratic", {"delta": -0.1})], 80, 80, delta=np.inf)
+    design = replace(design, contrast_kind="optimal")
     valley = analyse_stages(design, Stage([0, 1, 2, 3], [20] * 4, [1, -1, -1, 1.2], ss=76))
     assert any("rewards a worse outcome" in warning for warning in valley.warnings)
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from doubts import despite_doubts
 from scipy import stats
 
 from adaptive_poc import (
@@ -39,7 +40,9 @@ def in_stage_2(trial, values):
     ],
 )
 def test_a_contradiction_is_serious(trial, design, change, message):
-    assert any(message in warning for warning in analyse(change(trial), design).serious_warnings)
+    assert any(
+        message in warning for warning in despite_doubts(change(trial), design).serious_warnings
+    )
 
 
 @pytest.mark.parametrize(("factor", "serious"), [(1.3, True), (1.05, False), (0.7, True)])
@@ -50,14 +53,14 @@ def test_a_stated_sigma_is_held_against_the_data(design, factor, serious):
 
 @pytest.mark.parametrize("n", [10, 200])
 def test_resizing_is_legitimate_except_for_the_amct_with_an_estimated_sigma(example, n):
-    stage2 = replace(example.stage2, n=[n] * 3, ss=2.3 * (3 * n - 3))
+    stage2 = replace(example.stage2, n=[n] * 3, ss=2.3 * (3 * n - 3), group_variances=None)
     for test, serious in [("agmct", False), ("amct_normal_score", False), ("amct", True)]:
         result = analyse_stages(
             replace(example.design, primary=Primary(test)), example.stage1, stage2
         )
         assert any("resized" in warning for warning in result.warnings)
         doubts = {finding.code for finding in result.checks if finding.serious}
-        assert doubts - {"stage2_size"} == ({"amct_resized"} if serious else set())
+        assert doubts == ({"amct_resized"} if serious else set())
 
 
 def test_dropouts_are_routine(trial, design):
@@ -130,7 +133,7 @@ def test_each_warning_starts_where_it_should(stage1, stage2, message, serious, d
         design, *(replace(s, means=design.sign * s.means + 0.0) for s in stages)
     )
     assert bool(result.serious_warnings) == serious
-    assert ("needs checking" in repr(result)) == serious
+    assert repr(result).startswith("Serious warning") == serious
     if message is None:
         assert result.warnings == ()
     else:
@@ -138,11 +141,11 @@ def test_each_warning_starts_where_it_should(stage1, stage2, message, serious, d
         assert message.format(worsens=worsens, sign=sign) in result.warnings[0]
 
 
-@pytest.mark.parametrize(("factor", "word"), [(1.5, "too small"), (0.6, "too large")])
-def test_a_wrong_sigma_says_which_way_the_p_values_err(factor, word):
+@pytest.mark.parametrize(("factor", "word"), [(1.5, "too liberal"), (0.6, "too cautious")])
+def test_a_wrong_sigma_says_which_way_the_tests_err(factor, word):
     stage1 = Stage([0, 1, 2], [50] * 3, [0, 0.2, 0.4], ss=147 * (2 * factor) ** 2)
     (warning,) = analyse_stages(replace(LINE, endpoint="normal", sigma=2), stage1).warnings
-    assert f"standard deviation is {2 * factor:g}. The p-values are {word}" in warning
+    assert f"standard deviation is {2 * factor:g}, so the tests would be {word}" in warning
 
 
 @pytest.mark.parametrize(("t", "warned"), [(0.95, False), (1.05, True)])
