@@ -95,7 +95,7 @@ benchmark: $(FOR_RUNS) ## Measure speed against R and the last release, false al
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/commands.py $$ARGS
 	$(BIN)/python benchmarks/false_alarms.py
-	$(BIN)/python benchmarks/score_levels.py
+	$(BIN)/python benchmarks/conditional_levels.py
 	$(BIN)/python benchmarks/unequal_variances.py
 
 seeds: $(FOR_RUNS) ## Measure which verdicts on the paper's claims depend on the seed

@@ -14,7 +14,7 @@ class Scores(NamedTuple):
     """What ``methods.score_test`` keeps of a stage's patients.
 
     The groups' mean residuals come with their moments. ``own`` are the active doses' normal scores
-    against placebo.
+    against placebo. ``count_skewness`` is that of one patient's residual, and 0 for events.
     """
 
     means: Array
@@ -23,6 +23,7 @@ class Scores(NamedTuple):
     third_moments: Array
     own: Array
     own_correlation: Array
+    count_skewness: Array
 
 
 @dataclass(frozen=True, eq=False)

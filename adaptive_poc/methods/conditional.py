@@ -19,7 +19,7 @@ from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Groups, Stage
 from adaptive_poc.methods import gmct
 from adaptive_poc.methods.contrasts import correlation
-from adaptive_poc.methods.permutation import Standardised, standardised
+from adaptive_poc.methods.permutation import Standardised, standardised, with_caution
 from adaptive_poc.methods.score_test import Scored, own_scores
 from adaptive_poc.methods.stage_tests import StageTests
 from adaptive_poc.numerics import screening
@@ -120,6 +120,7 @@ class MidP:
         """Each trial's score: enumerated up to ``most_tables``, and approximated beyond."""
         few = self.is_enumerated
         scores = np.zeros(len(few)) if few.all() else self._approximation()
+        scores = with_caution(scores, self.stage.count_skewness, self.stage.n)
         return self._enumerated(scores, few).reshape(self.stage.means.shape[:-1])
 
     def refined(self, close: Array) -> Array:

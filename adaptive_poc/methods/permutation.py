@@ -13,6 +13,19 @@ from adaptive_poc.core.stage import Stage
 from adaptive_poc.numerics.probabilities import length
 
 _ROUNDING = 1e-12  # of the counts' sum of squares: a spread below it is none
+_MILD_SKEWNESS, _CAUTION = 0.5, 0.2  # of a group's mean count; see ``with_caution``
+
+
+def with_caution(score: Array, skewness: Array, n: Array) -> Array:
+    """A positive score, made smaller where a few large counts can decide it.
+
+    ``skewness`` is that of one patient's count, and is positive if more is better. Such counts
+    raise each dose's statistics by itself, which a correction of each statistic does not allow for:
+    without this the level reached 1.8 alpha. The two constants were chosen by simulation.
+    """
+    smallest = np.where(n > 0, n, np.inf)[..., 1:].min(-1)
+    excess = np.maximum(skewness / np.sqrt(smallest) - _MILD_SKEWNESS, 0)
+    return np.minimum(score, score / (1 + _CAUTION * excess))
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +37,11 @@ class Standardised(Stage):
     """
 
     third_moment: Array
+
+    @property
+    def count_skewness(self) -> Array:
+        """That of one patient's count; 0 for events, which have no long tail."""
+        return self.third_moment * bool(self.tally and self.tally.patients is None)
 
     def unit_contrasts(self, contrasts: Array) -> Array:
         """The contrasts, each over its statistic's standard error."""

@@ -18,6 +18,7 @@ import numpy as np
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.core.tally import Scores
+from adaptive_poc.methods.permutation import with_caution
 from adaptive_poc.numerics.glm import Regression, information, regress
 from adaptive_poc.numerics.scores import without_skew
 
@@ -89,6 +90,7 @@ def scores(
         third_moments=np.stack(cubes, -1),
         own=np.stack(own, -1),
         own_correlation=loadings @ loadings.swapaxes(-1, -2),
+        count_skewness=third.mean(-1) / v.mean(-1) ** 1.5 * (dispersion is not None),
     )
 
 
@@ -98,6 +100,7 @@ class Scored(Stage):
 
     least_covariance: Array
     third_moments: Array
+    count_skewness: Array
 
     def unit_contrasts(self, contrasts: Array) -> Array:
         """The contrasts, each over its statistic's standard error."""
@@ -134,6 +137,7 @@ def scored(stage: Stage) -> Scored:
         estimates_df=np.inf,
         least_covariance=found.least_covariance,
         third_moments=sign * found.third_moments,
+        count_skewness=sign * found.count_skewness,
     )
 
 
@@ -142,12 +146,13 @@ def own_scores(stage: Stage) -> Stage:
     assert stage.tally
     assert stage.tally.scores
     found, sign = stage.tally.scores, stage.tally.sign
+    own = with_caution(sign * found.own, sign * found.count_skewness[..., None], stage.n)
     errors = np.sqrt(1 / stage.n[1:] + 1 / stage.n[0])
     differences = np.eye(len(stage.doses))[1:] * errors[:, None]
     return Stage(
         stage.doses,
         stage.n,
-        means=sign * found.own @ differences,
+        means=own @ differences,
         ss=np.ones(()),
         covariance=_full_rank(differences.T @ found.own_correlation @ differences),
         estimates_df=np.inf,

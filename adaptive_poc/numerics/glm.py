@@ -22,7 +22,7 @@ _POISSON = 1e-15  # stands for a dispersion of 0 in the likelihood
 _MAX_ITERATIONS, _MAX_HALVINGS = 200, 60
 _AT_MAXIMUM = 1e-7  # the squared length, in standard errors, of the last step that is taken
 _CREEPING = 1e-3  # the same where a covariate barely separates the outcomes, and no step is last
-_LARGEST_RISE = 10  # of a log mean in one step: the likelihood can be nearly flat up to overflow
+_LARGEST_LOG_MEAN = 200  # very dispersed counts have a likelihood that is flat up to overflow
 _RIDGE = 1e-14  # of the information, so that it stays invertible beside an infinite coefficient
 _ROUNDING = 1e-12  # of a log likelihood
 
@@ -79,20 +79,21 @@ class Regression:
         if self.dispersion is None:
             return (self.y * eta - np.logaddexp(0, eta)).sum(-1)
         k = np.maximum(self.dispersion, _POISSON)[..., None]
-        return (self.y * eta - (self.y + 1 / k) * np.logaddexp(0, np.log(k) + eta)).sum(-1)
+        each = self.y * eta - (self.y + 1 / k) * np.logaddexp(0, np.log(k) + eta)
+        return np.where(eta < _LARGEST_LOG_MEAN, each, -np.inf).sum(-1)
 
-    def _newton_step(self) -> Array:
+    def newton_step(self) -> tuple[Array, Array]:
+        """The change of the predictor, and its squared length in standard errors."""
         curvature = self.weights
         if self.dispersion is not None:
             curvature = curvature * (1 + self.dispersion[..., None] * self.y) / self._overdispersion
         score = (self.residuals[..., None, :] @ self.x).swapaxes(-1, -2)
-        return (self.x @ np.linalg.solve(information(self.x, curvature), score))[..., 0]
+        step = (self.x @ np.linalg.solve(information(self.x, curvature), score))[..., 0]
+        return step, (self.residuals * step).sum(-1)
 
     def _uphill(self, step: Array) -> "Regression":
         """After the step, which is halved in each trial until it does no harm."""
         least = self._log_likelihood - _ROUNDING * (1 + np.abs(self._log_likelihood))
-        if self.dispersion is not None:
-            step = step / np.maximum(step.max(-1, keepdims=True) / _LARGEST_RISE, 1)
         for _ in range(_MAX_HALVINGS):
             moved = replace(self, predictor=self.predictor + step)
             is_worse = moved._log_likelihood < least
@@ -105,13 +106,11 @@ class Regression:
         """At the maximum of the likelihood, for the given dispersion."""
         fit, is_done = self, np.zeros(self.y.shape[:-1], dtype=bool)
         for _ in range(_MAX_ITERATIONS):
-            step = np.where(is_done[..., None], 0, fit._newton_step())
-            length = (fit.residuals * step).sum(-1)
-            fit, is_done = fit._uphill(step), length < _AT_MAXIMUM
+            step, length = fit.newton_step()
+            fit = fit._uphill(np.where(is_done[..., None], 0, step))
+            is_done |= length < _AT_MAXIMUM
             if is_done.all():
                 break
-        if not np.all(length < _CREEPING):
-            raise InputError("the regression does not converge; use fewer covariates")
         return fit
 
     def likeliest_dispersion(self) -> Array:
@@ -133,7 +132,10 @@ def regress(y: Array, x: Array, offset: Array, dispersion: Array | None) -> Regr
     start = np.zeros(y.shape)
     if dispersion is not None:
         start += np.log((1 + y.sum(-1)) / np.exp(offset).sum(-1))[..., None]
-    return Regression(y, x, offset, dispersion, start).fitted()
+    fit = Regression(y, x, offset, dispersion, start).fitted()
+    if not np.all(fit.newton_step()[1] < _CREEPING):
+        raise InputError("the regression does not converge; use fewer covariates")
+    return fit
 
 
 def most_likely_dispersion(slope: Callable[[Array, Array], Array], count: int) -> Array:

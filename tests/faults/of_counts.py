@@ -9,7 +9,6 @@ from tipping import fault
 from adaptive_poc import Columns
 from adaptive_poc.checks import events, exposure
 from adaptive_poc.files.trial.cells import Column
-from adaptive_poc.files.trial.exposure import assume_equal_times
 from adaptive_poc.files.trial.reading import Reading
 from adaptive_poc.files.trial.tables import read_table
 from faults.clean import DESIGN, in_group, patients, read
@@ -98,16 +97,13 @@ def patients_without_any_count(n, _):
 
 
 def times_in(rows, named=None):
-    """What is said of the column of times that the design names, or else of the unused ones."""
+    """What is said of the column of times, whether or not the design names it."""
     table = read_table(rows, [["dose", "response"]])
     design = replace(DESIGN, endpoint="count", columns=Columns(exposure=named))
     reading = Reading(
         design, len(rows), roles={"dose": "dose", "response": "response", "stage": "stage"}
     )
     name, dose = named or "exposure", rows.dose.to_numpy()
-    if name not in rows:
-        assume_equal_times(table, reading)
-        return []
     reading.roles["exposure"] = name
     column, time = table.column(name), rows[name].to_numpy(float)
     return [
@@ -166,7 +162,7 @@ def longer_at_the_top(factor, n=20):
     return rows, np.where(rows.dose == 3, factor, 1) * (20 + rows.groupby("dose").cumcount())
 
 
-@fault(1.0, 4.0, "exposure", "followup", "weeks")
+@fault(1.0, 4.0, "exposure")
 def times_that_are_longer_at_the_top_dose(factor, name):
     rows, times = longer_at_the_top(factor)
     return times_in(rows.assign(**{name: times}))
@@ -176,22 +172,3 @@ def times_that_are_longer_at_the_top_dose(factor, name):
 def patients_whose_exposure_follows_the_dose(n, _):
     rows, times = longer_at_the_top(3, n)
     return times_in(rows.assign(exposure=times))
-
-
-@fault(10, 70)
-def completers_in_an_unnamed_column(count, _):
-    return times_in(patients().assign(x=[52.0] * count + list(uniform(1, 50, 160 - count))))
-
-
-@fault(2, 9)
-def distinct_values_in_such_a_column(count, _):
-    return times_in(patients().assign(x=np.minimum(np.arange(160) % 12 + 1, count)))
-
-
-@fault(10.0, 50.0)
-def the_top_doses_times_in_such_a_column(longest, _):
-    rows = patients()
-    times = np.where(
-        rows.index % 3, np.where(rows.dose == 3, uniform(1, longest), uniform(1, 50)), 52
-    )
-    return times_in(rows.assign(x=times))

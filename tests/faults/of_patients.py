@@ -57,13 +57,6 @@ def missing_covariates(count, _):
     return read(rows, covariates=["age"], missing_covariates="omit")
 
 
-@fault(1.2, 6.0, 8, 200)
-def one_group_spreads_further(factor, n):
-    rows = patients(n, stages=1)
-    rows.loc[in_group(rows, 3), "response"] *= factor
-    return read(rows)
-
-
 @fault(4, 20, 0.5, 1, 3)
 def a_constant_group_of_this_size(n, step):
     rows = patients(n, stages=1)

@@ -127,6 +127,7 @@ def the_middle_dose_of_an_emax_fit(mean, fit):
 def the_middle_dose_of_a_parabola(mean, models):
     parabolas = [Model("quadratic", {"delta": -0.1 * i}) for i in range(1, models + 1)]
     design = replace(ESTIMATES, models=parabolas, fit="bounded", delta=np.inf)
+    design = replace(design, contrast_kind="optimal")
     return said(design, estimates([0, mean, 0.3]))
 
 

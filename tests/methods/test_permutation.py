@@ -13,14 +13,17 @@ from adaptive_poc import (
     Design,
     Model,
     Primary,
+    Procedure,
     Scenario,
     analyse,
     conditional_power,
     plan,
+    read_design,
     read_trial,
 )
 from adaptive_poc.endpoints.count import draw_counts
-from adaptive_poc.methods.permutation import standardised
+from adaptive_poc.files import shipped
+from adaptive_poc.methods.permutation import standardised, with_caution
 from adaptive_poc.reports.protocol import protocol
 from adaptive_poc.simulation.plan_benefit import signal
 
@@ -124,3 +127,20 @@ def test_counts_that_do_not_vary_are_no_evidence():
     result = despite_doubts(patients(1, [1, 1, 1]).assign(response=3), DESIGN)
     assert result.gmct1.statistics.tolist() == [0, 0]
     assert not result.reject
+
+
+@pytest.mark.parametrize("size", [30, 120])
+def test_the_level_holds_where_a_few_large_counts_could_decide(size):
+    """Without ``with_caution`` these levels are 1.8 and 1.5 times alpha."""
+    design = replace(read_design(shipped("data", "example_design.toml")), endpoint="count")
+    design = replace(design, alpha=0.025, delta=np.inf, fit="none").resized(size, size)
+    null = Scenario("No effect", [30 / size] * 5, 1, size, size, dispersion=10)
+    rejects = Procedure("adaptive", "unknown", "tippett")(null.trials(design, 20_000, seed=1))
+    assert 0.6 < rejects.mean() / design.alpha < 1.15
+
+
+@pytest.mark.parametrize(
+    ("score", "skewness", "expected"), [(2, 6, 2 / 1.2), (2, 2, 2), (2, -6, 2), (-2, 6, -2)]
+)
+def test_caution_shrinks_only_a_positive_score_of_very_skewed_counts(score, skewness, expected):
+    assert with_caution(score, skewness, np.array([4, 25, 0, 16])) == pytest.approx(expected)

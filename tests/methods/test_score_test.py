@@ -15,6 +15,7 @@ from adaptive_poc import (
     Model,
     Primary,
     analyse,
+    analyse_stages,
     conditional_power,
     read_trial,
     results_record,
@@ -166,3 +167,17 @@ def test_harm_in_the_middle_is_no_benefit_though_it_is_a_signal():
     )
     assert (result.reject, result.benefit) == (True, False)
     assert repr(result).startswith("The trial does not show a benefit.")
+
+
+@BOTH_WAYS
+def test_very_skewed_counts_get_caution_if_more_is_better(direction, monkeypatch):
+    design, rows = adjusted_trial("count", 1, direction, (0, 0.5, 1.5), n=(20, 6, 6))
+    stage = read_trial(rows, design).stage1
+    careful = analyse_stages(design, stage, stage)
+    monkeypatch.setattr("adaptive_poc.methods.permutation._CAUTION", 0)
+    plain = analyse_stages(design, stage, stage)
+    excess = max(design.sign * stage.tally.scores.count_skewness / np.sqrt(6) - 0.5, 0)
+    assert (excess > 0) == (direction == "increasing")
+    ratio = plain.gmct1.scores["tippett"] / careful.gmct1.scores["tippett"]
+    assert ratio == pytest.approx(1 + 0.2 * excess)
+    assert (careful.dose_claims.p[1] > plain.dose_claims.p[1]) == (excess > 0)

@@ -1,4 +1,4 @@
-"""A search for the highest level of the conditional test with covariates or unequal times at risk.
+"""A search for the highest level of the conditional test, where it is a normal approximation.
 
 Each setting's stages are drawn patient by patient without an effect. Every dose goes on and no
 trial stops, since a stop for futility only lowers the level. The two stages are then alike and
@@ -14,22 +14,24 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from scipy.special import expit, logit, ndtri
+from scipy import special
 
 from adaptive_poc import Groups, Stage, read_design
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.tally import Tally
+from adaptive_poc.endpoints.closed_forms import count_tally
+from adaptive_poc.endpoints.conditional import ConditionalCount
 from adaptive_poc.files import shipped
-from adaptive_poc.methods.conditional import ConditionalTests
-from adaptive_poc.methods.score_test import own_scores, scored, scores
+from adaptive_poc.methods.conditional import ConditionalTests, against_placebo
+from adaptive_poc.methods.score_test import scores
 from adaptive_poc.methods.stage_tests import StageTests
 from adaptive_poc.numerics.glm import regress
 
 DESIGN = read_design(shipped("data", "example_design.toml"))
 ALPHAS, BATCH = (0.025, 0.05), 250
 # Many sites are slow to fit and make the test cautious, so trials without them get more draws.
-SETTINGS, ROUGH_STAGES = 90, {(1,): 6000, (5, 10, 25): 1500}
-WORST, FINE_STAGES = 12, 20_000
+ROUGH = [((1,), 120, 6000), ((5, 10, 25), 45, 1500)]  # the sites, the settings, and their stages
+WORST, FINE_STAGES = 10, 20_000
 RATIOS = [(1, 1), (4, 1), (1, 4), (1, 1, 1), (4, 1, 1), (1, 1, 1, 1, 1), (4, 1, 1, 1, 1)]
 
 
@@ -45,22 +47,22 @@ class Setting(NamedTuple):
     leaving: str
 
 
-def settings(sites: tuple[int, ...]) -> list[Setting]:
+def settings(sites: tuple[int, ...], total: int) -> list[Setting]:
     """A fixed random sample of the grid, a third of it for events."""
     layouts = list(product((30, 60, 120), RATIOS, sites, (0, 1, 4)))
     events = product((0.05, 0.15, 0.5), [None], ["nobody"])
     counts = product((0.3, 1, 4), (0.2, 1, 4, 10), ("nobody", "anybody", "treated", "placebo"))
-    rng, chosen = np.random.default_rng(0), []
-    for laws, count in ((list(events), SETTINGS // 3), (list(counts), 2 * SETTINGS // 3)):
+    rng, chosen = np.random.default_rng(3), []
+    for laws, count in ((list(events), total // 3), (list(counts), 2 * total // 3)):
         grid = [Setting(*layout, *law) for layout in layouts for law in laws]
-        grid = [s for s in grid if s.sites + s.covariates > 1 or s.leaving != "nobody"]
+        grid = [s for s in grid if s.sites + s.covariates > 1 or s.dispersion]
         grid = [s for s in grid if s.sites + s.covariates + len(s.ratios) < s.patients]
         chosen += [grid[i] for i in rng.choice(len(grid), count, replace=False)]
     return chosen
 
 
 def draw(setting: Setting, rng: np.random.Generator) -> Stage:
-    """A batch of stages. Only what the score test reads is filled in."""
+    """A batch of stages. Only what the tests read is filled in."""
     n = np.round(setting.patients * np.array(setting.ratios) / sum(setting.ratios)).astype(int)
     group = np.repeat(np.arange(len(n)), n)
     shape = BATCH, len(group)
@@ -75,14 +77,20 @@ def draw(setting: Setting, rng: np.random.Generator) -> Stage:
     offset = np.log(np.where(early, rng.uniform(0.05, 0.7, shape), 1))
 
     if (k := setting.dispersion) is None:
-        y, dispersion = 1.0 * (rng.random(shape) < expit(logit(setting.rate) + risk)), None
+        y, dispersion = (
+            1.0 * (rng.random(shape) < special.expit(special.logit(setting.rate) + risk)),
+            None,
+        )
     else:
         y = 1.0 * rng.poisson(setting.rate * np.exp(risk + offset) * rng.gamma(1 / k, k, shape))
         doses = np.broadcast_to(np.eye(len(n))[group], (*shape, len(n)))
         terms = np.concatenate([doses, covariates], axis=-1)
         dispersion = regress(y, terms, offset, np.zeros(BATCH)).likeliest_dispersion()
-    blank = np.zeros((BATCH, len(n)))
-    tally = Tally(blank, blank, blank, scores=scores(group, y, covariates, offset, dispersion))
+    blank, members = np.zeros((BATCH, len(n))), np.eye(len(n))[group]
+    if covariates.size or offset.any():
+        tally = Tally(blank, blank, blank, scores=scores(group, y, covariates, offset, dispersion))
+    else:
+        tally = count_tally(n, y @ members, np.stack([y**2 @ members, y**3 @ members], -1))
     return Stage(np.r_[0, DESIGN.doses[1 - len(n) :]], n, blank, np.ones(()), tally=tally)
 
 
@@ -91,17 +99,18 @@ def stage_scores(stage: Stage, sign: int) -> dict[str, Array]:
     assert stage.tally
     stage = replace(stage, tally=replace(stage.tally, sign=sign))
     contrasts, unit = DESIGN.contrasts(Groups(stage.doses, stage.n)), np.eye(len(stage.doses))
+    own = against_placebo(stage, accurate=False)
     tests = {
-        "signal": ConditionalTests(scored(stage), contrasts, None),
-        "benefit": StageTests(own_scores(stage), contrasts, None),
-        "claim": StageTests(own_scores(stage), unit[1:] - unit[0], None),
+        "signal": ConditionalTests(ConditionalCount().as_tested(stage), contrasts, None),
+        "benefit": StageTests(own, contrasts, None),
+        "claim": StageTests(own, unit[1:] - unit[0], None),
     }
     return {name: test.score("tippett") for name, test in tests.items()}
 
 
 def level(z: Array, alpha: float) -> tuple[float, float]:
     """The inverse normal combination's level over all pairs of stages, and its standard error."""
-    needed = -np.sqrt(2) * ndtri(alpha) - z
+    needed = -np.sqrt(2) * special.ndtri(alpha) - z
     given_first = 1 - np.searchsorted(np.sort(z), needed) / len(z)
     return given_first.mean(), 2 * given_first.std() / np.sqrt(len(z))
 
@@ -114,7 +123,7 @@ def levels(setting: Setting, stages: int, seed: list[int]) -> pd.DataFrame:
         found = pd.concat(pd.DataFrame(stage_scores(stage, sign)) for stage in drawn)
         for test, alpha in product(found, ALPHAS):
             rate, error = level(found[test].to_numpy(), alpha)
-            rows.append((setting, test, sign, alpha, rate / alpha, error / alpha))
+            rows.append((tuple(setting), test, sign, alpha, rate / alpha, error / alpha))
     return pd.DataFrame(rows, columns=["setting", "test", "sign", "alpha", "level", "mc_se"])
 
 
@@ -125,8 +134,9 @@ def search(chosen: list[Setting], stages: int, seed: int) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    rough = pd.concat(search(settings(sites), n, seed=1) for sites, n in ROUGH_STAGES.items())
+    rough = pd.concat(search(settings(sites, total), n, seed=3) for sites, total, n in ROUGH)
     rough = rough.assign(least=rough.level - rough.mc_se).sort_values("least", ascending=False)
-    fine = search(list(rough.setting.drop_duplicates()[:WORST]), FINE_STAGES, seed=2)
+    worst = [Setting(*setting) for setting in rough.setting.drop_duplicates()[:WORST]]
+    fine = search(worst, FINE_STAGES, seed=4)
     print(f"The level over alpha, in the {WORST} worst of {rough.setting.nunique()} settings:")
     fine.drop_duplicates("setting").to_csv(sys.stdout, sep="\t", index=False, float_format="%.3f")
