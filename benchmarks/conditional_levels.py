@@ -22,7 +22,7 @@ from adaptive_poc.core.tally import Tally
 from adaptive_poc.endpoints.closed_forms import count_tally
 from adaptive_poc.endpoints.conditional import ConditionalCount
 from adaptive_poc.files import shipped
-from adaptive_poc.methods.conditional import ConditionalTests, against_placebo
+from adaptive_poc.methods.conditional import against_placebo
 from adaptive_poc.methods.score_test import scores
 from adaptive_poc.methods.stage_tests import StageTests
 from adaptive_poc.numerics.glm import regress
@@ -99,9 +99,9 @@ def stage_scores(stage: Stage, sign: int) -> dict[str, Array]:
     assert stage.tally
     stage = replace(stage, tally=replace(stage.tally, sign=sign))
     contrasts, unit = DESIGN.contrasts(Groups(stage.doses, stage.n)), np.eye(len(stage.doses))
-    own = against_placebo(stage, accurate=False)
+    kind, own = ConditionalCount(), against_placebo(stage, accurate=False)
     tests = {
-        "signal": ConditionalTests(ConditionalCount().as_tested(stage), contrasts, None),
+        "signal": kind.stage_tests(kind.as_tested(stage), contrasts, None),
         "benefit": StageTests(own, contrasts, None),
         "claim": StageTests(own, unit[1:] - unit[0], None),
     }

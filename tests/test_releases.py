@@ -67,6 +67,8 @@ def allow_for_corrections(record, old, design):
             assert np.all((side * widened > 0) & (side * widened < 0.1))
         del old["dose_effects"]
         old.get("dose_claims", {}).pop("lower_bound", None)
+    if design.columns.covariance is False:
+        old["design"]["columns"]["covariance"] = False
     if "checks" in old:
         gone = [c for c in old["checks"] if c["code"] in GONE or is_replaced(c, design)]
         old["checks"] = [check for check in old["checks"] if check not in gone]

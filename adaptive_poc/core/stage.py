@@ -491,8 +491,7 @@ def _spreads(residuals: Array, group: Array) -> dict[str, Any]:
     n = np.bincount(group)
     squares = residuals**2 * (n / np.maximum(n - 1, 1))[group]
     found: dict[str, Any] = {"group_variances": np.bincount(group, squares) / n}
-    if squares.any():
-        squares = squares[n[group] > 1]
+    if (squares := squares[n[group] > 1]).any():
         excess = squares / squares.mean() - 1
         found["square_moments"] = float(np.mean(excess**2)), float(np.mean(excess**3))
     return found

@@ -13,8 +13,21 @@ HALF_EVENT = 0.5
 class Scores(NamedTuple):
     """What ``methods.score_test`` keeps of a stage's patients.
 
-    The groups' mean residuals come with their moments. ``own`` are the active doses' normal scores
-    against placebo. ``count_skewness`` is that of one patient's residual, and 0 for events.
+    Attributes
+    ----------
+    means, covariance, least_covariance, third_moments : array
+        The groups' mean residuals, and their moments.
+    own, own_correlation : array
+        The active doses' normal scores against placebo, and their correlations.
+    count_skewness : array
+        That of one patient's residual; 0 for events.
+
+    Examples
+    --------
+    >>> from adaptive_poc.methods.score_test import scores
+    >>> group, y, none = np.array([0, 0, 1, 1]), np.array([0.0, 1, 0, 1]), np.empty((4, 0))
+    >>> scores(group, y, none, np.zeros(4), None).own.round(6).tolist()
+    [0.0]
     """
 
     means: Array

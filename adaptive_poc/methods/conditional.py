@@ -173,6 +173,10 @@ class ConditionalTests(StageTests):
         return test.is_binary and not test.is_enumerated.all()
 
     @cached_property
+    def statistics(self) -> Array:
+        return self.stage.estimates(self.stage.unit_contrasts(self.contrasts))
+
+    @cached_property
     def _mid_p(self) -> dict[str, MidP]:
         limit = most_tables(self.stage, self.accurate)
         return {within: MidP(self.stage, self.contrasts, within, limit) for within in gmct.WITHIN}

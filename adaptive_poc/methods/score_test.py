@@ -22,7 +22,8 @@ from adaptive_poc.methods.permutation import with_caution
 from adaptive_poc.numerics.glm import Regression, information, regress
 from adaptive_poc.numerics.scores import without_skew
 
-_NO_INFORMATION = 1e-6  # a sum of the residuals' variances below this leaves nothing to test
+_NO_INFORMATION = 1e-6  # added to sums of variances, which are 0 if the terms fit every patient
+_SETTLED = 1e-3  # a sum of the variances below which nothing is left to be skewed
 _FULL_RANK = 1e-9  # of a variance: added, so that a covariance matrix can be factorised
 _MOST_SKEWNESS = 2  # that of an exponential law; the correction is not trusted beyond it
 
@@ -41,6 +42,7 @@ def _moments(fit: Regression, shapes: Array) -> tuple[Array, Array, Array]:
 
     if fit.dispersion is not None:
         third = scaled(third, 3, kept**3)
+    third = third * (w.sum(-1, keepdims=True) > _SETTLED)
     return a, scaled(w, 2, kept) + _NO_INFORMATION / r.shape[-1], third
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from doubts import despite_doubts
 from scipy import stats
 from stored_trials import load
 
@@ -144,7 +145,7 @@ def test_a_clear_signal_needs_no_simulation_until_it_is_reported(simulated):
 
 @pytest.mark.parametrize("events", [0, 25])
 def test_a_trial_with_one_outcome_is_not_simulated(events):
-    (found,) = stated(analyse(groups([events] * 2), TWO))
+    (found,) = stated(despite_doubts(groups([events] * 2), TWO))
     assert found["text"].endswith("not simulated: nobody had an event, or everybody did.")
 
 

@@ -22,7 +22,11 @@ def doubts(rows, design):
         ([60, 60], [1, 1.9], None),  # with equal groups the pooled standard error is right
         ([9, 3], [1, 1.7], None),  # it may be chance
         ([60, 60, 60], [1, 2, 1], np.sqrt(2.5 / 2)),  # only the middle dose's claim is at risk
-        ([150, 30, 30, 30, 30], [1, 1.4, 1.4, 1.4, 1.4], 1.12),  # placebo's is the odd one
+        (
+            [150, 30, 30, 30, 30],
+            [1, 1.4, 1.4, 1.4, 1.4],
+            np.sqrt(1.8 / ((149 + 116 * 1.96) / 265)),
+        ),  # placebo's is the odd one
     ],
 )
 def test_they_are_judged_by_their_effect(n, sd, ratio):
@@ -48,7 +52,7 @@ def test_a_long_tail_is_no_outlier_no_code_and_no_other_scale():
     rng, design = np.random.default_rng(1), Design(range(4), [Model("linear")], 120, 120)
     for _ in range(12):
         y = rng.lognormal(1.7, 1, 240).round()
-        y[y.argmax()] = 99 if 60 < y.max() < 140 else y.max()
+        y[y.argmax()] = 99 if 50 < np.sort(y)[-2] < 99 else y.max()
         rows = pd.DataFrame({"stage": np.repeat([1, 2], 120), "dose": np.arange(240) % 4})
         assert doubts(rows.assign(response=y), design) == {}
     y[0] = 9999

@@ -50,7 +50,7 @@ def analysed(folder, keys):
     rows = PATIENTS if by_patient else GROUPS
     if design.columns.se:
         rows = rows.drop(columns="sd").assign(SE=0.2)
-    return analyse(rows, design)
+    return analyse(rows, design, look="final")
 
 
 def model(**keys):

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from doubts import despite_doubts
 from in_process import skip_rendering
 
 from adaptive_poc import InputError, analyse, read_design, read_trial, results_record
@@ -24,7 +25,7 @@ def inputs(case, **names):
 def clean(case):
     folder = CASES / case.partition("/")[0]
     own = folder / "right.toml"
-    return analyse(folder / "right.csv", own if own.exists() else folder / "design.toml")
+    return despite_doubts(folder / "right.csv", own if own.exists() else folder / "design.toml")
 
 
 def last_p(result):
@@ -55,7 +56,7 @@ def last_p(result):
     ],
 )
 def test_an_export_gives_the_clean_files_result(case, names):
-    result = analyse(*inputs(case, **names))
+    result = despite_doubts(*inputs(case, **names))
     assert last_p(result) == pytest.approx(last_p(clean(case)), rel=1e-6)
     assert result.serious_warnings == ()
 
@@ -127,7 +128,11 @@ def test_the_command_shows_the_reading_in_all_its_outputs(tmp_path, capsys, monk
     skip_rendering(monkeypatch)
     path, _ = inputs("exposure_column_unnoticed")
     design = tmp_path / "design.toml"
-    design.write_text("columns.exposure = false\n" + path.with_name("design.toml").read_text())
+    design.write_text(
+        path.with_name("design.toml")
+        .read_text()
+        .replace("[columns]", "[columns]\nexposure = false")
+    )
     main(["analyse", str(path), "--design", str(design), "--out", str(tmp_path)])
     assert "not used = 'TRTDURD'" in " ".join(capsys.readouterr().out.split())
     record = json.loads((tmp_path / "results.json").read_text())

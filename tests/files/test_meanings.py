@@ -313,7 +313,7 @@ def test_a_few_repeats_of_codes_that_were_not_counted_off_are_serious(form, doub
 def test_an_exposure_to_the_drug_is_not_taken_for_time_in_silence():
     rows = patients("count")
     rows["Exposure"] = (1 + rows.dose) * (1 + rows.index / 200)
-    assert "exposure to the drug" in serious(rows, "count")
+    assert "exposure to the drug" in serious(rows, "count", exposure=None)
     assert "exposure to the drug" not in serious(rows, "count", exposure="Exposure")
 
 

@@ -13,7 +13,7 @@ from doubts import despite_doubts
 from scipy.stats import norm
 from stored_trials import load, opposite
 
-from adaptive_poc import InputError, analyse, read_design, read_trial
+from adaptive_poc import InputError, read_design, read_trial
 from adaptive_poc.files.fingerprint import design_sha256
 
 CASES = Path(__file__).parent / "cases"
@@ -316,7 +316,7 @@ def test_a_frequency_is_a_number_of_patients(value):
 
 
 def final_p(source, design):
-    return analyse(source, design).outcome(design.primary).p
+    return despite_doubts(source, design).outcome(design.primary).p
 
 
 @pytest.mark.parametrize(

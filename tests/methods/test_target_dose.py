@@ -45,7 +45,7 @@ def test_the_interval_has_its_level_under_the_hardest_curves(benefits):
 @pytest.mark.parametrize(
     ("model", "means", "said"),
     [
-        (Model("linear"), [0, 0.2, 0.4, 0.8], "is about 2.5. If the benefit never falls"),
+        (Model("linear"), [0, 0.2, 0.4, 0.8], "is about 2.5.\nIf the benefit never falls"),
         (Model("emax", {"ed50": 1}), [0, 0.45, 0.6, 0.72], "is about 1.25."),
         (Model("emax", {"ed50": 1}), [0, 0.8, 0.8, 0.8], "whose fit lies on its bound"),
         (Model("emax", {"ed50": 1}), [0, 0.1, 0.3, 0.9], "whose fit lies on its bound"),

@@ -107,7 +107,7 @@ def test_an_amct_that_estimates_sigma_gives_way_to_tippetts_agmct(test):
     design = replace(CONVEX, sigma=None, primary=Primary(test, across="fisher"))
     assert benefit_test(design) == Primary("agmct", "tippett", "fisher")
     result = analyse_stages(design, stage(design, 0, 1), stage(design, 0, 1))
-    assert "the AGMCT (Tippett within stages, Fisher across) rejects too" in repr(result)
+    assert "Fisher across), with constrained contrasts, rejects too" in repr(result)
 
 
 def test_a_batch_judges_each_trial_as_its_report_does():

@@ -105,6 +105,7 @@ def test_predictive_power_has_its_closed_form():
         {"futility_power": 0.3, "primary": Primary("amct"), **RESIZING},
         {
             "endpoint": "binary",
+            "event_test": "wald",
             "futility_power": 0.2,
             "contrast_kind": "constrained_stage2",
             **RESIZING,

@@ -75,7 +75,7 @@ def test_a_group_without_events_leaves_one_limit_open(direction):
     _, design = load("no_bad_events_stops", direction=direction, relevant_ratio=None)
     rows = pd.DataFrame({"stage": [1] * 4 + [2] * 3, "dose": [0, 10, 40, 100, 0, 10, 40], "n": 30})
     data = read_trial(rows.assign(events=[5, 0, 0, 2, 6, 0, 1]), design)
-    result = analyse(data, design)
+    result = despite_doubts(data, design)
     effects = result.dose_effects
     side, other = ("lower", "upper")[:: design.sign]
     assert np.isinf(getattr(effects, side)).tolist() == [True, False, False]

@@ -48,7 +48,7 @@ def p_of(result):
 
 def record_of(source, design, look=None):
     data = read_trial(source, design, look)
-    return json.loads(json.dumps(results_record(analyse(data, design), data)))
+    return json.loads(json.dumps(results_record(despite_doubts(data, design), data)))
 
 
 def trial(kind, direction):
@@ -167,7 +167,7 @@ def test_the_final_look_needs_a_stage2_or_a_stop():
         analyse(first, design, look="final")
     assert analyse(rows, design, look="final").stage2
     futile = first.assign(response=first.response - first.dose)
-    assert analyse(futile, design, look="final").reject is False
+    assert despite_doubts(futile, design, look="final").reject is False
     stopped = despite_doubts(first, design, record_of(futile, design), look="final")
     assert (doubts(stopped), stopped.reject) == (["decision_changed"], False)
     assert "The trial stopped at the interim" in str(stopped)
