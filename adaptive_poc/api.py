@@ -1,6 +1,7 @@
 """The two tasks, from files or objects, and the record of a trial."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,15 +11,17 @@ import pandas as pd
 from adaptive_poc.checks.accepting import Accept, accepted, checked_reasons, refuse_doubts
 from adaptive_poc.checks.level import could_turn, own_level
 from adaptive_poc.core import checks
+from adaptive_poc.core.checks import InputError
 from adaptive_poc.files.design_file import read_design, read_design_and_plan
-from adaptive_poc.files.interim_file import read_interim
-from adaptive_poc.files.trial.data import TrialData, read_trial
+from adaptive_poc.files.interim_file import InterimRecord, read_interim
+from adaptive_poc.files.trial.data import TrialData, read_stopped_trial, read_trial
 from adaptive_poc.looks import analyse_look
 from adaptive_poc.methods.target_dose import DoseIntervals
 from adaptive_poc.reports.record import trial_record
 from adaptive_poc.simulation.assumptions import Assumptions
 from adaptive_poc.simulation.planning import Plan, plan_design
 from adaptive_poc.simulation.supplement import Supplement
+from adaptive_poc.trials.chosen import Decide
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.result import TrialResult
 
@@ -29,6 +32,7 @@ def analyse(
     interim: str | Path | Mapping[str, Any] | None = None,
     accept: Accept = None,
     look: str | None = None,
+    decide: Decide | None = None,
 ) -> TrialResult:
     """Analyse a trial: at the interim if the data hold Stage 1 alone, and finally if both stages.
 
@@ -46,6 +50,9 @@ def analyse(
     look : {"interim", "final"}, optional
         The interim look analyses Stage 1 alone, whatever else the data hold. The final one needs
         a Stage 2, unless the trial stopped. An incomplete Stage 2 needs one or the other.
+    decide : pair, optional
+        At the interim, what a committee decided and why, as in ``([100, 300], "Safe so far")``:
+        the active doses that go on, whatever the rule says, or ``"stop"``.
 
     Returns
     -------
@@ -70,7 +77,7 @@ def analyse(
     >>> result.reject
     True
     """
-    return read_and_analyse(data, design, interim, accept, look)[1]
+    return read_and_analyse(data, design, interim, accept, look, decide)[1]
 
 
 def read_and_analyse(
@@ -79,18 +86,41 @@ def read_and_analyse(
     interim: str | Path | Mapping[str, Any] | None,
     accept: Accept,
     look: str | None,
+    decide: Decide | None,
 ) -> tuple[TrialData, TrialResult]:
     """What ``analyse`` does, with the data as they were read."""
     reasons = checked_reasons(accept)
     design = design if isinstance(design, Design) else read_design(design)
     record = None if interim is None else read_interim(interim)
     design = record.migrated(design) if record else design
-    data = data if isinstance(data, TrialData) else read_trial(data, design, look)
-    result = accepted(analyse_look(data, design, record, look).warned(data.checks), reasons)
+    if isinstance(data, TrialData):
+        result = analyse_look(data, design, record, look, decide)
+    else:
+        data, result = _analyse_file(data, design, record, look, decide)
+    result = accepted(result, reasons)
     refuse_doubts(result)
     if could_turn(result):  # a report always gives the level, which takes a second or two
         result = result.warned(own_level(result))
     return data, result
+
+
+def _analyse_file(
+    source: str | Path | pd.DataFrame,
+    design: Design,
+    record: InterimRecord | None,
+    look: str | None,
+    decide: Decide | None,
+) -> tuple[TrialData, TrialResult]:
+    try:
+        data = read_trial(source, design, look)
+    except InputError:
+        # The overrun of a trial that stopped is not analysed, so it need not be fit to be.
+        if look == "final":
+            with suppress(InputError):
+                data = read_stopped_trial(source, design)
+                return data, analyse_look(data, design, record, look, decide)
+        raise
+    return data, analyse_look(data, design, record, look, decide)
 
 
 def plan(

@@ -88,12 +88,18 @@ def _parser() -> argparse.ArgumentParser:
         nargs=2,
         action="append",
         metavar=("CODE", "REASON"),
-        help="settle a serious warning, which changes no number; may be repeated",
+        help="settle a doubt, which changes no number; may be repeated",
     )
     analyse.add_argument(
         "--look",
         choices=("interim", "final"),
         help="interim: Stage 1 alone, whatever the file holds; final: a finished trial",
+    )
+    analyse.add_argument(
+        "--decide",
+        nargs=2,
+        metavar=("DOSES", "REASON"),
+        help="at the interim, a committee's active doses, such as 100,300, or stop",
     )
     for job in (analyse, plan):
         job.add_argument("--design", type=_path, required=True, metavar="FILE", help="TOML file")
@@ -145,7 +151,8 @@ def _run(args: argparse.Namespace) -> int:
     if args.command == "examples":
         jobs.copy_examples(args.out)
     elif args.command == "analyse":
-        jobs.write_report(args.data, args.design, args.out, args.interim, args.accept, args.look)
+        options = args.interim, args.accept, args.look, args.decide
+        jobs.write_report(args.data, args.design, args.out, *options)
     else:
         given = {name: text for name in _ASSUMPTIONS if (text := getattr(args, name)) is not None}
         changes = {name: parameter_value(name, text) for name, text in given.items()}

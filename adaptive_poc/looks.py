@@ -1,11 +1,31 @@
-"""One look at a trial's data: which patients count, and what the interim has already chosen."""
+"""One look at a trial's data: which patients count, and whose choices stand.
+
+The interim "went on" or "stopped" as its record says, or without one as the rule now does. A
+Stage 2 is short if it has under nine tenths of its patients. The first row that fits applies.
+
+| Look    | The interim               | Stage 2       | The choices         | Stage 2's patients |
+|---------|---------------------------|---------------|---------------------|--------------------|
+| none    | any                       | none          | as at an interim    |                    |
+| none    | any                       | short         | refused             |                    |
+| none    | any                       | whole         | as at a final look  |                    |
+| interim | is overruled now          | any           | the committee's     | counted            |
+| interim | is recorded, and binds    | any           | the record's        | counted            |
+| interim | any other                 | any           | the rule's, now     | counted            |
+| final   | was ended by a committee  | any           | the record's        | counted            |
+| final   | stopped                   | none or short | the record's if any | counted            |
+| final   | went on                   | none          | refused             |                    |
+| final   | any other                 | any other     | the record's if any | analysed           |
+
+A record binds if a committee made it, or if the rule went on then and still does. So before
+Stage 2, a stop that the complete Stage 1 no longer gives, or now gives, is decided afresh.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
-from adaptive_poc.checks.conduct import FAR_SHORT, excluded_patients
-from adaptive_poc.checks.trail import is_like, later_look, trail_concerns
+from adaptive_poc.checks import conduct
+from adaptive_poc.checks.trail import later_look, trail_concerns
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.files.interim_file import (
     InterimRecord,
@@ -17,84 +37,108 @@ from adaptive_poc.files.interim_file import (
 from adaptive_poc.files.trial.data import TrialData
 from adaptive_poc.files.trial.enrolment import is_interim_look
 from adaptive_poc.reports.record import trial_record
-from adaptive_poc.trials.chosen import AsChosen
+from adaptive_poc.trials.chosen import AsChosen, Decide, overruled
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.final import analyse_under, dropped_doses, interim_rule
 from adaptive_poc.trials.interim import Interim
 from adaptive_poc.trials.result import TrialResult
+from adaptive_poc.trials.trail import Trail
 
 _ANOTHER_TRIAL = {"doses", "endpoint", "direction"}  # with these changed, no choice carries over
-COMPLETE = 0.9  # of the patients that the rule asked for
 
 
 def analyse_look(
-    data: TrialData, design: Design, interim: InterimRecord | None, look: str | None
+    data: TrialData,
+    design: Design,
+    record: InterimRecord | None,
+    look: str | None,
+    decide: Decide | None = None,
 ) -> TrialResult:
-    """The analysis, without the warnings about the data file."""
+    """The analysis, with the warnings about the data that it uses."""
     if is_interim_look(look) and data.stage2:
         raise InputError('these data were read with Stage 2; give read_trial look="interim" too')
-    rule = interim_rule(design, data.stage1)
-    result = _against_interim(rule, data, interim, look) if interim else _with_stage2(rule, data)
-    if look == "final" and not (data.stage2 or result.stop):
-        raise InputError(
-            "the data have no Stage 2 responses, and the rule does not stop the trial, so this is "
-            "no final analysis; check the stages in the data, or look at the interim"
-        )
-    if look is None and data.stage2 and data.stage2.counted:
-        _refuse_incomplete(data, result)
-    return result
+    now = interim_rule(design, data.stage1)
+    trail = record and _trail(now, data, record)
+    then = record and trail and _as_recorded(now, record, trail)
+
+    if look == "final" or data.stage2:
+        if decide is not None:
+            raise InputError(
+                "a committee decides at the interim: give --decide with --look interim"
+            )
+        result = _final(then or now, data, is_asked_for=look == "final", has_record=bool(then))
+    elif decide is not None:
+        result = analyse_under(overruled(now, decide), None)
+    elif then and (then.choices.committee or not (then.stop or now.stop)):
+        result = analyse_under(then, None)
+    else:
+        result = analyse_under(now, None)
+
+    if record and trail:
+        result = replace(result, trail=trail)
+        result = result.warned(trail_concerns(result, now, lacks_covariance(record, data.stage1)))
+        if is_later_look(record):
+            result = result.warned([later_look(record.name)])
+    return result.warned(data.as_analysed(result.stage2).checks)
 
 
-def _refuse_incomplete(data: TrialData, result: TrialResult) -> None:
-    """Only the user knows whether a short Stage 2 is the end, or a trial that is under way."""
-    design, stage2 = result.design, data.census.loc[2]
-    asked = result.planned.groups.n.sum() if result.planned else design.stage2_range[0]
-    enrolled = stage2.to_numpy().sum()
-    responses = enrolled - stage2.no_response.sum()
-    if enrolled < COMPLETE * asked or responses < FAR_SHORT * asked * (1 - design.expected_dropout):
+def _trail(now: Interim, data: TrialData, record: InterimRecord) -> Trail:
+    """What has changed since the interim."""
+    return since_interim(record, trial_record(analyse_under(now, None), replace(data, stage2=None)))
+
+
+def _as_recorded(now: Interim, record: InterimRecord, trail: Trail) -> AsChosen | None:
+    """The rule with the record's choices, unless the design is now that of another trial."""
+    if _ANOTHER_TRIAL.intersection(change.item for change in trail.design):
+        return None
+    choices = interim_choices(record, now.design, now.stage1)
+    if not trail.stage1:  # the data themselves have more digits than their record
+        choices = choices._replace(stage1=now.stage1)
+    return AsChosen(now.design, now.stage1, choices=choices)
+
+
+def _final(rule: Interim, data: TrialData, is_asked_for: bool, has_record: bool) -> TrialResult:
+    """The report on a trial that has ended."""
+    size = conduct.stage2_size(rule, data.census)
+    if size.is_short and not is_asked_for and data.stage2 and data.stage2.counted:
         raise InputError(
-            f"Stage 2 has {enrolled} patients and {responses} responses, where a whole one has "
-            f"{asked}: give --look interim if the trial is still under way, or --look final if it "
+            f"{size}: give --look interim if the trial is still under way, or --look final if it "
             "has ended"
         )
+    if _has_ended_early(rule, data):
+        result = replace(analyse_under(rule, None), is_final=True)
+        return result.warned(conduct.overrun(size, result.committee))
+    if not data.stage2:
+        raise InputError(
+            "the data have no Stage 2 responses, and the interim did not stop the trial, so this "
+            "is no final analysis; check the stages in the data. If a committee ended the trial, "
+            'record that with --look interim --decide stop "REASON", and give that results.json'
+        )
+    result = _with_stage2(rule, data, has_record)
+    return result if has_record else result.warned(conduct.perhaps_stopped(rule.design, size))
 
 
-def _with_stage2(rule: Interim, data: TrialData, has_interim: bool = False) -> TrialResult:
-    """The analysis, with Stage 2's patients on dropped doses treated as the design says."""
-    stage2 = data.stage2
-    excludes = rule.design.dropped_doses == "exclude"
-    if not (stage2 and excludes and len(dropped := dropped_doses(rule, stage2))):
-        return analyse_under(rule, stage2)
+def _has_ended_early(rule: Interim, data: TrialData) -> bool:
+    """Whether the trial stopped at its interim, so that Stage 2's patients are only an overrun."""
+    if not rule.stop:
+        return False
+    by_committee = isinstance(rule, AsChosen) and rule.choices.committee is not None
+    if by_committee or (data.stage2 and not data.stage2.counted):
+        return by_committee
+    return conduct.stage2_size(rule, data.census).is_short
+
+
+def _with_stage2(rule: Interim, data: TrialData, has_record: bool) -> TrialResult:
+    """Both stages, with Stage 2's patients on dropped doses treated as the design says."""
+    stage2, enrolled = data.stage2, conduct.enrolled_in_stage2(data.census)
+    assert stage2
+    if rule.design.dropped_doses == "analyse" or not len(dropped := dropped_doses(rule, stage2)):
+        return analyse_under(rule, stage2, enrolled)
     kept = np.setdiff1d(stage2.doses, dropped)
     if len(kept) < 2 or not data.stage2_at:
         raise InputError(
-            'dropped_doses = "exclude" leaves Stage 2 no two doses to compare; if its '
-            "patients were enrolled before the interim decided, look at the interim"
+            'dropped_doses = "exclude" leaves Stage 2 no two doses to compare; '
+            f"{conduct.if_kept(has_record)}"
         )
-    result = analyse_under(rule, data.stage2_at(kept))
-    return result.warned(excluded_patients(result, stage2, has_interim))
-
-
-def _against_interim(
-    rule: Interim, data: TrialData, interim: InterimRecord, look: str | None
-) -> TrialResult:
-    """The analysis with the interim's choices, and with what has changed since."""
-    now = analyse_under(rule, None)
-    trail = since_interim(interim, trial_record(now, replace(data, stage2=None)))
-    alike = frozen = may_have_ended = False
-    has_changed = trail.stage1 or not trail.same_decision
-    if has_changed and _ANOTHER_TRIAL.isdisjoint(change.item for change in trail.design):
-        choices = interim_choices(interim, rule.design, data.stage1)
-        alike = is_like(choices.stage2, now.planned.groups if now.planned else None)
-        # Before Stage 2, a stop that the data no longer give, or now give, is still to be decided.
-        stop_fell = not (choices.stage2 or now.stop)
-        has_ended = data.stage2 or (look == "final" and stop_fell)
-        may_have_ended = stop_fell and bool(data.stage2 or look != "final")
-        frozen = bool(has_ended or (choices.stage2 and now.planned))
-        if frozen:
-            rule = AsChosen(rule.design, rule.stage1, choices=choices)
-    borrowed = lacks_covariance(interim, data.stage1)
-    concerns = [*trail_concerns(trail, alike, frozen, borrowed, may_have_ended)]
-    concerns += [later_look(interim.name)] if is_later_look(interim) else []
-    result = _with_stage2(rule, data, has_interim=True) if data.stage2 or frozen else now
-    return replace(result, trail=trail).warned(concerns)
+    result = analyse_under(rule, data.stage2_at(kept), enrolled)
+    return result.warned(conduct.excluded_patients(result, stage2, has_record))

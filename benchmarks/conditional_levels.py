@@ -19,6 +19,7 @@ from scipy import special
 from adaptive_poc import Groups, Stage, read_design
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.tally import Tally
+from adaptive_poc.endpoints.base import Endpoint
 from adaptive_poc.endpoints.closed_forms import count_tally
 from adaptive_poc.endpoints.conditional import ConditionalCount
 from adaptive_poc.files import shipped
@@ -99,7 +100,8 @@ def stage_scores(stage: Stage, sign: int) -> dict[str, Array]:
     assert stage.tally
     stage = replace(stage, tally=replace(stage.tally, sign=sign))
     contrasts, unit = DESIGN.contrasts(Groups(stage.doses, stage.n)), np.eye(len(stage.doses))
-    kind, own = ConditionalCount(), against_placebo(stage, accurate=False)
+    kind: Endpoint = ConditionalCount()
+    own = against_placebo(stage, accurate=False)
     tests = {
         "signal": kind.stage_tests(kind.as_tested(stage), contrasts, None),
         "benefit": StageTests(own, contrasts, None),

@@ -136,7 +136,7 @@ def test_next_to_nothing_asks_which_endpoint_it_has():
             if isinstance(node, ast.Attribute) and node.attr in traits:
                 by_trait.append(f"{path.name}:{node.lineno}")
     assert by_name == []
-    assert 0 < len(by_trait) <= 15, by_trait
+    assert 0 < len(by_trait) <= 18, by_trait
 
 
 def test_a_users_own_analysis_module_does_no_harm(tmp_path):

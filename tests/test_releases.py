@@ -31,6 +31,7 @@ RELEASES = Path(__file__).parent / "releases"
 TRIALS = sorted(RELEASES.glob("*/trials/*/*.csv"))
 EXAMPLES = RELEASES / "0.4.0" / "examples"
 GONE = {"dropped_doses_decide", "unequal_variances"}  # a doubt, and a routine remark
+RARER = {"stage2_departs", "estimated_sigma", "approximate_p"}  # not for dropout, or other tests
 
 
 def is_plain_binary(design):
@@ -70,7 +71,8 @@ def allow_for_corrections(record, old, design):
     if design.columns.covariance is False:
         old["design"]["columns"]["covariance"] = False
     if "checks" in old:
-        gone = [c for c in old["checks"] if c["code"] in GONE or is_replaced(c, design)]
+        lapsed = GONE | (RARER - {check["code"] for check in record["checks"]})
+        gone = [c for c in old["checks"] if c["code"] in lapsed or is_replaced(c, design)]
         old["checks"] = [check for check in old["checks"] if check not in gone]
         old["serious_warnings"] = [c["text"] for c in old["checks"] if c["serious"]]
 

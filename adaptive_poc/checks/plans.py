@@ -29,7 +29,8 @@ def advice(plan: "Plan") -> Findings:
             'An AGMCT, or test = "amct_normal_score", keeps it.'
         )
     lost = plan.assumptions.dropout if blank_outcome(design.columns) is None else 0
-    if design.resize_power and lost > design.expected_dropout:
+    # A model's standard errors show the dropout already.
+    if design.resize_power and not design.scale.from_model and lost > design.expected_dropout:
         yield codes.DROPOUT_NOT_ALLOWED_FOR(
             "Resizing counts patients with a response, and allows for less dropout than this plan "
             f"assumes, so it falls short of its conditional power. Set expected_dropout = "

@@ -24,22 +24,30 @@ def far_out(column: Cells, patients: pd.DataFrame) -> Findings:
     """Responses far from their group's median, on a scale that they cannot inflate themselves."""
     response = patients.response
     group = patients.groupby(["stage", "dose"]).ngroup()
-    far = _far_from(response, response, group)
-    if (strays := _piled_codes(response, group, far)).any():
-        far = _far_from(response, response.mask(strays), group)
+    z = _distances(response, response, group)
+    if (strays := _piled_codes(response, group, pd.Series(_is_far(z), response.index))).any():
+        z = _distances(response, response.mask(strays), group)
+    far, problem = _is_far(z), f"is over {FAR} robust standard deviations from its group"
     if far.any():
-        problem = f"is over {FAR} robust standard deviations from its group"
-        yield doubted(column, far.to_numpy(), problem)
-    if (coded := far_codes(response.to_numpy()) & ~far.to_numpy()).any():
+        yield doubted(column, far, problem)
+    elif (in_tail := np.abs(z) > FAR).any():
+        yield codes.LONG_TAIL(
+            f"Check {column.describe(in_tail, problem)}. The responses have a long tail, so that "
+            "may be no slip, but it can sway the result."
+        )
+    if (coded := far_codes(response.to_numpy()) & ~far).any():
         yield doubted(column, coded, "looks like a code for a missing value", codes.MISSING_CODE)
 
 
-def _far_from(response: pd.Series, trusted: pd.Series, group: pd.Series) -> pd.Series:
-    """Which responses are far out, if only the trusted ones set the medians and the scale."""
+def _distances(response: pd.Series, trusted: pd.Series, group: pd.Series) -> Array:
+    """In robust standard deviations, if only the trusted responses set the medians and scale."""
     deviation = response - trusted.groupby(group).transform("median")
     usual = deviation[trusted.notna() & (deviation != 0)].abs()  # without zeros: scores have ties
-    z = (deviation * ndtri(0.75) / usual.median()).to_numpy()
-    return pd.Series((z >= _past_the_tail(z)) | (-z >= _past_the_tail(-z)), response.index)
+    return (deviation * ndtri(0.75) / usual.median()).to_numpy()
+
+
+def _is_far(z: Array) -> Array:
+    return (z >= _past_the_tail(z)) | (-z >= _past_the_tail(-z))
 
 
 def _past_the_tail(z: Array) -> float:

@@ -1,6 +1,6 @@
 """What a reader should know before trusting a result."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from scipy.special import chdtr, chdtrc, fdtr
@@ -11,12 +11,11 @@ from adaptive_poc.core.concerns import RARE, Findings
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import NORMAL_SQUARES, Stage
 from adaptive_poc.methods.adaptation import Source
-from adaptive_poc.methods.amct import AMCTResult
 from adaptive_poc.methods.contrasts import contrast_statistics
 from adaptive_poc.methods.gmct import FEW_DF
 from adaptive_poc.numerics.scores import p_value, t_score
 from adaptive_poc.trials.design import Design
-from adaptive_poc.trials.result import InterimAMCT, Stage2Design, TrialResult
+from adaptive_poc.trials.result import Stage2Design, TrialResult
 from adaptive_poc.trials.words import and_list, describe
 
 NEAR_PLAN = (0.6, 1.4)  # a stage's size, as a multiple of the planned one
@@ -28,20 +27,19 @@ SAME_SIGMA = 1.1  # the factor by which a stated sigma may be off before it matt
 SAME_SCALE = 1.5  # the same for the ratio of the stages' standard deviations
 SAME_LEVEL = 2  # standard deviations between the stages' placebo means
 _UNSEEN_TAIL = 1.5  # a power: a sample shows less of a long tail than there is
-_ONLY_OVERRUN = (
-    " If the trial did stop, and these patients were enrolled before, give --look interim."
-)
+_AS_ENROLLED = 0.1  # the share by which a group of Stage 2 may miss its size, and by one patient
 _ROUNDING = 1e-9  # of a contrast's coefficients
 
 
-def concerns(result: TrialResult) -> Findings:
-    """Every warning about a trial's sizes, responses and tests."""
+def concerns(result: TrialResult, enrolled: Mapping[float, int]) -> Findings:
+    """Every warning about a trial's sizes, responses and tests. ``enrolled`` are Stage 2's."""
     design, stages = result.design, result.stages
     yield from map(codes.STAGE1_SIZE, _stage1_sizes(result))
     yield from map(codes.WRONG_DIRECTION, _wrong_direction(design, stages))
     yield from _scales(design, stages)
     yield from _running_totals(result)
-    yield from _stage2_departures(result)
+    yield from _stage2_doses(result)
+    yield from map(codes.STAGE2_DEPARTS, _departures(result, enrolled))
     yield from _estimated_sigma(result)
     yield from map(codes.SMALL_GROUPS, _unsteady(design, stages))
     contrasts = [tests.contrasts for tests in (result.gmct1, result.gmct2) if tests]
@@ -57,7 +55,9 @@ def _stage1_sizes(result: TrialResult) -> Iterator[str]:
     design, stage1 = result.design, result.stage1
     for dose in sorted(set(design.doses) - set(stage1.doses)):
         yield f"Stage 1 has no responses at the design's dose {dose:g}. Check the rows."
-    planned = design.groups(design.n_stage1).n[np.isin(design.doses, stage1.doses)]
+    planned = design.groups(design.n_stage1).n
+    if len(stage1.doses) < len(planned):
+        return
     if not _within(stage1.n.sum() / planned.sum(), NEAR_PLAN):
         yield (
             f"Stage 1 has {stage1.n.sum()} patients, far from the design's n_stage1 = "
@@ -94,8 +94,8 @@ def _running_totals(result: TrialResult) -> Findings:
         )
 
 
-def _stage2_departures(result: TrialResult) -> Findings:
-    design, stage2, planned = result.design, result.stage2, result.planned
+def _stage2_doses(result: TrialResult) -> Findings:
+    design, stage2 = result.design, result.stage2
     if stage2 is None:
         return
     if stage2.doses[0] != 0:
@@ -114,36 +114,33 @@ def _stage2_departures(result: TrialResult) -> Findings:
             'is a code, say for a comparator, give it as "exclude" in [arms]; if it was added, '
             "it belongs in the design's reserve_doses. An added dose gets limits, but no claim."
         )
-    others = np.setdiff1d(stage2.doses, design.reserve_doses).tolist()
-    uses_reserve = len(others) < len(stage2.doses)
-    if result.crossed:
-        cause = (
-            "Stage 1 now crosses the boundary" if planned else "The rule was to stop with a signal"
-        )
-        yield codes.STAGE2_DEPARTS(
-            f"{cause}. Stage 2 is analysed as it was run, for the doses' effects and claims, and "
-            f"cannot undo the signal.{'' if planned else _ONLY_OVERRUN}"
-        )
-    elif planned is None:
-        why = "for futility" if result.rule and result.rule.futile else "on the interim's data"
-        yield codes.STAGE2_DEPARTS(
-            f"Stage 2 departs from the rule, which was to stop {why}. The stop is not "
-            f"binding, so Stage 2 is analysed as it was run.{_ONLY_OVERRUN}"
-        )
-    elif uses_reserve and others in ([0], planned.groups.doses.tolist()):
-        # Reserve doses may join the rule's or replace them all, and no rule gives the sizes then.
+
+
+def _departures(result: TrialResult, enrolled: Mapping[float, int]) -> Iterator[str]:
+    """A Stage 2 that the interim did not ask for. Dropout and an overrun are no departure."""
+    stage2, planned = result.stage2, result.planned
+    if stage2 is None:
         return
-    elif not np.array_equal(planned.groups.doses, stage2.doses):
-        yield codes.STAGE2_DEPARTS(
-            f"Stage 2 departs from the rule, which gave {describe(planned.groups)}. It is "
-            f"analysed as it was run ({describe(stage2)}), with models fitted to Stage 1."
+    if planned is None:
+        yield (
+            "The interim was to stop the trial, yet Stage 2 is whole, so it is analysed as it was "
+            "run. If its patients are only an overrun, record the stop with --look interim "
+            "--decide stop."
         )
-    elif stage2.counted and not np.array_equal(planned.groups.n, stage2.n):
-        kinds = " The first are responses, and the second patients to enrol."
-        yield codes.STAGE2_DEPARTS(
-            f"Stage 2 has the rule's doses, with {describe(stage2)} in place of "
-            f"{and_list(map(str, planned.groups.n))}.{kinds * bool(design.expected_dropout)} The "
-            "stages keep their planned weights."
+        return
+    asked = dict(zip(planned.groups.doses, planned.groups.n, strict=True))
+    found = dict(zip(stage2.doses, stage2.n, strict=True)) | dict(enrolled)
+    added = (found.keys() - asked.keys()) & set(result.design.reserve_doses)
+    if added and found.keys() - added in ({0}, asked.keys()):
+        return  # reserve doses may join the rule's or replace them all, at any sizes
+    differs = not asked.keys() <= found.keys()
+    if stage2.counted and not differs:
+        differs = any(abs(found[dose] - n) > 1 + _AS_ENROLLED * n for dose, n in asked.items())
+    extra = [n for dose, n in found.items() if dose not in asked]
+    if differs or max(extra, default=0) >= NEAR_PLAN[0] * min(asked.values()):
+        yield (
+            f"The interim asked for {describe(planned.groups)}. Stage 2 departs from that, and is "
+            "analysed as it was run, with its planned weight."
         )
 
 
@@ -239,7 +236,7 @@ def _approximations(result: TrialResult) -> Iterator[str]:
 
 def _estimated_sigma(result: TrialResult) -> Findings:
     design = result.design
-    if "amct" not in result.interim_amct or design.sigma:
+    if design.primary.test != "amct" or design.sigma:
         return
     second = result.actual or result.planned
     multiple = second.groups.n.sum() / design.n_stage2 if second else 1
@@ -249,8 +246,7 @@ def _estimated_sigma(result: TrialResult) -> Findings:
         "normal-score AMCT cannot."
     )
     if not _within(multiple, NOT_RESIZED):
-        decides = design.primary.test == "amct" and not _within(multiple, NEAR_PLAN)
-        check = codes.AMCT_RESIZED if decides else codes.ESTIMATED_SIGMA
+        check = codes.ESTIMATED_SIGMA if _within(multiple, NEAR_PLAN) else codes.AMCT_RESIZED
         yield check(f"Stage 2 is resized to {multiple:.2g} times the plan. {risk}")
     elif result.stage1.df < FEW_DF:
         yield codes.ESTIMATED_SIGMA(f"Stage 1 has fewer than {FEW_DF} degrees of freedom. {risk}")
@@ -306,12 +302,13 @@ def _doubts(result: TrialResult) -> Findings:
             )
     if second := result.actual or result.planned:
         yield from map(codes.ODD_CONTRAST, _odd_contrasts(result.design.names, second))
+    primary = result.design.primary
     for number, tests in enumerate([result.gmct1, result.gmct2], 1):
-        for doubt in tests.warnings if tests else []:
+        for doubt in tests.doubts(primary.within) if tests and primary.test == "agmct" else []:
             yield codes.APPROXIMATE_P(f"Stage {number}: {doubt}.")
     yield from map(codes.APPROXIMATE_P, _approximations(result))
-    amcts: list[InterimAMCT | AMCTResult] = [*result.interim_amct.values(), *result.amct.values()]
-    if not all(test.accurate for test in amcts):
+    amcts = result.interim_amct.get(primary.test), result.amct.get(primary.test)
+    if not all(test.accurate for test in amcts if test):
         yield codes.APPROXIMATE_P(
             "The AMCT's conditional error and critical values may miss their stated accuracy."
         )

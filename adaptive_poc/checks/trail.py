@@ -5,17 +5,17 @@ import numpy as np
 from adaptive_poc.checks import codes
 from adaptive_poc.core.concerns import Finding, Findings
 from adaptive_poc.core.stage import Groups
-from adaptive_poc.trials.trail import Change, Trail
+from adaptive_poc.trials.chosen import AsChosen
+from adaptive_poc.trials.interim import Interim
+from adaptive_poc.trials.result import TrialResult
+from adaptive_poc.trials.trail import Change
 from adaptive_poc.trials.words import and_list
 
 SAME_SIZE = (0.8, 1.25)  # the rule's size of Stage 2, as a multiple of what it gave at the interim
 _NAMED = 6  # changes that a warning names; the report's table has them all
 _NEW_DEFAULTS = {"contrasts", "event_test"}
 _IF_OLD = " A trial that began before release 0.5 needs format_version = 1 in its design file."
-_IF_ENDED = (
-    " If the trial ended with that stop, its overrun does not count: give --look final, with a copy"
-    " of the data that has only Stage 1's rows."
-)
+_ONLY_WAY = "columns.missing_covariates"  # without it there is no analysis, so it is no choice
 
 
 def _listed(changes: tuple[Change, ...]) -> str:
@@ -30,50 +30,55 @@ def is_like(then: Groups | None, now: Groups | None) -> bool:
     return bool(SAME_SIZE[0] <= now.n.sum() / then.n.sum() <= SAME_SIZE[1])
 
 
-def trail_concerns(
-    trail: Trail,
-    alike: bool = False,
-    frozen: bool = False,
-    borrowed: bool = False,
-    may_have_ended: bool = False,
-) -> Findings:
-    """The warnings that the comparison gives.
-
-    The two decisions may be ``alike``, the interim's choices may be ``frozen``, and their fits may
-    have ``borrowed`` the correlations that an earlier release did not record. A trial
-    ``may_have_ended`` on a stop that the rule no longer gives.
-    """
-    if trail.design:
+def _design_changes(changes: tuple[Change, ...]) -> Findings:
+    if not changes:
+        return
+    text = f"The design has changed since the interim analysis: {_listed(changes)}."
+    items = {change.item for change in changes}
+    if items == {_ONLY_WAY}:
+        yield codes.MISSING_COVARIATES(f"{text} So its fingerprint is not the interim's.")
+    else:
         yield codes.DESIGN_CHANGED(
-            f"The design has changed since the interim analysis: {_listed(trail.design)}. A change "
-            "made after Stage 1 was unblinded can raise the Type I error, so use the design as it "
-            f"was fixed.{_IF_OLD if _NEW_DEFAULTS & {c.item for c in trail.design} else ''}"
+            f"{text} A change made after Stage 1 was unblinded can raise the Type I error. Accept "
+            "this if the data cannot be read rightly without it, and otherwise use the design as "
+            f"it was fixed.{_IF_OLD if _NEW_DEFAULTS & items else ''}"
         )
-    both = f"It gave: {trail.decision.then}. It now gives: {trail.decision.now}."
-    if not (trail.same_decision or alike):
+
+
+def _is_moot(result: TrialResult, now: Interim) -> bool:
+    """Whether it does not matter that the rule would now decide otherwise."""
+    if result.committee or (result.is_final and not result.stage2):
+        return True
+    then = result.planned.groups if result.planned else None
+    return is_like(then, None if now.stop else now.groups().studied())
+
+
+def trail_concerns(result: TrialResult, now: Interim, borrowed: bool) -> Findings:
+    """The warnings about a result's trail. ``now`` is the rule on today's data.
+
+    The interim's fits may have ``borrowed`` correlations that its release did not record.
+    """
+    trail, is_kept = result.trail, isinstance(result.rule, AsChosen)
+    assert trail
+    yield from _design_changes(trail.design)
+    if not (trail.same_decision or (is_kept and _is_moot(result, now))):
         cause = "Stage 1's data have changed since the interim analysis, and the"
         if not trail.stage1:
             cause = "With this design, the" if trail.design else "In this release, the"
-        text = f"{cause} rule would now have decided otherwise. Account for each change."
-        yield codes.DECISION_CHANGED(text + _IF_ENDED * may_have_ended)
-    sentences = []
+        yield codes.DECISION_CHANGED(
+            f"{cause} rule would now have decided otherwise. Check that this is the trial's "
+            "record, and accept this once each change is accounted for."
+        )
     if trail.stage1:
-        sentences.append(f"Stage 1 differs from the interim analysis in {_listed(trail.stage1)}.")
-        sentences += ["The rule's decision is the same."] if trail.same_decision else []
-    if alike and not trail.same_decision:
-        sentences.append(f"The rule would keep the same doses, with nearly the same size. {both}")
-    if frozen:
-        sentences.append(
-            "The doses, the sizes and the fitted models stay the interim's. Stage 1's p-value "
-            "uses the data as they are now."
-        )
-    if frozen and borrowed:
-        sentences.append(
-            f"Release {trail.release} did not record the correlations of Stage 1's means, so the "
-            "models are fitted with today's. They differ if patients or covariates have changed."
-        )
-    if sentences:
-        yield codes.STAGE1_CHANGED(" ".join(sentences))
+        text = f"Stage 1 differs from the interim analysis in {_listed(trail.stage1)}."
+        if is_kept:
+            text += " The interim's choices stand, and Stage 1's p-value uses today's data."
+        if is_kept and borrowed:
+            text += (
+                f" Release {trail.release} did not record the correlations of Stage 1's means, so "
+                "the models are fitted with today's."
+            )
+        yield codes.STAGE1_CHANGED(text)
     if trail.had_serious_warnings:
         yield codes.INTERIM_IN_DOUBT("The interim analysis had a serious warning; see its report.")
 

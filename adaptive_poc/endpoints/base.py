@@ -83,9 +83,6 @@ class Endpoint(ABC):
     correction: ClassVar[str] = ""  # "In Stage 1 ...", after a fit that was corrected
     undrawable: ClassVar[str] = ""  # why ``can_draw`` said no
     level_caveat: ClassVar[str] = " in large samples"
-    contrast_basis: ClassVar[str] = (
-        "estimated variances as run, and never the differences between its groups"
-    )
 
     def check_names(self, names: Columns) -> None:
         """Refuse keys of ``[columns]`` that have no meaning for this response."""
@@ -139,7 +136,6 @@ class Endpoint(ABC):
     # The analysis
 
     stage_tests: ClassVar[type[StageTests]] = StageTests
-    set_test: ClassVar[str] = "Dunnett's tests"  # "... a closed combination test with ..."
     better_test: ClassVar[str] = ""  # a further sentence, where these tests do badly
 
     def contrast_groups(self, groups: Groups) -> Groups:

@@ -15,7 +15,7 @@ from adaptive_poc.core.tally import Tally
 from adaptive_poc.endpoints.base import Fitted, Patients, Truth
 from adaptive_poc.endpoints.closed_forms import binary_stage, binary_tally, has_extreme_group
 from adaptive_poc.endpoints.events import Events
-from adaptive_poc.endpoints.regression import logistic
+from adaptive_poc.endpoints.regression import AVERAGES, logistic
 from adaptive_poc.endpoints.scales import Scale
 
 _NEAR_EDGE = 2  # events; towards none, a logit's standard error grows faster than the logit
@@ -32,6 +32,7 @@ class Binary(Events):
     reads_events = True
     assumed = "independent patients, and groups large enough for asymptotic tests of logits"
     correction = "a group has no events, or only events, so its estimates are Firth's"
+    adjusted_by = "maximum likelihood, or by Firth's method if a dose's estimate would be infinite"
 
     def why_corrected(self, patients: Patients) -> str:
         dose, y, covariates = patients.dose, patients.response, patients.covariates
@@ -82,10 +83,9 @@ class Binary(Events):
         if adjusted:
             return (
                 "The response is an event or none. A logistic regression has a term for each dose "
-                "and each covariate, and is fitted by maximum likelihood, or by Firth's method if "
-                "an estimate would be infinite. y holds the log odds at the covariates' averages "
-                "in that stage, V is their covariance matrix from the inverse information, and ν "
-                "is infinite."
+                f"and each covariate, and is fitted by {self.adjusted_by}. y holds the log odds at "
+                f"{AVERAGES}, V is their covariance matrix from the inverse information, and ν is "
+                "infinite."
             )
         return (
             "The response is an event or none. With x_i events among n_i patients, y_i = log(x_i / "

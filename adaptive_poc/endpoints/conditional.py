@@ -9,7 +9,7 @@ from adaptive_poc.endpoints.base import Fitted, Patients
 from adaptive_poc.endpoints.binary import Binary
 from adaptive_poc.endpoints.count import Count
 from adaptive_poc.endpoints.events import Events
-from adaptive_poc.endpoints.regression import are_equal, centred
+from adaptive_poc.endpoints.regression import are_equal, centred, logistic
 from adaptive_poc.methods.conditional import ConditionalTests, against_placebo
 from adaptive_poc.methods.permutation import standardised
 from adaptive_poc.methods.score_test import scored, scores
@@ -21,10 +21,8 @@ class Conditional(Events):
 
     stage_tests = ConditionalTests
     assumed = "independent patients. The conditional test's level is approximate"
-    contrast_basis = "group sizes as run, and never its responses"
     better_test = ""
     level_caveat = ", approximately"
-    set_test = "conditional tests of the largest difference from placebo"
 
     def _with_scores(self, fitted: Fitted, patients: Patients) -> Fitted:
         """The stage, ready for the score test if its responses cannot be permuted."""
@@ -74,9 +72,11 @@ class ConditionalBinary(Conditional, Binary):
     """Mid-p values given the total of events, or with covariates the score test."""
 
     correction = f"{Binary.correction}; the tests use the events themselves"
+    adjusted_by = "Firth's method"
 
     def fit_patients(self, patients: Patients) -> Fitted:
-        return self._with_scores(super().fit_patients(patients), patients)
+        fitted = logistic(patients.dose, patients.response, patients.covariates, reduce_bias=True)
+        return self._with_scores(fitted, patients)
 
 
 class ConditionalCount(Conditional, Count):

@@ -15,7 +15,7 @@ from adaptive_poc.core.tally import Tally
 from adaptive_poc.endpoints.base import Fitted, Patients, Truth
 from adaptive_poc.endpoints.closed_forms import count_stage, count_tally
 from adaptive_poc.endpoints.events import Events
-from adaptive_poc.endpoints.regression import negative_binomial
+from adaptive_poc.endpoints.regression import AVERAGES, negative_binomial
 from adaptive_poc.endpoints.scales import Scale
 from adaptive_poc.numerics.glm import DISPERSIONS
 from adaptive_poc.numerics.scores import TINY
@@ -52,7 +52,7 @@ class Count(Events):
 
     def estimation(self, adjusted: bool) -> str:
         terms = "each dose and each covariate" if adjusted else "each dose"
-        where = " at the covariates' averages in that stage" if adjusted else ""
+        where = f" at {AVERAGES}" if adjusted else ""
         return (
             f"The response is a count. A negative binomial regression has a term for {terms}, the "
             "logarithm of any time at risk as an offset, and one dispersion κ ≥ 0 in the variance "

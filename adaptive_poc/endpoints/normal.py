@@ -42,7 +42,6 @@ class Normal(Continuous):
     has_plain_means = True
     assumed = "independent, normally distributed responses with one variance"
     level_caveat = ""
-    contrast_basis = "group sizes as run, and never its responses"
 
     def fit_patients(self, patients: Patients) -> Fitted:
         return Fitted(summarise(patients.dose, patients.response, patients.covariates))

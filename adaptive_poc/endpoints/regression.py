@@ -19,6 +19,10 @@ from adaptive_poc.endpoints.closed_forms import (
 )
 from adaptive_poc.numerics.glm import Regression, information, regress
 
+AVERAGES = (
+    "the covariates' averages in that stage, which are weighted by information if a coefficient "
+    "is infinite"
+)
 _MAX_ITERATIONS = 2000
 _SETTLED = 1e-8  # the change in an estimate at which Firth's iteration stops
 _INFINITE = 1e4  # a variance, on the logit or log scale, that only an infinite estimate has
@@ -89,8 +93,14 @@ def _likeliest_logits(y: Array, x: Array, k: int) -> tuple[Array, Array] | None:
     return (logits, covariance) if _is_finite(covariance) else None
 
 
-def logistic(dose: Array, y: Array, covariates: Array | None = None) -> Fitted:
-    """The doses' logits by maximum likelihood, or by Firth's method if one would be infinite."""
+def logistic(
+    dose: Array, y: Array, covariates: Array | None = None, reduce_bias: bool = False
+) -> Fitted:
+    """The doses' logits by maximum likelihood, or by Firth's method if one would be infinite.
+
+    With many covariates the likeliest odds ratios are far too large. ``reduce_bias`` gives
+    Firth's whenever there are covariates.
+    """
     doses, group, n = np.unique(dose, return_inverse=True, return_counts=True)
     events = np.bincount(group, y)
     corrected = bool(has_extreme_group(n, events))
@@ -98,7 +108,7 @@ def logistic(dose: Array, y: Array, covariates: Array | None = None) -> Fitted:
         return Fitted(binary_stage(doses, n, events), corrected)
     x = _matrix(group, covariates)
     found = None if corrected else _likeliest_logits(y, x, len(n))
-    logits, covariance = found or _adjusted(_firth(y, x), x, len(n))
+    logits, covariance = found if found and not reduce_bias else _adjusted(_firth(y, x), x, len(n))
     stage = Stage.from_estimates(doses, n, logits, covariance=covariance)
     stage = replace(stage, tally=binary_tally(n, events), covariate_df=covariates.shape[1])
     return Fitted(stage, found is None)

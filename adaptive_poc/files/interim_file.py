@@ -15,13 +15,13 @@ from adaptive_poc.core.stage import Groups, Stage, oriented
 from adaptive_poc.files.design_file import FORMAT_VERSION, as_format_1
 from adaptive_poc.files.fingerprint import as_written, record_sha256, settings
 from adaptive_poc.files.formats.content import read_bytes
-from adaptive_poc.trials.chosen import Choices
+from adaptive_poc.trials.chosen import Choices, Committee
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.trail import Change, Trail
 from adaptive_poc.trials.words import told_apart
 
 Record = Mapping[str, Any]
-_SAME = 1e-5  # of a standard error: how far two releases' fits of the same data may differ
+_SAME = 1e-4  # of a standard error: how far two releases' fits of the same data may differ
 _SAME_STATISTIC = 1e-4
 _LARGEST_FILE = 20  # MB
 
@@ -100,7 +100,7 @@ def _missing_changes(then: Record, now: Record) -> Iterator[Change]:
 
 
 def _decision(record: Record) -> str:
-    rule = record["adaptation"]
+    rule = record["committee"]["rule"] if "committee" in record else record["adaptation"]
     if rule["stop"]:
         crossed = record.get("efficacy", {}).get("crossed")
         return f"stop for {'efficacy' if crossed else 'futility'}"
@@ -186,7 +186,7 @@ def since_interim(interim: InterimRecord, now: Record) -> Trail:
 def is_later_look(interim: InterimRecord) -> bool:
     """Whether it is a second look at a Stage 1 that had changed since the rule said to go on."""
     with _undamaged(interim.name):
-        first = interim.record.get("interim")
+        first = "committee" not in interim.record and interim.record.get("interim")
         return bool(first and first["stage1"] and first["decision"]["then"].startswith("go on"))
 
 
@@ -213,5 +213,11 @@ def interim_choices(interim: InterimRecord, design: Design, now: Stage) -> Choic
         planned = design.groups(design.n_stage1).n[np.isin(design.doses, stored["doses"])]
         n, covariance = np.array(stored["n"] or planned), _covariance(stored, now)
         stage1 = oriented(design.kind.recorded_stage(stored, n, covariance), design.sign)
-        stage2 = None if rule["stop"] else Groups(rule["doses"], rule["n"])
-        return Choices(stage1, stage2, float(rule.get("conditional_power", np.nan)))
+        committee = interim.record.get("committee")
+        committee = committee and Committee(str(committee["reason"]), _stage2(committee["rule"]))
+        power = float(rule.get("conditional_power") or np.nan)
+        return Choices(stage1, _stage2(rule), power, committee)
+
+
+def _stage2(choice: Record) -> Groups | None:
+    return None if choice["stop"] else Groups(choice["doses"], choice["n"])

@@ -66,17 +66,42 @@ class GMCTResult(Summarised):
     @property
     def warnings(self) -> list[str]:
         """Reasons to doubt a p-value (in a batch, that of any trial)."""
+        return list(dict.fromkeys(doubt for within in WITHIN for doubt in self.doubts(within)))
+
+    def doubts(self, within: str) -> list[str]:
+        """Those of the ``warnings`` that concern one test.
+
+        Parameters
+        ----------
+        within : {"tippett", "fisher", "inverse_normal"}
+            The test.
+
+        Returns
+        -------
+        list of str
+            The reasons to doubt its p-value.
+
+        Examples
+        --------
+        >>> from adaptive_poc import Stage, gmct_test
+        >>> gmct_test(Stage([0, 1], [9, 9], [0, 1], ss=16), [[-1, 1]]).doubts("tippett")
+        []
+        """
+        if within == "tippett":
+            missed = "Tippett's p-value may miss the stated accuracy of 0.00001"
+            return [] if np.all(self.accurate) else [missed]
         doubts = {
             f"with fewer than {FEW_DF} degrees of freedom the Fisher and inverse normal p-values "
             "are approximations that can be too small; Tippett's is exact": (
                 self.statistics.shape[-1] > 1 and np.any(self.df < FEW_DF)
             ),
             "some contrasts are negatively correlated, so the Fisher p-value is an approximation "
-            "that can be too small; Tippett's is exact": np.any(self.correlation < -_UNCORRELATED),
-            "the contrasts cancel each other, so the inverse normal p-value is set to 1": np.any(
-                self.correlation.sum((-2, -1)) <= _CANCELLED
+            "that can be too small; Tippett's is exact": (
+                within == "fisher" and np.any(self.correlation < -_UNCORRELATED)
             ),
-            "Tippett's p-value may miss the stated accuracy of 0.00001": not np.all(self.accurate),
+            "the contrasts cancel each other, so the inverse normal p-value is set to 1": (
+                within != "fisher" and np.any(self.correlation.sum((-2, -1)) <= _CANCELLED)
+            ),
         }
         return [doubt for doubt, applies in doubts.items() if applies]
 

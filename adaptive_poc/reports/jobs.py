@@ -25,6 +25,7 @@ from adaptive_poc.reports.reading import reading_line
 from adaptive_poc.reports.terminal import tell
 from adaptive_poc.reports.trial_report import FOR_SPONSOR, TrialReport
 from adaptive_poc.simulation.planning import Plan
+from adaptive_poc.trials.chosen import Decide
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.result import TrialResult
 
@@ -67,7 +68,7 @@ def _publish(
     kept = write_results({page.parent: files}, sources, [page.parent / name for name in private])
     tell(together(content.headline(), content.notes()).text.strip())
     if isinstance(content, TrialReport):
-        tell(reading_line(content.data).text)
+        tell(reading_line(content.analysed).text)
     sponsors = page.with_name(FOR_SPONSOR)
     if FOR_SPONSOR in results:
         tell(f"These results are unblinded. The sponsor's page, without them, is {sponsors}")
@@ -84,6 +85,7 @@ def write_report(
     interim: str | Path | Mapping[str, Any] | None = None,
     accept: Accept = None,
     look: str | None = None,
+    decide: Decide | None = None,
 ) -> TrialResult:
     """Do what ``adaptive-poc analyse`` does: write a trial's report, and print its headline.
 
@@ -95,7 +97,7 @@ def write_report(
         The trial's pre-specified design.
     out : path
         The folder for report.html and the files beside it. No file of yours there is lost.
-    interim, accept, look : optional
+    interim, accept, look, decide : optional
         As ``analyse`` takes them.
 
     Returns
@@ -121,7 +123,7 @@ def write_report(
     page = Path(out, "report.html")
     sources = _files_among(data, design, interim)
     check_destinations([page, page.with_name("results.json")], sources)
-    read, result = read_and_analyse(data, design, interim, accept, look)
+    read, result = read_and_analyse(data, design, interim, accept, look, decide)
     sources += _files_among(result.design.columns.stage_file)
     _publish(TrialReport(result, read), page, "Trial report", sources)
     return result

@@ -14,7 +14,7 @@ _HEADINGS = {
     "enrolled": "Enrolled",
     "no_response": "Without a response",
     "no_covariate": "Left out: no covariate",
-    "not_looked_at": "Left out: interim look",
+    "not_looked_at": "Not analysed: Stage 2",
     "dose_dropped": "Left out: dose dropped",
     "analysed": "Analysed",
 }
@@ -24,12 +24,6 @@ _ALWAYS = ("enrolled", "no_response", "analysed")
 def patient_counts(data: TrialData) -> pd.DataFrame:
     """The census, with those enrolled. It is empty if the data do not give the groups' sizes."""
     return data.census.assign(enrolled=data.census.sum(axis=1)).reindex(columns=list(_HEADINGS))
-
-
-def enrolled_in_stage2(data: TrialData) -> dict[float, int]:
-    """By dose, the patients whom Stage 2 has so far."""
-    enrolled = patient_counts(data).enrolled
-    return {dose: n for (stage, dose), n in enrolled.items() if stage == 2}
 
 
 def patients_section(result: TrialResult, data: TrialData, naming: Naming) -> Section:
@@ -43,11 +37,9 @@ def patients_section(result: TrialResult, data: TrialData, naming: Naming) -> Se
         frame = pd.DataFrame(list(rows.values()), index).rename(columns=_HEADINGS)
         caption = "The patients."
         if data.patients is None:
-            caption += " A table of groups shows only the patients whom it counts."
-        if result.design.rows or "exclude" in result.design.arms.values():
-            caption += (
-                " Those outside the population or the arms that the design chooses are not counted."
-            )
+            caption = "The patients whom the table of groups counts."
+        elif result.design.rows or "exclude" in result.design.arms.values():
+            caption = "The patients of the population and the arms that the design chooses."
         yield table(naming.table(frame), caption)
     read, analysed = data.stage2, result.stage2
     if read and analysed and len(read.doses) > len(analysed.doses):

@@ -16,7 +16,7 @@ from adaptive_poc.core.models import FAMILIES, FORMULAS, Model
 from adaptive_poc.core.summary import fixed
 from adaptive_poc.files.fingerprint import design_sha256
 from adaptive_poc.methods.dose_claims import MAX_ACTIVE_DOSES
-from adaptive_poc.reports import plan_evidence
+from adaptive_poc.reports import plan_command
 from adaptive_poc.reports.display import with_error
 from adaptive_poc.reports.trial_tables import software
 from adaptive_poc.simulation.assumptions import NO_EFFECT
@@ -102,7 +102,7 @@ def protocol(plan: Plan) -> str:
         assumed=plan.assumptions,
         rule=design.combination(design.primary.across),
         groups=groups,
-        contrasts=design.contrasts(groups),
+        contrasts=design.sign * design.contrasts(groups),
         keeps_all=design.delta == float("inf"),
         has_claims=len(design.doses) - 1 <= MAX_ACTIVE_DOSES,
         is_conditional=design.is_conditional,
@@ -118,8 +118,8 @@ def protocol(plan: Plan) -> str:
         short=list(power.index[power < plan.assumptions.target_power]),
         formulas=FORMULAS,
         fingerprint=design_sha256(design),
-        how_to_repeat=plan_evidence.how_to_repeat(plan),
-        command=plan_evidence.command(plan),
+        how_to_repeat=plan_command.how_to_repeat(plan),
+        command=plan_command.command(plan),
         software=software(),
     )
     return re.sub(r"\n{3,}", "\n\n", text)

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from adaptive_poc.core.models import FAMILIES
-from adaptive_poc.core.stage import Stage
+from adaptive_poc.core.stage import Groups, Stage
 from adaptive_poc.files.design_file import FORMAT_VERSION, design_record
 from adaptive_poc.files.fingerprint import design_sha256
-from adaptive_poc.files.trial.data import TrialData, without_dropped
+from adaptive_poc.files.trial.data import TrialData
 from adaptive_poc.methods.adaptation import Source
 from adaptive_poc.methods.combination import ACROSS
 from adaptive_poc.methods.dose_response import DoseResponse
@@ -66,12 +66,18 @@ def _stage_record(design: Design, stage: Stage, tests: GMCTResult) -> dict[str, 
     }
 
 
+def _choice(stage2: Groups | None) -> dict[str, Any]:
+    return {
+        "stop": not stage2,
+        "doses": stage2.doses if stage2 else [],
+        "n": stage2.n if stage2 else [],
+    }
+
+
 def _adaptation_record(result: TrialResult) -> dict[str, Any]:
     design, planned = result.design, result.planned
     record = {
-        "stop": result.stop,
-        "doses": planned.groups.doses if planned else [],
-        "n": planned.groups.n if planned else [],
+        **_choice(planned.groups if planned else None),
         **_sources(planned),
         "contrasts": design.sign * planned.contrasts if planned else [],
         "negative_slope": result.models.negative_slope,
@@ -175,7 +181,15 @@ def trial_record(
         intervals = intervals or result.intervals
         record["dose_response"] = _curve_record(result, result.dose_response, intervals)
     if data:
-        record["input"] = _input_record(without_dropped(data, result.stage2))
+        record["input"] = _input_record(data.as_analysed(result.stage2))
+    if committee := result.committee:
+        chosen = record["adaptation"]
+        record["committee"] = {
+            "doses": chosen["doses"][1:],
+            "stop": chosen["stop"],
+            "reason": committee.reason,
+            "rule": _choice(committee.by_rule),
+        }
     if result.trail:
         record["interim"] = _trail_record(result.trail)
     record["left_out"] = result.left_out

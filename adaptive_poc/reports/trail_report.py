@@ -21,13 +21,13 @@ def trail_section(trail: Trail | None) -> Section:
     yield heading("Since the interim analysis")
     source = f"{trail.name} (SHA-256 {trail.sha256})" if trail.sha256 else trail.name
     yield say(
-        f"This analysis was compared with {source}, which release {trail.release} wrote for a "
-        f"design with the fingerprint {trail.design_sha256}. That record holds Stage 1's "
-        "summaries, so a change of the data that leaves them all the same is not seen."
+        f"Its record is {source}, from release {trail.release}, with the fingerprint "
+        f"{trail.design_sha256}. A change that leaves Stage 1's summaries the same is not seen."
     )
+    if trail.unchanged:
+        return
     rows = [("Design", *change) for change in trail.design]
     rows += [("Stage 1", *change) for change in trail.stage1]
     rows += [("The rule", "its decision", trail.decision.then, trail.decision.now)]
     frame = pd.DataFrame(rows, columns=["Part", "Item", "At the interim", "Now"])
-    caption = "What has changed, and the rule's decision."
-    yield table(frame, "Nothing has changed." if trail.unchanged else caption)
+    yield table(frame, "What has changed, and the rule's decision.")

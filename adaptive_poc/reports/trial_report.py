@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from adaptive_poc.checks.codes import MISSING_COVARIATES, MISSING_RESPONSES
+from adaptive_poc.checks.conduct import enrolled_in_stage2
 from adaptive_poc.core.stage import Stage
-from adaptive_poc.core.summary import fixed
 from adaptive_poc.files.locations import is_example
-from adaptive_poc.files.trial.data import TrialData, without_dropped
+from adaptive_poc.files.trial.data import TrialData
 from adaptive_poc.methods.adaptation import SOURCES
 from adaptive_poc.methods.gmct import GMCTResult
 from adaptive_poc.reports import charts, dose_report
@@ -23,6 +23,7 @@ from adaptive_poc.reports.display import (
     estimates,
     heading,
     say,
+    small_print,
     spread,
     table,
     together,
@@ -31,8 +32,8 @@ from adaptive_poc.reports.exports import csv_files
 from adaptive_poc.reports.model_tables import fit_table
 from adaptive_poc.reports.naming import Naming
 from adaptive_poc.reports.output import Picture, Section, picture
-from adaptive_poc.reports.patients import enrolled_in_stage2, patients_section
-from adaptive_poc.reports.reading import reading_line, reading_section
+from adaptive_poc.reports.patients import patients_section
+from adaptive_poc.reports.reading import reading_section
 from adaptive_poc.reports.recommendation import recommendation
 from adaptive_poc.reports.record import trial_record
 from adaptive_poc.reports.trail_report import trail_line, trail_section
@@ -40,7 +41,7 @@ from adaptive_poc.reports.trial_plots import trial_figures
 from adaptive_poc.simulation.supplement import Supplement
 from adaptive_poc.trials.chosen import AsChosen
 from adaptive_poc.trials.result import TrialResult, accepted_text, decision, dose_sentences
-from adaptive_poc.trials.words import LABELS
+from adaptive_poc.trials.words import LABELS, describe_test, p_is, p_text, test_name
 
 FOR_SPONSOR = "recommendation.html"
 _ON_EXAMPLE = "These data are the project's example, and not a trial of yours."
@@ -66,8 +67,9 @@ class TrialReport:
         return is_example(self.data.sha256)
 
     @cached_property
-    def _data(self) -> TrialData:
-        return without_dropped(self.data, self.result.stage2)
+    def analysed(self) -> TrialData:
+        """The data, without what the analysis left out."""
+        return self.data.as_analysed(self.result.stage2)
 
     @cached_property
     def _naming(self) -> Naming:
@@ -75,12 +77,15 @@ class TrialReport:
 
     @cached_property
     def _figures(self) -> dict[str, Picture]:
-        return trial_figures(self.result, self._data, self._naming)
+        return trial_figures(self.result, self.analysed, self._naming)
 
     def headline(self) -> Shown:
         """The decision and the doses, and any doubts that were accepted."""
         result, (outcome, grounds) = self.result, decision(self.result)
         settled = [accepted_text(finding) for finding in result.checks if finding.accepted]
+        better = "Higher" if result.design.sign > 0 else "Lower"
+        measure = "rates" if result.design.scale.is_ratio else "values"
+        grounds += f" {better} {measure} of {self._naming.response} are better."
         sentences = dose_sentences(result)
         return together(
             say(grounds, lead=f"{outcome} {_ON_EXAMPLE}" if self._is_example else outcome),
@@ -100,155 +105,100 @@ class TrialReport:
     def opening(self) -> Section:
         """What a clinician needs: the decision, the doses that work, and one figure."""
         result = self.result
-        title = f"{'Final' if result.stage2 else 'Interim'} report"
+        title = f"{'Final' if result.is_final else 'Interim'} report"
         yield heading(f"{title} on the example" if self._is_example else title, 1)
         yield self.headline()
         if result.dose_effects and not np.isnan(result.dose_effects.estimate).all():
             yield dose_report.effects(result, self._naming)
         if "doses" in self._figures:
             yield self._figures["doses"]
+        for part in ("dose_claims", "dose_response"):
+            if why := result.left_out.get(part):
+                yield say(f"The {LABELS[part]} is left out: {why}.")
         if result.crossed and not result.stage2:
             yield dose_report.cost_of_stopping(result)
-        yield from patients_section(result, self._data, self._naming)
         yield self.notes(beside_table=not self.data.census.empty)
-        if result.left_out:
-            yield bullets(
-                [f"The {LABELS[t]} is left out: {why}." for t, why in result.left_out.items()]
-            )
-        yield reading_line(self.data)
+        yield from patients_section(result, self.analysed, self._naming)
 
     def doses(self) -> Section:
         """How the claims, the curve and the target dose come about."""
-        yield from dose_report.details(self.result, self._naming)
-
-    def tests(self) -> Section:
-        """Every test for a signal."""
-        if self.result.stage2:
-            yield heading("The tests")
-            yield say(
-                "Only the primary test decides the trial. The others are supplementary: choosing "
-                "among them after seeing the data would raise the Type I error. An "
-                "adaptive generalised multiple contrast test (AGMCT) combines the two stages' "
-                "p-values. An adaptive multiple contrast test (AMCT) adds up each model's evidence "
-                "over both stages, and compares the largest sum with a critical value that allows "
-                "for the adaptation. None of them says that any one dose is effective."
-            )
-            caption = f"Every test, at the one-sided level {self.result.design.alpha:g}."
-            if self.result.efficacy:
-                caption += (
-                    " The p-values allow for the efficacy boundary, by stagewise ordering: a test "
-                    "that crossed it has its Stage 1 p-value."
-                )
-            yield table(tables.final_tests(self.result), caption)
+        return dose_report.details(self.result, self._naming)
 
     def _stage(self, number: int, stage: Stage, tests: GMCTResult) -> Section:
         design = self.result.design
         digits = design.scale.mean_digits(tables.response_digits(stage))
         remark = design.kind.stage_remark(stage, digits)
-        caption = f"Stage {number} groups: {self._naming.response}. {remark}".strip()
+        caption = f"Stage {number} groups. {remark}".strip()
         yield table(
             self._naming.table(tables.group_table(stage, design.sign, design.scale)),
             caption,
             digits,
         )
         contrasts = tables.contrast_table(design, stage, tests.contrasts)
-        yield table(
-            self._naming.table(contrasts).assign(Statistic=tests.statistics),
-            f"Stage {number} contrasts and their statistics.",
-        )
-        yield say(f"{tables.stage_p_values(tests)}.", lead=f"P-values of Stage {number} alone:")
+        caption = f"Stage {number} contrasts, signed so that a positive statistic is a benefit."
+        if design.primary.test == "agmct":
+            caption += f" The stage alone has {p_is(tests.p[design.primary.within].item())}."
+        yield table(self._naming.table(contrasts).assign(Statistic=tests.statistics), caption)
 
     def stage1(self) -> Section:
         result = self.result
         yield heading("Stage 1")
-        yield say(
-            "Each candidate model gives a contrast: a weighting of the groups that is most "
-            "sensitive to that shape of dose response. A large statistic is evidence of that shape."
-        )
         yield self._figures["stage1"]
-        if isinstance(result.rule, AsChosen):
+        if self._has_changed:
             yield say(
-                "The figure's means and models are the interim's. The tables are of today's data."
+                "The figure and the adaptation are of the interim's data, the tables of today's."
             )
         yield from self._stage(1, result.stage1, result.gmct1)
 
+    @property
+    def _has_changed(self) -> bool:
+        trail = self.result.trail
+        return isinstance(self.result.rule, AsChosen) and bool(trail and trail.stage1)
+
     def adaptation(self) -> Section:
-        result, design = self.result, self.result.design
-        shared = "in the design's ratios" if design.allocation else "equally"
+        """What the rule made of Stage 1, unless the trial had stopped for efficacy by then."""
+        result, design, rule = self.result, self.result.design, self.result.rule
+        assert rule
+        rule = rule.earlier if isinstance(rule, AsChosen) else rule
+        if rule.crosses and result.stop and not result.stage2:
+            return
         yield heading("The adaptation")
-        yield say(
-            "A dose is dropped if it does worse than placebo, or no better than the last lower "
-            "dose kept, allowing for the design's threshold. Stage 2's patients are shared "
-            f"{shared} among the doses that remain."
-        )
-        if result.crossed:
-            yield say("The trial crossed its boundary for stopping, so this rule binds no Stage 2.")
-        seen = result.stage1
-        if isinstance(result.rule, AsChosen):
-            seen = result.rule.choices.stage1
-            yield say("This section shows Stage 1 as it stood at the interim, before it changed.")
-        rule = tables.dose_rule_table(seen, result.selection, design.sign, design.scale)
+        doses = tables.dose_rule_table(rule.stage1, rule.selection, design.sign, design.scale)
         digits = design.scale.mean_digits(tables.response_digits(result.stage1))
-        yield table(self._naming.table(rule), "Which doses go on, and why.", digits)
-        if result.models.fits:
-            scale = design.scale.fit_remark
-            yield table(
-                fit_table(result.models, design.sign),
-                f"The models, fitted to Stage 1{scale}.",
-            )
-            if result.models.negative_slope:
-                yield say(
-                    "The fitted straight line points to harm, so the models keep their shapes."
-                )
-        if planned := result.planned:
-            contrasts = self._naming.table(
-                tables.contrast_table(design, planned.groups, planned.contrasts)
-            )
-            contrasts["From"] = [SOURCES[source] for source in planned.sources]
-            sizes = tables.sizes(planned.groups)
-            yield table(
-                contrasts, f"The Stage 2 contrasts that the rule gives, for groups of {sizes}."
-            )
+        yield table(self._naming.table(doses), "Which doses the rule keeps, and why.", digits)
+        if result.is_final or not result.planned:
+            return
+        if result.models.negative_slope:
+            yield say("The fitted straight line points to harm, so the models keep their shapes.")
+        elif result.models.fits:
+            caption = f"The models, fitted to Stage 1{design.scale.fit_remark}."
+            yield table(fit_table(result.models, design.sign), caption)
+        contrasts = tables.contrast_table(design, result.planned.groups, result.planned.contrasts)
+        contrasts["From"] = [SOURCES[source] for source in result.planned.sources]
+        yield table(self._naming.table(contrasts), "Stage 2's contrasts, if it goes as planned.")
+
+    @property
+    def _has_outlook(self) -> bool:
+        return self.result.reject is None and not self._supplement.why_no_outlook
 
     def outlook(self) -> Section:
-        """At the interim: the conditional error, and the conditional and predictive power."""
-        result, design = self.result, self.result.design
-        if result.stage2 or result.stop:
+        """At the interim: the conditional and the predictive power."""
+        if self.result.reject is not None:
             return
         yield heading("The outlook for Stage 2")
-        yield say(
-            "The conditional error is the chance, given Stage 1, that the test rejects if "
-            "the drug has no effect. For an adaptive generalised multiple contrast test (AGMCT) it "
-            "is also the largest Stage 2 p-value with which it rejects. AMCT stands for adaptive "
-            "multiple contrast test."
-        )
-        yield table(tables.conditional_errors(result), "The conditional error of each test.")
         if reason := self._supplement.why_no_outlook:
             yield say(f"The conditional power is left out: {reason}.")
             return
-        power = self._supplement.outlook
-        formula = ""
-        if design.futility_power or design.resize_power:
-            formula = " The rule's own conditional power is a formula that approximates the first."
-        counted = "The sizes count patients with a response."
-        if design.expected_dropout:
-            counted = (
-                "The sizes count patients enrolled, of whom "
-                f"{100 * design.expected_dropout:g}% are taken to give no response."
-            )
         yield say(
-            "The conditional power is the primary test's chance of rejecting at the end if the "
-            "true differences from placebo are as in Stage 1, or half of that. The first is "
-            "optimistic, because the doses were kept for looking good. The predictive power "
-            "averages over what Stage 1 leaves uncertain, with a flat prior. Stage 2 may be "
-            f"resized: the stages keep their planned weights.{formula} {counted}"
+            "This is the primary test's chance of rejecting if the true differences from placebo "
+            "are as in Stage 1, which is optimistic, or half of that. The predictive power "
+            "averages over what Stage 1 leaves uncertain."
         )
         yield self._outlook_figure
-        cells = spread(estimates(power.set_index(["effect", "n_stage2"])), "n_stage2")
-        caption = (
-            "Conditional and predictive power by Stage 2 size, ± one Monte Carlo standard error."
-        )
-        yield table(cells.rename_axis("True differences"), caption)
+        power = estimates(self._supplement.outlook.set_index(["effect", "n_stage2"]))
+        counted = "enrolled" if self.result.design.expected_dropout else "with a response"
+        caption = f"The power by Stage 2's patients {counted}, ± one Monte Carlo standard error."
+        yield table(spread(power, "n_stage2").rename_axis("True differences"), caption)
 
     @cached_property
     def _outlook_figure(self) -> Picture:
@@ -257,51 +207,48 @@ class TrialReport:
         return picture(figure, "Conditional and predictive power against the size of Stage 2")
 
     def stage2(self) -> Section:
-        result, design = self.result, self.result.design
+        result = self.result
         if result.stage2 and result.gmct2:
             yield heading("Stage 2")
-            yield say(f"Its contrasts use the doses and {design.kind.contrast_basis}.")
             yield self._figures["stages"]
             yield from self._stage(2, result.stage2, result.gmct2)
 
-    def amct(self) -> Section:
-        result, design = self.result, self.result.design
-        if not result.interim_amct or (result.stop and not result.stage2):
-            return
-        yield heading("The AMCT in detail")
-        yield table(tables.amct_table(result), "Its critical values.")
-        if result.amct:
-            statistics = {LABELS[name]: test.statistics for name, test in result.amct.items()}
-            frame = pd.DataFrame(statistics, pd.Index(design.names, name="Model"))
-            yield table(frame, "Each model's statistic over both stages.")
-        if design.sigma is None:
-            yield say(
-                "The AMCT's conditional error depends on the unknown standard deviation. Stage 1's "
-                f"estimate, {fixed(result.stage1.sd, tables.response_digits(result.stage1))}, is "
-                "used, so its level is approximate. The normal-score AMCT needs no such value, and "
-                "its level is exact when the means are equal; it is this software's extension, and "
-                "has not been peer reviewed."
+    def test(self) -> Section:
+        """The primary test. The supplementary ones are in the files beside the page."""
+        result, design, primary = self.result, self.result.design, self.result.design.primary
+        yield heading("The primary test")
+        text = (
+            f"It is the {test_name(primary)} of Ma and McDermott, Biometrical Journal 64 (2022). "
+            f"{describe_test(primary)} It assumes {design.kind.assumed}, and a design that was "
+            "fixed before Stage 1 was unblinded."
+        )
+        if result.efficacy and result.stage2:
+            text += " The p-value allows for the chance to stop after Stage 1."
+        if result.reject is None:
+            if primary.test == "agmct":
+                error = result.conditional_error(primary.within, primary.across)
+            else:
+                error = result.interim_amct[primary.test].conditional_error
+            text += f" Given Stage 1, its chance of rejecting without an effect is {p_text(error)}."
+        if primary.test == "amct" and design.sigma is None:
+            text += " Stage 1's estimate stands in for σ, so its level is approximate."
+        yield say(text)
+        if amct := result.amct.get(primary.test):
+            frame = pd.DataFrame(
+                {"Statistic": amct.statistics}, pd.Index(design.names, name="Model")
             )
+            yield table(frame, "Each model's statistic over both stages.")
 
     def record(self, software: bool = True) -> Section:
         """The design and the input. Versions differ between machines, so they can be left out."""
-        data, design = self._data, self.result.design
+        data = self.analysed
         yield from trail_section(self.result.trail)
         yield from reading_section(data)
         yield heading("Record")
-        yield say(
-            "The tests follow Ma and McDermott, Biometrical Journal 64 (2022), "
-            f"146–164. They assume {design.kind.assumed}. The design must have been fixed "
-            "before Stage 1 was unblinded."
-        )
-        rows = {kind.replace("_", " ").capitalize(): count for kind, count in data.rows.items()}
-        yield table(pd.DataFrame([rows]), "Every row of the data file.")
-        yield table(tables.design_table(design), "The design.")
-        items = {"Data file": data.name, "SHA-256": data.sha256}
-        items |= dict(zip(["Stage file", "Its SHA-256"], data.stage_file.values(), strict=False))
-        items |= {f"Covariate {name}": f"read as {kind}" for name, kind in data.covariates.items()}
-        items |= {"Software": tables.software()} if software else {}
-        yield table(pd.DataFrame(items.items(), columns=["Item", "Value"]), "The input.")
+        yield table(tables.design_table(self.result.design), "The design.")
+        files = [(data.name, data.sha256), *([data.stage_file.values()] if data.stage_file else [])]
+        made_from = [f"{name} (SHA-256 {checksum})" for name, checksum in files]
+        yield small_print(f"From {', '.join(made_from + [tables.software()] * software)}.")
 
     def sections(self) -> Section:
         """The whole report."""
@@ -309,11 +256,10 @@ class TrialReport:
             self.opening,
             self.outlook,
             self.doses,
-            self.tests,
             self.stage1,
             self.adaptation,
             self.stage2,
-            self.amct,
+            self.test,
             self.record,
         ):
             yield from section()
@@ -322,21 +268,21 @@ class TrialReport:
         """What is saved beside the report."""
         record = trial_record(self._supplement.with_level, self.data)
         files = {"results.json": f"{json.dumps(record, indent=2, allow_nan=False)}\n".encode()}
-        if self.result.stage2 is None:
-            files[FOR_SPONSOR] = recommendation(self.result, enrolled_in_stage2(self.data))
+        if not self.result.is_final:
+            files[FOR_SPONSOR] = recommendation(self.result, enrolled_in_stage2(self.data.census))
         return files
 
     def unblinded(self, names: Iterable[str]) -> list[str]:
         """Of the report's files, those that would unblind a trial at its interim."""
-        return [] if self.result.stage2 else [name for name in names if name != FOR_SPONSOR]
+        return [] if self.result.is_final else [name for name in names if name != FOR_SPONSOR]
 
     def exports(self) -> dict[str, bytes | None]:
         """The main tables and the figures as files; ``None`` for those that this report lacks."""
         result, figures = self.result, dict(self._figures)
-        if not (result.stage2 or result.stop or self._supplement.why_no_outlook):
+        if self._has_outlook:
             figures["outlook"] = self._outlook_figure
         pictures = {
             f"report_{name}.png": figures[name].png if name in figures else None
             for name in ("doses", "stage1", "stages", "outlook")
         }
-        return csv_files(result, self._data, self._naming) | pictures
+        return csv_files(result, self.analysed, self._naming) | pictures

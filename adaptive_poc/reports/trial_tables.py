@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adaptive_poc.core.models import Array
+from adaptive_poc.core.models import Array, Model
 from adaptive_poc.core.stage import Groups, Stage
 from adaptive_poc.endpoints.scales import MEANS, Scale
 from adaptive_poc.files.fingerprint import design_sha256
 from adaptive_poc.methods.adaptation import DoseSelection
 from adaptive_poc.methods.combination import ACROSS
-from adaptive_poc.methods.gmct import WITHIN, GMCTResult
+from adaptive_poc.methods.gmct import WITHIN
 from adaptive_poc.reports.model_tables import by_model, estimates_table
 from adaptive_poc.reports.record import versions
 from adaptive_poc.trials.design import Design, Primary
-from adaptive_poc.trials.result import TrialResult, evidence
+from adaptive_poc.trials.result import TrialResult
 from adaptive_poc.trials.words import LABELS, p_text, test_name
 
 
@@ -87,17 +87,14 @@ def effect_name(design: Design) -> str:
 
 
 def claims_table(result: TrialResult) -> pd.DataFrame:
-    """Each active dose's estimate, bound, p-value and verdict."""
-    design, claims, effects = result.design, result.dose_claims, result.dose_effects
+    """Each active dose's bound, p-value and verdict."""
+    design, claims = result.design, result.dose_claims
     assert claims
-    assert effects
     digits = response_digits(result.stage1)
-    benefit = pd.Series(effects.estimate, effects.doses).reindex(claims.doses)
     bound = design.scale.bound_name(design.sign)
-    unshown = np.where(claims.untested & bool(result.stage2), "no: not in Stage 2", "no")
     p_values = np.where(claims.untested, claims.untested_text, list(map(p_text, claims.p)))
+    unshown = np.where(claims.untested & bool(result.stage2), "no: not in Stage 2", "no")
     columns = {
-        effect_name(design): [effect_text(design, value, digits) for value in benefit],
         bound: [effect_text(design, value, digits) for value in claims.lower_bound],
         "Adjusted p-value": p_values,
         "Shown to work": np.where(claims.reject, "yes", unshown),
@@ -121,54 +118,11 @@ def contrast_table(design: Design, groups: Groups, contrasts: Array) -> pd.DataF
     return by_model(design.sign * contrasts, design.names, dose_labels(groups))
 
 
-def stage_p_values(tests: GMCTResult) -> str:
-    return ", ".join(f"{LABELS[within]} {p_text(p.item())}" for within, p in tests.p.items())
-
-
 def every_test(result: TrialResult) -> list[Primary]:
     """Every test that applies, the primary one first."""
     tests = [Primary("agmct", within, across) for within in WITHIN for across in ACROSS]
     tests += [Primary(name) for name in result.interim_amct]
     return sorted(tests, key=lambda test: test_name(test) != test_name(result.design.primary))
-
-
-def _test_table(result: TrialResult, columns: dict[str, list]) -> pd.DataFrame:
-    names = pd.Index([test_name(test) for test in every_test(result)], name="Test")
-    return pd.DataFrame(
-        {"Role": ["primary"] + ["supplementary"] * (len(names) - 1)} | columns, names
-    )
-
-
-def final_tests(result: TrialResult) -> pd.DataFrame:
-    outcomes = [result.outcome(test) for test in every_test(result)]
-    found = [evidence(outcome) for outcome in outcomes]
-    return _test_table(result, {"Result": found, "Rejects": [bool(o.reject) for o in outcomes]})
-
-
-def conditional_errors(result: TrialResult) -> pd.DataFrame:
-    errors = [
-        result.conditional_error(test.within, test.across)
-        if test.test == "agmct"
-        else result.interim_amct[test.test].conditional_error
-        for test in every_test(result)
-    ]
-    return _test_table(result, {"Conditional error": [p_text(error) for error in errors]})
-
-
-def amct_table(result: TrialResult) -> pd.DataFrame:
-    """The AMCTs' critical values: for Stage 2 as it was run, or else as the rule gives it."""
-    rows = {
-        LABELS[name]: (
-            interim.base_critical_value,
-            p_text(interim.conditional_error),
-            float(result.amct[name].critical_value)
-            if result.amct
-            else interim.planned_critical_value,
-        )
-        for name, interim in result.interim_amct.items()
-    }
-    columns = ["Base critical value", "Conditional error", "Adaptive critical value"]
-    return pd.DataFrame(rows.values(), pd.Index(rows, name="Test"), columns)
 
 
 def efficacy_text(design: Design) -> str:
@@ -211,10 +165,15 @@ def _options(design: Design) -> dict[str, Any]:
     }
 
 
+def _model_text(model: Model) -> str:
+    parts = [f"{key}={value:g}" for key, value in model.parameters.items()]
+    parts += [f"fallback {model.fallback}"] if model.fallback else []
+    return f"{model.name} ({', '.join([model.family, *parts])})"
+
+
 def design_table(design: Design) -> pd.DataFrame:
     """The design, in full."""
     delta = "one standard error" if design.delta == "se" else f"{design.delta:g}"
-    weights = "the design's weight" if design.primary.weight else "the planned sizes"
     repeat = "the same group sizes"
     if design.ratio != 1:
         repeat = f"its group sizes and its weight multiplied by {design.ratio:.3g}"
@@ -226,22 +185,17 @@ def design_table(design: Design) -> pd.DataFrame:
         "Better response": "higher" if design.sign > 0 else "lower",
         "Standard deviation": f"known, {design.sigma:g}" if design.sigma else "estimated",
         "Primary test": test_name(design.primary),
-        "Inverse normal weights": f"{np.sqrt(design.fraction):.3f} for Stage 1 and "
-        f"{np.sqrt(1 - design.fraction):.3f} for Stage 2, from {weights}",
+        "Stage 1's weight": f"{design.fraction:.3g}",
         "Base test of the AMCT": f"Stage 2 repeats Stage 1's doses and contrasts, with {repeat}",
         "Model refitting": design.fit,
         "Threshold for dropping a dose": delta,
-        "Covariates": ", ".join(design.columns.covariates) or "none",
+        "Covariates": ", ".join(design.columns.covariates),
     }
     if not design.kind.has_plain_means:
         del rows["Standard deviation"]
-    if design.unsupported("amct"):
-        del rows["Base test of the AMCT"]
+    del rows["Base test of the AMCT" if design.primary.test == "agmct" else "Stage 1's weight"]
     rows = {name: value for name, value in (rows | _options(design)).items() if value}
-    for i, model in enumerate(design.models, 1):
-        guess = ", ".join(f"{key} = {value:g}" for key, value in model.parameters.items())
-        parts = [model.family, guess, model.fallback and f"fallback {model.fallback}"]
-        rows[f"Model {i}"] = f"{model.name} ({', '.join(filter(None, parts))})"
+    rows["Models"] = "; ".join(map(_model_text, design.models))
     rows["Fingerprint (SHA-256)"] = design_sha256(design)
     return pd.DataFrame(rows.items(), columns=["Item", "Value"])
 

@@ -75,6 +75,8 @@ class Trials:
         mean + k mean^2 and each patient's exposure.
     overrun : int
         The patients of Stage 2 who are enrolled at Stage 1's doses before the interim decides.
+    rule : Interim, optional
+        With one observed Stage 1, what was chosen from it.
     """
 
     design: Design
@@ -89,6 +91,7 @@ class Trials:
     dispersion: float | Array = 0.0
     exposure: float = 1.0
     overrun: int = 0
+    rule: Interim | None = None
     _cache: dict[Any, Any] = field(default_factory=dict, init=False)
 
     def once(self, key: tuple[Any, ...], make: Callable[[], Any]) -> Any:
@@ -133,7 +136,7 @@ class Trials:
 
     @cached_property
     def interim(self) -> Interim:
-        return Interim(self.design, self.stage1, self.accurate)
+        return self.rule or Interim(self.design, self.stage1, self.accurate)
 
     @property
     def contrasts1(self) -> Array:

@@ -1,26 +1,21 @@
-"""What a reviewer asks of a design beyond its power: wrong guesses, sizes and example trials."""
+"""What a reviewer asks of a design beyond its power: wrong guesses, and its sizes."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from adaptive_poc.core.checks import InputError
-from adaptive_poc.core.models import Array, Model
-from adaptive_poc.numerics.scores import p_value
+from adaptive_poc.core.models import Model
 from adaptive_poc.simulation.assumptions import Assumptions
-from adaptive_poc.simulation.batch import with_overrun
 from adaptive_poc.simulation.engine import CHUNK, Scenario, Simulation
-from adaptive_poc.simulation.procedures import Procedure, primary_procedures
+from adaptive_poc.simulation.procedures import Procedure
 from adaptive_poc.simulation.sample_size import patients
-from adaptive_poc.trials.decision import decide
 from adaptive_poc.trials.design import Design
 
 OFF_BY = (0.75, 1.25)  # multiples of the assumed sigma or placebo rate
 PERCENTILES = (10, 25, 50, 75, 90)
-MAX_EXAMPLES = 4
 
 
 def _misjudged(design: Design, assumed: Assumptions, factor: float) -> Iterator[Scenario]:
@@ -84,50 +79,3 @@ def size_table(design: Design, assumed: Assumptions, scenarios: Sequence[Scenari
         row |= {f"p{percent}": size for percent, size in zip(PERCENTILES, found, strict=True)}
         rows.append(row | {"most": sizes.max()})
     return pd.DataFrame(rows)
-
-
-class ExampleTrial(NamedTuple):
-    """One simulated trial. Means are on the response's own scale, for each dose of the design.
-
-    A p-value is None where the primary test has none. ``n2`` is what the rule asks for, and 0 after
-    a stop. ``enrolled2`` includes the overrun, and ``analysed2`` says which of its groups count.
-    """
-
-    truth: str
-    means1: Array
-    p1: float | None
-    crossed: bool
-    n2: Array
-    means2: Array
-    p2: float | None
-    p: float | None
-    reject: bool
-    shown: Array | None
-    enrolled2: Array
-    analysed2: Array
-
-
-def example_trial(design: Design, scenario: Scenario, seed: int, has_claims: bool) -> ExampleTrial:
-    """A trial drawn with the plan's seed, and not chosen for its outcome."""
-    trials, primary = scenario.trials(design, 1, seed), design.primary
-    test, rule = primary_procedures(design)[0], trials.interim
-    p1 = p2 = p = None
-    if primary.test == "agmct":
-        first, second = (trials.tests(stage, test.variance) for stage in ("stage1", "stage2"))
-        p1, p2 = (p_value(stage.score(primary.within)).item() for stage in (first, second))
-        p = decide(rule, primary, first, second).p.item()
-    stages = trials.stage1, trials.stage2
-    means1, means2 = (
-        design.scale.inverse(design.sign * stage.means[0])
-        if stage.tally is None
-        else stage.tally.events[0] / np.maximum(np.ravel(stage.n), 1) / scenario.exposure
-        for stage in stages
-    )
-    n2 = rule.groups().n[0] * ~rule.stop[0]
-    shown = trials.doses_shown[0] if has_claims else None
-    crossed, reject = bool(rule.crosses[0]), bool(test(trials)[0])
-    enrolled2 = with_overrun(design, n2, trials.overrun)
-    analysed2 = (trials.stage2.n[0] > 0) & ~rule.stop[0]
-    return ExampleTrial(
-        scenario.truth, means1, p1, crossed, n2, means2, p2, p, reject, shown, enrolled2, analysed2
-    )

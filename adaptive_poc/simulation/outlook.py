@@ -31,11 +31,16 @@ def lost_in_stage2(design: Design) -> float:
     return design.expected_dropout if blank_outcome(design.columns) is None else 0.0
 
 
-def can_simulate(result: TrialResult) -> bool:
-    """Whether trials like this one can be drawn. Very large counts cannot."""
+def why_no_outlook(result: TrialResult) -> str | None:
+    """The reason, if Stage 2 cannot be simulated."""
     design, stage1 = result.design, result.stage1
-    highest = design.sign * stage1.means + _FAR_DRAW * stage1.standard_errors
-    return design.kind.can_draw(design.scale.inverse(highest), stage1.dispersion, stage1.exposure)
+    if result.planned is None:
+        return "the interim stops this trial"
+    if not np.isin(result.planned.groups.doses, stage1.doses).all():
+        return "Stage 1 says nothing of a reserve dose"
+    highest = design.scale.inverse(design.sign * stage1.means + _FAR_DRAW * stage1.standard_errors)
+    can_draw = design.kind.can_draw(highest, stage1.dispersion, stage1.exposure)
+    return None if can_draw else design.kind.undrawable
 
 
 def _stage2_sizes(design: Design, by_rule: int, sizes: Sequence[int]) -> list[int]:
@@ -52,8 +57,10 @@ def _power(
 ) -> list[tuple[int, float, float]]:
     """For each size of Stage 2: that size, the power under the true means, and its error."""
     stage1, design = result.stage1, as_run(result)
-    if result.planned is None:
-        raise checks.InputError("the rule stops this trial, so it has no conditional power")
+    if reason := why_no_outlook(result):
+        raise checks.InputError(f"there is no conditional power: {reason}")
+    assert result.planned
+    assert result.rule
     totals = _stage2_sizes(design, int(result.planned.groups.n.sum()), sizes)
     trials = Trials(
         design,
@@ -65,6 +72,7 @@ def _power(
         dropout=lost_in_stage2(design),
         dispersion=stage1.dispersion,
         exposure=stage1.exposure,
+        rule=replace(result.rule, design=design, accurate=False),
     )
     test, _ = primary_procedures(design)
     powers = {total: test(trials.with_stage2(total)).mean() for total in totals}

@@ -24,9 +24,6 @@ from adaptive_poc.simulation.engine import (
     simulate,
 )
 from adaptive_poc.simulation.evidence import (
-    MAX_EXAMPLES,
-    ExampleTrial,
-    example_trial,
     sensitivity_table,
     size_table,
 )
@@ -43,10 +40,8 @@ from adaptive_poc.simulation.plan_doses import (
     target_table,
 )
 from adaptive_poc.simulation.plan_options import (
-    hopeless_curves,
-    option_changes,
+    mcp_mod,
     option_table,
-    size_signs,
 )
 from adaptive_poc.simulation.plan_overrun import overrun_table
 from adaptive_poc.simulation.procedures import ANY_DOSE, Procedure, primary_procedures
@@ -97,8 +92,6 @@ class Plan(Summarised):
         At the planned size, the power for the target if sigma, or placebo's rate, is a quarter off.
     total_size : DataFrame
         At the planned size, the spread of the number of patients enrolled.
-    examples : tuple
-        One simulated trial under each of the first few true curves.
     design_file : str or None
         The name of the file that holds the design and the true curves, if one does.
     under_harm : DataFrame
@@ -109,6 +102,8 @@ class Plan(Summarised):
     options : DataFrame
         At the planned size, the power for the target and the mean size: as designed, in one stage,
         and without each option in use.
+    mcp_mod_size : DataFrame
+        The rows of ``sample_size`` for ordinary MCP-Mod, if the non-adaptive test is another.
 
     Examples
     --------
@@ -132,11 +127,11 @@ class Plan(Summarised):
     estimates: pd.DataFrame = field(default_factory=pd.DataFrame)
     sensitivity: pd.DataFrame = field(default_factory=pd.DataFrame)
     total_size: pd.DataFrame = field(default_factory=pd.DataFrame)
-    examples: tuple[ExampleTrial, ...] = ()
     design_file: str | None = None
     under_harm: pd.DataFrame = field(default_factory=pd.DataFrame)
     overrun: pd.DataFrame = field(default_factory=pd.DataFrame)
     options: pd.DataFrame = field(default_factory=pd.DataFrame)
+    mcp_mod_size: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def max_patients(self) -> int:
@@ -149,30 +144,9 @@ class Plan(Summarised):
         return size_step(self.design)
 
     @property
-    def total_step(self) -> int:
-        """The same for both stages together."""
-        return round(self.size_step * (1 + self.design.ratio))
-
-    @property
-    def option_changes(self) -> pd.DataFrame:
-        """By option, how the mean power and size differ from the design's."""
-        signs = self.size_signs
-        return option_changes(self.options, self.unhelped_curves, signs.index[signs < 0])
-
-    @property
-    def hopeless_curves(self) -> list[str]:
-        """The true curves that an average of powers leaves out."""
-        return hopeless_curves(self.options, self.unhelped_curves)
-
-    @property
     def unhelped_curves(self) -> list[str]:
         """The true curves under which no dose helps. More power is no merit there."""
         return [s.truth for s in self.scenarios if not helpful_doses(self.design, s).any()]
-
-    @property
-    def size_signs(self) -> pd.Series:
-        """By true curve, -1 if the design clearly needs fewer than one stage, and 1 if more."""
-        return size_signs(self.sample_size, self.total_step)
 
     @property
     def primary_tests(self) -> dict[str, str]:
@@ -221,7 +195,7 @@ class Plan(Summarised):
         Returns
         -------
         list of str
-            The sentences that open the plan's report.
+            The sentences of the plan's summary.
 
         Examples
         --------
@@ -367,10 +341,6 @@ def _plan(
     planned = run(scenarios, common | of_doses | BENEFIT_OUTCOMES)
     studies, doses = [part_of(planned, common)], part_of(planned, of_doses)
     claims, total_size = dose_table(doses), size_table(design, assumptions, scenarios)
-    examples = tuple(
-        example_trial(design, scenario, assumptions.seed, len(claims) > 0)
-        for scenario in scenarios[:MAX_EXAMPLES]
-    )
 
     begin("the other sizes")
     if other_sizes:
@@ -382,6 +352,11 @@ def _plan(
     for test in tests:
         known = pd.concat(study.rate(test).rate for study in studies).to_dict()
         sizes.append(sample_sizes(design, assumptions, scenarios[1:], test, run, known))
+    usual_size = pd.DataFrame()
+    if usual := mcp_mod(design, tests[1]):
+        other, test = usual
+        run_usual = partial(run_any, other)
+        usual_size = sample_sizes(other, assumptions, scenarios[1:], test, run_usual, known={})
 
     begin("wrong guesses, and harm")
     sensitivity = sensitivity_table(design, assumptions, tests[0], planned, run)
@@ -402,8 +377,8 @@ def _plan(
         estimates=estimate_table(design, doses),
         sensitivity=sensitivity,
         total_size=total_size,
-        examples=examples,
         under_harm=harmful,
         overrun=overrun_table(design, scenarios[1:], tests, run),
         options=option_table(design, assumptions, planned, tests, run_any),
+        mcp_mod_size=usual_size,
     )

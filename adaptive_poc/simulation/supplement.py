@@ -6,7 +6,7 @@ from functools import cached_property
 import pandas as pd
 
 from adaptive_poc.checks.level import own_level
-from adaptive_poc.simulation.outlook import can_simulate, conditional_power, predictive_power
+from adaptive_poc.simulation.outlook import conditional_power, predictive_power, why_no_outlook
 from adaptive_poc.trials.result import TrialResult
 
 _TRIALS = 10_000  # behind each value of the outlook
@@ -26,8 +26,7 @@ class Supplement:
 
     @property
     def why_no_outlook(self) -> str | None:
-        """The reason, if Stage 2 cannot be simulated."""
-        return None if can_simulate(self.result) else self.result.design.kind.undrawable
+        return why_no_outlook(self.result)
 
     @cached_property
     def outlook(self) -> pd.DataFrame:

@@ -66,9 +66,15 @@ def disagreements(result: TrialResult) -> Iterator[str]:
     for dose, is_shown in zip(claims.doses, claims.reject, strict=True):
         excludes_none = lower.get(dose, np.nan) > 0
         if is_shown and not excludes_none:
-            found, why = "shown to work, yet its limits include", _why_shown(result, dose)
+            found, why = (
+                "shown to work, yet one of its limits is not a benefit",
+                _why_shown(result, dose),
+            )
         elif excludes_none and not is_shown:
-            found, why = "not shown to work, yet its limits exclude", _why_not_shown(result, dose)
+            found, why = (
+                "not shown to work, yet both its limits are a benefit",
+                _why_not_shown(result, dose),
+            )
         else:
             continue
-        yield f"Dose {dose:g} is {found} no effect: {why}."
+        yield f"Dose {dose:g} is {found}: {why}."

@@ -1,5 +1,6 @@
 """The interim and final analysis of one trial, under its design."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -82,8 +83,10 @@ def dropped_doses(rule: Interim, stage2: Stage) -> Array:
     )
 
 
-def analyse_under(rule: Interim, stage2: Stage | None) -> TrialResult:
-    """``analyse_stages`` with a given interim rule, and with all of this Stage 2."""
+def analyse_under(
+    rule: Interim, stage2: Stage | None, enrolled: Mapping[float, int] | None = None
+) -> TrialResult:
+    """``analyse_stages`` with a given interim rule. ``enrolled`` are Stage 2's patients by dose."""
     design, stage1 = rule.design, rule.stage1
     planned = None if rule.stop else _stage2_design(rule, rule.groups().studied())
     left_out = {test: reason for test in TESTS if (reason := design.unsupported(test))}
@@ -103,6 +106,7 @@ def analyse_under(rule: Interim, stage2: Stage | None) -> TrialResult:
         agmct={},
         amct={},
         rule=rule,
+        is_final=stage2 is not None,
         dose_effects=rule.dose_effects() if stage2 is None else None,
     )
     if stage2 is not None:
@@ -113,7 +117,7 @@ def analyse_under(rule: Interim, stage2: Stage | None) -> TrialResult:
     result = replace(result, efficacy=_efficacy(result, rule))
     if result.reject:
         result = _with_benefit(result, rule)
-    return result.warned(concerns(result))
+    return result.warned(concerns(result, enrolled or {}))
 
 
 def _oriented(design: Design, stage: Stage, name: str) -> Stage:

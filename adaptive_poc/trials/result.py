@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from adaptive_poc.core.columns import blank_outcome
 from adaptive_poc.core.concerns import Checked, Finding
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Groups, Stage
@@ -24,7 +25,7 @@ from adaptive_poc.methods.dose_response import DoseResponse, joined
 from adaptive_poc.methods.gmct import GMCTResult
 from adaptive_poc.methods.target_dose import DoseIntervals, intervals_from, obstacles
 from adaptive_poc.numerics.scores import p_value, score_of
-from adaptive_poc.trials.chosen import AsChosen
+from adaptive_poc.trials.chosen import AsChosen, Committee
 from adaptive_poc.trials.design import Design, Primary
 from adaptive_poc.trials.harm import benefit_test
 from adaptive_poc.trials.interim import Interim
@@ -166,6 +167,8 @@ class TrialResult(Checked, Summarised):
         The warnings with their codes, and the reason for each that was accepted.
     benefit : bool or None
         With a signal, whether the test with constrained contrasts rejects too. Otherwise ``None``.
+    is_final : bool
+        Whether the trial has ended: it has a Stage 2, or this is the final look after a stop.
 
     Examples
     --------
@@ -200,6 +203,12 @@ class TrialResult(Checked, Summarised):
     trail: Trail | None = None
     checks: tuple[Finding, ...] = ()
     benefit: bool | None = None
+    is_final: bool = False
+
+    @property
+    def committee(self) -> Committee | None:
+        """If a committee made the interim's choices, its reason and what the rule gave."""
+        return self.rule.choices.committee if isinstance(self.rule, AsChosen) else None
 
     @property
     def in_doubt(self) -> bool:
@@ -213,7 +222,7 @@ class TrialResult(Checked, Summarised):
 
     @property
     def stop(self) -> bool:
-        """Whether the rule says to stop, for efficacy or for futility."""
+        """Whether the interim stops the trial."""
         return self.planned is None
 
     @property
@@ -365,15 +374,35 @@ def evidence(outcome: Combination | AMCTResult) -> str:
 
 def decision(result: TrialResult) -> tuple[str, str]:
     """The outcome in plain words, and what it rests on."""
-    if result.crossed:
-        outcome, grounds = _early_decision(result)
-    else:
-        outcome, grounds = _final_decision(result) if result.stage2 else _interim_decision(result)
-    if result.reject and not (result.benefit and result.design.signal_is_benefit):
-        grounds += _benefit_grounds(result)
+    outcome = verdict(result) if result.reject is not None else ""
+    if not result.is_final:
+        outcome = f"{advice(result)} {outcome}".strip()
     if any(check.code == "level_decides" for check in result.checks):
         outcome += " That could be due to Wald's test, whose level is too high in this trial."
-    return outcome, grounds
+    grounds = [] if result.stage2 and not result.committee else [_interim_grounds(result)]
+    if result.stage2 and not result.crossed:
+        design, verb = result.design, "rejects" if result.reject else "does not reject"
+        grounds.insert(
+            0,
+            f"The primary test {verb} the hypothesis of no dose response at the one-sided level "
+            f"{design.alpha:g}: {evidence(result.outcome(design.primary))}.",
+        )
+    else:
+        grounds.append(_boundary(result))
+    if result.reject and not (result.benefit and result.design.signal_is_benefit):
+        grounds.append(_benefit_grounds(result))
+    return outcome, " ".join(filter(None, grounds))
+
+
+def advice(result: TrialResult) -> str:
+    """What to do after the interim."""
+    if result.planned:
+        return "Continue to Stage 2."
+    if result.crossed and result.benefit:
+        return "Stop the trial for efficacy."
+    return (
+        "Stop the trial." if result.crossed or result.committee else "Stop the trial for futility."
+    )
 
 
 def verdict(result: TrialResult) -> str:
@@ -392,7 +421,7 @@ def _benefit_grounds(result: TrialResult) -> str:
     """What the test for a benefit was, and what it found."""
     design, stage2 = result.design, result.stage2
     if stage2 and stage2.doses[0] != 0 and not result.benefit:
-        return " Stage 2 has no placebo group, so it cannot show that a dose helps."
+        return "Stage 2 has no placebo group, so it cannot show that a dose helps."
     test = benefit_test(design)
     name = "the same test" if test == design.primary else f"the {test_name(test)}"
     if design.is_conditional:
@@ -402,7 +431,7 @@ def _benefit_grounds(result: TrialResult) -> str:
     verb = "rejects too" if result.benefit else "does not reject"
     if not stage2:
         verb = "crosses it too" if result.benefit else "does not cross it"
-    return f" A benefit needs a test that harm cannot raise: {name} {verb}."
+    return f"A benefit needs a test that harm cannot raise: {name} {verb}."
 
 
 def _boundary(result: TrialResult) -> str:
@@ -412,68 +441,52 @@ def _boundary(result: TrialResult) -> str:
     verb = "crosses" if found.crossed else "does not cross"
     p, level = told_apart(found.stage1_p, found.levels[0])
     name = "stopping" if result.benefit is False else "efficacy"
-    return f" Stage 1's p-value, {p}, {verb} the {name} boundary of {level}."
+    final = (
+        ", which Stage 2 cannot undo" if found.crossed and (result.stage2 or result.planned) else ""
+    )
+    return f"Stage 1's p-value, {p}, {verb} the {name} boundary of {level}{final}."
 
 
-def _early_decision(result: TrialResult) -> tuple[str, str]:
+def _interim_grounds(result: TrialResult) -> str:
+    """What the interim chose, and why."""
+    design, rule, planned = result.design, result.rule, result.planned
+    if committee := result.committee:
+        chose = f"go on with {describe(planned.groups)}" if planned else "stop"
+        by_rule = f"gave {describe(committee.by_rule)}" if committee.by_rule else "was to stop"
+        return (
+            f"The committee decided to {chose}. The rule {by_rule}. The reason given: "
+            f"“{committee.reason}”"
+        )
+    if result.is_final:
+        changed = result.trail and not result.trail.same_decision
+        since = ", but on today's data the rule would have decided otherwise" if changed else ""
+        return f"The trial stopped at the interim{since}."
+    if result.crossed and not planned:
+        return ""
+    if result.selection.stop:
+        return "The pre-specified rule keeps no active dose."
+    power = ""
+    if rule and (design.futility_power or design.resize_power):
+        power = f" Its approximate conditional power is {fixed(float(rule.conditional_power), 2)}."
+    if planned is None:
+        needed = f"a conditional power of {design.futility_power:g}"
+        return f"The pre-specified rule asks for {needed}.{power}"
+    return f"The pre-specified rule gives {describe(planned.groups)}.{counted(result)}{power}"
+
+
+def counted(result: TrialResult) -> str:
+    """Whether the rule's size is of patients to enrol, or of those who respond."""
     design = result.design
-    grounds = (
-        f"The pre-specified primary test, the {test_name(design.primary)}, rejects the hypothesis "
-        f"of no dose response at the one-sided level {design.alpha:g}.{_boundary(result)}"
-    )
-    if result.stage2:
-        final = "That was final: Stage 2 cannot undo it."
-        return verdict(result), f"{grounds} {final}"
-    stop = "Stop the trial for efficacy." if result.benefit else "Stop the trial."
-    return f"{stop} {verdict(result)}", grounds
-
-
-def _final_decision(result: TrialResult) -> tuple[str, str]:
-    design, verb = result.design, "rejects" if result.reject else "does not reject"
-    allows = " That allows for the chance to stop after Stage 1." if result.efficacy else ""
-    return (
-        verdict(result),
-        f"The pre-specified primary test, the {test_name(design.primary)}, {verb} the "
-        f"hypothesis of no dose response at the one-sided level {design.alpha:g}: "
-        f"{evidence(result.outcome(design.primary))}.{allows}",
-    )
-
-
-def _interim_decision(result: TrialResult) -> tuple[str, str]:
-    design, rule, power = result.design, result.rule, ""
-    if isinstance(rule, AsChosen) and result.stop:
-        return (
-            f"The trial stopped at the interim. {verdict(result)}",
-            f"That rests on Stage 1 as it is now.{_boundary(result)}",
-        )
-    if rule and (design.futility_power or design.resize_power) and not rule.selection.stop:
-        verb = "at the interim was" if isinstance(rule, AsChosen) else "is"
-        value = fixed(float(rule.conditional_power), 2)
-        power = f" Its conditional power {verb} {value}, by the rule's approximate formula."
-    if result.planned is not None:
-        patients = describe(result.planned.groups)
-        return (
-            "Continue to Stage 2.",
-            f"The pre-specified rule gives these patients: {patients}.{power}{counted(design)}"
-            f"{_boundary(result)}",
-        )
-    why = "keeps no active dose"
-    if not result.selection.stop:
-        why = f"asks for a conditional power of {design.futility_power:g}"
-    grounds = f"The pre-specified rule {why}. {verdict(result)}{power}"
-    return "Stop the trial for futility.", grounds
-
-
-def counted(design: Design) -> str:
-    """Whether the rule's size and power are for patients enrolled, or for those who respond."""
-    if not (design.futility_power or design.resize_power):
+    if not design.resize_power:
         return ""
     if design.expected_dropout:
-        return (
-            " These are the patients to enrol: the rule allows for "
-            f"{100 * design.expected_dropout:g}% of them to give no response."
-        )
-    return " This counts patients with a response, and allows for no dropout."
+        return f" That allows for {100 * design.expected_dropout:g}% of them to give no response."
+    from_model = design.scale.from_model
+    if from_model and result.stage1.counted:
+        return " Those are counted as the data's n counts them."
+    if from_model or blank_outcome(design.columns) is not None:
+        return " Those are the patients to enrol, if they drop out as in Stage 1."
+    return " That counts patients with a response, and allows for no dropout."
 
 
 def dose_sentences(result: TrialResult) -> list[str]:

@@ -69,6 +69,14 @@ def test_name(test: Primary) -> str:
     return f"AGMCT ({within} within stages, {across} across)"
 
 
+def describe_test(test: Primary) -> str:
+    """What kind of test it is, for a reader who knows MCP-Mod."""
+    if test.test != "agmct":
+        return "An adaptive multiple contrast test adds up each model's evidence over the stages."
+    usual = " Tippett's test is MCP-Mod's usual maximum contrast test." * (test.within == "tippett")
+    return f"An adaptive generalised multiple contrast test combines the stages' p-values.{usual}"
+
+
 def arm(dose: float, unit: str | None) -> str:
     """A group's name in a table."""
     if not dose:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from doubts import despite_doubts
 
-from adaptive_poc import Design, Groups, Model, analyse_stages
+from adaptive_poc import Design, Groups, Model, analyse, analyse_stages
 from adaptive_poc.checks.variances import unequal_variances
 from adaptive_poc.core.stage import summarise
 
@@ -57,6 +57,14 @@ def test_a_long_tail_is_no_outlier_no_code_and_no_other_scale():
         assert doubts(rows.assign(response=y), design) == {}
     y[0] = 9999
     assert "outlier" in doubts(rows.assign(response=y), design)
+
+
+def test_a_value_that_a_long_tail_excuses_is_still_named():
+    rows = pd.DataFrame({"stage": 1, "dose": np.arange(120) % 2})
+    y = np.r_[np.random.default_rng(1).normal(size=118), 5, 15]
+    result = analyse(rows.assign(response=y), Design([0, 1], [Model("linear")], 120, 120))
+    (remark,) = (finding for finding in result.checks if finding.code == "long_tail")
+    assert "row 120: response 15" in remark.text
 
 
 def test_a_long_tail_makes_two_stages_deviations_less_certain():

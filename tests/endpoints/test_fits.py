@@ -1,11 +1,17 @@
 """The regressions against closed forms, and the simulated stages against the regressions."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
+from scipy.special import expit
 
+from adaptive_poc import Design, Model, analyse
 from adaptive_poc.endpoints import regression
+from adaptive_poc.endpoints.base import Patients
+from adaptive_poc.endpoints.binary import Binary
 from adaptive_poc.endpoints.closed_forms import binary_stage, count_stage
+from adaptive_poc.endpoints.conditional import ConditionalBinary
 from adaptive_poc.endpoints.count import draw_counts
 
 DOSES, N = np.array([0.0, 1, 2]), np.array([30, 20, 25])
@@ -71,3 +77,27 @@ def test_drawn_counts_have_their_law(dispersion):
     assert stats.kstest(((observed - means) / np.sqrt(variance))[:, 2], "norm").pvalue > 0.001
     np.testing.assert_allclose(observed.var(0), variance, rtol=0.1)
     assert stage.dispersion.mean() == pytest.approx(dispersion, abs=0.01)
+
+
+def test_many_sites_do_not_inflate_the_odds_ratio_of_the_conditional_test():
+    rng, dose, found = np.random.default_rng(1), np.repeat([0.0, 1.0], 60), []
+    for _ in range(60):
+        site = rng.permutation(120) % 30
+        y = 1.0 * (rng.random(120) < expit(2 * dose - 1))
+        patients = Patients(dose, y, np.eye(30)[site][:, 1:], None, ("site",) * 29)
+        stages = (kind.fit_patients(patients).stage for kind in (ConditionalBinary(), Binary()))
+        found.append([np.diff(stage.means).item() for stage in stages])
+    ours, likeliest = np.median(found, axis=0)
+    assert ours == pytest.approx(2, abs=0.25)
+    assert likeliest > 2.5
+
+
+def test_a_patient_who_was_never_at_risk_is_left_out_with_a_remark():
+    rng = np.random.default_rng(1)
+    rows = pd.DataFrame({"stage": 1, "dose": np.arange(60) % 2, "response": rng.poisson(2, 60)})
+    rows["exposure"] = rng.uniform(0.5, 1, 60)
+    rows.loc[0, ["response", "exposure"]] = 0
+    design = Design([0, 1], [Model("linear")], 60, 60, endpoint="count")
+    result = analyse(rows, design)
+    assert result.gmct1.p == analyse(rows.iloc[1:], design).gmct1.p
+    assert "missing_covariates" in [finding.code for finding in result.checks]

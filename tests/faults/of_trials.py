@@ -144,6 +144,6 @@ def changes_since_the_interim(count, where):
     changes = {"design": (), "stage1": ()}
     changes[where] = tuple(Change(f"item {i}", "then", "now") for i in range(count))
     decision = Change("", "go on", "stop" if count % 2 == 0 else "go on")
-    return trail_concerns(
-        Trail("", None, "", "", **changes, decision=decision, had_serious_warnings=count == 1)
-    )
+    trail = Trail("", None, "", "", **changes, decision=decision, had_serious_warnings=count == 1)
+    result = analyse_stages(ESTIMATES, estimates())
+    return trail_concerns(replace(result, trail=trail), result.rule, borrowed=False)

@@ -174,7 +174,7 @@ def test_data_without_information_are_refused(trial, design):
         (trial[(trial.stage == 1) | (trial.dose == 0)], "only one dose"),
     ]:
         with pytest.raises(InputError, match=message):
-            analyse(data, design)
+            analyse(data, design, look="final" if data.stage.max() == 2 else None)
 
 
 def test_the_designs_unit_is_enforced(trial, read):

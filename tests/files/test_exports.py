@@ -1,5 +1,6 @@
 """Files as SAS, SPSS, Stata, REDCap, emmeans and rpact write them, each beside its clean twin."""
 
+import html
 import json
 import re
 from dataclasses import replace
@@ -138,5 +139,4 @@ def test_the_command_shows_the_reading_in_all_its_outputs(tmp_path, capsys, monk
     record = json.loads((tmp_path / "results.json").read_text())
     assert record["input"]["reading"]["unused"] == ["TRTDURD"]
     page = (tmp_path / "report.html").read_text()
-    assert "What the values were taken to mean" in page
-    assert "Assumed for want of a column" in page
+    assert "not used = 'TRTDURD'" in html.unescape(page)

@@ -1,10 +1,11 @@
 """The check must be able to fail, and the prose must say what the stored results say."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from adaptive_poc.reports.dose_report import BEST_DOSE_COVERAGE
 from adaptive_poc.reports.output import Output
 from analysis.check import example_check, level_check, monte_carlo_tolerance, printed_values
 
@@ -157,9 +158,11 @@ def test_our_additions_hold_their_level():
     assert np.all(found.rate < 0.05 + 3 * found.mc_se)
 
 
-def test_the_reports_coverage_of_the_best_dose_is_notebook_7s():
+def test_the_docs_coverage_of_the_best_dose_is_notebook_7s():
     least = read("dose_best").groupby("doses").rate.min()
-    assert np.floor(100 * least).to_dict() == BEST_DOSE_COVERAGE
+    four, eight = np.floor(100 * least[[4, 8]])
+    text = (Path(__file__).parents[2] / "docs/doses.md").read_text()
+    assert f"{four:g}% with four active doses, and {eight:g}% with eight" in text
 
 
 def test_a_benefit_and_the_permutation_test_hold_their_level():

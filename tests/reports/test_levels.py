@@ -10,7 +10,7 @@ from stored_trials import load
 from adaptive_poc import analyse, read_trial
 from adaptive_poc.reports.trial_report import TrialReport
 
-STATED_LEVEL = r"(?:one-sided level|false claim about a dose is at most|Level \|) (0\.\d+)"
+STATED_LEVEL = r"(?:one-sided level|too high, is at most|Level \|) (0\.\d+)"
 
 
 @pytest.mark.parametrize(("case", "alpha"), [("normal", 0.025), ("binary_groups", 0.1)])
@@ -22,5 +22,4 @@ def test_the_stated_levels(monkeypatch, case, alpha):
     report = TrialReport(analyse(data, design), data)
     text = "\n".join(getattr(part, "text", "") for part in report.sections())
     assert set(map(float, re.findall(STATED_LEVEL, text))) == {alpha}
-    (together,) = re.findall(r"([\d.]+)% confidence,? all the one-sided bounds", text)
-    assert float(together) == pytest.approx(100 * (1 - alpha))
+    assert f"too high, is at most {alpha:g}" in text

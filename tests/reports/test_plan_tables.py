@@ -40,27 +40,20 @@ def test_the_tables_at_the_planned_size(found, shown, truth):
     assert shown("The chance of stopping", truth) == list(map(fixed, interim.probability))
     doses = found.doses.query("truth == @truth")
     assert shown("The chance of showing", truth) == list(map(fixed, doses.probability))
-    harm = found.harm.query("truth == @truth")
-    assert shown("The chance of each", truth) == list(
-        map(fixed, [*harm.rejection_rate, *harm.benefit_rate])
-    )
+    power = found.power.query("truth == @truth and design == 'adaptive' and test == 'tippett'")
+    rates = power.set_index("n_stage1").rejection_rate
+    assert shown("The power by Stage 1 size", truth) == [fixed(rates[n]) for n in SIZES]
 
 
-@pytest.mark.parametrize(
-    ("truth", "caption"), [("No effect", "The level"), ("Linear", "Linear: the")]
-)
-def test_the_tables_by_size(found, shown, truth, caption):
-    expected = found.expected_size.query("truth == @truth").set_index("n_stage1").patients
-    assert shown("The expected number", truth) == [fixed(expected[n], 1) for n in SIZES]
-    for design in ("adaptive", "non-adaptive"):
-        power = found.power.query("truth == @truth and design == @design and test == 'tippett'")
-        rates = power.set_index("n_stage1").rejection_rate
-        row = shown(caption, f"{design.capitalize()} | Tippett")
-        assert row == [fixed(rates[n]) for n in SIZES]
-
-
-def test_the_headline_is_for_the_planned_size(found, shown):
-    power = shown("Linear: the", "Adaptive | Tippett")[SIZES.index(PLANNED)]
-    patients = found.expected_size.query("truth == 'Linear' and n_stage1 == @PLANNED").patients
-    words = f"power {fixed(float(power), 2)} as planned, with {patients.item():.0f} patients"
-    assert words in PlanReport(found).headline().text
+def test_the_first_table_gives_the_power_and_the_size_beside_those_of_mcp_mod(found):
+    powers = found.power.query("truth == 'Linear' and n_stage1 == @PLANNED and test == 'tippett'")
+    ours, theirs = found.sample_size.itertuples()
+    cells = [
+        fixed(powers.rejection_rate.iloc[0], 2),
+        fixed(found.harm.benefit_rate.iloc[1], 2),
+        f"{ours.n_stage1} + {ours.n_stage2}",
+        f"{ours.mean_patients:.0f} ({ours.max_patients})",
+        fixed(powers.rejection_rate.iloc[1], 2),
+        str(theirs.n_total),
+    ]
+    assert " | ".join(["Linear", *cells]) in PlanReport(found).headline().text

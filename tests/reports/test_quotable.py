@@ -32,7 +32,7 @@ def table_after(page, caption):
 def test_every_patient_is_in_one_table(written):
     out, _, page = written
     rows = pd.read_csv(CASE / "final.csv")
-    head, first, *_, total = table_after(page, "The patients.")
+    head, first, *_, total = table_after(page, "The patients")
     assert head[:4] == ["Stage", "Dose (mg)", "Enrolled", "Without a response"]
     assert head[4:] == ["Left out: dose dropped", "Analysed"]
     assert first == ["1", "Placebo", "50", "9", "0", "41"]

@@ -53,9 +53,9 @@ def text_of(section):
 @pytest.mark.parametrize(
     ("options", "difference", "stop", "words", "has_power"),
     [
-        ({}, 0.5, False, "gives these patients: 20 at dose 0, 20 at dose 1", False),
+        ({}, 0.5, False, "gives 20 at dose 0, 20 at dose 1", False),
         ({}, -0.1, True, "keeps no active dose", False),
-        ({"futility_power": 0.2}, 0.5, False, "gives these patients", True),
+        ({"futility_power": 0.2}, 0.5, False, "rule gives 20", True),
         ({"futility_power": 0.2}, 0.1, True, "asks for a conditional power of 0.2", True),
         ({"futility_power": 0.2}, -0.1, True, "keeps no active dose", False),
         (RESIZING, 0.1, False, "150 at dose 0, 150 at dose 1", True),
@@ -68,9 +68,8 @@ def test_the_interim_decision(options, difference, stop, words, has_power):
     assert text.startswith(f"Interim report\n{'Stop the trial' if stop else 'Continue'}")
     assert words in text
     assert record["adaptation"]["stop"] == ("decision" in record) == stop
-    assert ("Its conditional power is" in text) == has_power
+    assert ("Its approximate conditional power is" in text) == has_power
     assert ("conditional_power" in record["adaptation"]) == has_power
-    assert bool(list(report.amct())) == (not stop)
     assert (next(report.outlook(), None) is None) == stop
 
 
@@ -84,7 +83,6 @@ def test_the_outlook_is_that_of_the_public_functions():
         for label, rows in table.groupby("effect"):
             pairs = rows.filter(regex="power|mc_se").to_numpy()
             assert " | ".join([label, *(with_error(*pair) for pair in pairs)]) in text
-    assert "is a formula that approximates" in text
 
 
 def test_counts_too_large_to_simulate_are_said_to_be_so():
@@ -116,7 +114,7 @@ def test_an_accepted_doubt_stands_with_the_decision_and_a_routine_remark_after_i
     headline, notes = report.headline().text, report.notes().text
     assert headline.startswith("The trial shows a benefit.")
     assert "Doubts that were accepted:\n- The design gives sigma = 3" in headline
-    assert "in place of 25 and 25" in notes
+    assert "asked for 25 at dose 0, 25 at dose 1" in notes
     assert "sigma = 3" not in notes
 
 
@@ -142,6 +140,7 @@ def test_the_designs_table_has_every_option_in_use_and_no_other():
     table = dict(design_table(full).to_numpy())
     assert {item: table[item] for item in table.keys() - plain.keys()} == {
         "Allocation": "2 : 1 : 1",
+        "Covariates": "age",
         "Most patients": "340, without overrun",
         "Most active doses in Stage 2": "1",
         "Futility stop": "conditional power below 0.2",
@@ -158,8 +157,7 @@ def test_the_designs_table_has_every_option_in_use_and_no_other():
         "Level": ("0.05, one-sided", "0.025, one-sided"),
         "Standard deviation": ("known, 1", "estimated"),
         "Threshold for dropping a dose": ("0", "one standard error"),
-        "Covariates": ("none", "age"),
-        "Model 1": ("Linear (linear)", "Emax (emax, ed50 = 0.5)"),
+        "Models": ("Linear (linear)", "Emax (emax, ed50=0.5)"),
     }.items():
         assert (plain[item], table[item]) == texts
 
@@ -203,7 +201,7 @@ def test_a_plans_report_gives_its_assumptions_and_its_doses(endpoint, assumed, w
     found = plan(design, effect=0.5, sizes=[40], replications=50, seed=3, workers=1, **assumed)
     text = text_of(PlanReport(found).assumptions())
     assert words in text
-    assert "50 simulated trials, from seed 3" in text
+    assert "rests on 50 simulated trials" in text
     assert ("not simulated" in text) == (endpoint == "estimates")
 
     text = text_of(PlanReport(found).doses())
@@ -221,4 +219,4 @@ def test_claims_are_reported_even_if_no_curve_can_be_fitted():
     assert any(isinstance(part, Picture) for part in opening)
     assert "The dose-response curve is left out: no candidate model" in text_of(opening)
     assert text_of(report.doses()).startswith("The doses and the curve")
-    assert "a dose is at most 0.05. This" in text_of(report.doses())
+    assert "too high, is at most 0.05. Quote" in text_of(report.doses())

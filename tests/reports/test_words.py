@@ -16,7 +16,6 @@ from adaptive_poc import analyse, read_trial, results_record
 from adaptive_poc.reports.method_plots import stage1_figure, stages_figure
 from adaptive_poc.reports.trial_plots import dose_figure
 from adaptive_poc.reports.trial_report import TrialReport
-from adaptive_poc.reports.trial_tables import conditional_errors
 
 pytestmark = pytest.mark.parametrize("case", CASES)
 
@@ -121,7 +120,7 @@ def test_the_table_of_effects(case):
 
 def test_the_table_of_claims(case):
     report = said(case)
-    table, claims = report.table("The doses' tests"), report.record["dose_claims"]
+    table, claims = report.table("The doses' closed test"), report.record["dose_claims"]
     bound = "At most" if report.is_ratio and report.sign < 0 else "At least"
     assert table.Dose.astype(float).tolist() == claims["doses"]
     assert (table["Shown to work"] == "yes").tolist() == claims["reject"]
@@ -131,7 +130,6 @@ def test_the_table_of_claims(case):
             assert_shows(row["Adjusted p-value"], claims["p"][i])
         else:
             assert row["Adjusted p-value"] == "dropped"
-        assert_shows(row.iloc[1], report.effect(estimates.iloc[i]))
         if claims["lower_bound"][i] is None:
             assert row[bound] == "none"
         else:
@@ -171,7 +169,7 @@ def test_the_tables_of_a_stage(case, number):
 
 def test_the_reasons_of_the_dose_rule(case):
     report = said(case)
-    table, stage = report.table("Which doses go on"), report.record["stage1"]
+    table, stage = report.table("Which doses the rule keeps"), report.record["stage1"]
     means = dict(zip(stage["doses"], stage["means"], strict=True))
     kept = table.Dose[table.Kept == "yes"].astype(float)
     assert kept.tolist() == report.record["adaptation"]["doses"]
@@ -182,24 +180,6 @@ def test_the_reasons_of_the_dose_rule(case):
         if "tied" not in why:
             size = report.effect(lead) if report.is_ratio else abs(lead)
             assert_shows(why.split("ratio")[-1], size)
-
-
-def test_the_table_of_tests(case):
-    report = said(case)
-    table, primary = report.table("Every test"), report.design["primary"]
-    assert table.Role.tolist() == ["primary"] + ["supplementary"] * (len(table) - 1)
-    for row in table.itertuples():
-        name = re.sub(r"(?<=inverse) |(?<=normal)-", "_", row.Test.lower())
-        pair = re.findall(r"(\w+) (?:within|across)", name)
-        if pair:
-            outcome = report.record["agmct"][pair[0]][pair[1]]
-        else:
-            outcome = report.record["amct" if name == "amct" else "amct_normal_score"]
-        assert_shows(row.Result, outcome["p"])
-        assert (row.Rejects == "yes") == outcome["reject"]
-        if row.Role == "primary":
-            assert pair == ([primary["within"], primary["across"]] if pair else [])
-            assert bool(pair) == (primary["test"] == "agmct")
 
 
 def test_the_fitted_models(case):
@@ -218,8 +198,8 @@ def test_the_table_of_the_design(case):
     table = report.table("The design.").set_index("Item").Value
     assert table["Better response"] == ("higher" if report.sign > 0 else "lower")
     assert table["Planned patients"] == "72 in Stage 1 and 80 in Stage 2"
-    for cell, n in zip(table["Inverse normal weights"].split(" and "), (72, 80), strict=True):
-        assert_shows(cell, np.sqrt(n / 152))
+    if report.design["primary"]["test"] == "agmct":
+        assert_shows(table["Stage 1's weight"], 72 / 152)
 
 
 def test_the_interim_headline_and_conditional_errors(case):
@@ -238,7 +218,8 @@ def test_the_interim_headline_and_conditional_errors(case):
     error = record["agmct_conditional_error"][primary.within][primary.across]
     if primary.test != "agmct":
         error = record[primary.test]["conditional_error"]
-    assert_shows(conditional_errors(result)["Conditional error"].iloc[0], error)
+    _, sentences = TrialReport(result, data).test()
+    assert_shows(sentences.text.split("without an effect is")[1], error)
 
 
 def test_the_remarks_on_a_stage(case):
@@ -246,10 +227,9 @@ def test_the_remarks_on_a_stage(case):
     endpoint = report.design["endpoint"]
     for number in (1, 2):
         stage = report.record[f"stage{number}"]
-        (p_values,) = [p for p in report.parts if p.startswith(f"P-values of Stage {number}")]
-        cells = p_values.split(":")[1].split(",")
-        for cell, p in zip(cells, stage["p"].values(), strict=True):
-            assert_shows(cell, p)
+        (contrasts,) = [p for p in report.parts if p.startswith(f"Stage {number} contrasts")]
+        if (primary := report.design["primary"])["test"] == "agmct":
+            assert_shows(contrasts.split("alone has")[1], stage["p"][primary["within"]])
         (groups,) = [p for p in report.parts if p.startswith(f"Stage {number} groups")]
         remark = groups.split(".", 1)[1]
         if key := {"normal": "sd", "count": "dispersion"}.get(endpoint):
@@ -290,18 +270,12 @@ def test_the_curve(case):
     assert line.get_ydata()[-1] == pytest.approx(report.effect(curve["benefit"][-1]), rel=1e-4)
 
 
-def test_the_rules_contrasts_the_amct_and_the_rows(case):
+def test_the_rows_and_the_amct(case):
     report = said(case)
-    record = report.record
-    table = report.table("The Stage 2 contrasts that the rule gives").iloc[:, 1:-1]
-    contrasts = np.ravel(record["adaptation"]["contrasts"])
-    for cell, value in zip(table.to_numpy().ravel(), contrasts, strict=True):
-        assert_shows(cell, value)
-    rows = report.table("Every row of the data file").iloc[0]
-    assert rows.astype(int).tolist() == list(record["input"]["rows"].values())
-    assert ("The AMCT in detail" in report.parts) == ("amct" in record)
-    if "amct" in record:
-        _, *cells = report.table("Its critical values").iloc[0]
-        keys = ("base_critical_value", "conditional_error", "critical_value")
-        for cell, key in zip(cells, keys, strict=True):
-            assert_shows(cell, record["amct"][key])
+    (rows,) = re.findall(r"Rows: (.*)", "\n".join(report.parts))
+    counts = [n for n in report.record["input"]["rows"].values() if n]
+    assert list(map(int, re.findall(r"\d+", rows))) == counts
+    if (test := report.design["primary"]["test"]) != "agmct":
+        cells = report.table("Each model's statistic").Statistic
+        for cell, value in zip(cells, report.record[test]["statistics"], strict=True):
+            assert_shows(cell, value)

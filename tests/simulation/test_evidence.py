@@ -1,6 +1,5 @@
 """The evidence for a design, and sizing a trial to show that some dose works."""
 
-import re
 import shlex
 from dataclasses import replace
 
@@ -8,13 +7,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from adaptive_poc import Design, InputError, Model, Primary, Scenario, max_tail, plan
+from adaptive_poc import Design, InputError, Model, Primary, max_tail, plan
 from adaptive_poc.files import shipped
 from adaptive_poc.methods.dose_effects import pocock_constant
-from adaptive_poc.reports import plan_evidence
+from adaptive_poc.reports import plan_command
 from adaptive_poc.reports.plan_report import PlanReport
 from adaptive_poc.reports.protocol import protocol
-from adaptive_poc.simulation.evidence import example_trial
 
 LINE = [Model("linear")]
 TWO_ARMS = Design([0, 1], LINE, 60, 60, 0.025, sigma=1, delta=np.inf, fit="none")
@@ -85,23 +83,6 @@ def test_listed_rates_move_with_a_wrong_placebo_rate():
     assert power["Pilot", 1.25] == higher.rejection_rate["Pilot"]
 
 
-def test_the_examples_follow_the_rule():
-    design = Design([0, 1, 2], LINE, 60, 60, sigma=1, primary=Primary(efficacy_stop=0.01))
-    truths = {"Harm": [0, -2, -2], "Strong": [0, 1, 3], "Dip": [0, -2, 0.4]}
-    found = plan(design, truths=truths, replications=20, **QUICK)
-    _, harm, strong, dip = found.examples
-    assert (harm.n2.sum(), harm.crossed, harm.reject) == (0, False, False)
-    assert (strong.n2.sum(), strong.crossed, strong.reject) == (0, True, True)
-    assert dip.n2.tolist() == [30, 0, 30]
-    z1, z2 = np.diff(dip.means1[::2]) * 10**0.5, np.diff(dip.means2[::2]) * 15**0.5
-    assert (dip.p1, dip.p2) == pytest.approx(stats.norm.sf([*z1, *z2]), abs=1e-4)
-
-    text = "\n".join(part.text for part in plan_evidence.evidence(found))
-    assert "The rule stops the trial for futility" in text.split("curve: Harm")[1].split("curve")[0]
-    assert "crosses the stopping boundary of 0.01" in text.split("curve: Strong")[1]
-    assert "30 patients at dose 0 and 30 patients at dose 2" in text.split("curve: Dip")[1]
-
-
 def test_any_dose_sizes_the_trial_by_the_claims():
     design = Design([0, 1, 2], LINE, 60, 60, sigma=1, fit="none")
     found = plan(design, truths={"Top": [0, 0, 0.5]}, target="any_dose", **QUICK)
@@ -130,54 +111,7 @@ def test_the_printed_command_repeats_the_plan(tmp_path, command):
     design = tmp_path / "-my design.toml"
     design.write_text(shipped("data", "example_binary.toml").read_text())
     found = plan(design, replications=40, seed=7, dropout=0.1, target_power=0.3, **QUICK)
-    run = command(*shlex.split(plan_evidence.command(found))[1:], "--workers", 1, cwd=tmp_path)
+    run = command(*shlex.split(plan_command.command(found))[1:], "--workers", 1, cwd=tmp_path)
     assert run.returncode == 0, run.stderr
     for name, content in PlanReport(found).files().items():
         assert (tmp_path / "plan" / name).read_bytes() == content, name
-
-
-@pytest.mark.parametrize(
-    ("setting", "overrun", "sizes"),
-    [("analyse", 30, [30, 10, 30]), ("exclude", 30, [30, 0, 30]), ("exclude", 120, [40, 0, 40])],
-)
-def test_an_example_shows_the_data_behind_its_p_value(stopping, setting, overrun, sizes):
-    design = Design([0, 1, 2], [Model("exponential", {"delta": 0.3})], 60, 60, sigma=1, fit="none")
-    design = replace(design, dropped_doses=setting, contrast_kind="optimal")
-    scenario = Scenario("Dip", [0, -1, 0.6], 1, 60, 60, overrun=overrun)
-    trial = example_trial(design, scenario, 1, has_claims=False)
-    assumed = replace(stopping.assumptions, dropout=0.1)
-    shown = replace(stopping, design=design, examples=(trial,), assumptions=assumed)
-    text = "\n".join(part.text for part in plan_evidence.evidence(shown)).replace("−", "-")
-    assert "before any dropout" in text
-    assert f"Stage 2 has {sizes[0]} patients at dose 0, {overrun // 3} patients at dose 1" in text
-    assert ("left out of the analysis" in text) == (setting == "exclude")
-
-    printed = re.findall(r"(\S+) at dose (\d)", text.split("Stage 2 gives")[1])
-    means, doses = np.array(printed, dtype=float).T
-    n, shape = np.array(sizes)[doses.astype(int)], np.exp(doses / 0.3)
-    contrast = n * (shape - np.average(shape, weights=n))
-    assert len(doses) == np.count_nonzero(sizes)
-    z = contrast @ means / np.sqrt((contrast**2 / n).sum())
-    assert stats.norm.isf(trial.p2) == pytest.approx(z, abs=0.02)
-
-
-@pytest.mark.parametrize(
-    ("changes", "remark"),
-    [
-        ({"primary": Primary("amct"), "sigma": None}, "For that purpose the test is the AGMCT"),
-        ({"endpoint": "binary", "event_test": "conditional", "sigma": None}, "own conditional"),
-    ],
-)
-def test_a_plan_names_a_test_of_benefit_that_is_not_the_primary_one(stopping, changes, remark):
-    def text(found):
-        return " ".join(part.text for part in PlanReport(found)._benefit())
-
-    assert remark in text(replace(stopping, design=replace(TWO_ARMS, **changes)))
-    assert remark not in text(stopping)
-
-
-@pytest.mark.parametrize(("own", "named"), [(0.25, "0.25,"), (0.3, "the one that each curve")])
-def test_the_sensitivity_names_a_placebo_rate_only_if_every_curve_has_it(own, named):
-    design = Design([0, 1], LINE, 60, 60, endpoint="binary")
-    found = plan(design, truths={"Pilot": [own, 0.6]}, placebo_rate=0.25, replications=20, **QUICK)
-    assert f"if the placebo rate is not {named}" in plan_evidence._sensitivity(found).text

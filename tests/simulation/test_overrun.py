@@ -80,7 +80,7 @@ def test_the_plan_and_the_protocol_state_it(planned):
     report = PlanReport(planned)
     text = " ".join(getattr(part, "text", "") for part in report.sections())
     assert "enrols at most 135." in text
-    assert "What the overrun leaves" in text
+    assert "by the size of the overrun" in text
     assert planned.expected_size.max_patients.tolist() == [135, 135]
     methods = report.files()["protocol.md"].decode()
     assert "45 patients of Stage 2 are enrolled" in methods
@@ -111,7 +111,7 @@ def test_an_overrun_is_a_number_of_patients(overrun):
 def test_only_a_design_that_can_drop_a_dose_has_extra_patients(changes, drops):
     design = replace(DESIGN, **changes)
     found = plan(design, sigma=1, effect=1, overrun=45, sizes=[60], replications=20)
-    assert ("Those on a dose that the rule drops" in protocol(found)) == drops
+    assert ("Those on a dose that is dropped" in protocol(found)) == drops
     assert found.max_patients == (135 if drops else 120)
 
 

@@ -117,16 +117,13 @@ def test_the_report_says_what_the_tables_hold(found, monkeypatch):
     stop = one_row(found.interim, **where, event="stop").probability
     patients = one_row(found.expected_size, **where).patients
     stages = f"{size.n_stage1} + {size.n_stage2}"
-    assert "The design plans 40 + 80 patients and enrols at most 440" in text
-    assert f"Linear: power {fixed(power, 2)} as planned, with {patients:.0f} patients" in text
-    assert f"the target needs {stages} planned patients" in text
-    assert f" | {size.mean_patients:.0f} | {size.max_patients} | " in text
-    assert "The most, under any curve | 440" in text
-    assert f"Linear | Adaptive, Tippett | {stages} | {size.n_total} ± " in text
-    assert f"Adaptive | Tippett | {fixed(power)} ± " in text
+    assert "With 40 + 80 patients, the design reaches it under 1 of the 1 true" in text
+    assert "It enrols at most 440." in text
+    needed = f"{stages} | {size.mean_patients:.0f} ({size.max_patients})"
+    assert f"Linear | {fixed(power, 2)} | {needed} | " in text
+    assert f" | {fixed(power)} ({patients:.0f})" in text
     assert f"Linear | {fixed(stop)} ± " in text
-    assert f"Linear | {fixed(patients, 1)} ± " in text
-    assert "Linear | 0 | -0.5" in text
+    assert "Linear | 0 | −0.5" in text
 
 
 def test_each_dose_has_its_own_chance_of_being_shown():

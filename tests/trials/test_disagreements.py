@@ -15,8 +15,8 @@ from adaptive_poc.trials.disagreements import disagreements
 ONE = Design([0, 1], [Model("linear")], 40, 40, sigma=1, delta=np.inf)
 FOUR = replace(ONE, doses=range(5), n_stage1=100, n_stage2=100)
 SHOWN, NOT_SHOWN = (
-    "is shown to work, yet its limits include",
-    "is not shown to work, yet its limits exclude",
+    "is shown to work, yet one of its limits is not a benefit",
+    "is not shown to work, yet both its limits are a benefit",
 )
 
 
@@ -49,12 +49,12 @@ def under(design, **primary):
 def test_the_cause(design, stages, found, cause):
     said = list(disagreements(analyse_stages(design, *(with_z(*z) for z in stages))))
     assert len(said) == bool(found)
-    assert all(text.startswith(f"Dose 1 {found} no effect: ") and cause in text for text in said)
+    assert all(text.startswith(f"Dose 1 {found}: ") and cause in text for text in said)
 
 
 def test_a_dose_that_was_dropped():
     (said,) = disagreements(analyse_stages(FOUR, with_z(3, 2.5, 0, 0), with_z(3)))
-    assert said.startswith(f"Dose 2 {NOT_SHOWN} no effect: it had no Stage 2")
+    assert said.startswith(f"Dose 2 {NOT_SHOWN}: it had no Stage 2")
 
 
 @pytest.mark.parametrize(

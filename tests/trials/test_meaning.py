@@ -73,6 +73,7 @@ def test_a_dose_without_bad_events_goes_on(event_test, direction):
 @pytest.mark.parametrize("direction", ["increasing", "decreasing"])
 def test_a_group_without_events_leaves_one_limit_open(direction):
     _, design = load("no_bad_events_stops", direction=direction, relevant_ratio=None)
+    design = replace(design, n_stage2=90)
     rows = pd.DataFrame({"stage": [1] * 4 + [2] * 3, "dose": [0, 10, 40, 100, 0, 10, 40], "n": 30})
     data = read_trial(rows.assign(events=[5, 0, 0, 2, 6, 0, 1]), design)
     result = despite_doubts(data, design)

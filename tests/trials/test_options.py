@@ -188,7 +188,7 @@ def test_a_reserve_dose_is_not_taken_for_a_code():
 )
 def test_a_reserve_dose_hides_no_other_departure_from_the_rule(means1, doses2):
     (remark,) = analyse(groups(doses2, means1), RESERVE).warnings
-    assert "departs from the rule" in remark
+    assert "Stage 2 departs from that" in remark
 
 
 def test_a_pole_below_a_reserve_dose_is_noticed():
@@ -229,7 +229,7 @@ def test_the_table_of_the_design_gives_both_options():
     design = replace(RESERVE, models=[replace(EMAX, fallback="bounded")])
     rows = design_table(design).set_index("Item").Value
     assert rows["Reserve doses"] == "0.5, 4"
-    assert rows["Model 1"] == "Emax (emax, ed50 = 1, fallback bounded)"
+    assert rows["Models"] == "Emax (emax, ed50=1, fallback bounded)"
 
 
 @pytest.mark.parametrize("fallback", FALLBACKS)

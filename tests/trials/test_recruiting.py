@@ -155,9 +155,9 @@ def test_the_sponsor_is_told_how_many_more_to_enrol():
         ["Placebo", "92", "4", "88"],
         ["2.5 mg", "46", "1", "45"],
         ["5 mg", "46", "3", "43"],
-        ["10 mg", "0", "3", "0"],
     ]
     assert "enrol 176 more" in page.text
+    assert "Enrol no more on 10 mg and 20 mg." in page.text
 
 
 def test_the_final_look_needs_a_stage2_or_a_stop():
@@ -169,8 +169,8 @@ def test_the_final_look_needs_a_stage2_or_a_stop():
     futile = first.assign(response=first.response - first.dose)
     assert despite_doubts(futile, design, look="final").reject is False
     stopped = despite_doubts(first, design, record_of(futile, design), look="final")
-    assert (doubts(stopped), stopped.reject) == (["decision_changed"], False)
-    assert "The trial stopped at the interim" in str(stopped)
+    assert (doubts(stopped), stopped.reject) == ([], False)
+    assert "stopped at the interim, but on today's data the rule would" in str(stopped)
 
 
 def test_a_look_must_be_known_and_fit_the_reading():
@@ -222,7 +222,7 @@ def test_at_the_end_they_are_patients_without_a_response():
 
 def test_stage2s_patients_without_a_last_visit_are_already_enrolled():
     design, rows = visits(range(240, 428))
-    assert [row[2] for row in cells(sponsors_page(rows, design))] == ["60", "8", "60", "60"]
+    assert [row[2] for row in cells(sponsors_page(rows, design))] == ["60", "60", "60"]
 
 
 @pytest.mark.parametrize(
@@ -308,7 +308,7 @@ def test_a_dose_that_went_on_is_not_excluded_in_silence():
     design = replace(design, dropped_doses="exclude")
     interim = record_of(rows, design, "interim")
     rows.loc[(rows.stage == 1) & (rows.dose == 2), "response"] -= 1
-    assert "give the interim's results.json" in said(despite_doubts(rows, design), "stage2_doses")
+    assert "its results.json with --interim" in said(despite_doubts(rows, design), "stage2_doses")
     frozen = despite_doubts(rows, design, interim)
     assert frozen.stage2.doses.tolist() == [0, 2, 3]
     assert doubts(frozen) == ["decision_changed"]
@@ -320,7 +320,7 @@ def test_what_cannot_be_excluded_is_refused():
     with pytest.raises(InputError, match="dose 1, which the rule dropped"):
         analyse_stages(design, data.stage1, data.stage2)
     with pytest.raises(InputError, match="no two doses"):
-        analyse(rows[(rows.stage == 1) | (rows.dose < 2)], design)
+        analyse(rows[(rows.stage == 1) | (rows.dose < 2)], design, look="final")
     with pytest.raises(InputError, match="dropped_doses"):
         replace(design, dropped_doses="omit")
 
@@ -334,19 +334,6 @@ def test_an_overrun_after_a_stop_needs_a_look(kind, direction):
     assert analyse(few, design, look="interim").crossed
     with pytest.raises(InputError, match="32 patients and 32 responses"):
         analyse(few, design)
-
-
-def test_a_stop_that_falls_says_how_to_analyse_a_trial_that_has_ended():
-    design, rows = trial("normal", "increasing")
-    design = replace(design, primary=Primary(efficacy_stop=1e-9))
-    stop = record_of(rows, design, "interim")
-    rows["response"] -= 0.4 * rows.dose
-    remedy = "give --look final, with a copy of the data that has only Stage 1's rows"
-    for look in ("interim", "final"):
-        assert remedy in said(despite_doubts(rows, design, stop, look=look), "decision_changed")
-    ended = despite_doubts(rows[rows.stage == 1], design, stop, look="final")
-    assert (ended.reject, doubts(ended)) == (False, ["decision_changed"])
-    assert remedy not in said(ended, "decision_changed")
 
 
 # What the interim chose

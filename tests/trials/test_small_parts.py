@@ -22,7 +22,6 @@ from adaptive_poc import (
     Stage,
     analyse_stages,
     conditional_power,
-    plan,
     predictive_power,
     simulate,
 )
@@ -30,7 +29,6 @@ from adaptive_poc.core.summary import Summarised
 from adaptive_poc.simulation.assumptions import Assumptions, block, fewest_blocks
 from adaptive_poc.simulation.differences import real_sign
 from adaptive_poc.simulation.engine import check_workers
-from adaptive_poc.simulation.evidence import example_trial
 from adaptive_poc.simulation.procedures import primary_procedures
 from adaptive_poc.trials.doses import closed_test_of_one_stage
 from adaptive_poc.trials.interim import Interim
@@ -239,12 +237,3 @@ def test_counts_are_whole_and_a_simulation_is_silent(monkeypatch):
         DESIGN, [NULL], {"mean": lambda t: t.stage1.means[:, 0]}, replications=50, workers=1
     )
     assert means.joint.dtype == float
-
-
-def test_the_example_trials_are_the_adaptive_ones_under_the_first_four_curves():
-    truths = {f"Curve {i}": [0, 0.1 * i, 0.2 * i] for i in range(1, 5)}
-    found = plan(DESIGN, truths=truths, sizes=[60], target_power=0.06, replications=10, workers=1)
-    assert [trial.truth for trial in found.examples] == ["No effect", *list(truths)[:3]]
-    for seed in range(12):
-        trial = example_trial(DESIGN, found.scenarios[2], seed, has_claims=False)
-        assert trial.reject == (trial.p <= 0.05 and trial.n2.any())

@@ -142,14 +142,14 @@ def test_a_small_correction_is_listed_and_is_not_serious(rows, interim):
     then, now = map(float, result.trail.stage1[0][1:])
     assert now - then == pytest.approx(0.1 / first.sum(), abs=0.005)
     assert result.serious_warnings == ()
-    assert any("The rule's decision is the same" in warning for warning in result.warnings)
+    assert any("The interim's choices stand" in warning for warning in result.warnings)
 
 
 def test_a_correction_that_changes_the_decision_is_serious(rows, interim):
     rows.loc[(rows.stage == 1) & (rows.dose == 100), "pain_change"] -= 3
     result = despite_doubts(rows, DESIGN, interim)
     (warning,) = result.serious_warnings
-    assert warning.endswith("would now have decided otherwise. Account for each change.")
+    assert "would now have decided otherwise" in warning
     assert result.trail.decision[1:] == (
         "go on with 200 at dose 0, 100 at dose 30",
         "stop for efficacy",
@@ -243,7 +243,18 @@ def sponsors_page(rows, design=DESIGN):
 
 def test_the_sponsor_sees_the_decision_and_no_other_number(rows):
     text = sponsors_page(rows[rows.stage == 1]).replace(design_sha256(DESIGN), "FINGERPRINT")
-    assert re.findall(r"[\d.]*\d", text) == ["2", "300", "10", "2", "200", "30", "100"]
+    assert re.findall(r"[\d.]*\d", text) == [
+        "2",
+        "300",
+        "10",
+        "10",
+        "100",
+        "2",
+        "1",
+        "200",
+        "30",
+        "100",
+    ]
     assert "FINGERPRINT" in text
     assert sponsors_page(rows) is None
 

@@ -121,7 +121,7 @@ def test_a_stage_2_with_other_doses_and_dropouts_is_analysed_as_run(trial, desig
         result.stage2.doses - np.average([0, 0.4, 0.6], weights=[40, 40, 33])
     )
     np.testing.assert_allclose(result.gmct2.contrasts[2], linear / np.linalg.norm(linear))
-    assert any("departs from the rule" in warning for warning in result.warnings)
+    assert any("Stage 2 departs" in warning for warning in result.warnings)
 
 
 def test_the_futility_stop(design):
@@ -152,6 +152,8 @@ def test_warnings_of_a_pole_and_of_a_contrast_that_rewards_harm(example):
 
 def test_a_small_stage_1_warns_of_the_estimated_sigma(design):
     stage1 = Stage(design.doses, [3] * 5, [0, 1, 1, 2, 2], ss=10)
+    assert not any("AMCT" in w for w in analyse_stages(design, stage1).warnings)
+    design = replace(design, primary=Primary("amct"))
     assert any("estimate of sigma" in w for w in analyse_stages(design, stage1).warnings)
     assert not any(
         "estimate of sigma" in w for w in analyse_stages(replace(design, sigma=1), stage1).warnings

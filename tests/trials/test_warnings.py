@@ -58,7 +58,7 @@ def test_resizing_is_legitimate_except_for_the_amct_with_an_estimated_sigma(exam
         result = analyse_stages(
             replace(example.design, primary=Primary(test)), example.stage1, stage2
         )
-        assert any("resized" in warning for warning in result.warnings)
+        assert any("resized" in warning for warning in result.warnings) == serious
         doubts = {finding.code for finding in result.checks if finding.serious}
         assert doubts == ({"amct_resized"} if serious else set())
 
@@ -118,12 +118,13 @@ def estimates(means=(0, 0.2, 0.4), n=(50, 50, 50), sd=1, doses=(0, 1, 2)):
         ({}, {"sd": 0.6}, "standard deviations are 1 and 0.6", True),
         ({}, {"means": [1.9, 2, 2.3]}, None, False),
         ({}, {"means": [2.1, 2.2, 2.4]}, "placebo means are 0 and {sign}2.1", True),
-        ({}, {"n": [45, 50, 50]}, "45 at dose 0, 50 at dose 1, 50 at dose 2 in place of", False),
-        ({}, {"doses": [0, 2], "means": [0, 0.4], "n": [75, 75]}, "departs from the rule", False),
+        ({}, {"n": [44, 50, 50]}, None, False),
+        ({}, {"n": [43, 50, 50]}, "asked for 50 at dose 0, 50 at dose 1, 50 at dose 2", False),
+        ({}, {"doses": [0, 2], "means": [0, 0.4], "n": [75, 75]}, "Stage 2 departs", False),
         ({}, {"doses": [1, 2], "means": [0, 0.4], "n": [75, 75]}, "no placebo group", True),
         ({}, {"doses": [0, 0.5, 2]}, "doses that the design lacks: 0.5", False),
         ({}, {"doses": [0, 1, 3]}, "doses that the design lacks: 3", True),
-        ({"means": [0, -0.1, -0.2]}, {}, "which was to stop for futility", False),
+        ({"means": [0, -0.1, -0.2]}, {}, "The interim was to stop", False),
     ],
 )
 def test_each_warning_starts_where_it_should(stage1, stage2, message, serious, direction):

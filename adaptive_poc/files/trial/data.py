@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from pathlib import Path
 
 import pandas as pd
@@ -66,6 +67,8 @@ class TrialData(Checked, Summarised):
         ``not_looked_at``, with their ``dose_dropped``, and ``analysed``.
     stage2_at : callable, optional
         Stage 2, fitted to its patients at the given doses alone.
+    without_overrun : callable, optional
+        The same file, read as that of a trial that stopped at its interim.
 
     Examples
     --------
@@ -90,6 +93,36 @@ class TrialData(Checked, Summarised):
     checks: tuple[Finding, ...] = ()
     census: pd.DataFrame = field(default_factory=pd.DataFrame)
     stage2_at: Callable[[Array], Stage] | None = None
+    without_overrun: Callable[[], "TrialData"] | None = None
+
+    @cached_property
+    def _stopped(self) -> "TrialData":
+        return self.without_overrun() if self.without_overrun else replace(self, stage2=None)
+
+    def as_analysed(self, stage2: Stage | None) -> "TrialData":
+        """The data's counts and patients, once the analysis has left some of Stage 2 out.
+
+        Parameters
+        ----------
+        stage2 : Stage or None
+            The Stage 2 that was analysed.
+
+        Returns
+        -------
+        TrialData
+            The data without an overrun, or without the doses that were dropped.
+
+        Examples
+        --------
+        >>> from adaptive_poc import read_design, read_trial
+        >>> from adaptive_poc.files import shipped
+        >>> design = read_design(shipped("data", "example_design.toml"))
+        >>> read_trial(shipped("data", "example_trial.csv"), design).as_analysed(None).rows
+        {'read': 240, 'filtered_out': 120, 'excluded': 0, 'missing': 0, 'analysed': 120}
+        """
+        if self.stage2 and not stage2:
+            return self._stopped
+        return _without_dropped(self, stage2)
 
     def summary(self) -> str:
         counts = ", ".join(f"{n:,} {kind.replace('_', ' ')}" for kind, n in self.rows.items())
@@ -99,8 +132,7 @@ class TrialData(Checked, Summarised):
         return "\n".join([f"Rows of {self.name}: {counts}", *lines, *map(str, self.checks)])
 
 
-def without_dropped(data: TrialData, stage2: Stage | None) -> TrialData:
-    """The data's counts and patients, given the Stage 2 that was analysed."""
+def _without_dropped(data: TrialData, stage2: Stage | None) -> TrialData:
     if not (data.stage2 and stage2) or len(stage2.doses) == len(data.stage2.doses):
         return data
     dropped = [(2, dose) for dose in data.stage2.doses if dose not in stage2.doses]
@@ -186,14 +218,25 @@ def read_trial(
     >>> read_trial(shipped("data", "example_trial.csv"), design).stage2.n.tolist()
     [40, 40, 40]
     """
-    is_interim = is_interim_look(look)
+    return _read(source, design, is_interim_look(look), is_final=look == "final")
+
+
+def read_stopped_trial(source: str | Path | pd.DataFrame, design: Design) -> TrialData:
+    """The final data of a trial that stopped at its interim. Its overrun is only counted."""
+    return _read(source, design, stage1_alone=True, is_final=True)
+
+
+def _read(
+    source: str | Path | pd.DataFrame, design: Design, stage1_alone: bool, is_final: bool
+) -> TrialData:
     whole, reading = _open(source, design)
+    reading.is_final = is_final
     table = select_rows(whole, reading)
     count_absent(whole, table, reading)
     table = without_empty_rows(table, reading)
     stage = read_stages(table, reading)
     table, stage = table.keep(stage > 0), stage[stage > 0]
-    if is_interim:
+    if stage1_alone:
         table, stage = set_aside_stage2(table, stage, reading)
     if design.columns.frequency and "response" in reading.roles:
         table, stage = one_row_each(table, stage, reading)
@@ -226,4 +269,5 @@ def read_trial(
         checks=found,
         census=census(stages, reading),
         stage2_at=reading.stage2_at if 2 in stages else None,
+        without_overrun=partial(read_stopped_trial, source, design),
     )

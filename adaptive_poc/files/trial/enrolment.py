@@ -120,9 +120,9 @@ def set_aside_stage2(table: Table, stage: Array, reading: Reading) -> tuple[Tabl
     reading.not_looked_at.update({(2, float(d)): int(n) for d, n in by_dose.items() if n > 0})
     reading.unplaced += int(np.nansum(counts[np.isnan(dose)]))
     reading.filtered += int(is_later.sum())
+    why = "The trial stopped at the interim" if reading.is_final else "This is the interim look"
     reading.assumptions.append(
-        f"This is the interim look, so the responses in Stage 2's {is_later.sum():,} rows are "
-        "not read."
+        f"{why}, so the responses in Stage 2's {is_later.sum():,} rows are not read."
     )
     return table.keep(~is_later), stage[~is_later]
 

@@ -87,14 +87,15 @@ def read_patients(
     endpoint.check_responses(y, response)
     _refuse_repeats(table, reading)
     time = values[exposure] if exposure else None
-    omitted = np.zeros(len(y), dtype=bool)
+    # Someone who was never at risk, and had no event, adds nothing to the likelihood.
+    omitted = np.zeros(len(y), dtype=bool) if time is None else (time == 0) & (y == 0)
     if names.missing_covariates == "omit":
         lacking = [gaps(column, kinds[name]) for name, column in covariates.items()]
         lacking += [column.among(names.missing) & far_codes(values[column]) for column in measured]
         lacking += [] if time is None else [np.isnan(time) | (time == 0)]
         omitted = np.any([omitted, *lacking], axis=0) & ~np.isnan(y)
-        _refuse_omitting_a_stage(stage, ~np.isnan(y), omitted)
-        patients = patients.assign(response=patients.response.mask(omitted))
+    _refuse_omitting_a_stage(stage, ~np.isnan(y), omitted)
+    patients = patients.assign(response=patients.response.mask(omitted))
     seen = patients.response.notna().to_numpy()
     reading.without_result = table.cells.index[~seen].nunique()
     if exposure:

@@ -65,6 +65,8 @@ class Reading:
     design : Design
     read, filtered, excluded : int
         The file's rows, and those that ``[rows]`` and ``[arms]`` left out.
+    is_final : bool
+        Whether the trial has ended, so that nobody is still in follow-up.
     stage_file : dict
         The ``name`` and ``sha256`` of a second file that gave the stages.
     roles : dict
@@ -108,6 +110,7 @@ class Reading:
 
     design: Design
     read: int
+    is_final: bool = False
     filtered: int = 0
     excluded: int = 0
     stage_file: dict[str, str] = field(default_factory=dict)
