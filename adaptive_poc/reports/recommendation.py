@@ -8,7 +8,8 @@ from adaptive_poc.checks.codes import IN_FOLLOW_UP
 from adaptive_poc.files.fingerprint import design_sha256
 from adaptive_poc.reports.display import Shown, heading, say, table, together
 from adaptive_poc.reports.page import document
-from adaptive_poc.trials.result import TrialResult, advice, counted
+from adaptive_poc.trials.result import TrialResult
+from adaptive_poc.trials.sentences import advice, counted
 from adaptive_poc.trials.words import and_list, arm
 
 TITLE = "Interim recommendation"

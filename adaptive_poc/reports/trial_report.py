@@ -40,7 +40,8 @@ from adaptive_poc.reports.trail_report import trail_line, trail_section
 from adaptive_poc.reports.trial_plots import trial_figures
 from adaptive_poc.simulation.supplement import Supplement
 from adaptive_poc.trials.chosen import AsChosen
-from adaptive_poc.trials.result import TrialResult, accepted_text, decision, dose_sentences
+from adaptive_poc.trials.result import TrialResult
+from adaptive_poc.trials.sentences import accepted_text, decision, dose_sentences
 from adaptive_poc.trials.words import LABELS, describe_test, p_is, p_text, test_name
 
 FOR_SPONSOR = "recommendation.html"

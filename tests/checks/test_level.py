@@ -24,7 +24,7 @@ from adaptive_poc.checks import level as checks
 from adaptive_poc.reports.trial_report import TrialReport
 from adaptive_poc.simulation import level
 from adaptive_poc.simulation.level import Level, simulated_level
-from adaptive_poc.trials.result import decision
+from adaptive_poc.trials.sentences import decision
 
 CASES = Path(__file__).parents[1] / "trials" / "cases"
 TWO = Design([0, 1], [Model("linear")], 50, 50, endpoint="binary", delta=np.inf, event_test="wald")

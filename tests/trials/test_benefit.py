@@ -26,7 +26,7 @@ from adaptive_poc.methods.conditional import against_placebo
 from adaptive_poc.reports.recommendation import recommendation
 from adaptive_poc.simulation.plan_benefit import benefit, harmful_curves, signal
 from adaptive_poc.trials.harm import benefit_test, has_worse_dose
-from adaptive_poc.trials.result import decision
+from adaptive_poc.trials.sentences import decision
 
 CASES = Path(__file__).parent / "cases"
 EXAMPLE = read_design(shipped("data", "example_design.toml"))
