@@ -25,10 +25,11 @@ from dataclasses import replace
 import numpy as np
 
 from adaptive_poc.checks import conduct
-from adaptive_poc.checks.trail import later_look, trail_concerns
+from adaptive_poc.checks.trail import later_look, second_look, trail_concerns
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.files.interim_file import (
     InterimRecord,
+    follows_changes,
     interim_choices,
     is_later_look,
     lacks_covariance,
@@ -79,6 +80,8 @@ def analyse_look(
         result = result.warned(trail_concerns(result, now, lacks_covariance(record, data.stage1)))
         if is_later_look(record):
             result = result.warned([later_look(record.name)])
+        elif follows_changes(record):
+            result = result.warned([second_look(record.name)])
     return result.warned(data.as_analysed(result.stage2).checks)
 
 
@@ -107,7 +110,7 @@ def _final(rule: Interim, data: TrialData, is_asked_for: bool, has_record: bool)
         )
     if _has_ended_early(rule, data):
         result = replace(analyse_under(rule, None), is_final=True)
-        return result.warned(conduct.overrun(size, result.committee))
+        return result.warned(conduct.overrun(size, result))
     if not data.stage2:
         raise InputError(
             "the data have no Stage 2 responses, and the interim did not stop the trial, so this "

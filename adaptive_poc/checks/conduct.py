@@ -11,7 +11,6 @@ from adaptive_poc.core.concerns import Findings
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.files.trial.reading import Reading
-from adaptive_poc.trials.chosen import Committee
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.interim import Interim
 from adaptive_poc.trials.result import TrialResult
@@ -102,15 +101,16 @@ def stage2_size(rule: Interim, census: pd.DataFrame) -> Stage2Size:
     return Stage2Size(enrolled, responses, whole, whole * (1 - design.expected_dropout))
 
 
-def overrun(size: Stage2Size, committee: Committee | None) -> Findings:
+def overrun(size: Stage2Size, result: TrialResult) -> Findings:
     """The patients of Stage 2 in a trial that stopped. Many suggest that it did not."""
     text = (
         f"The trial stopped at the interim, so Stage 2's {size.enrolled} patients are counted and "
         "not analysed."
     )
-    if not (committee or size.is_far_short):
+    committee, planned = result.committee, result.design.n_stage2
+    if not committee and size.enrolled >= FAR_SHORT * planned:
         yield codes.STAGE2_SIZE(
-            f"{text} Yet a whole Stage 2 has only {size.whole}. Record what was decided with "
+            f"{text} That is much of the {planned} planned. Record what was decided with "
             '--look interim, and --decide stop "REASON" or --decide DOSES "REASON".'
         )
     elif size.enrolled:

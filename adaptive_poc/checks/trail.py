@@ -47,8 +47,10 @@ def _design_changes(changes: tuple[Change, ...]) -> Findings:
 
 def _is_moot(result: TrialResult, now: Interim) -> bool:
     """Whether it does not matter that the rule would now decide otherwise."""
-    if result.committee or (result.is_final and not result.stage2):
-        return True
+    if result.is_final and not result.stage2:  # the headline tells of a signal that was lost
+        return result.had_crossed or not result.crossed
+    if result.committee:
+        return result.had_crossed == result.crossed
     then = result.planned.groups if result.planned else None
     return is_like(then, None if now.stop else now.groups().studied())
 
@@ -58,16 +60,19 @@ def trail_concerns(result: TrialResult, now: Interim, borrowed: bool) -> Finding
 
     The interim's fits may have ``borrowed`` correlations that its release did not record.
     """
-    trail, is_kept = result.trail, isinstance(result.rule, AsChosen)
+    trail, rule = result.trail, result.rule
     assert trail
+    is_chosen = isinstance(rule, AsChosen)
+    is_kept = isinstance(rule, AsChosen) and rule.choices.stage1 is not now.stage1
     yield from _design_changes(trail.design)
-    if not (trail.same_decision or (is_kept and _is_moot(result, now))):
+    if not (trail.same_decision or (is_chosen and _is_moot(result, now))):
         cause = "Stage 1's data have changed since the interim analysis, and the"
         if not trail.stage1:
             cause = "With this design, the" if trail.design else "In this release, the"
         yield codes.DECISION_CHANGED(
             f"{cause} rule would now have decided otherwise. Check that this is the trial's "
-            "record, and accept this once each change is accounted for."
+            "record, and accept this once each change is accounted for. At an interim, a committee "
+            "can decide anew with --decide."
         )
     if trail.stage1:
         text = f"Stage 1 differs from the interim analysis in {_listed(trail.stage1)}."
@@ -89,4 +94,12 @@ def later_look(name: str) -> Finding:
         f"{name!r} is from a second look at Stage 1, whose data had changed since the rule said "
         "to go on. So the models here are not fitted to the data that the interim saw. Give "
         "the first interim's results.json with --interim."
+    )
+
+
+def second_look(name: str) -> Finding:
+    """The remark about a record that replaced an earlier one, and made the choices anew."""
+    return codes.STAGE1_CHANGED(
+        f"{name!r} is from a second look, which made the interim's choices anew after Stage 1 had "
+        "changed. Its report lists those changes, and what the rule gave at the first look."
     )

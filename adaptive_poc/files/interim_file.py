@@ -99,11 +99,14 @@ def _missing_changes(then: Record, now: Record) -> Iterator[Change]:
                 yield Change(f"the missing responses at dose {dose:g}", *counts)
 
 
+def _crossed(record: Record) -> bool:
+    return bool(record.get("efficacy", {}).get("crossed"))
+
+
 def _decision(record: Record) -> str:
     rule = record["committee"]["rule"] if "committee" in record else record["adaptation"]
     if rule["stop"]:
-        crossed = record.get("efficacy", {}).get("crossed")
-        return f"stop for {'efficacy' if crossed else 'futility'}"
+        return f"stop for {'efficacy' if _crossed(record) else 'futility'}"
     groups = (f"{n:d} at dose {d:g}" for d, n in zip(rule["doses"], rule["n"], strict=True))
     return f"go on with {', '.join(groups)}"
 
@@ -190,6 +193,12 @@ def is_later_look(interim: InterimRecord) -> bool:
         return bool(first and first["stage1"] and first["decision"]["then"].startswith("go on"))
 
 
+def follows_changes(interim: InterimRecord) -> bool:
+    """Whether it is of a second look, before which Stage 1 had changed."""
+    with _undamaged(interim.name):
+        return bool(interim.record.get("interim", {}).get("stage1"))
+
+
 def lacks_covariance(interim: InterimRecord, now: Stage) -> bool:
     """Whether Stage 1's means are correlated, and an earlier release did not record how."""
     return now.covariance is not None and "covariance" not in interim.record["stage1"]
@@ -216,7 +225,7 @@ def interim_choices(interim: InterimRecord, design: Design, now: Stage) -> Choic
         committee = interim.record.get("committee")
         committee = committee and Committee(str(committee["reason"]), _stage2(committee["rule"]))
         power = float(rule.get("conditional_power") or np.nan)
-        return Choices(stage1, _stage2(rule), power, committee)
+        return Choices(stage1, _stage2(rule), power, committee, _crossed(interim.record))
 
 
 def _stage2(choice: Record) -> Groups | None:

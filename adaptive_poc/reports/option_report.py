@@ -51,6 +51,8 @@ def size_and_power(plan: Plan) -> Shown:
     }
     frame = pd.DataFrame(columns).loc[ours.truth].rename_axis("True curve")
     caption = f"{name} is the usual trial, with all the patients in the design's allocation."
+    if not plan.design.signal_is_benefit and plan.assumptions.target != ANY_DOSE:
+        caption = f"The sizes are for a signal, and not for a benefit. {caption}"
     if rival == MCP_MOD and plan.design.contrast_kind == "constrained":
         caption += " Its contrasts can take harm for a signal."
     if (frame == "none").any(axis=None):

@@ -229,6 +229,8 @@ class PlanReport:
         interim = self.plan.interim[self.plan.interim.n_stage1 == self.plan.design.n_stage1]
         cells = _wide(interim, "probability", "event").rename(columns=str.capitalize)
         cells = cells.rename(columns={"Stop": "Stop for futility"})
+        if self.plan.design.contrast_kind != "constrained":  # it may be no benefit
+            cells = cells.rename(columns={"Stop for efficacy": "Stop with a signal"})
         yield heading("The interim decisions")
         yield table(cells, "The chance of stopping, and of keeping each dose, at the planned size.")
 

@@ -4,13 +4,12 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from adaptive_poc.checks.codes import IN_FOLLOW_UP
 from adaptive_poc.files.fingerprint import design_sha256
 from adaptive_poc.reports.display import Shown, heading, say, table, together
 from adaptive_poc.reports.page import document
 from adaptive_poc.trials.result import TrialResult
-from adaptive_poc.trials.sentences import advice, counted
-from adaptive_poc.trials.words import and_list, arm
+from adaptive_poc.trials.sentences import advice, counted, proviso
+from adaptive_poc.trials.words import arm, dose_list
 
 TITLE = "Interim recommendation"
 
@@ -28,9 +27,10 @@ def _to_enrol(result: TrialResult, enrolled: Mapping[float, int]) -> Shown:
             f"Stage 2's groups: enrol {frame['More to enrol'].sum()} more. Check this against the "
             "randomisation list, since the data may lack the latest patients."
         )
-    stopped = [arm(dose, unit) for dose in result.design.doses if dose not in groups.doses]
+    stopped = [dose for dose in result.design.doses if dose not in groups.doses]
+    named = f"{dose_list(stopped)} {unit or ''}".strip() if stopped else ""
     return together(
-        say(lead=f"Enrol no more on {and_list(stopped)}." if stopped else "Every dose goes on."),
+        say(lead=f"Enrol no more on {named}." if stopped else "Every dose goes on."),
         table(frame, caption),
     )
 
@@ -44,12 +44,8 @@ def _advice(result: TrialResult, enrolled: Mapping[float, int]) -> Shown:
         return together(
             say(f"{counted(result)} {source}".strip(), lead), _to_enrol(result, enrolled)
         )
-    if result.crossed and any(finding.code == IN_FOLLOW_UP.code for finding in result.checks):
-        source += (
-            " If Stage 1 has responses still to come, the stop stands only if they confirm it."
-        )
-    shown = " No benefit is shown." if result.crossed and not result.benefit else ""
-    return say(source + shown, lead=advice(result))
+    shown = "No benefit is shown." if result.had_crossed and not result.benefit else ""
+    return say(" ".join(filter(None, [source, proviso(result), shown])), lead=advice(result))
 
 
 def recommendation(result: TrialResult, enrolled: Mapping[float, int] | None = None) -> bytes:

@@ -11,7 +11,7 @@ def trail_line(trail: Trail | None) -> Shown | None:
     """A sentence if nothing has changed. Anything else is a warning."""
     if trail is None or not trail.unchanged:
         return None
-    return say("The design, Stage 1's summaries and the rule's decision are as at the interim.")
+    return say("The design, Stage 1's summaries and the rule's decision are as recorded.")
 
 
 def trail_section(trail: Trail | None) -> Section:

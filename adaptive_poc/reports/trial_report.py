@@ -160,9 +160,9 @@ class TrialReport:
         """What the rule made of Stage 1, unless the trial had stopped for efficacy by then."""
         result, design, rule = self.result, self.result.design, self.result.rule
         assert rule
-        rule = rule.earlier if isinstance(rule, AsChosen) else rule
-        if rule.crosses and result.stop and not result.stage2:
+        if result.had_crossed and result.stop and not result.stage2:
             return
+        rule = rule.earlier if isinstance(rule, AsChosen) else rule
         yield heading("The adaptation")
         doses = tables.dose_rule_table(rule.stage1, rule.selection, design.sign, design.scale)
         digits = design.scale.mean_digits(tables.response_digits(result.stage1))
@@ -220,8 +220,8 @@ class TrialReport:
         yield heading("The primary test")
         text = (
             f"It is the {test_name(primary)} of Ma and McDermott, Biometrical Journal 64 (2022). "
-            f"{describe_test(primary)} It assumes {design.kind.assumed}, and a design that was "
-            "fixed before Stage 1 was unblinded."
+            f"{describe_test(primary)} It assumes a design that was fixed before Stage 1 was "
+            f"unblinded, and {design.kind.assumed}."
         )
         if result.efficacy and result.stage2:
             text += " The p-value allows for the chance to stop after Stage 1."

@@ -196,8 +196,8 @@ class Trials:
     def doses_shown(self) -> Array:
         """Whether each active dose is shown to beat placebo."""
         rule = self.interim
-        shown = rule.closed_test(self.stage2, was_run=~rule.crosses).shown()
-        return shown & (rule.crosses | ~rule.futile)[..., None]
+        shown = rule.closed_test(self.stage2, was_run=~rule.stops_early).shown()
+        return shown & (rule.stops_early | ~rule.futile)[..., None]
 
     @cached_property
     def doses_shown_if_fixed(self) -> Array:

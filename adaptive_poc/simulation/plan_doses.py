@@ -39,9 +39,9 @@ def _target_doses(trials: Trials) -> Array:
         return np.where(is_barred, np.nan, dose)
 
     dose = located(trials.dose_response)
-    if rule.crosses.any():
+    if rule.stops_early.any():
         early = located(dose_response([trials.stage1], design.models, design.sigma))
-        dose = np.where(rule.crosses, early, dose)
+        dose = np.where(rule.stops_early, early, dose)
     return np.where(benefit(trials), dose, np.nan)
 
 

@@ -247,11 +247,11 @@ class Plan(Summarised):
 
 
 def _stops_for_futility(trials: Trials) -> Array:
-    return trials.interim.stop & ~trials.interim.crosses
+    return trials.interim.stop & ~trials.interim.stops_early
 
 
 def _stops_for_efficacy(trials: Trials) -> Array:
-    return trials.interim.crosses
+    return trials.interim.stops_early
 
 
 def _keeps(index: int, trials: Trials) -> Array:

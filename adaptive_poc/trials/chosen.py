@@ -37,6 +37,7 @@ class Choices(NamedTuple):
     stage2: Groups | None
     conditional_power: float | None = None  # as recorded; otherwise it is worked out
     committee: Committee | None = None
+    crossed: bool = False  # whether that Stage 1 crossed the efficacy boundary
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -107,8 +108,9 @@ def overruled(rule: Interim, decide: Decide) -> AsChosen:
     design, stage1 = rule.design, rule.stage1
     active, reason = _doses_and_reason(decide)
     committee = Committee(reason, None if rule.stop else rule.groups().studied())
+    stop = Choices(stage1, None, committee=committee, crossed=bool(rule.crosses))
     if not active:
-        return AsChosen(design, stage1, choices=Choices(stage1, None, committee=committee))
+        return AsChosen(design, stage1, choices=stop)
     allowed = sorted([*stage1.doses[1:], *design.reserve_doses])
     if unknown := [dose for dose in active if dose not in allowed]:
         raise InputError(
@@ -121,4 +123,4 @@ def overruled(rule: Interim, decide: Decide) -> AsChosen:
     # A reserve dose has the ratio of the design's next dose up, or of its top dose.
     ratios = design.ratios(np.minimum(doses, design.doses[-1]))
     groups = Groups(doses, allocate(total, doses >= 0, ratios))
-    return AsChosen(design, stage1, choices=Choices(stage1, groups, committee=committee))
+    return AsChosen(design, stage1, choices=stop._replace(stage2=groups))

@@ -482,6 +482,11 @@ class Design:
         return self.contrast_kind == "constrained" and is_covered and not self.is_conditional
 
     @property
+    def stop_needs_benefit(self) -> bool:
+        """Whether a stop for efficacy waits for a second test, on which the verdict rests."""
+        return self.contrast_kind == "constrained" and self.is_conditional
+
+    @property
     def scale(self) -> Scale:
         """The endpoint's scale."""
         return self.kind.scale

@@ -113,7 +113,8 @@ def analyse_under(
         stage2 = _oriented(design, stage2, "Stage 2")
         result = _with_doses(_with_tests(result, rule, stage2), rule, stage2)
     elif rule.crosses:
-        result = _with_doses(_with_early_tests(result, rule), rule, None)
+        result = _with_early_tests(result, rule)
+        result = _with_doses(result, rule, None) if rule.stop else result
     result = replace(result, efficacy=_efficacy(result, rule))
     if result.reject:
         result = _with_benefit(result, rule)

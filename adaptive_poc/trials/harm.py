@@ -44,13 +44,13 @@ def benefit_decision(rule: Interim, stage2: Stage | None) -> Decision | None:
 def shows_benefit(rule: Interim, stage2: Stage | None = None) -> Array:
     """For trials with a signal, whether it is a benefit.
 
-    A batch has a Stage 2 for every trial, but those that cross the boundary stop without it.
+    A batch has a Stage 2 for every trial, but those that stop early do without it.
     """
     decision = benefit_decision(rule, stage2)
     if decision is None:
         return np.array(False)
     if rule.stage1.means.ndim > 1:
-        return np.where(rule.crosses, decision.early, decision.reject)
+        return np.where(rule.stops_early, decision.early, decision.reject)
     return decision.reject
 
 
@@ -64,5 +64,5 @@ def has_worse_dose(rule: Interim, stage2: Stage | None) -> Array:
 
     if stage2 is None:
         return in_stage(rule.stage1)
-    was_run = ~rule.crosses if rule.stage1.means.ndim > 1 else True
+    was_run = ~rule.stops_early if rule.stage1.means.ndim > 1 else True
     return in_stage(rule.stage1) | (in_stage(stage2) & was_run)

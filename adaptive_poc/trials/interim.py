@@ -108,6 +108,19 @@ class Interim:
         return self.tests1.crosses(primary.within, self.design.combination(primary.across).boundary)
 
     @cached_property
+    def stops_early(self) -> Array:
+        """Whether the trial stops with a signal.
+
+        A design that asks only about a benefit goes on, unless the test for one crosses too.
+        """
+        design, primary = self.design, self.design.primary
+        if not (design.stop_needs_benefit and self.crosses.any()):
+            return self.crosses
+        own = design.kind.tests_of_benefit(self.tests1, self.stage1)
+        is_benefit = own.crosses(primary.within, design.combination(primary.across).boundary)
+        return self.crosses & (is_benefit | self.futile)
+
+    @cached_property
     def futile(self) -> Array:
         """Whether the rule finds a Stage 2 futile. Crossing the efficacy boundary comes first."""
         if self.design.futility_power is None:
@@ -117,7 +130,7 @@ class Interim:
     @cached_property
     def stop(self) -> Array:
         """Whether the trial stops, for efficacy or for futility."""
-        return self.crosses | self.futile
+        return self.stops_early | self.futile
 
     def groups(self, total: int | Array | None = None) -> Groups:
         """Stage 2, of the rule's size or of another. A dose that is dropped has no patients.

@@ -229,6 +229,11 @@ class TrialResult(Checked, Summarised):
         return bool(self.efficacy and self.efficacy.crossed)
 
     @property
+    def had_crossed(self) -> bool:
+        """The same for Stage 1 as it stood when the interim's choices were made."""
+        return self.rule.choices.crossed if isinstance(self.rule, AsChosen) else self.crossed
+
+    @property
     def reject(self) -> bool | None:
         """The primary test's decision; ``None`` while the trial goes on."""
         if self.stage2 is None and not self.crossed:

@@ -17,6 +17,8 @@ from adaptive_poc.trials.words import and_list, describe, dose_list, p_is, test_
 if TYPE_CHECKING:
     from adaptive_poc.trials.result import TrialResult
 
+_GAPS = {"in_follow_up", "missing_responses", "blanks_at_interim"}  # codes of warnings
+
 
 def accepted_text(finding: Finding) -> str:
     """A serious warning with the reason for which it was accepted."""
@@ -34,7 +36,8 @@ def evidence(outcome: Combination | AMCTResult) -> str:
 
 def decision(result: "TrialResult") -> tuple[str, str]:
     """The outcome in plain words, and what it rests on."""
-    outcome = verdict(result) if result.reject is not None else ""
+    is_open = result.planned and not (result.is_final or result.benefit)
+    outcome = "" if is_open else verdict(result)
     if not result.is_final:
         outcome = f"{advice(result)} {outcome}".strip()
     if any(check.code == "level_decides" for check in result.checks):
@@ -51,7 +54,15 @@ def decision(result: "TrialResult") -> tuple[str, str]:
         grounds.append(_boundary(result))
     if result.reject and not (result.benefit and result.design.signal_is_benefit):
         grounds.append(_benefit_grounds(result))
-    return outcome, " ".join(filter(None, grounds))
+    return outcome, " ".join(filter(None, [*grounds, proviso(result)]))
+
+
+def proviso(result: "TrialResult") -> str:
+    """The condition of a stop for efficacy, while Stage 1 may be incomplete."""
+    has_gaps = any(check.code in _GAPS for check in result.checks)
+    if result.is_final or not (result.crossed and result.stop and has_gaps):
+        return ""
+    return "If Stage 1 has responses still to come, the stop stands only if they confirm it."
 
 
 def advice(result: "TrialResult") -> str:
@@ -101,9 +112,11 @@ def _boundary(result: "TrialResult") -> str:
     verb = "crosses" if found.crossed else "does not cross"
     p, level = told_apart(found.stage1_p, found.levels[0])
     name = "stopping" if result.benefit is False else "efficacy"
-    final = (
-        ", which Stage 2 cannot undo" if found.crossed and (result.stage2 or result.planned) else ""
-    )
+    final = ""
+    if found.crossed != result.had_crossed:
+        final = f", though at the interim it did{' not' if found.crossed else ''}"
+    elif found.crossed and (result.stage2 or result.planned):
+        final = ", so Stage 2 cannot undo the signal"
     return f"Stage 1's p-value, {p}, {verb} the {name} boundary of {level}{final}."
 
 
@@ -112,7 +125,9 @@ def _interim_grounds(result: "TrialResult") -> str:
     design, rule, planned = result.design, result.rule, result.planned
     if committee := result.committee:
         chose = f"go on with {describe(planned.groups)}" if planned else "stop"
-        by_rule = f"gave {describe(committee.by_rule)}" if committee.by_rule else "was to stop"
+        by_rule = f"was to stop {'with a signal' if result.had_crossed else 'for futility'}"
+        if committee.by_rule:
+            by_rule = f"gave {describe(committee.by_rule)}"
         return (
             f"The committee decided to {chose}. The rule {by_rule}. The reason given: "
             f"“{committee.reason}”"
@@ -137,7 +152,7 @@ def _interim_grounds(result: "TrialResult") -> str:
 def counted(result: "TrialResult") -> str:
     """Whether the rule's size is of patients to enrol, or of those who respond."""
     design = result.design
-    if not design.resize_power:
+    if not design.resize_power or result.selection.stop:  # no size was worked out
         return ""
     if design.expected_dropout:
         return f" That allows for {100 * design.expected_dropout:g}% of them to give no response."

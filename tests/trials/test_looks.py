@@ -10,10 +10,20 @@ from bs4 import BeautifulSoup
 from doubts import codes_in
 from scipy import stats
 
-from adaptive_poc import Design, InputError, Model, Primary, analyse, results_record, write_report
+from adaptive_poc import (
+    Design,
+    InputError,
+    Model,
+    Primary,
+    analyse,
+    plan,
+    results_record,
+    write_report,
+)
 from adaptive_poc.cli import main
 from adaptive_poc.files import shipped
 from adaptive_poc.reports.dose_report import effects
+from adaptive_poc.trials.harm import shows_benefit
 
 N = 40  # a group's patients
 DESIGN = Design(
@@ -206,12 +216,12 @@ def test_a_stopped_trial_has_a_final_report_and_no_sponsors_page(tmp_path, means
 
 
 @pytest.mark.parametrize(
-    ("doses", "advice"), [("1", "Enrol no more on 2"), ("stop", "Stop the trial.")]
+    ("doses", "advice"), [("1", "Enrol no more on dose 2."), ("stop", "Stop the trial.")]
 )
 def test_the_sponsor_gets_the_decision_and_never_the_reason(tmp_path, doses, advice):
     write_report(rows(GO_ON), DESIGN, tmp_path, look="interim", decide=(doses, REASON))
     page = text_of(tmp_path / "recommendation.html")
-    assert advice in page.replace("Dose ", "").replace("dose ", "")
+    assert advice in page
     assert "safer" not in page
     assert "rule" not in page
     assert REASON in text_of(tmp_path / "report.html")
@@ -229,3 +239,64 @@ def test_dropout_is_no_departure_from_the_rule_but_other_enrolment_is():
     data.loc[data.index[-8:], "response"] = np.nan
     assert "stage2_departs" not in codes(analyse(data, DESIGN))
     assert "stage2_departs" in codes(analyse(rows(GO_ON, {0: N + 10, 2: N - 10}), DESIGN))
+
+
+def test_an_overrun_is_large_only_against_the_planned_stage_2():
+    design = replace(DESIGN, resize_power=0.8, n_stage2_limits=(40, 200))
+    assert analyse(rows(FUTILE, {0: 15, 2: 15}), design, look="final").reject is False
+
+
+@pytest.mark.parametrize(
+    ("then", "now", "look", "stops", "words"),
+    [
+        (EFFICACY, BOTH_DOSES, "interim", True, "though at the interim it did."),
+        (EFFICACY, BOTH_DOSES, "final", False, "though at the interim it did."),
+        (BOTH_DOSES, EFFICACY, "final", True, "though at the interim it did not."),
+        (BOTH_DOSES, GO_ON, "final", False, "The committee decided to stop."),
+    ],
+)
+def test_a_correction_that_turns_the_verdict_of_a_committees_stop(then, now, look, stops, words):
+    accept = {"decision_changed": "Corrected"}
+    result = analyse(rows(now), DESIGN, record(then, END), accept, look)
+    assert ("decision_changed" in codes(result)) == stops
+    assert words in str(result)
+
+
+def test_a_decision_at_a_second_look_is_said_to_replace_the_first():
+    second = analyse(rows(BOTH_DOSES), DESIGN, record(GO_ON), look="interim", decide=KEEP_BOTH)
+    assert "choices stand" not in str(second)
+    final = analyse(rows(BOTH_DOSES, {0: 27, 1: 27, 2: 26}), DESIGN, results_record(second))
+    assert "from a second look, which made the interim's choices anew" in str(final)
+
+
+def test_the_committee_hears_that_a_stop_for_efficacy_waits_for_missing_responses():
+    data = rows(EFFICACY)
+    assert "stands only if" not in str(analyse(data, DESIGN))
+    data.loc[0, "response"] = np.nan
+    assert "stands only if" in str(analyse(data, DESIGN))
+    assert "stands only if" not in str(analyse(data, DESIGN, look="final"))
+
+
+@pytest.mark.parametrize("direction", ["increasing", "decreasing"])
+def test_a_signal_that_is_not_yet_a_benefit_does_not_stop_the_trial(direction):
+    models, stop = [Model("emax", {"ed50": 40}), Model("linear")], Primary(efficacy_stop=0.0056)
+    design = Design([0, 50, 100, 200], models, 120, 120, endpoint="binary", primary=stop)
+    design = replace(design, direction=direction)
+
+    def interim(events, design=design):
+        counts = np.array(events) if design.sign > 0 else 30 - np.array(events)
+        groups = pd.DataFrame({"stage": 1, "dose": design.doses, "n": 30, "events": counts})
+        return analyse(groups, design)
+
+    found = interim([4, 4, 11, 13])
+    assert (found.crossed, found.benefit, found.stop) == (True, False, False)
+    assert str(found).startswith("Continue to Stage 2. The pre-specified rule")
+    assert str(interim([4, 4, 14, 18])).startswith("Stop the trial for efficacy.")
+    assert interim([4, 4, 11, 13], replace(design, contrast_kind="optimal")).stop
+
+    truths = {"Rise": 0.5 + design.sign * np.array([-0.3, -0.25, -0.2, -0.1])}
+    planned = plan(design, truths=truths, placebo_rate=0.5, sizes=[120], replications=100)
+    trials = planned.scenarios[1].trials(design, count=500, seed=1)
+    rule, benefit = trials.interim, shows_benefit(trials.interim, trials.stage2)
+    assert benefit[rule.stops_early].all()
+    assert benefit[rule.crosses & ~rule.stop].mean() > 0.7

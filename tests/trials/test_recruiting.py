@@ -157,7 +157,7 @@ def test_the_sponsor_is_told_how_many_more_to_enrol():
         ["5 mg", "46", "3", "43"],
     ]
     assert "enrol 176 more" in page.text
-    assert "Enrol no more on 10 mg and 20 mg." in page.text
+    assert "Enrol no more on doses 10 and 20 mg." in page.text
 
 
 def test_the_final_look_needs_a_stage2_or_a_stop():
