@@ -126,7 +126,7 @@ def test_an_incomplete_stage2_needs_a_look(effect, enrolled, responses, dropout,
     rows["response"] = effect * rows.dose + np.sin(rows.index**2) * (rows.index >= 100)
     rows.loc[:99, "response"] += np.sin(np.arange(50) ** 2).repeat(2)
     rows.loc[100 + responses :, "response"] = np.nan
-    final = analyse(rows, design, look="final")
+    final = analyse(rows, design, accept={"stage2_size": "An overrun"}, look="final")
     if is_asked:
         with pytest.raises(InputError, match=f"{enrolled} patients and {responses} responses"):
             analyse(rows, design)
