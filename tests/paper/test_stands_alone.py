@@ -12,7 +12,7 @@ import adaptive_poc
 SHARED = {
     "core": "cells checks columns models stage summary tally",
     "methods": "adaptation amct combination conditional contrasts efficacy gmct permutation "
-    "stage_tests",
+    "score_test stage_tests",
     "endpoints": "base binary closed_forms conditional count estimates events normal registry "
     "regression scales",
     "trials": "decision design interim words",
