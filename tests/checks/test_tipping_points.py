@@ -42,7 +42,11 @@ def test_the_findings_are_the_stored_ones(name):
         ("stage_2s_spread 200", "stages_differ", [1 / 1.5, 1.5]),
         ("stage_2s_placebo_mean (50, 'decreasing')", "stages_differ", [2 * 2.4]),
         ("stage_2s_groups_with_an_estimated_sigma amct", "amct_resized", [0.6 * 50, 1.4 * 50]),
-        ("stage_2s_groups_with_an_estimated_sigma amct", "estimated_sigma", [30, 0.75 * 50, 1.2 * 50, 70]),
+        (
+            "stage_2s_groups_with_an_estimated_sigma amct",
+            "estimated_sigma",
+            [30, 0.75 * 50, 1.2 * 50, 70],
+        ),
         ("a_fall_with_the_dose a step", "wrong_direction", [CLEAR * (1 / 40 + 1 / 110) ** 0.5]),
     ],
 )

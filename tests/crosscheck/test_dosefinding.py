@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from doubts import despite_doubts
 from generators import NONLINEAR, eight_families, random_groups, sampled_tail
 from scipy.special import expit, softmax
 
-from adaptive_poc import Columns, Design, analyse, constrained_contrasts, optimal_contrasts
+from adaptive_poc import Columns, Design, analyse, constrained_contrasts, optimal_contrasts, plan
 from adaptive_poc.core.models import shapes
 from adaptive_poc.core.stage import summarise
 from adaptive_poc.files import shipped
@@ -18,6 +19,7 @@ from adaptive_poc.numerics.bounded_fit import fit_bounded
 from analysis import paper
 
 pytestmark = pytest.mark.crosscheck
+USUAL = {"contrast_kind": "optimal", "event_test": "wald"}  # as in MCTtest
 LOAD = "suppressMessages(library(DoseFinding)); data(IBScovars); data(biom)\n"
 NAMES = {"linear_log": "linlog", "sigmoid_emax": "sigEmax", "beta": "betaMod"}
 
@@ -60,7 +62,7 @@ def test_mcttest(r, data, covariates):
         doses=doses,
     )
     names = Columns(response="resp", covariates=covariates, categorical=covariates[:1])
-    result = analyse(frame, Design(doses, models, len(frame), len(frame), columns=names))
+    result = analyse(frame, Design(doses, models, len(frame), len(frame), columns=names, **USUAL))
     ours, stage = result.gmct1, result.stage1
     np.testing.assert_allclose(ours.contrasts, theirs[:, :-2], atol=1e-9)
     np.testing.assert_allclose(ours.statistics, theirs[:, -2], atol=1e-9)
@@ -149,9 +151,15 @@ def assert_general_test(r, result, fit, doses, **variables):
 def analysed(frame, endpoint, **names):
     doses = np.unique(frame.dose)
     design = Design(
-        doses, eight_families(doses[-1]), 500, 500, endpoint=endpoint, columns=Columns(**names)
+        doses,
+        eight_families(doses[-1]),
+        500,
+        500,
+        endpoint=endpoint,
+        columns=Columns(**names),
+        **USUAL,
     )
-    return analyse(frame.assign(stage=1), design), doses
+    return despite_doubts(frame.assign(stage=1), design), doses
 
 
 TIGHT = "control = glm.control(epsilon = 1e-12, maxit = 100)"
@@ -168,7 +176,9 @@ def test_migraine(r):
 
 def test_glycobrom(r):
     rows = r(f'{LOAD}data(glycobrom); glycobrom[c("dose", "fev1", "sdev")]')
-    result, doses = analysed(pd.DataFrame(rows, columns=["dose", "mean", "se"]), "estimates")
+    result, doses = analysed(
+        pd.DataFrame(rows, columns=["dose", "mean", "se"]), "estimates", covariance=False
+    )
     assert_general_test(
         r, result, "data(glycobrom); mu <- glycobrom$fev1; S <- diag(glycobrom$sdev^2)", doses
     )
@@ -204,7 +214,9 @@ def test_differences_from_placebo(r, seed):
     rows = pd.DataFrame({"dose": doses[1:], "mean": means, "se": np.sqrt(np.diag(covariance))})
     rows[["cov1", "cov2", "cov3", "cov4"]] = covariance
     models, mods = scaled(1)
-    design = Design(doses, models, 99, 99, endpoint="estimates", columns=Columns(differences=True))
+    design = Design(
+        doses, models, 99, 99, endpoint="estimates", columns=Columns(differences=True), **USUAL
+    )
     ours = analyse(rows.assign(stage=1), design).gmct1
     theirs = r(
         f'{LOAD}{mods}test <- MCTtest(doses[-1], mu, S = S, models = mods, type = "general", '
@@ -240,3 +252,14 @@ def test_notebook_9s_powers_of_one_stage(r, version):
     )
     ours = ours.loc[list(curves)]
     assert np.all(np.abs(ours.rate - theirs) < 3.5 * ours.mc_se + 0.002)
+
+
+def test_a_plans_mcp_mod_has_the_power_of_powmct(r):
+    design = Design([0, 1, 2, 4], [Model("emax", {"ed50": 0.5}), Model("linear")], 80, 80)
+    found = plan(design, sigma=1, effect=0.5, sizes=[80], workers=1)
+    ours = found.options.query("option == 'mcp_mod' and truth != 'No effect'")
+    theirs = r(
+        f"{LOAD}mods <- Mods(emax = 0.5, linear = NULL, doses = c(0, 1, 2, 4), maxEff = 0.5)\n"
+        "powMCT(optContr(mods, w = 1), 0.05, mods, n = 40, sigma = 1)"
+    )
+    assert np.all(np.abs(ours.power - np.ravel(theirs)) < 3.5 * ours.mc_se + 0.002)

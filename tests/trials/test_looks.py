@@ -11,6 +11,7 @@ from doubts import codes_in
 from scipy import stats
 
 from adaptive_poc import (
+    Columns,
     Design,
     InputError,
     Model,
@@ -21,8 +22,10 @@ from adaptive_poc import (
     write_report,
 )
 from adaptive_poc.cli import main
+from adaptive_poc.core.summary import fixed
 from adaptive_poc.files import shipped
 from adaptive_poc.reports.dose_report import effects
+from adaptive_poc.reports.protocol import protocol
 from adaptive_poc.trials.harm import shows_benefit
 
 N = 40  # a group's patients
@@ -300,3 +303,37 @@ def test_a_signal_that_is_not_yet_a_benefit_does_not_stop_the_trial(direction):
     rule, benefit = trials.interim, shows_benefit(trials.interim, trials.stage2)
     assert benefit[rule.stops_early].all()
     assert benefit[rule.crosses & ~rule.stop].mean() > 0.7
+
+
+def test_a_missing_baseline_has_one_way_forward_and_the_protocol_asks_beforehand():
+    design = replace(DESIGN, columns=Columns(covariates=["base"]))
+    omitting = replace(design, columns=Columns(covariates=["base"], missing_covariates="omit"))
+    data = rows(GO_ON, WHOLE).assign(base=noise(99, 5 * N))
+    interim = results_record(analyse(data, design, look="interim"))
+    data.loc[data.index[-1], "base"] = np.nan
+    with pytest.raises(InputError, match='missing_covariates = "omit"'):
+        analyse(data, design, interim)
+    assert codes(analyse(data, omitting, interim)) == {"missing_covariates"}
+    for variant in (design, omitting):
+        methods = protocol(plan(variant, sigma=1, effect=1, sizes=[120], replications=20))
+        assert ("TO COMPLETE: what becomes of a patient" in methods) == (variant is design)
+
+
+def test_a_models_errors_allow_for_dropout_already():
+    design = replace(DESIGN, resize_power=0.9, n_stage2_limits=(40, 400))
+    from_model = replace(design, endpoint="estimates", columns=Columns(covariance=False))
+    for variant in (design, from_model):
+        found = plan(variant, sigma=1, effect=1, dropout=0.2, sizes=[120], replications=20)
+        assert ("dropout_not_allowed_for" in codes(found)) == (variant is design)
+    estimates = pd.DataFrame({"stage": 1, "dose": [0, 1, 2], "mean": GO_ON, "se": 0.17})
+    assert "Those are the patients to enrol" in str(analyse(estimates, from_model))
+
+
+@pytest.mark.parametrize("direction", ["increasing", "decreasing"])
+def test_the_protocol_and_the_report_give_a_contrast_one_sign(direction):
+    design = replace(DESIGN, direction=direction)
+    data = rows(GO_ON).assign(response=lambda found: design.sign * found.response)
+    (contrast,) = results_record(analyse(data, design))["stage1"]["contrasts"]
+    methods = protocol(plan(design, sigma=1, effect=1, sizes=[120], replications=20))
+    cells = " | ".join(fixed(value, 4) for value in contrast)
+    assert f"| Linear | {cells} |" in methods
