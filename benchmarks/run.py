@@ -157,7 +157,8 @@ def own_trial() -> None:
     with TemporaryDirectory() as folder:
         path = Path(folder, "trial.csv")
         pd.DataFrame(rows).to_csv(path, index=False)
-        reading = best(lambda: analyse(path, design), time.perf_counter, 2)
+        accept = {"stage1_size": "A benchmark"}
+        reading = best(lambda: analyse(path, design, accept=accept), time.perf_counter, 2)
     print(f"A CSV of a million rows: {reading:.1f} s")
 
 

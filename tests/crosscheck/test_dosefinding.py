@@ -9,7 +9,15 @@ from doubts import despite_doubts
 from generators import NONLINEAR, eight_families, random_groups, sampled_tail
 from scipy.special import expit, softmax
 
-from adaptive_poc import Columns, Design, analyse, constrained_contrasts, optimal_contrasts, plan
+from adaptive_poc import (
+    Columns,
+    Design,
+    Model,
+    analyse,
+    constrained_contrasts,
+    optimal_contrasts,
+    plan,
+)
 from adaptive_poc.core.models import shapes
 from adaptive_poc.core.stage import summarise
 from adaptive_poc.files import shipped
