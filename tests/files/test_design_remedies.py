@@ -5,8 +5,9 @@ import re
 
 import pandas as pd
 import pytest
+from doubts import despite_doubts
 
-from adaptive_poc import InputError, analyse, plan, read_design
+from adaptive_poc import InputError, plan, read_design
 
 BASE = {"doses": [0, 1, 2], "n_stage1": 60, "n_stage2": 60, "models": [{"family": "linear"}]}
 BASE["direction"] = "increasing"
@@ -50,7 +51,7 @@ def analysed(folder, keys):
     rows = PATIENTS if by_patient else GROUPS
     if design.columns.se:
         rows = rows.drop(columns="sd").assign(SE=0.2)
-    return analyse(rows, design, look="final")
+    return despite_doubts(rows, design, look="final")
 
 
 def model(**keys):
