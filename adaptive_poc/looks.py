@@ -108,7 +108,7 @@ def _final(rule: Interim, data: TrialData, is_asked_for: bool, has_record: bool)
             f"{size}: give --look interim if the trial is still under way, or --look final if it "
             "has ended"
         )
-    if _has_ended_early(rule, data):
+    if _has_ended_early(rule, data, size):
         result = replace(analyse_under(rule, None), is_final=True)
         return result.warned(conduct.overrun(size, result))
     if not data.stage2:
@@ -121,14 +121,14 @@ def _final(rule: Interim, data: TrialData, is_asked_for: bool, has_record: bool)
     return result if has_record else result.warned(conduct.perhaps_stopped(rule.design, size))
 
 
-def _has_ended_early(rule: Interim, data: TrialData) -> bool:
+def _has_ended_early(rule: Interim, data: TrialData, size: conduct.Stage2Size) -> bool:
     """Whether the trial stopped at its interim, so that Stage 2's patients are only an overrun."""
     if not rule.stop:
         return False
     by_committee = isinstance(rule, AsChosen) and rule.choices.committee is not None
     if by_committee or (data.stage2 and not data.stage2.counted):
         return by_committee
-    return conduct.stage2_size(rule, data.census).is_short
+    return size.is_short
 
 
 def _with_stage2(rule: Interim, data: TrialData, has_record: bool) -> TrialResult:

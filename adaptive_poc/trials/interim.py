@@ -104,8 +104,11 @@ class Interim:
     @cached_property
     def crosses(self) -> Array:
         """Whether the primary test crosses its efficacy boundary, which is final."""
+        return self._is_crossed_by(self.tests1)
+
+    def _is_crossed_by(self, tests: StageTests) -> Array:
         primary = self.design.primary
-        return self.tests1.crosses(primary.within, self.design.combination(primary.across).boundary)
+        return tests.crosses(primary.within, self.design.combination(primary.across).boundary)
 
     @cached_property
     def stops_early(self) -> Array:
@@ -113,12 +116,10 @@ class Interim:
 
         A design that asks only about a benefit goes on, unless the test for one crosses too.
         """
-        design, primary = self.design, self.design.primary
-        if not (design.stop_needs_benefit and self.crosses.any()):
+        if not (self.design.stop_needs_benefit and self.crosses.any()):
             return self.crosses
-        own = design.kind.tests_of_benefit(self.tests1, self.stage1)
-        is_benefit = own.crosses(primary.within, design.combination(primary.across).boundary)
-        return self.crosses & (is_benefit | self.futile)
+        own = self.design.kind.tests_of_benefit(self.tests1, self.stage1)
+        return self.crosses & (self._is_crossed_by(own) | self.futile)
 
     @cached_property
     def futile(self) -> Array:
