@@ -15,6 +15,7 @@ dependencies:
   - matplotlib>=3.10
   - seaborn>=0.13.2
   # The rest of the library's dependencies
+  - charset-normalizer>=3.4
   - ipykernel>=6.29
   - ipython>=8.20
   - jinja2>=3.1
@@ -22,7 +23,6 @@ dependencies:
   - jupyter_client>=8.6
   - nbclient>=0.10
   - nbformat>=5.10
-  - openpyxl>=3.1
   - pandas>=2.2
   - psutil>=5.9
   - pygments>=2.17
@@ -35,9 +35,12 @@ dependencies:
   - beautifulsoup4
   - distributed
   - hatchling
+  - openpyxl
   - statsmodels>=0.14.5
   - pip
   - pip:
+      - filelock>=3.24
       - pyreadstat>=1.3.6  # 1.3.3 reads the rows that SAS has marked as deleted
+      - python-calamine>=0.12
       - ziamath>=0.12
       - -e .

@@ -13,12 +13,14 @@ from adaptive_poc.checks.level import could_turn, own_level
 from adaptive_poc.core import checks
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.files.design_file import read_design, read_design_and_plan
+from adaptive_poc.files.formats.content import file_name
 from adaptive_poc.files.interim_file import InterimRecord, read_interim
 from adaptive_poc.files.trial.data import TrialData, read_stopped_trial, read_trial
 from adaptive_poc.looks import analyse_look
 from adaptive_poc.methods.target_dose import DoseIntervals
 from adaptive_poc.reports.record import trial_record
 from adaptive_poc.simulation.assumptions import Assumptions
+from adaptive_poc.simulation.engine import check_workers
 from adaptive_poc.simulation.planning import Plan, plan_design
 from adaptive_poc.simulation.supplement import Supplement
 from adaptive_poc.trials.chosen import Decide
@@ -90,6 +92,7 @@ def read_and_analyse(
 ) -> tuple[TrialData, TrialResult]:
     """What ``analyse`` does, with the data as they were read."""
     reasons = checked_reasons(accept)
+    checks.instance("look", look, str, optional=True)
     design = design if isinstance(design, Design) else read_design(design)
     record = None if interim is None else read_interim(interim)
     design = record.migrated(design) if record else design
@@ -160,12 +163,13 @@ def plan(
     checks.known("assumption", assumptions, Assumptions.__dataclass_fields__)
     stored, name = Assumptions(), None
     if not isinstance(design, Design):
-        name = Path(design).name
-        design, stored = read_design_and_plan(design)
+        path = design
+        design, stored = read_design_and_plan(path)
+        name = file_name(path)
     given = {name: value for name, value in assumptions.items() if value is not None}
     if "truths" in given:
         given.setdefault("effects", {})  # the file's belong to the file's curves
-    found = plan_design(design, replace(stored, **given), workers, progress)
+    found = plan_design(design, replace(stored, **given), check_workers(workers), progress)
     return replace(found, design_file=None if "effects" in given else name)
 
 
@@ -200,4 +204,7 @@ def results_record(
     >>> results_record(result)["adaptation"]["n"]
     [20, 20, 20]
     """
+    checks.instance("result", result, TrialResult)
+    checks.instance("data", data, TrialData, optional=True)
+    checks.instance("intervals", intervals, DoseIntervals, optional=True)
     return trial_record(Supplement(result).with_level, data, intervals)

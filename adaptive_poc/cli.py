@@ -44,7 +44,7 @@ def _path(text: str) -> Path:
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}; see {self.prog} --help")
+        raise InputError(message, f"see {self.prog} --help")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -118,8 +118,8 @@ def _paper_parameters() -> ModuleType:
     found = find_spec("analysis")
     if not (found and found.origin and Path(found.origin).with_name("claims.py").exists()):
         raise InputError(
-            "a module of your own named 'analysis' hides this project's; run the command from "
-            "another folder, or take that one off PYTHONPATH"
+            "a module of your own named 'analysis' hides this project's",
+            "run the command from another folder, or take that one off PYTHONPATH",
         )
     return import_module("analysis.parameters")
 

@@ -25,6 +25,7 @@ from dataclasses import replace
 import numpy as np
 
 from adaptive_poc.checks import conduct
+from adaptive_poc.checks.spellings import lost_rows
 from adaptive_poc.checks.trail import later_look, second_look, trail_concerns
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.files.interim_file import (
@@ -56,8 +57,9 @@ def analyse_look(
     decide: Decide | None = None,
 ) -> TrialResult:
     """The analysis, with the warnings about the data that it uses."""
+    data.check_design(design)
     if is_interim_look(look) and data.stage2:
-        raise InputError('these data were read with Stage 2; give read_trial look="interim" too')
+        raise InputError("these data were read with Stage 2", 'give read_trial look="interim" too')
     now = interim_rule(design, data.stage1)
     trail = record and _trail(now, data, record)
     then = record and trail and _as_recorded(now, record, trail)
@@ -65,7 +67,7 @@ def analyse_look(
     if look == "final" or data.stage2:
         if decide is not None:
             raise InputError(
-                "a committee decides at the interim: give --decide with --look interim"
+                "a committee decides at the interim", "give --decide with --look interim"
             )
         result = _final(then or now, data, is_asked_for=look == "final", has_record=bool(then))
     elif decide is not None:
@@ -104,18 +106,19 @@ def _final(rule: Interim, data: TrialData, is_asked_for: bool, has_record: bool)
     """The report on a trial that has ended."""
     size = conduct.stage2_size(rule, data.census)
     if size.is_short and not is_asked_for and data.stage2 and data.stage2.counted:
-        raise InputError(
-            f"{size}: give --look interim if the trial is still under way, or --look final if it "
-            "has ended"
+        remedy = (
+            "give --look interim if the trial is still under way, or --look final if it has ended"
         )
+        raise InputError(str(size), ". But first: ".join([remedy, *lost_rows(data.checks)]))
     if _has_ended_early(rule, data, size):
         result = replace(analyse_under(rule, None), is_final=True)
         return result.warned(conduct.overrun(size, result))
     if not data.stage2:
         raise InputError(
             "the data have no Stage 2 responses, and the interim did not stop the trial, so this "
-            "is no final analysis; check the stages in the data. If a committee ended the trial, "
-            'record that with --look interim --decide stop "REASON", and give that results.json'
+            "is no final analysis",
+            "check the stages in the data. If a committee ended the trial, "
+            'record that with --look interim --decide stop "REASON", and give that results.json',
         )
     result = _with_stage2(rule, data, has_record)
     return result if has_record else result.warned(conduct.perhaps_stopped(rule.design, size))
@@ -140,8 +143,8 @@ def _with_stage2(rule: Interim, data: TrialData, has_record: bool) -> TrialResul
     kept = np.setdiff1d(stage2.doses, dropped)
     if len(kept) < 2 or not data.stage2_at:
         raise InputError(
-            'dropped_doses = "exclude" leaves Stage 2 no two doses to compare; '
-            f"{conduct.if_kept(has_record)}"
+            'dropped_doses = "exclude" leaves Stage 2 no two doses to compare',
+            f"{conduct.if_kept(has_record)}",
         )
     result = analyse_under(rule, data.stage2_at(kept), enrolled)
     return result.warned(conduct.excluded_patients(result, stage2, has_record))

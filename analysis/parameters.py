@@ -46,7 +46,7 @@ def checked(given: Mapping[str, Any]) -> dict[str, Any]:
     if found.get("data_file") is not None:
         for seed in ("seed_stage1", "seed_stage2"):
             if found.get(seed) not in (None, paper.PARAMETERS[seed]):
-                raise checks.InputError(f"{seed} is for regenerated data; give it or data_file")
+                raise checks.InputError(f"{seed} is for regenerated data", "give it or data_file")
         reviewer.read_data(found["data_file"])
     if found.get("power_file") is not None:
         reviewer.read_powers(found["power_file"])

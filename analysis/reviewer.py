@@ -1,6 +1,5 @@
 """A reviewer's two files. The trial tool's reader is loaded only when there is one to read."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -21,8 +20,6 @@ SPELLINGS = {
     "variance": {"known": "known", "unknown": "unknown"},
     "test": {"t": "tippett", "f": "fisher", "n": "inverse_normal", "amct": "amct"},
 }
-# The reader's advice on what to write in a design file, which a reviewer does not have.
-_ADVICE = re.compile(r"(; |(?<=\.) )[^;.]*(\[(columns|arms|rows)\]|stage_cutoff|endpoint =)[^;.]*")
 
 
 @contextmanager
@@ -30,8 +27,8 @@ def _reading(parameter: str, columns: list[str]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        cause = _ADVICE.sub("", str(error)).rstrip(".")
-        raise InputError(f"{parameter} (columns {', '.join(columns)}): {cause}") from None
+        # The remedy may be a key of a design file, which a reviewer does not have.
+        raise InputError(f"{parameter} (columns {', '.join(columns)}): {error.cause}") from None
 
 
 def _rounds_to(ours: pd.Series, theirs: pd.Series) -> bool:
@@ -50,7 +47,7 @@ def read_data(path: str) -> tuple[pd.DataFrame | None, list[str]]:
         if data.patients is None or data.stage2 is None or len(data.stage1.n) < len(paper.DOSES):
             raise InputError("it needs a row for each patient of both stages, and all five doses")
         analyse_stages(paper.DESIGN, data.stage1, data.stage2)  # refuses what cannot be tested
-    warnings = [_ADVICE.sub("", warning) for warning in data.warnings]
+    warnings = [found.text.removesuffix(found.remedy).strip() for found in data.checks]
 
     sds = np.array([data.stage1.sd, data.stage2.sd]) / paper.SIGMA
     largest = data.patients.response.abs().max() / paper.SIGMA
@@ -98,6 +95,6 @@ def read_powers(path: str) -> pd.Series:
         column = table.column("power")
         (powers,) = numbers(column)
         column.refuse((powers < 0) | (powers > 1 + GRAPH_ERROR), "is not a fraction, such as 0.64")
-        column.refuse(powers == 0, "is no power; has a decimal comma split it in two cells?")
+        column.refuse(powers == 0, "is no power: a decimal comma may have split it in two cells")
         column.refuse(points.duplicated().to_numpy(), "is for the same point as an earlier row")
     return pd.Series(powers, pd.MultiIndex.from_frame(points[POINT]))

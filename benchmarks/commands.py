@@ -19,8 +19,7 @@ from wide_files import KINDS
 
 from adaptive_poc.files import shipped
 
-RELEASE = "a52e9f5"
-BEFORE_WIDE_CHECKS = "d65cfde"  # release 0.2.0, which did not look at the unused columns
+RELEASE = "be5d600"  # 0.4.0
 REPEATS = 3
 DESIGN = ["--design", "data/example_design.toml", "--out", "build/timed"]
 
@@ -88,15 +87,15 @@ def many_models(old: Path, new: Path) -> None:
 
 
 def wide_files(old: Path, new: Path) -> None:
-    """Reading 240 rows with many empty columns, and with ten times as many."""
+    """Reading 240 rows with many empty columns, and with ten times as many; and a million rows."""
 
     def seconds(folder: Path, kind: str, columns: int) -> float:
         words = [".venv/bin/python", str(new / "benchmarks" / "wide_files.py"), kind, str(columns)]
         return min(float(_run(words, folder)) for _ in range(REPEATS))
 
-    for kind, columns in product(KINDS, (1500, 15_000)):
+    for kind, columns in [*product(KINDS, (1500, 15_000)), ("long_csv", 10**6)]:
         before, now = seconds(old, kind, columns), seconds(new, kind, columns)
-        print(f"{kind}, {columns:,} columns: {before:.2f} → {now:.2f} CPU s ({now / before:.2f})")
+        print(f"{kind}, {columns:,}: {before:.2f} → {now:.2f} CPU s ({now / before:.2f})")
 
 
 def main() -> None:
@@ -109,7 +108,7 @@ def main() -> None:
         for name, words in COMMANDS.items():
             compare(name, [".venv/bin/adaptive-poc", *words], [old, new], REPEATS)
         many_models(old, new)
-        wide_files(install(BEFORE_WIDE_CHECKS, Path(scratch, "older")), new)
+        wide_files(old, new)
         if everything:
             compare("make paper", ["make", "paper"], [old, new], 1)
             compare("make reproduce", ["make", "reproduce"], [old, new], 1)

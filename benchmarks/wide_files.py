@@ -1,6 +1,7 @@
-"""Print the CPU seconds that reading one wide file takes, under any release from 0.2.0 on.
+"""Print the CPU seconds that reading one wide or long file takes, under this release or the last.
 
-Usage: wide_files.py KIND COLUMNS, where the kind is one of ``KINDS``.
+Usage: wide_files.py KIND SIZE, where the kind is one of ``KINDS`` and the size is its number of
+columns, or the kind is ``long_csv`` and the size its number of rows.
 """
 
 import sys
@@ -9,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
 import pandas as pd
 from openpyxl import Workbook
 from openpyxl.styles import Font
@@ -28,6 +30,12 @@ def write(path: Path, kind: str, rows: pd.DataFrame, columns: int) -> None:
         book.active.cell(1, columns).font = Font(bold=True)
         book.save(path)
         return
+    if kind == "long_csv":
+        many = rows.sample(columns, replace=True, random_state=1)
+        many.assign(response=np.random.default_rng(1).normal(size=columns)).to_csv(
+            path, index=False
+        )
+        return
     header, *lines = rows.to_csv(index=False).splitlines()
     header += "".join("," if kind == "csv" else f",note {i}" for i in range(columns))
     path.write_text("\n".join([header, *(line + "," * columns for line in lines)]))
@@ -40,7 +48,7 @@ def main(kind: str, columns: int) -> None:
         design = replace(design, endpoint="count", relevant_effect=None)
         rows["response"] = (rows.response**2).round()
     with TemporaryDirectory() as scratch:
-        path = Path(scratch, "wide")
+        path = Path(scratch, f"wide.{kind.rpartition('_')[2]}")
         write(path, kind, rows, columns)
         read_trial(rows, design)  # so that imports are not timed
         start = time.process_time()

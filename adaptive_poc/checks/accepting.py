@@ -27,9 +27,9 @@ def checked_reasons(accept: Accept) -> dict[str, str]:
     for code, reason in pairs:
         checks.known("warning code", [str(code)], codes.CHECKS)
         if not (isinstance(reason, str) and reason.split()):
-            raise InputError(f"give a reason for accepting {code}; it is shown in the report")
+            raise InputError(f"give a reason for accepting {code}", "it is shown in the report")
         if code in reasons:
-            raise InputError(f"{code} is accepted twice; give its reasons as one")
+            raise InputError(f"{code} is accepted twice", "give its reasons as one")
         reasons[code] = " ".join(reason.split())
     return reasons
 

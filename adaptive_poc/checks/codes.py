@@ -16,8 +16,8 @@ class Check:
     code: str
     serious: bool
 
-    def __call__(self, text: str) -> Finding:
-        return Finding(self.code, self.serious, text)
+    def __call__(self, text: str, remedy: str = "") -> Finding:
+        return Finding(self.code, self.serious, f"{text} {remedy}".strip(), remedy=remedy)
 
 
 CHECKS: dict[str, Check] = {}
@@ -35,6 +35,8 @@ def _routine(code: str) -> Check:
 UNNAMED_STAGE = _serious("unnamed_stage")
 UNNAMED_FREQUENCY = _serious("unnamed_frequency")
 ARM_MISSPELT = _serious("arm_misspelt")
+SPELLING = _serious("spelling")
+WORDS_DISAGREE = _serious("words_disagree")
 DEFAULT_DECIDES = _serious("default_decides")
 REPEATED_PATIENTS = _serious("repeated_patients")
 STAGE1_IN_STAGE2 = _serious("stage1_in_stage2")
@@ -47,6 +49,7 @@ ROWS_LEFT_OUT = _routine("rows_left_out")
 # Responses and covariates
 OUTLIER = _serious("outlier")
 MISSING_CODE = _serious("missing_code")
+PILED_VALUE = _serious("piled_value")
 CENSORED_TIMES = _serious("censored_times")
 MOSTLY_MISSING = _serious("mostly_missing")
 CONSTANT_GROUP = _serious("constant_group")

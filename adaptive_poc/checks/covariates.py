@@ -39,6 +39,6 @@ def numeric_codes(column: Column, values: Array, names: Columns) -> Findings:
     coded = (column.among(unmistakable) & ~np.isnan(values)) | far_codes(values)
     if coded.any():
         where = column.describe(coded, "looks like a code for a missing value")
-        yield codes.MISSING_CODE(f"Check {where}. If it is one, {OMIT_MARKS}.")
+        yield codes.MISSING_CODE(f"Check {where}.", f"If it is one, {OMIT_MARKS}.")
     else:
-        yield from labelled_numbers(column, values, f"if there is no value, {OMIT_MARKS}")
+        yield from labelled_numbers(column, values, f"If there is no value, {OMIT_MARKS}.")

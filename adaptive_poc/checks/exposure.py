@@ -28,8 +28,8 @@ _FAR_LONGER = 25  # times the median, as a time in days is among months
 def logarithms(table: Table, column: Column, time: Array, reading: Reading) -> Findings:
     """Times that look like logarithms. NaN marks a row left out."""
     seen = ~np.isnan(time)
-    spare = reading.spare_numbers(table.keep(seen), SAMPLE).dropna(axis=1, how="all")
-    if reason := _why_logarithms(column.name, time[seen], spare):
+    others = reading.unused_numbers(table.keep(seen), SAMPLE).dropna(axis=1, how="all")
+    if reason := _why_logarithms(column.name, time[seen], others):
         yield codes.EXPOSURE_IS_LOG(
             f"The exposure {column.name!r} looks like a logarithm: {reason}. If it is a model's "
             "offset, give the time at risk itself in its place."
@@ -57,7 +57,7 @@ def unnamed_exposure(column: Column, time: Array, dose: Array, reading: Reading)
         )
 
 
-def _why_logarithms(name: str, time: Array, spare: pd.DataFrame) -> str | None:
+def _why_logarithms(name: str, time: Array, others: pd.DataFrame) -> str | None:
     distinct = np.unique(time)
     if len(distinct) < 2 or distinct.max() > _LARGEST_LOGARITHM or not (distinct % 1).any():
         return None
@@ -70,7 +70,7 @@ def _why_logarithms(name: str, time: Array, spare: pd.DataFrame) -> str | None:
     for base in (math.e, 10):
         if any(_are_whole(days * base**distinct, error * np.log(base)) for days in _DAYS_IN):
             return "its antilogarithms are whole numbers of days"
-    for other, values in spare.items():
+    for other, values in others.items():
         if (values > 0).all() and _follows(time[: len(values)], np.log(values.to_numpy()), error):
             return f"it follows the logarithm of {other!r}"
     return None

@@ -8,15 +8,14 @@ import numpy as np
 import pandas as pd
 
 from adaptive_poc.checks import codes
+from adaptive_poc.checks.column_words import named_as_estimate
 from adaptive_poc.checks.responses import COMMON, FAR
 from adaptive_poc.core.cells import Cells
 from adaptive_poc.core.checks import InputError, key, name_in_words, quoted
 from adaptive_poc.core.codes import is_code
-from adaptive_poc.core.columns import ERROR_NAMES, is_chosen, without_written_defaults
+from adaptive_poc.core.columns import ERROR_NAMES, Columns
 from adaptive_poc.core.concerns import Findings
 from adaptive_poc.files.trial.covariances import SAME_MATRIX, own_columns, span, with_covariances
-from adaptive_poc.files.trial.rivals import filled, named_as_estimate
-from adaptive_poc.files.trial.spare import Spare
 
 _FEWEST_GROUPS = 3  # among which one can stand out
 _DISAGREE = 1.25  # the ratio beyond which rounding does not explain two spreads
@@ -79,23 +78,22 @@ def equal_estimates(rows: pd.DataFrame, are_differences: bool) -> Findings:
             )
 
 
-def one_df(rows: pd.DataFrame, spare: Spare) -> Findings:
+def one_df(rows: pd.DataFrame, name: str) -> Findings:
     """Degrees of freedom of 1 throughout, as a table of parameters gives for each one."""
-    if "df" in rows and (rows.df == 1).all():
+    if (rows.df == 1).all():
         yield codes.ONE_DF(
-            f"The column {quoted(spare.taken['df'])} is 1 throughout, and is taken as the error's "
+            f"The column {quoted(name)} is 1 throughout, and is taken as the error's "
             "degrees of freedom. If it is each parameter's, name the error's as df in [columns], "
             "or remove the column."
         )
 
 
-def ratios(rows: pd.DataFrame, spare: Spare) -> Findings:
+def ratios(rows: pd.DataFrame, others: pd.DataFrame, name: str) -> Findings:
     """Differences that are named as ratios, or whose logarithms stand beside them."""
-    name = spare.taken["mean"]
     if not (rows["mean"] > 0).all():
         return
     words = name_in_words(name)
-    gaps = spare.numbers.sub(np.log(rows["mean"]), axis=0).abs()
+    gaps = others.sub(np.log(rows["mean"]), axis=0).abs()
     has_logarithms = len(rows) > 1 and (gaps < _ROUNDING).all().any()
     if has_logarithms or (_SAYS_RATIO.search(words) and not _SAYS_LOGARITHM.search(words)):
         yield codes.RATIO_NOT_LOGGED(
@@ -105,29 +103,29 @@ def ratios(rows: pd.DataFrame, spare: Spare) -> Findings:
         )
 
 
-def two_spreads(rows: pd.DataFrame, spare: Spare) -> Findings:
+def two_spreads(rows: pd.DataFrame, others: pd.DataFrame, names: Columns) -> Findings:
     """Standard errors that contradict the standard deviations, and belong to no other estimate."""
-    is_settled = is_chosen(without_written_defaults(spare.names).sd)
-    if is_settled or any(map(named_as_estimate, filled(spare))):
+    filled = others.dropna(axis=1)
+    if names.sd != Columns.sd or any(map(named_as_estimate, filled)):
         return
-    for name in filled(spare):
+    for name in filled:
         if key(name) not in ERROR_NAMES:
             continue
         # Over all groups, since a model's standard errors come from the pooled variance.
-        implied = np.sqrt((spare.numbers[name] ** 2 * rows.n).mean())
+        implied = np.sqrt((others[name] ** 2 * rows.n).mean())
         given = np.sqrt((rows.sd**2).mean())
         if max(implied, given) > _DISAGREE * min(implied, given):
             yield codes.SPREADS_DISAGREE(
-                f"The columns {quoted(spare.taken['sd'])} and {quoted(name)} disagree: they give "
+                f"The columns {quoted(names.sd)} and {quoted(name)} disagree: they give "
                 f"standard deviations of about {given:.3g} and {implied:.3g}. The first is used; "
                 "name the right one as sd or as se in [columns]."
             )
 
 
-def unused_matrix(rows: pd.DataFrame, spare: Spare) -> Findings:
+def unused_matrix(rows: pd.DataFrame, others: pd.DataFrame) -> Findings:
     """A matrix beside summaries, whose groups are analysed as independent."""
     with suppress(InputError):  # columns that do not fit the standard errors are something else
-        _, columns = with_covariances(rows, spare)
+        _, columns = with_covariances(rows, others)
         if columns:
             yield codes.MATRIX_UNUSED(
                 f"The columns {span(columns)} hold a covariance matrix, but the groups are "
@@ -135,19 +133,17 @@ def unused_matrix(rows: pd.DataFrame, spare: Spare) -> Findings:
             )
 
 
-def linked_stages(rows: pd.DataFrame, spare: Spare) -> Findings:
+def linked_stages(rows: pd.DataFrame, cells: pd.DataFrame) -> Findings:
     """A matrix of both stages in which their estimates are correlated, as one model's can be."""
-    stages = [part for _, part in rows.groupby("stage")]
-    if len(stages) < 2:
-        return
-    _, columns = with_covariances(rows, spare)
-    cells = spare.numbers[columns]
-    if len(columns) != len(rows) or cells.isna().any(axis=None):
+    columns = list(cells)
+    if rows.stage.nunique() < 2 or len(columns) != len(rows) or cells.isna().any(axis=None):
         return
     se = rows.se.to_numpy()
     for roots in (se, np.ones_like(se)):  # covariances, or correlations
         with suppress(InputError):
-            whole = own_columns(cells, roots, spare).to_numpy() / np.outer(roots, roots)
+            whole = own_columns(cells, roots, rows.place.to_numpy()).to_numpy() / np.outer(
+                roots, roots
+            )
             between = np.abs(whole[np.ix_(rows.stage == 1, rows.stage == 2)]).max()
             if between > SAME_MATRIX and np.allclose(whole, whole.T, atol=SAME_MATRIX):
                 yield codes.STAGES_CORRELATED(

@@ -31,12 +31,13 @@ def labelled_numbers(column: Column, values: Array, remedy: str) -> Findings:
     if coded.any():
         yield codes.MISSING_CODE(
             f"In {column.name!r}, {listing(column.spelt(coded))} looks like a code for a missing "
-            f"value, but is analysed as a number in {coded.sum():,} of the rows; {remedy}."
+            f"value, but is analysed as a number in {coded.sum():,} of the rows.",
+            remedy,
         )
     elif labelled.any() and not labelled[present].all():
         yield codes.LABELS(
-            f"In {column.name!r}, {listing(column.spelt(labelled))} is analysed as a number; "
-            f"{remedy}."
+            f"In {column.name!r}, {listing(column.spelt(labelled))} is analysed as a number.",
+            remedy,
         )
 
 

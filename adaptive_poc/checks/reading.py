@@ -5,6 +5,7 @@ import pandas as pd
 
 from adaptive_poc.checks import (
     codes,
+    column_words,
     conduct,
     covariates,
     events,
@@ -14,37 +15,39 @@ from adaptive_poc.checks import (
     outcomes,
     repeats,
     responses,
+    second_columns,
+    spellings,
     unused_columns,
 )
 from adaptive_poc.checks.labels import labelled_numbers
-from adaptive_poc.core.concerns import Findings
-from adaptive_poc.files.trial.cells import IF_MISSING, label
+from adaptive_poc.core.concerns import Finding, Findings
+from adaptive_poc.files.trial.cells import label
 from adaptive_poc.files.trial.reading import GroupColumns, PatientColumns, Reading
 from adaptive_poc.files.trial.tables import Table
 
 
-def reading_checks(reading: Reading) -> Findings:
-    """What should be said of a file, as far as it has been read."""
-    for problem in reading.unseen:
-        yield codes.UNMATCHED_ENTRY(f"Of the values in [rows], {problem}.")
-    if reading.arms:
-        yield from layout.misspelt_arms(reading.arms, reading)
+def reading_checks(table: Table, reading: Reading) -> Findings:
+    """What should be said of a file."""
+    yield from spellings.of_rows(reading)
+    yield from spellings.of_arms(reading)
     yield from map(codes.ROWS_LEFT_OUT, reading.left_out)
-    if not (table := reading.table):
-        return
     yield from conduct.absent_patients(reading)
     yield from conduct.blanks_at_interim(reading)
     yield from layout.absent_stage(table, reading)
-    yield from patients_checks(table, reading) if reading.patients else groups_checks(reading)
-    yield from layout.deciding_defaults(table, reading)
-    yield from layout.similar_names(table, reading)
+    yield from (
+        patients_checks(table, reading) if reading.patients else groups_checks(table, reading)
+    )
+    yield from second_columns.for_one_role(table, reading)
     yield from layout.unused_keys(table, reading)
 
 
-def groups_checks(reading: Reading) -> Findings:
+def groups_checks(table: Table, reading: Reading) -> Findings:
     """The checks of a table of groups."""
     assert reading.groups
-    yield from _OF_GROUPS.get(reading.design.endpoint, _any_groups)(reading.groups)
+    yield from column_words.against_roles(table, reading)
+    yield from groups.far_out_groups(reading.groups.rows, reading.groups.cells)
+    if further := _OF_GROUPS.get(reading.design.endpoint):
+        yield from further(reading.groups, table, reading)
     yield from _corrections(reading)
 
 
@@ -55,7 +58,7 @@ def patients_checks(table: Table, reading: Reading) -> Findings:
     yield from _meanings(table, read, reading)
     if not any(role in ("subject", "frequency") for role, _ in reading.other_roles):
         yield from unused_columns.frequencies(table, read, reading)
-        yield from map(codes.REPEATED_PATIENTS, _repeats(table, read.rows, reading))
+        yield from _repeats(table, read.rows, reading)
     yield from _times_at_risk(table, read, reading)
     if read.response in read.numbers:
         yield from unused_columns.censoring(table, read, reading)
@@ -66,6 +69,8 @@ def patients_checks(table: Table, reading: Reading) -> Findings:
     seen = read.rows.response.notna().to_numpy()
     for name, column in read.covariates.items():
         yield from covariates.doubtful_kind(column, reading.covariates[name], seen)
+        if column not in read.numbers:
+            yield from spellings.of_categories(column, seen)
     for column in filter(None, (*read.covariates.values(), read.exposure)):
         if column in read.numbers:
             values = np.where(seen, read.numbers[column], np.nan)
@@ -89,20 +94,20 @@ def _meanings(table: Table, read: PatientColumns, reading: Reading) -> Findings:
         and code not in reading.missing_dates
         and not any((column.declared_missing & column.among([code])).any() for column in others)
     ]
-    yield from layout.unmatched("missing", response, unused)
-    yield from layout.unmatched("event", response, names.event)
-    yield from layout.unmatched("no_event", response, names.no_event)
+    yield from spellings.unmatched("missing", response, unused)
+    yield from spellings.unmatched("event", response, names.event)
+    yield from spellings.unmatched("no_event", response, names.no_event)
     for name in reading.relabelled:
         yield codes.LABELS(f"In {name!r} the labels are numbers, and are read for the codes.")
     if response in read.numbers:
-        yield from labelled_numbers(response, read.numbers[response], IF_MISSING)
+        yield from labelled_numbers(response, read.numbers[response], responses.IF_A_CODE)
         return
     if reading.events:
         yield from outcomes.labels_against_codes(response, reading.events, reading.events_are_good)
     yield from outcomes.deciding_blanks(response, read.rows)
 
 
-def _repeats(table: Table, patients: pd.DataFrame, reading: Reading) -> list[str]:
+def _repeats(table: Table, patients: pd.DataFrame, reading: Reading) -> list[Finding]:
     """A column, or else the responses, that suggest a patient with several rows."""
     names, rows = reading.names, patients.dropna()
     analysed = table.keep(patients.response.notna().to_numpy())
@@ -131,8 +136,8 @@ def _normal_patients(read: PatientColumns) -> Findings:
     yield from responses.far_out(read.response, read.rows)
     if seen.response.nunique() == 2:
         yield codes.TWO_VALUES(
-            "The response takes only two values, and is analysed as normal. For events, set "
-            'endpoint = "binary" in the design.'
+            "The response takes only two values, and is analysed as normal.",
+            'For events, set endpoint = "binary" in the design.',
         )
     else:
         yield from responses.patients_spreads(seen)
@@ -148,34 +153,29 @@ def _count_patients(read: PatientColumns) -> Findings:
     yield from events.constant_counts(read.rows)
 
 
-def _any_groups(read: GroupColumns) -> Findings:
-    return groups.far_out_groups(read.rows, read.cells)
-
-
-def _normal_groups(read: GroupColumns) -> Findings:
+def _normal_groups(read: GroupColumns, table: Table, reading: Reading) -> Findings:
     if "sd" in read.rows:
-        yield from groups.two_spreads(read.rows, read.spare)
-    yield from _any_groups(read)
+        yield from groups.two_spreads(read.rows, read.others, reading.names)
+    else:
+        yield from groups.unused_matrix(read.rows, read.others)
     yield from groups.copied_stage(read.rows)
     yield from responses.groups_spreads(read.rows)
-    if "se" in read.rows:
-        yield from groups.unused_matrix(read.rows, read.spare)
 
 
-def _estimates(read: GroupColumns) -> Findings:
-    are_differences = read.spare.names.differences
-    yield from _any_groups(read)
-    yield from groups.copied_stage(read.rows)
-    yield from groups.equal_estimates(read.rows, are_differences)
-    yield from groups.one_df(read.rows, read.spare)
-    yield from groups.linked_stages(read.rows, read.spare)
+def _estimates(read: GroupColumns, table: Table, reading: Reading) -> Findings:
+    rows, are_differences = read.rows, reading.names.differences
+    yield from groups.copied_stage(rows)
+    yield from groups.equal_estimates(rows, are_differences)
+    if "df" in rows:
+        yield from groups.one_df(rows, table.header(reading.roles["df"]))
+    matrix = [name for role, name in reading.other_roles if role == "covariance"]
+    yield from groups.linked_stages(rows, read.others[matrix])
     if are_differences:
-        yield from groups.ratios(read.rows, read.spare)
+        yield from groups.ratios(rows, read.others, table.header(reading.roles["mean"]))
 
 
-def _binary_groups(read: GroupColumns) -> Findings:
-    yield from _any_groups(read)
-    yield from events.constant_outcomes(read.rows)
+def _binary_groups(read: GroupColumns, table: Table, reading: Reading) -> Findings:
+    return events.constant_outcomes(read.rows)
 
 
 _OF_PATIENTS = {"normal": _normal_patients, "binary": _binary_patients, "count": _count_patients}

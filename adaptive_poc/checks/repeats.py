@@ -1,7 +1,6 @@
 """Patients who are in the data more than once. Each repeat would count as new evidence."""
 
 import re
-from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
@@ -9,9 +8,11 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import pdtrc
 
+from adaptive_poc.checks import codes
 from adaptive_poc.checks.identifiers import Rows, repeats_as_an_id
 from adaptive_poc.core.checks import key, quoted
 from adaptive_poc.core.columns import Columns
+from adaptive_poc.core.concerns import Finding, Findings
 from adaptive_poc.core.models import Array
 from adaptive_poc.files.formats.headers import listing
 from adaptive_poc.files.trial.subjects import SITE, VISIT, differing
@@ -28,7 +29,7 @@ _EXCESS = 3  # times as many equal responses as chance gives
 _FREE_COUNTS = 14  # if so many counts could each be odd, chance makes all even once in 16,000
 
 
-def repeated_ids(table: Table, stage: Array, dose: Array, names: Columns) -> Iterator[str]:
+def repeated_ids(table: Table, stage: Array, dose: Array, names: Columns) -> Findings:
     """A column that looks like an id, and repeats where numbering anew cannot explain it.
 
     Numbers may start again in each stage, site or arm. Then a repeated number does not keep its
@@ -50,17 +51,18 @@ def repeated_ids(table: Table, stage: Array, dose: Array, names: Columns) -> Ite
             return
 
 
-def _counted_again(name: str, apart: list[str], names: Columns) -> str:
-    differ = f" Its rows differ in {listing(apart)}; choose one with [rows]." if apart else ""
+def _counted_again(name: str, apart: list[str], names: Columns) -> Finding:
+    differ = f"Its rows differ in {listing(apart)}; choose one with [rows]. " if apart else ""
     if [key(column) for column in apart] == [key(names.stage)]:
-        differ = " Stage 2 must hold only new patients."
-    return (
+        differ = "Stage 2 must hold only new patients. "
+    return codes.REPEATED_PATIENTS(
         f"Column {quoted(name)} looks like a patient's id, and it repeats within a dose, yet each "
-        f"row is counted as a patient.{differ} If another column is the id, name it as subject."
+        "row is counted as a patient.",
+        f"{differ}If another column is the id, name it as subject.",
     )
 
 
-def unnamed_ids(table: Table, patients: pd.DataFrame, names: Columns) -> Iterator[str]:
+def unnamed_ids(table: Table, patients: pd.DataFrame, names: Columns) -> Findings:
     """A column that repeats as only an id does, whatever it is called."""
     site = np.zeros(len(patients), dtype=int)
     for column in table.columns(lambda name: SITE.fullmatch(key(name))):
@@ -81,7 +83,7 @@ def unnamed_ids(table: Table, patients: pd.DataFrame, names: Columns) -> Iterato
             return
 
 
-def pasted(patients: pd.DataFrame) -> Iterator[str]:
+def pasted(patients: pd.DataFrame) -> Findings:
     """Rows that seem to be there twice, within a stage or in both."""
     if patients.response.is_unique:
         return
@@ -91,7 +93,7 @@ def pasted(patients: pd.DataFrame) -> Iterator[str]:
         or _has_excess_ties(patients, counts)
         or _all_in_pairs(patients, counts)
     ):
-        yield (
+        yield codes.REPEATED_PATIENTS(
             "Responses repeat far more than chance explains, as if rows were pasted twice or "
             "Stage 2 held Stage 1's patients again. Each row is counted as a patient; check them."
         )

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import ndtri, pdtrc
 
 from adaptive_poc.checks import codes
 from adaptive_poc.checks.codes import Check
 from adaptive_poc.core.cells import Cells
 from adaptive_poc.core.codes import far_codes, is_code
-from adaptive_poc.core.concerns import Finding, Findings
+from adaptive_poc.core.concerns import RARE, Finding, Findings
 from adaptive_poc.core.models import Array
 from adaptive_poc.endpoints.normal import standard_deviations
 
@@ -17,6 +17,10 @@ _USUAL_TAIL = 3.5  # robust standard deviations, which few normal responses pass
 SURELY_VARIES = 8  # patients; fewer can share a rounded response by chance
 COMMON = 0.01  # the chance of that, at the other groups' rate of ties, that still excuses it
 _MANY_MISSING = 0.5  # of a group's responses
+IF_A_CODE = "If it is a code for a missing response, list it under missing in [columns]."
+_CONTINUOUS = 15  # distinct responses; a score with fewer may well have one common value
+_PILE = 3  # times the count of the next most common value
+_PEAK = 2  # times as many ties as on average, which the middle of a bell curve stays below
 _PILED = 0.5  # the share of a group from which one value moves its median
 
 
@@ -37,6 +41,19 @@ def far_out(column: Cells, patients: pd.DataFrame) -> Findings:
         )
     if (coded := far_codes(response.to_numpy()) & ~far).any():
         yield doubted(column, coded, "looks like a code for a missing value", codes.MISSING_CODE)
+    elif not far.any() and (piled := _piled_value(response)).any():
+        yield doubted(column, piled, "is far more common than any other value", codes.PILED_VALUE)
+
+
+def _piled_value(response: pd.Series) -> Array:
+    """The rows with one value of a continuous response that chance and rounding do not explain."""
+    values, counts = np.unique(response.dropna(), return_counts=True)
+    most, rest = counts.max(), np.delete(counts, counts.argmax())
+    if len(counts) < _CONTINUOUS or most < _PILE * rest.max():
+        return np.zeros(len(response), dtype=bool)
+    alike = (rest @ (rest - 1.0) + 1) / rest.sum()  # the others that share a patient's response
+    chance = len(counts) * pdtrc(most - 2, _PEAK * alike)
+    return (response == values[counts.argmax()]).to_numpy() & (chance < RARE / 10)
 
 
 def _distances(response: pd.Series, trusted: pd.Series, group: pd.Series) -> Array:
@@ -79,8 +96,8 @@ def _piled_codes(response: pd.Series, group: pd.Series, far: pd.Series) -> pd.Se
 def doubted(column: Cells, rows: Array, problem: str, check: Check = codes.OUTLIER) -> Finding:
     """The warning about responses that may be codes or slips."""
     return check(
-        f"Check {column.describe(rows, problem)}. If it is a code for a missing response, list it "
-        "under missing in [columns]."
+        f"Check {column.describe(rows, problem)}.",
+        IF_A_CODE,
     )
 
 
@@ -120,6 +137,8 @@ def patients_spreads(patients: pd.DataFrame) -> Findings:
     responses = patients.groupby(["stage", "dose"]).response
     groups = responses.agg(n="size", sd="std", distinct="nunique")
     groups.loc[groups.distinct == 1, "sd"] = 0.0  # rounding error can leave a trace
+    if not (groups.sd == 0).any():
+        return
     in_varied_groups = patients.response[responses.transform("nunique") > 1]
     ties = in_varied_groups.value_counts(normalize=True).max() if len(in_varied_groups) else 1
     yield from spreads(groups.reset_index(), ties)

@@ -31,14 +31,16 @@ def censoring(table: Table, read: PatientColumns, reading: Reading) -> Findings:
     """A flag of censoring, or of the event beside a response that is called a time."""
     seen = read.rows.response.notna().to_numpy()
     flags = [c for c in _unused(table, reading, _CENSORING) if len(set(c.labels[seen])) > 1]
-    if _A_TIME.search(name_in_words(read.response.name)) and (read.rows.response[seen] >= 0).all():
+    is_called_a_time = _A_TIME.search(name_in_words(read.response.name))
+    is_positive = (read.rows.response[seen] >= 0).all()
+    if is_called_a_time and is_positive:
         flags += [c for c in _unused(table, reading, _STATUS) if len(set(c.labels[seen])) == 2]
-    if flags:
+    if flags and (is_called_a_time or is_positive):
         yield codes.CENSORED_TIMES(
             f"The column {flags[0].name!r} suggests that {read.response.name!r} is a time to an "
-            "event, and that some times are censored. Each is analysed as if it had been observed. "
+            "event, and that some times are censored. Each is analysed as if it had been observed.",
             "Fit a Cox model to each stage, and give its log hazard ratios with endpoint = "
-            '"estimates" and differences = true.'
+            '"estimates" and differences = true.',
         )
 
 
@@ -59,6 +61,6 @@ def frequencies(table: Table, read: PatientColumns, reading: Reading) -> Finding
         if not cells.duplicated().any() and not (cells.nunique() == len(cells)).any():
             yield codes.UNNAMED_FREQUENCY(
                 f"The column {column.name!r} adds up to {counts.sum():,.0f}, as numbers of "
-                f"patients would, yet each of the {len(counts):,} rows is counted as one patient. "
-                "If the rows are a table of counts, name it as frequency in [columns]."
+                f"patients would, yet each of the {len(counts):,} rows is counted as one patient.",
+                "If the rows are a table of counts, name it as frequency in [columns].",
             )

@@ -13,10 +13,10 @@ class Cells(Protocol):
     def describe(self, rows: Array, problem: str) -> str:
         """The first of these rows and the number of others, for a message."""
 
-    def refuse(self, rows: Array, problem: str) -> None:
+    def refuse(self, rows: Array, problem: str, remedy: str = "") -> None:
         """Stop at the first of these rows, if there is one."""
 
 
-def require(cells: Cells, holds: pd.Series, problem: str) -> None:
+def require(cells: Cells, holds: pd.Series, problem: str, remedy: str = "") -> None:
     """Refuse the first row of which a condition does not hold."""
-    cells.refuse(~holds.to_numpy(), problem)
+    cells.refuse(~holds.to_numpy(), problem, remedy)

@@ -1,27 +1,22 @@
 """Where a design says that its data are: the columns, the rows to keep, and the arms."""
 
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, datetime
 from itertools import combinations
 from typing import Any, Literal
 
 from adaptive_poc.core import checks
-from adaptive_poc.core.checks import InputError, key, quoted
+from adaptive_poc.core.checks import InputError, quoted
 
 MAX_COVARIATES = 50
 MAX_ENTRIES = 200  # of [rows], [arms] or a list in them
 EXCLUDE = "exclude"
 MEANINGS = ("event", "no_event", "missing")  # the keys that list values of the response
 ESTIMATE_NAMES = ("mean", "emmean", "estimate", "lsmean")  # as SAS and emmeans write them
+WINDOWS_PATH = "a backslash in double quotes is an escape, so put a Windows path in single quotes"
 ERROR_NAMES = ("se", "stderr", "stderror", "standarderror")
-_SD_NAMES = {"sd", "std", "stddev", "stdev", "standarddeviation"}
-_SE_NAMES = {"se", "sem", "stderr", "stderror", "standarderror", "semean"}
-_VARIANCE_NAMES = {"var", "variance"}
-
-
-class Usual(str):
-    """A default. It equals the same word in a design, but settles no doubt as that one does."""
 
 
 @dataclass(frozen=True)
@@ -68,19 +63,19 @@ class Columns:
     ('BASE',)
     """
 
-    stage: str = Usual("stage")
-    dose: str = Usual("dose")
-    response: str = Usual("response")
+    stage: str = "stage"
+    dose: str = "dose"
+    response: str = "response"
     covariates: Sequence[str] = ()
     categorical: Sequence[str] = ()
-    n: str = Usual("n")
-    mean: str = Usual("mean")
-    sd: str = Usual("sd")
+    n: str = "n"
+    mean: str = "mean"
+    sd: str = "sd"
     subject: str | Sequence[str] | None = None
     se: str | None = None
     covariance: str | Literal[False] | None = None
     df: str | None = None
-    events: str = Usual("events")
+    events: str = "events"
     exposure: str | Literal[False] | None = None
     missing: Sequence[str | float] = ()
     stage_cutoff: date | float | None = None
@@ -110,19 +105,15 @@ class Columns:
             object.__setattr__(self, meaning, _values(meaning, getattr(self, meaning), least=0))
         for one, other in combinations(MEANINGS, 2):
             if both := [value for value in getattr(self, one) if value in getattr(self, other)]:
-                raise InputError(f"{quoted(both[0])} is under both {one} and {other}; keep one")
-        if key(self.sd) in _SE_NAMES:
-            raise InputError(f"sd = {self.sd!r} names standard errors; write se = {self.sd!r}")
-        if key(self.se) in _SD_NAMES:
-            raise InputError(f"se = {self.se!r} names standard deviations; write sd = {self.se!r}")
-        if {key(self.sd), key(self.se)} & _VARIANCE_NAMES:
-            raise InputError("sd and se cannot name a column of variances; take its square root")
+                raise InputError(f"{quoted(both[0])} is under both {one} and {other}", "keep one")
         if isinstance(self.stage_cutoff, datetime | str):
             raise InputError("stage_cutoff must be a number, or a date without quotes: 2024-06-30")
         if not isinstance(self.stage_cutoff, date | None):
             checks.number("stage_cutoff", self.stage_cutoff)
         if not isinstance(self.stage_file, str | None):
             raise InputError(f"stage_file must be a file's name, not {quoted(self.stage_file)}")
+        if re.search(r"[\0-\x1f]", self.stage_file or ""):
+            raise InputError(f"stage_file is read as {quoted(self.stage_file)}", WINDOWS_PATH)
 
     def _check_subject(self) -> None:
         """A list of one name is that name, so that the two have one fingerprint."""
@@ -133,12 +124,7 @@ class Columns:
         checks.sequence("subject", names, 1, MAX_COVARIATES)
         object.__setattr__(self, "subject", names if len(names) > 1 else names[0])
         if self.frequency:
-            raise InputError("a row with a frequency is several patients; leave out subject")
-
-
-def is_chosen(name: str | None) -> bool:
-    """Whether the design itself gave this word, even if it is the usual one."""
-    return name is not None and not isinstance(name, Usual)
+            raise InputError("a row with a frequency is several patients", "leave out subject")
 
 
 def blank_outcome(names: Columns) -> int | None:
@@ -147,13 +133,6 @@ def blank_outcome(names: Columns) -> int | None:
         if any(isinstance(value, str) and not value.strip() for value in listed):
             return outcome
     return None
-
-
-def without_written_defaults(names: Columns) -> Columns:
-    """The same names, as if the design had left out each one that equals its default."""
-    defaults: dict[str, Any] = vars(Columns())
-    written = {role: name for role, name in defaults.items() if getattr(names, role) == name}
-    return replace(names, **written)
 
 
 def _values(name: str, given: Any, least: int = 1) -> tuple[Any, ...]:
@@ -189,7 +168,7 @@ def checked_arms(arms: Any) -> dict[str, float | str]:
             checked[label] = float(dose)
         else:
             raise InputError(
-                f'[arms] {label!r} must be a dose or "{EXCLUDE}", not {quoted(dose)}; a label '
-                "with a point or a space needs quotes"
+                f'[arms] {label!r} must be a dose or "{EXCLUDE}", not {quoted(dose)}',
+                "a label with a point or a space needs quotes",
             )
     return checked

@@ -20,6 +20,8 @@ class Finding:
         What was found, in words that may change.
     accepted : str or None
         The reason with which the user settled a serious one.
+    remedy : str
+        The end of the text, if that says what to write in the design.
 
     Examples
     --------
@@ -34,6 +36,7 @@ class Finding:
     serious: bool
     text: str
     accepted: str | None = None
+    remedy: str = ""
 
     def __str__(self) -> str:
         return f"{self.text} [{self.code}]"

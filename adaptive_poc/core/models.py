@@ -1,6 +1,6 @@
 """Dose-response models f(d) = e0 + emax * f0(d), parameterised as in DoseFinding."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import inf
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ from scipy.special import xlogy
 from adaptive_poc.core import checks
 
 Array = NDArray[Any]
+MAX_MODELS = 25
 FALLBACKS = ("isotonic", "original", "bounded")
 
 
@@ -99,9 +100,9 @@ FORMULAS = {
 
 def _check_names(what: str, given: Any, names: Collection[str]) -> None:
     """Refuse all but a dict with keys among ``names``. If there are none, an empty list will do."""
-    if not isinstance(given, Mapping if names else Iterable):
+    if not isinstance(given, Mapping if names else Mapping | list | tuple):
         got = checks.quoted(given)
-        raise checks.InputError(f"give each {what} by its name, in a dict; got {got}")
+        raise checks.InputError(f"give each {what} by its name, in a dict", f"got {got}")
     checks.known(what, given, names)
 
 
@@ -152,6 +153,7 @@ class Model:
         if self.fallback is not None:
             checks.choice("fallback", self.fallback, FALLBACKS)
         object.__setattr__(self, "parameters", guess)
+        checks.instance("a model's name", self.name, str, optional=True)
         object.__setattr__(self, "name", checks.text("a model's name", self.name or family.label))
 
     @property

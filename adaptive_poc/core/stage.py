@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from adaptive_poc.core import checks
 from adaptive_poc.core import tally as tallies
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
@@ -20,6 +21,7 @@ NORMAL_SQUARES = (2.0, 8.0)  # the variance and the third moment of a squared st
 _TIE = 1e-9  # of the spread: far below a measurement's last digit
 _ROUNDING = 1e-13  # of a mean's size: what a long sum can lose
 _COLLINEAR = 1e-10  # the least eigenvalue of a correlation matrix that counts as full rank
+_ROUNDED = 5e-3  # how far below 0 rounding may push it, in a matrix of lower rank
 _ASYMMETRY = 1e-6  # of a correlation
 _LEAST_SHARE = 0.05  # of the variance of a difference, that each of its two groups is given
 _DETERMINED = 1e-6  # the least share of the response's variance that covariates must leave
@@ -67,10 +69,20 @@ class Groups:
     counted: bool = True
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "doses", np.asarray(self.doses, dtype=float))
-        object.__setattr__(self, "n", np.asarray(self.n))
-        if self.n.shape[-1:] != self.doses.shape or not np.all(self.n >= 0):
+        object.__setattr__(self, "doses", checks.array("doses", self.doses).astype(float))
+        object.__setattr__(self, "n", checks.array("n", self.n))
+        if self.doses.ndim != 1 or not len(self.doses) or self.doses[0] < 0:
+            raise InputError("doses must be a list of numbers of 0 or more")
+        if np.any(np.diff(self.doses) <= 0):
+            raise InputError("doses must increase", "sort the groups, with placebo first")
+        if self.n.shape[-1:] != self.doses.shape or np.any(self.n < 0):
             raise InputError("n must give one group size of 0 or more per dose")
+        if self.covariance is not None:
+            object.__setattr__(self, "covariance", checks.array("covariance", self.covariance))
+            if np.shape(self.covariance)[-2:] != 2 * self.doses.shape:
+                raise InputError("covariance must have a row and a column for each dose")
+            if np.ndim(self.covariance) == 2:
+                checked_covariance(self.covariance, full_rank=False)
 
     @cached_property
     def k(self) -> Array:
@@ -278,12 +290,16 @@ class Stage(Groups):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "means", np.asarray(self.means, dtype=float))
-        object.__setattr__(self, "ss", np.asarray(self.ss, dtype=float))
-        if self.means.shape[-1:] != self.doses.shape or not np.isfinite(self.means).all():
+        for name in ("means", "ss"):
+            values = checks.array(name, getattr(self, name))
+            object.__setattr__(self, name, values.astype(float, copy=False))
+        if self.means.shape[-1:] != self.doses.shape:
             raise InputError("means must give one finite number per dose")
-        if not np.all((self.ss >= 0) & np.isfinite(self.ss)):
-            raise InputError("ss must be a finite sum of squares")
+        trials = checks.batch(self.means.shape[:-1], self.n.shape[:-1])
+        if self.ss.shape not in ((), trials) or np.any(self.ss < 0):
+            raise InputError(
+                "ss must be one sum of squares for a trial", "add up those of its groups"
+            )
         # A stage that ``replace`` has cut from another has left that one's groups behind.
         if self.tally and self.tally.events.shape != self.means.shape:
             object.__setattr__(self, "tally", None)
@@ -335,16 +351,19 @@ class Stage(Groups):
         [4.0, 16.0]
         """
         matrix = None if covariance is None else checked_covariance(covariance)
-        errors = np.asarray(se if matrix is None else np.sqrt(np.diag(matrix)), dtype=float)
-        if errors.shape[-1:] != np.shape(doses) or not np.all(errors > 0) or not df >= 1:
-            raise InputError("estimates need one positive standard error each, and df of 1 or more")
-        sizes = np.asarray(n)
+        errors = checks.array(
+            "se", se if matrix is None else np.sqrt(np.diag(matrix)), finite=False
+        )
+        doses, sizes = checks.array("doses", doses), checks.array("n", n)
+        if {errors.shape[-1:], sizes.shape[-1:]} != {doses.shape} or not np.all(errors > 0):
+            raise InputError("each dose needs a group size, and a standard error above 0")
+        checks.degrees_of_freedom(df)
         # What ss would be for patients' data on this scale; only the unbounded fit reads it.
         ss = np.maximum(sizes.sum(-1) - (sizes > 0).sum(-1), 1)
         return cls(
-            np.asarray(doses),
+            doses,
             sizes,
-            np.asarray(estimates),
+            checks.array("estimates", estimates),
             ss,
             covariance=matrix,
             information=(sizes > 0) / errors**2,
@@ -458,15 +477,16 @@ def oriented(stage: Stage, sign: int) -> Stage:
     return replace(stage, means=sign * stage.means, tally=tally)
 
 
-def checked_covariance(covariance: ArrayLike) -> Array:
+def checked_covariance(covariance: ArrayLike, full_rank: bool = True) -> Array:
     """A covariance matrix that is symmetric, to the digits of an export, and positive definite."""
-    matrix = np.asarray(covariance, dtype=float)
-    if matrix.ndim != 2 or matrix.shape != matrix.T.shape or not np.isfinite(matrix).all():
-        raise InputError("the covariance matrix must be square, and hold only numbers")
+    matrix = checks.array("the covariance matrix", covariance)
+    if matrix.ndim != 2 or matrix.shape != matrix.T.shape or not matrix.size:
+        raise InputError("the covariance matrix must be square")
     scale = np.sqrt(np.abs(np.outer(np.diag(matrix), np.diag(matrix))))
     if np.any(np.abs(matrix - matrix.T) > _ASYMMETRY * scale):
         raise InputError("the covariance matrix is not symmetric")
-    if np.diag(matrix).min() <= 0 or np.linalg.eigvalsh(matrix / scale)[0] < _COLLINEAR:
+    least = _COLLINEAR if full_rank else -_ROUNDED
+    if np.diag(matrix).min() <= 0 or np.linalg.eigvalsh(matrix / scale)[0] < least:
         raise InputError("the covariance matrix is not positive definite")
     return (matrix + matrix.T) / 2
 
@@ -516,8 +536,8 @@ def summarise(dose: ArrayLike, response: ArrayLike, covariates: Array | None = N
     residuals -= x @ slopes
     if len(y) > len(n) + len(slopes) and residuals @ residuals < _DETERMINED * unadjusted:
         raise InputError(
-            "the covariates determine the response, so only rounding error is left to test; "
-            "adjust only for what was measured at baseline"
+            "the covariates determine the response, so only rounding error is left to test",
+            "adjust only for what was measured at baseline",
         )
     return Stage(
         doses,

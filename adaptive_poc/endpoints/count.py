@@ -42,7 +42,8 @@ class Count(Events):
         impossible = (responses < 0) | (responses % 1 != 0)
         cells.refuse(
             impossible & ~np.isnan(responses),
-            "is not a count; if it marks a missing response, list it under missing in [columns]",
+            "is not a count",
+            "if it marks a missing response, list it under missing in [columns]",
         )
 
     def fit_patients(self, patients: Patients) -> Fitted:
@@ -83,7 +84,7 @@ class Count(Events):
 
     def check_drawable(self, means: Array, dispersion: float, exposure: float) -> None:
         if not self.can_draw(means, dispersion, exposure):
-            raise InputError("counts this large are not simulated; plan with a normal endpoint")
+            raise InputError("counts this large are not simulated", "plan with a normal endpoint")
 
     def noise_text(self, sigma: float, dispersion: float, exposure: float) -> str:
         return (

@@ -51,10 +51,8 @@ class Estimates(Continuous):
 
     def check_groups(self, rows: pd.DataFrame, cells: Mapping[str, Cells]) -> None:
         super().check_groups(rows, cells)
-        problem = (
-            "is not above 0; for differences from placebo, write differences = true in [columns]"
-        )
-        require(cells["se"], rows.se > 0, problem)
+        remedy = "for differences from placebo, write differences = true in [columns]"
+        require(cells["se"], rows.se > 0, "is not above 0", remedy)
         if "df" in rows:
             require(cells["df"], ~(rows.df < 1), "is below 1")
 

@@ -83,7 +83,7 @@ def _firth(y: Array, x: Array) -> _Fit:
         beta += step / max(1, np.abs(step).max())
         if np.abs(step).max() < _SETTLED:
             return _Fit(beta, covariance, weights)
-    raise InputError("the logistic regression does not converge; use fewer covariates")
+    raise InputError("the logistic regression does not converge", "use fewer covariates")
 
 
 def _likeliest_logits(y: Array, x: Array, k: int) -> tuple[Array, Array] | None:
@@ -147,7 +147,7 @@ def negative_binomial(
     fit = regress(y, x, np.log(time), np.array(dispersion))
     rates, covariance = _adjusted(_estimates(fit), x, len(n))
     if not _is_finite(covariance):
-        raise InputError("with these covariates an event rate cannot be estimated; use fewer")
+        raise InputError("with these covariates an event rate cannot be estimated", "use fewer")
     if covariates is None:
         stage = Stage.from_estimates(doses, n, rates, se=np.sqrt(np.diag(covariance)))
     else:

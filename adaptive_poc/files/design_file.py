@@ -2,29 +2,24 @@
 
 import re
 import tomllib
-import unicodedata
 from collections.abc import Collection, Mapping
-from contextlib import suppress
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, fields
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 from adaptive_poc.core import checks
 from adaptive_poc.core.checks import InputError
-from adaptive_poc.core.columns import Columns
-from adaptive_poc.core.models import FAMILIES, Model
-from adaptive_poc.files.formats.content import CODE_PAGES, read_bytes, unicode_encoding
+from adaptive_poc.core.columns import WINDOWS_PATH, Columns
+from adaptive_poc.core.models import FAMILIES, MAX_MODELS, Model
+from adaptive_poc.files.formats.content import decoded, read_bytes
+from adaptive_poc.files.old_designs import FORMAT_1, in_code_page
 from adaptive_poc.simulation.assumptions import MAX_TRUTHS, Assumptions
-from adaptive_poc.trials.design import MAX_MODELS, Design, Primary
+from adaptive_poc.trials.design import Design, Primary
 
 FORMAT_VERSION = 2  # of design files, and of results.json
-# What a design of format 1 means where it is silent, by field of the Design.
-FORMAT_1: dict[str, Any] = {
-    "direction": "increasing",
-    "contrast_kind": "optimal",
-    "event_test": "wald",
-}
+LONGEST_LINE = 10_000  # characters
+
 _REQUIRED = ("doses", "n_stage1", "n_stage2", "models")
 _VALUES = (
     *("alpha", "direction", "doses", "dose_unit", "n_stage1", "n_stage2", "sigma"),
@@ -56,7 +51,8 @@ _CHOICES = {
     "dropped_doses",
 }
 _SPACES = "[\xa0\u2000-\u200a\u202f\u3000]"
-_STRINGS = r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)"""  # and comments
+_STRINGS = r"""("(?:[^"\\\n]|\\.)*"?|'[^'\n]*'?|#.*)"""  # and comments
+_DEEP_KEY = re.compile(r"(\.[\w \t-]+){20}")  # the parser's memory grows as its square
 
 
 def read_design(path: str | Path) -> Design:
@@ -90,55 +86,32 @@ def read_design(path: str | Path) -> Design:
 
 def read_design_and_plan(path: str | Path) -> tuple[Design, Assumptions]:
     """Read and check a design file, with its ``[plan]`` table."""
-    path = Path(path)
-    try:
-        document = tomllib.loads(_text(read_bytes(path, limit=1)))
-    except InputError as error:
-        raise InputError(str(error).replace("the design file", repr(path.name))) from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path.name!r} is not a valid TOML design file: {error}") from None
-    try:
-        design = _design(document, path.parent)
-        return design, _assumptions(document.get("plan", {}))
-    except InputError as error:
-        raise InputError(f"in {path.name!r}: {error}") from None
+    path = checks.path("the design", path)
+    content = read_bytes(path, limit=1)
+    with checks.located(f"in {path.name!r}:"):
+        document = _document(content)
+        return _design(document, path.parent), _assumptions(document.get("plan", {}))
 
 
-def _text(content: bytes) -> str:
-    """The file's text, with plain line ends and, outside its strings, plain spaces."""
-    text = content.decode(unicode_encoding(content) or _code_page(content), "replace")
-    parts = re.split(_STRINGS, text.replace("\r\n", "\n").replace("\r", "\n"))
+def _document(content: bytes) -> dict[str, Any]:
+    """The file's TOML. Outside its strings, the spaces of a word processor are plain ones."""
+    text, encoding = decoded(content)
+    text = re.sub("\r\n?", "\n", text if encoding.startswith("utf") else in_code_page(content))
+    for number, line in enumerate(text.split("\n"), 1):
+        if len(line) > LONGEST_LINE:
+            raise InputError(
+                f"line {number} is longer than the limit of {LONGEST_LINE:,} characters"
+            )
+    parts = re.split(_STRINGS, text)
     parts[::2] = [re.sub(_SPACES, " ", part).replace("\u200b", "") for part in parts[::2]]
-    return "".join(parts)
-
-
-def _code_page(content: bytes) -> str:
-    """The first of the data files' code pages in which the text is made of plausible words."""
-    for page in CODE_PAGES:
-        with suppress(UnicodeDecodeError):
-            text = re.sub(_SPACES, " ", content.decode(page))
-            if all(map(_is_plausible, re.findall(r"[^\0-\x7f]+", text))):
-                return page
-    if not re.search(rb"[\x80-\xff]", re.sub(rb"#.*", b"", content)):
-        return CODE_PAGES[0]  # only comments are affected
-    raise InputError("the design file is in an unknown encoding; save it as UTF-8")
-
-
-def _is_plausible(run: str) -> bool:
-    """Western text has accented letters one or two at a time; other scripts have whole words."""
-    scripts = {unicodedata.name(c, "?").split()[0] for c in run}
-    if len(run) < 3:
-        return "?" not in scripts
-    one_case = run[1:].islower() or run.isupper()
-    in_east_asia = scripts <= {
-        "CJK",
-        "HIRAGANA",
-        "KATAKANA",
-        "KATAKANA-HIRAGANA",
-        "IDEOGRAPHIC",
-        "FULLWIDTH",
-    }
-    return in_east_asia or (scripts in ({"CYRILLIC"}, {"GREEK"}) and one_case)
+    if _DEEP_KEY.search("_".join(parts[::2])):
+        raise InputError("a key has more dots than any that a design knows")
+    try:
+        return tomllib.loads("".join(parts))
+    except (ValueError, RecursionError) as error:
+        has_backslash = any(string[0] == '"' and "\\" in string for string in parts[1::2])
+        remedy = WINDOWS_PATH if has_backslash else ""
+        raise InputError(f"this is not a valid TOML design file: {error}", remedy) from None
 
 
 def _folded(table: Mapping[str, Any]) -> dict[str, Any]:
@@ -154,7 +127,7 @@ def _table(name: str, value: Any, keys: Collection[str], likeness: float = 0.6) 
         raise InputError(f"{name} must be a table, not {checks.quoted(value)}")
     for key in value:
         if key not in keys and key in _VALUES:
-            raise InputError(f"{key!r} is not a key of {name}; move it above the first table")
+            raise InputError(f"{key!r} is not a key of {name}", "move it above the first table")
     checks.known(f"key of {name}", value, keys, likeness)
     return _folded(value)
 
@@ -168,7 +141,7 @@ def _model(entry: Any, where: str, extra: tuple[str, ...]) -> Model:
     parameters = dict.fromkeys(key for family in FAMILIES.values() for key in family.parameters)
     entry = _table(where, entry, ["family", "name", *parameters, *extra])
     if "family" not in entry:
-        raise InputError(f"{where} needs a family; choose from {', '.join(FAMILIES)}")
+        raise InputError(f"{where} needs a family", f"choose from {', '.join(FAMILIES)}")
     start = _table("start", entry.get("start", {}), ("e0", "emax"))
     guess = {key: value for key, value in entry.items() if key in parameters}
     return Model(entry["family"], guess, entry.get("name", ""), start, entry.get("fallback"))
@@ -191,7 +164,9 @@ def _design(document: dict[str, Any], folder: Path) -> Design:
         entries_of = document.get(name, {})
         for key in set(_VALUES).intersection(entries_of if isinstance(entries_of, dict) else ()):
             if name == "arms" or key != "endpoint":  # a data file may well have such a column
-                raise InputError(f"{key!r} is not a key of [{name}]; move it above the first table")
+                raise InputError(
+                    f"{key!r} is not a key of [{name}]", "move it above the first table"
+                )
     given = {_FIELDS.get(key, key): v for key, v in _folded(document).items() if key in _VALUES}
     silent = FORMAT_1 if version == 1 else {"direction": None}
     return Design(
@@ -204,13 +179,6 @@ def _design(document: dict[str, Any], folder: Path) -> Design:
         **silent | given,
         left_to_default=[] if "format_version" in document else sorted(FORMAT_1.keys() - given),
     )
-
-
-def as_format_1(design: Design) -> Design:
-    """The design as format 1 read its file, if that file has no ``format_version``."""
-    defaults = {field.name: field.default for field in fields(Design)} | {"direction": None}
-    unchanged = [name for name in design.left_to_default if getattr(design, name) == defaults[name]]
-    return replace(design, **{name: FORMAT_1[name] for name in unchanged})
 
 
 def _assumptions(table: Any) -> Assumptions:

@@ -10,9 +10,11 @@ from collections.abc import Iterator, Mapping
 from numbers import Real
 from typing import Any
 
+from adaptive_poc.core import checks
 from adaptive_poc.core.models import Model
 from adaptive_poc.endpoints.registry import EVENT_TESTS
-from adaptive_poc.files.design_file import FORMAT_1, design_record
+from adaptive_poc.files.design_file import design_record
+from adaptive_poc.files.old_designs import FORMAT_1
 from adaptive_poc.trials.design import Design
 
 _WITHOUT_DEFAULT = ("doses", "n_stage1", "n_stage2", "models")
@@ -98,4 +100,5 @@ def design_sha256(design: Design) -> str:
     >>> design_sha256(design)[:12]
     '912f7c56f13a'
     """
+    checks.instance("design", design, Design)
     return record_sha256(design_record(design))

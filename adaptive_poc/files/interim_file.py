@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from adaptive_poc.core import checks
 from adaptive_poc.core.checks import InputError, quoted
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Groups, Stage, oriented
-from adaptive_poc.files.design_file import FORMAT_VERSION, as_format_1
+from adaptive_poc.files.design_file import FORMAT_VERSION
 from adaptive_poc.files.fingerprint import as_written, record_sha256, settings
-from adaptive_poc.files.formats.content import read_bytes
+from adaptive_poc.files.formats.content import file_name, read_bytes
+from adaptive_poc.files.old_designs import as_format_1
 from adaptive_poc.trials.chosen import Choices, Committee
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.trail import Change, Trail
@@ -23,6 +25,7 @@ from adaptive_poc.trials.words import told_apart
 Record = Mapping[str, Any]
 _SAME = 1e-4  # of a standard error: how far two releases' fits of the same data may differ
 _SAME_STATISTIC = 1e-4
+_FOR_EFFICACY, _FOR_FUTILITY = "stop for efficacy", "stop for futility"  # values of every format
 _LARGEST_FILE = 20  # MB
 
 
@@ -106,7 +109,7 @@ def _crossed(record: Record) -> bool:
 def _decision(record: Record) -> str:
     rule = record["committee"]["rule"] if "committee" in record else record["adaptation"]
     if rule["stop"]:
-        return f"stop for {'efficacy' if _crossed(record) else 'futility'}"
+        return _FOR_EFFICACY if _crossed(record) else _FOR_FUTILITY
     groups = (f"{n:d} at dose {d:g}" for d, n in zip(rule["doses"], rule["n"], strict=True))
     return f"go on with {', '.join(groups)}"
 
@@ -117,7 +120,7 @@ def _read(path: Path) -> tuple[Any, str]:
         return json.loads(content), hashlib.sha256(content).hexdigest()
     except (ValueError, RecursionError):
         raise InputError(
-            f"{path.name!r} is not JSON; give the results.json of the interim analysis"
+            f"{path.name!r} is not JSON", "give the results.json of the interim analysis"
         ) from None
 
 
@@ -137,15 +140,17 @@ def read_interim(source: str | Path | Record) -> InterimRecord:
     """The interim's record, or its file. Any other record is refused."""
     name, sha256, then = "the interim's record", None, source
     if not isinstance(then, Mapping):
-        name = Path(then).name
-        then, sha256 = _read(Path(then))
+        path = checks.path("interim", then)
+        name, (then, sha256) = file_name(path), _read(path)
     if not isinstance(then, Mapping) or "format_version" not in then:
         raise InputError(f"{name!r} is not a results.json that adaptive-poc wrote")
     if then["format_version"] not in (1, FORMAT_VERSION):
         version = quoted(then["format_version"])
         raise InputError(f"{name!r} has format_version {version}, and needs a newer adaptive-poc")
     if "stage2" in then:
-        raise InputError(f"{name!r} holds a Stage 2; give the results.json of the interim analysis")
+        raise InputError(
+            f"{name!r} holds a Stage 2", "give the results.json of the interim analysis"
+        )
     return InterimRecord(then, name, sha256)
 
 
@@ -190,7 +195,8 @@ def is_later_look(interim: InterimRecord) -> bool:
     """Whether it is a second look at a Stage 1 that had changed since the rule said to go on."""
     with _undamaged(interim.name):
         first = "committee" not in interim.record and interim.record.get("interim")
-        return bool(first and first["stage1"] and first["decision"]["then"].startswith("go on"))
+        stops = _FOR_EFFICACY, _FOR_FUTILITY
+        return bool(first and first["stage1"] and first["decision"]["then"] not in stops)
 
 
 def follows_changes(interim: InterimRecord) -> bool:

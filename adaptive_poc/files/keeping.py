@@ -8,14 +8,19 @@ import json
 import os
 import sys
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from contextlib import AbstractContextManager, ExitStack, suppress
 from hashlib import sha256
 from itertools import count
 from pathlib import Path
 
+from filelock import SoftFileLock, Timeout
+
+from adaptive_poc.core.checks import InputError
 from adaptive_poc.files.writing import absolute, check_destinations, write_files
 
 CHECKSUMS = ".adaptive-poc.sha256"
+LOCK = ".adaptive-poc.lock"  # there only while a run writes
+_PATIENCE = 60  # seconds
 # Files by their paths from a folder. ``None`` stands for a result that this run does not have.
 Results = Mapping[Path, bytes | None]
 
@@ -70,10 +75,31 @@ def write_results(
 
     An earlier result that this run does not have is removed, if it could have been replaced.
     """
+    merged = _merged(folders)
+    with ExitStack() as locks:
+        for folder in sorted(merged, key=Path.resolve):  # in one order, so that no two runs jam
+            locks.enter_context(_locked(folder))
+        return _write(merged, [Path(source).resolve() for source in inputs], private)
+
+
+def _locked(folder: Path) -> AbstractContextManager[object]:
+    """Another run could write between our look at a file and our replacing it."""
+    check_destinations([folder / CHECKSUMS])
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        return SoftFileLock(folder / LOCK).acquire(timeout=_PATIENCE)
+    except Timeout:
+        remedy = f"wait for it, or if there is none, delete {str(folder / LOCK)!r}"
+        raise InputError(f"another run is writing in {str(folder)!r}", remedy) from None
+    except OSError as error:
+        raise InputError(f"cannot write in {str(folder)!r}: {error.strerror}") from None
+
+
+def _write(
+    folders: Mapping[Path, Results], sources: list[Path], private: Iterable[Path]
+) -> list[str]:
     files, kept, removed, sentences = {}, {}, [], []
-    sources = [Path(source).resolve() for source in inputs]
-    for folder, results in _merged(folders).items():
-        check_destinations([folder / CHECKSUMS])
+    for folder, results in folders.items():
         checksums = _checksums(folder)
         for name, content in results.items():
             path, checksum = folder / name, checksums.pop(name, None)

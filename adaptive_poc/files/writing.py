@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
-from tempfile import TemporaryFile
+from uuid import uuid4
 
 import pandas as pd
 
@@ -22,7 +22,7 @@ def check_destinations(paths: Iterable[Path], inputs: Iterable[str | Path] = ())
     for path in paths:
         if path.exists() and any(path.samefile(source) for source in sources):
             raise InputError(
-                f"{str(path)!r} is an input, and is never overwritten; write elsewhere"
+                f"{str(path)!r} is an input, and is never overwritten", "write elsewhere"
             )
         if path.is_dir():
             raise InputError(f"cannot write {str(path)!r}: a folder has that name")
@@ -35,14 +35,13 @@ def check_folder(folder: Path) -> None:
     """Refuse an output folder that cannot be made or written in, before any work is done."""
     try:
         check_destinations([folder / "output"])
-        missing = [path for path in (folder, *folder.parents) if not path.exists()]
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            TemporaryFile(dir=folder).close()
-        finally:
-            for path in missing:
-                with suppress(OSError):
-                    path.rmdir()
+        nearest = next(path for path in (folder, *absolute(folder).parents) if path.exists())
+        for name in folder.parts:
+            with suppress(FileNotFoundError):
+                (nearest / name).lstat()  # which refuses a name that is too long
+        probe = nearest / f".{uuid4().hex}.tmp"
+        probe.touch()
+        probe.unlink()
     except OSError as error:
         raise InputError(f"cannot write in {str(folder)!r}: {error.strerror}") from None
 
@@ -91,8 +90,8 @@ def _swap_in(drafts: Mapping[Path, Path], kept: Mapping[Path, Path], removed: li
                 moved.replace(back)
             path = target if source in drafts.values() else source
             raise InputError(
-                f"cannot replace {str(path)!r}: {error.strerror}; close it if it is open in "
-                "another program. Earlier results are unchanged"
+                f"cannot replace {str(path)!r}: {error.strerror}",
+                "close it if it is open in another program. Earlier results are unchanged",
             ) from None
     for path in earlier.values():
         with suppress(OSError):

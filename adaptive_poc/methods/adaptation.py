@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from numbers import Real
 
 import numpy as np
 
 from adaptive_poc.core import checks
-from adaptive_poc.core.models import Array, Model, shapes
+from adaptive_poc.core.models import MAX_MODELS, Array, Model, shapes
 from adaptive_poc.core.stage import Groups, Stage
 from adaptive_poc.core.summary import Summarised, listed
 from adaptive_poc.methods.contrasts import constrained_contrasts, optimal_contrasts, rises
@@ -81,9 +80,9 @@ class DoseSelection(Summarised):
 
 def check_delta(delta: float | str) -> float | str:
     """A threshold for ``select_doses``."""
-    if delta in ("se", np.inf):
+    if isinstance(delta, str | float) and delta in ("se", np.inf):
         return delta
-    if isinstance(delta, bool) or not isinstance(delta, Real) or not float(delta) >= 0:
+    if not (checks.is_number(delta) and float(delta) >= 0):
         raise checks.InputError(f'delta must be 0 or more, inf or "se", not {checks.quoted(delta)}')
     return float(delta)
 
@@ -121,6 +120,7 @@ def select_doses(
     >>> select_doses(stage1).kept.tolist()
     [True, False, True, False]
     """
+    checks.instance("stage1", stage1, Stage)
     means, tie, delta = stage1.means, stage1.rounding, check_delta(delta)
     checks.optional_positive("sigma", sigma)
 
@@ -318,6 +318,8 @@ def adapt_models(
     >>> adapt_models(stage1, [Model("emax", {"ed50": 0.5})], fit="bounded")
     Emax: refitted model
     """
+    checks.instance("stage1", stage1, Stage)
+    models = checks.sequence("models", models, 1, MAX_MODELS, Model)
     checks.choice("fit", fit, FIT_POLICIES)
     slope = fit_linear(Model("linear"), stage1).coefficients[1]
     negative_slope = slope * np.ptp(stage1.doses) < -stage1.rounding

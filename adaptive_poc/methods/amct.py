@@ -113,8 +113,10 @@ class AMCT:
 
     def __post_init__(self) -> None:
         checks.number("alpha", self.alpha, 0, 0.5)
-        for name in ("sigma", "plug_in", "ratio"):
+        checks.number("ratio", self.ratio, above=0)
+        for name in ("sigma", "plug_in"):
             checks.optional_positive(name, getattr(self, name))
+        checks.instance("stage1", self.stage1, Stage)
         _check_plain(self.stage1)
         object.__setattr__(self, "contrasts1", check_contrasts(self.contrasts1, self.stage1))
 
@@ -353,6 +355,7 @@ class AMCT:
         >>> bool(test.test(stage2, contrasts2).reject)
         True
         """
+        checks.instance("stage2", stage2, Stage)
         if not self.sigma and np.any(stage2.df < 1):
             raise checks.InputError("Stage 2 has no residual degrees of freedom")
         critical = self.critical_value(stage2, contrasts2)
@@ -413,6 +416,7 @@ def normal_scores(stage: Stage) -> Stage:
     >>> normal_scores(stage1).means.round(3).tolist()
     [-0.453, 0.13, 0.324]
     """
+    checks.instance("stage", stage, Stage)
     _check_plain(stage)
     e, r = stage.centre(stage.means[..., None, :])[..., 0, :], stage.k - 1
     q = (stage.n * e**2).sum(-1)

@@ -85,8 +85,8 @@ def combine(
     """
     checks.number("alpha", alpha, 0, 1)
     checks.number("fraction", fraction, 0, 1)
-    if np.isnan(score1).any() or np.isnan(score2).any():
-        raise checks.InputError("a stage's score is not a number")
+    score1, score2 = (checks.array("a score", score, finite=False) for score in (score1, score2))
+    checks.batch(score1.shape, score2.shape)
     if checks.choice("across", across, ACROSS) == "fisher":
         statistic = -2 * (log_ndtr(-score1) + log_ndtr(-score2))
         p = p_value(chi_square_score(statistic, 4))

@@ -4,12 +4,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import nnls
 
+from adaptive_poc.core import checks
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Groups, Stage
 from adaptive_poc.numerics.probabilities import covariance, length
 
 _NOT_ZERO = 1e-8  # of the sum of a contrast's absolute coefficients
+
+
+def _rows(name: str, values: ArrayLike, groups: Groups) -> Array:
+    checks.instance("groups", groups, Groups)
+    rows = np.atleast_2d(checks.array(name, values).astype(float, copy=False))
+    if rows.shape[-1] != len(groups.doses) or not rows.size:
+        raise InputError(f"each row of {name} must have one finite number for each dose")
+    return rows
 
 
 def optimal_contrasts(means: ArrayLike, groups: Groups) -> Array:
@@ -39,7 +48,7 @@ def optimal_contrasts(means: ArrayLike, groups: Groups) -> Array:
     >>> optimal_contrasts([[0, 1, 2]], Groups([0, 1, 2], [10, 10, 10])).round(3).tolist()
     [[-0.707, 0.0, 0.707]]
     """
-    mu = np.atleast_2d(np.asarray(means, dtype=float))
+    mu = _rows("means", means, groups)
     # Without a large common offset, the coefficients sum to zero to the last digit.
     contrasts = groups.weigh(groups.centre(mu - mu[..., :1]))
     size = length(contrasts)
@@ -81,7 +90,7 @@ def constrained_contrasts(means: ArrayLike, groups: Groups) -> Array:
     >>> constrained_contrasts([[0, 0.1, 2]], Groups([0, 1, 2], [10, 10, 10])).round(3).tolist()
     [[-0.707, 0.0, 0.707]]
     """
-    mu = np.atleast_2d(np.asarray(means, dtype=float))
+    mu = _rows("means", means, groups)
     mu = mu - mu[..., :1]
     if not np.all(rises(mu, groups)):
         raise InputError("a model with no dose above placebo has no constrained contrast")
@@ -109,15 +118,13 @@ def _correlated(mu: Array, groups: Groups) -> Array:
 
 def check_contrasts(contrasts: ArrayLike, groups: Groups) -> Array:
     """Refuse what is not a contrast of these groups: it would find a signal in equal means."""
-    rows = np.atleast_2d(np.asarray(contrasts, dtype=float))
-    if rows.shape[-1] != len(groups.doses) or not rows.size or not np.isfinite(rows).all():
-        raise InputError("each contrast must have one finite coefficient for each dose")
+    rows = _rows("contrasts", contrasts, groups)
     size = np.abs(rows).sum(-1)
     total = np.where((groups.n > 0)[..., None, :], rows, 0).sum(-1)
     if not np.all((size > 0) & (np.abs(total) <= _NOT_ZERO * size)):
         raise InputError(
-            "each contrast must sum to zero over the doses studied, and not be all zeros; "
-            "if its coefficients are rounded, subtract their mean"
+            "each contrast must sum to zero over the doses studied, and not be all zeros",
+            "if its coefficients are rounded, subtract their mean",
         )
     return rows
 

@@ -140,5 +140,6 @@ def gmct_test(stage: Stage, contrasts: Array, sigma: float | None = None) -> GMC
     >>> round(float(gmct_test(stage, np.array([[-1, 1]])).p["tippett"]), 4)
     0.0326
     """
+    checks.instance("stage", stage, Stage)
     checks.optional_positive("sigma", sigma)
     return StageTests(stage, check_contrasts(contrasts, stage), sigma, accurate=True).result

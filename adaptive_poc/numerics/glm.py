@@ -134,7 +134,7 @@ def regress(y: Array, x: Array, offset: Array, dispersion: Array | None) -> Regr
         start += np.log((1 + y.sum(-1)) / np.exp(offset).sum(-1))[..., None]
     fit = Regression(y, x, offset, dispersion, start).fitted()
     if not np.all(fit.newton_step()[1] < _CREEPING):
-        raise InputError("the regression does not converge; use fewer covariates")
+        raise InputError("the regression does not converge", "use fewer covariates")
     return fit
 
 

@@ -16,7 +16,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, log_ndtr
 
+from adaptive_poc.core import checks
 from adaptive_poc.core.models import Array
+from adaptive_poc.core.stage import checked_covariance
 from adaptive_poc.numerics import sampling
 from adaptive_poc.numerics.polytope import FEW_FACES, MAX_FACES, face_count, polytope_score
 from adaptive_poc.numerics.roots import increasing_root
@@ -329,7 +331,13 @@ def max_tail(
     >>> round(float(max_tail(0, np.eye(2))), 6)
     0.75
     """
-    variances, directions = np.linalg.eigh(covariance)
+    variances, directions = np.linalg.eigh(checked_covariance(covariance, full_rank=False))
+    x, mean = checks.array("x", x), checks.array("mean", mean)
+    if mean.shape[-1:] not in ((), variances.shape):
+        raise checks.InputError("mean must be one number, or one for each row of the covariance")
+    checks.degrees_of_freedom(df)
+    if not np.prod(checks.batch(x.shape, mean.shape[:-1])):
+        raise checks.InputError("x must hold a number")
     spanned = variances > _NO_VARIANCE * variances[-1]
     loadings = directions[:, spanned] * np.sqrt(variances[spanned])
     return MaxStatistic(loadings, int(spanned.sum()), mean, df).tail(x).p

@@ -10,6 +10,7 @@ from nbformat import NotebookNode
 
 from adaptive_poc.core import checks
 from adaptive_poc.core.checks import InputError
+from adaptive_poc.files.formats.content import file_name
 from adaptive_poc.files.keeping import CHECKSUMS, write_results
 from adaptive_poc.files.locations import NOTEBOOKS, TASKS, is_checkout, shipped
 from adaptive_poc.files.writing import check_destinations, files_in, write_files
@@ -106,7 +107,7 @@ class Job:
         earlier = [n for n in NOTEBOOKS if n not in executed and (self.out / f"{n}.html").exists()]
         present = sorted([*executed, *earlier])
         menu = {"index": "Index"} | {name: f"{name[:2]} {NOTEBOOKS[name]}" for name in present}
-        shown = {**self.parameters, **{key: path.name for key, path in self.files.items()}}
+        shown = {**self.parameters, **{key: file_name(path) for key, path in self.files.items()}}
         settings = {
             f"{key} = {value}": [name for name, takes in self.takes.items() if key in takes]
             for key, value in shown.items()

@@ -52,8 +52,8 @@ class Worksheet:
         files = tuple(path for name, path in self.parameters.items() if is_file(name) and path)
         if files and folder is not None and is_checkout(Path(folder)):
             raise InputError(
-                "a run with a file of yours never rewrites a checkout's results; give another "
-                "output_dir"
+                "a run with a file of yours never rewrites a checkout's results",
+                "give another output_dir",
             )
         self.output = Output(folder, files)
 

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from adaptive_poc.api import plan, read_and_analyse
 from adaptive_poc.checks.accepting import Accept
+from adaptive_poc.core import checks
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.files import shipped
 from adaptive_poc.files.keeping import write_results
@@ -37,7 +38,7 @@ def copy_examples(out: Path) -> None:
     files = {out / path.name: path.read_bytes() for path in [*data, *notebooks]}
     for path, content in files.items():
         if path.is_file() and path.read_bytes() != content:
-            raise InputError(f"{str(path)!r} already exists with other content; write elsewhere")
+            raise InputError(f"{str(path)!r} already exists with other content", "write elsewhere")
     write_files(files)
     tell(f"Copied {len(files)} files to {out}")
 
@@ -119,7 +120,7 @@ def write_report(
     ...     result = write_report(data, design, out, look="interim")
     Continue to Stage 2...
     """
-    check_folder(Path(out))
+    check_folder(checks.path("out", out))
     page = Path(out, "report.html")
     sources = _files_among(data, design, interim)
     check_destinations([page, page.with_name("results.json")], sources)
@@ -161,7 +162,7 @@ def write_plan(design: str | Path | Design, out: str | Path, **assumptions: Any)
     ...     found = write_plan(design, out, sigma=1, effect=0.6, replications=100, workers=1)
     The target is a power of 0.8...
     """
-    check_folder(Path(out))
+    check_folder(checks.path("out", out))
     page = Path(out, "plan.html")
     sources = _files_among(design)
     check_destinations([page], sources)

@@ -35,7 +35,7 @@ def _as_text(value: Any) -> Any:
         return f"{value:.12g}"
     if not isinstance(value, str) or hasattr(value, "__html__"):
         return value
-    return _MARKUP.sub(r"\\\g<0>", value).translate(str.maketrans(_ENTITIES))
+    return _MARKUP.sub(r"\\\g<0>", " ".join(value.splitlines())).translate(str.maketrans(_ENTITIES))
 
 
 def _listed(values: Any) -> str:

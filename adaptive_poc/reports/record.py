@@ -195,5 +195,6 @@ def trial_record(
     record["left_out"] = result.left_out
     record["warnings"] = result.warnings
     record["serious_warnings"] = result.serious_warnings
-    record["checks"] = [asdict(finding) for finding in result.checks]
+    kept = ("code", "serious", "text", "accepted")
+    record["checks"] = [{name: getattr(found, name) for name in kept} for found in result.checks]
     return _plain(record)

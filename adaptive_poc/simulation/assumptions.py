@@ -71,9 +71,8 @@ class Assumptions:
     def __post_init__(self) -> None:
         for name in ("sigma", "effect", "placebo_rate", "exposure"):
             checks.optional_positive(name, getattr(self, name))
-        checks.optional_positive("dispersion", self.dispersion or None)
-        if self.dropout != 0:
-            checks.number("dropout", self.dropout, 0, 1)
+        checks.at_least_zero("dispersion", 0 if self.dispersion is None else self.dispersion)
+        checks.at_least_zero("dropout", self.dropout, below=1)
         checks.choice("target", self.target, ("signal", ANY_DOSE))
         checks.number("target_power", self.target_power, 0, 1)
         object.__setattr__(
@@ -115,7 +114,7 @@ class Assumptions:
             if name in kind.needed_assumptions and not given and not design.sigma:
                 option = name.replace("_", "-")
                 raise InputError(
-                    f"a plan needs {name}: give --{option}, or {name} in the [plan] table"
+                    f"a plan needs {name}", f"give --{option}, or {name} in the [plan] table"
                 )
             if given and name not in allowed:
                 raise InputError(f"{name} does not apply to endpoint = {design.endpoint!r}")
@@ -200,7 +199,7 @@ def scaled_means(
     """
     if effect is None:
         raise InputError(
-            "a plan needs the best dose's benefit: give --effect, or effect in the [plan] table"
+            "a plan needs the best dose's benefit", "give --effect, or effect in the [plan] table"
         )
     check_shape(model, design.doses)
     peak = np.max(model.shape(design.doses) - model.shape(0))

@@ -22,6 +22,7 @@ from adaptive_poc.simulation.workers import run_tasks
 from adaptive_poc.trials.design import Design
 
 CHUNK = 10_000  # trials per task; part of the definition of the random streams
+_MOST = 100_000  # scenarios, or outcomes
 _LARGE_BLOCK = 30_000_000  # bytes; once it has freed one, glibc keeps smaller blocks for reuse
 Outcome = Callable[[Trials], Array]
 
@@ -97,10 +98,13 @@ class Scenario:
         >>> rise.trials(design, count=100, seed=1).stage1.means.shape
         (100, 3)
         """
-        dropout = self.dropout and checks.number("dropout", self.dropout, 0, 1)
-        means, dropout = as_analysed(design, self._checked_means(design), dropout)
+        checks.at_least_zero("dropout", self.dropout, below=1)
+        checks.at_least_zero("dispersion", self.dispersion)
+        checks.number("exposure", self.exposure, above=0)
+        checks.instance("truth", self.truth, str)
+        means, dropout = as_analysed(design, self._checked_means(design), self.dropout)
         name = self.stream or f"{self.truth}/{self.n_stage1}/{self.n_stage2}"
-        stream = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8], "big")
+        stream = int.from_bytes(hashlib.sha256(str(name).encode()).digest()[:8], "big")
         return Trials(
             design.resized(self.n_stage1, self.n_stage2),
             means=design.sign * design.scale.link(means),
@@ -108,8 +112,8 @@ class Scenario:
             count=count,
             seed=(seed, stream, chunk),
             dropout=dropout,
-            dispersion=self.dispersion and checks.number("dispersion", self.dispersion, above=0),
-            exposure=checks.number("exposure", self.exposure, above=0),
+            dispersion=self.dispersion,
+            exposure=self.exposure,
             overrun=checks.whole("overrun", self.overrun, 0),
         )
 
@@ -382,9 +386,14 @@ def simulate(
     """
     replications = checks.whole("replications", replications, 1)
     seed, workers = checks.whole("seed", seed, 0, 2**32 - 1), check_workers(workers)
+    checks.instance("design", design, Design)
+    scenarios = checks.sequence("scenarios", scenarios, 1, _MOST, Scenario)
+    listed = list(outcomes.values()) if isinstance(outcomes, Mapping) else outcomes
+    for outcome in checks.sequence("outcomes", listed, 1, _MOST):
+        labels = outcome if isinstance(outcome, Procedure) else ()
+        if not (callable(outcome) and all(isinstance(label, str) for label in labels)):
+            raise checks.InputError("each outcome must be a Procedure, or a function of the trials")
     named = dict(outcomes) if isinstance(outcomes, Mapping) else {test: test for test in outcomes}
-    if not (named and scenarios):
-        raise checks.InputError("a simulation needs at least one scenario and one outcome")
 
     def tasks() -> Iterator[Any]:
         for chunk, done in enumerate(range(0, replications, CHUNK)):
@@ -419,7 +428,7 @@ def progress_bar(shown: bool, **options: Any) -> tqdm:
 
 def check_workers(workers: int) -> int:
     """A number of processes, or -1 for one per core."""
-    if workers == -1:
+    if checks.is_number(workers) and workers == -1:
         return -1
     return checks.whole("workers (or -1 for one per core)", workers, 1, 1024)
 

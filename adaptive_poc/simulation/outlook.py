@@ -16,6 +16,7 @@ from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.result import TrialResult
 
 _FAR_DRAW = 5  # standard errors: as far from an estimate as a simulated truth will lie
+_MOST_SIZES = 1000
 _MOST_TRIALS = 10**6  # they are simulated as one batch
 
 
@@ -79,6 +80,14 @@ def _power(
     return [(total, p, np.sqrt(p * (1 - p) / count)) for total, p in powers.items()]
 
 
+def _checked(result: TrialResult, sizes: Sequence[int], count: int, seed: int) -> tuple[int, int]:
+    checks.instance("result", result, TrialResult)
+    checks.sequence("sizes", sizes, 0, _MOST_SIZES)
+    return checks.whole("replications", count, 10, _MOST_TRIALS), checks.whole(
+        "seed", seed, 0, 2**64
+    )
+
+
 def conditional_power(
     result: TrialResult, sizes: Sequence[int] = (), replications: int = 10_000, seed: int = 1
 ) -> pd.DataFrame:
@@ -122,7 +131,7 @@ def conditional_power(
     >>> conditional_power(result, sizes=[60]).conditional_power.round(2).tolist()
     [1.0, 0.92]
     """
-    count = checks.whole("replications", replications, 10, _MOST_TRIALS)
+    count, seed = _checked(result, sizes, replications, seed)
     means = result.stage1.means
     truths = {"As in Stage 1": means, "Half of that": (means + means[0]) / 2}
     rows = [
@@ -176,7 +185,7 @@ def predictive_power(
     >>> predictive_power(result, sizes=[60]).predictive_power.round(2).tolist()
     [0.97]
     """
-    count = checks.whole("replications", replications, 10, _MOST_TRIALS)
+    count, seed = _checked(result, sizes, replications, seed)
     stage1 = result.stage1
     noise = np.random.default_rng([seed, 0]).standard_normal((count, len(stage1.doses)))
     spread = (result.design.sigma or stage1.sd) * np.linalg.cholesky(stage1.mean_covariance)

@@ -114,8 +114,9 @@ def overruled(rule: Interim, decide: Decide) -> AsChosen:
     allowed = sorted([*stage1.doses[1:], *design.reserve_doses])
     if unknown := [dose for dose in active if dose not in allowed]:
         raise InputError(
-            f"dose {unknown[0]:g} cannot go on: choose from Stage 1's doses and the design's "
-            f"reserve_doses, which are {and_list(f'{dose:g}' for dose in allowed)}"
+            f"dose {unknown[0]:g} cannot go on",
+            "choose from Stage 1's doses and the design's "
+            f"reserve_doses, which are {and_list(f'{dose:g}' for dose in allowed)}",
         )
     doses = np.array([0, *active])
     draft = AsChosen(design, stage1, choices=Choices(stage1, Groups(doses, np.ones(len(doses)))))

@@ -9,7 +9,7 @@ import numpy as np
 from adaptive_poc.core import checks
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.columns import Columns, checked_arms, checked_rows
-from adaptive_poc.core.models import Array, Model, shapes
+from adaptive_poc.core.models import MAX_MODELS, Array, Model, shapes
 from adaptive_poc.core.stage import MAX_DOSES, Groups, allocate
 from adaptive_poc.endpoints.base import Endpoint
 from adaptive_poc.endpoints.registry import ENDPOINTS, EVENT_TESTS
@@ -20,7 +20,6 @@ from adaptive_poc.methods.contrasts import constrained_contrasts, optimal_contra
 from adaptive_poc.methods.efficacy import SPENDING, stage1_level
 from adaptive_poc.methods.gmct import WITHIN
 
-MAX_MODELS = 25
 CONTRAST_KINDS = ("optimal", "constrained_stage2", "constrained")
 TESTS = ("agmct", "amct", "amct_normal_score")
 _AGMCT_ONLY = {
@@ -181,6 +180,8 @@ class Design:
         object.__setattr__(self, "delta", check_delta(self.delta))
         object.__setattr__(self, "rows", checked_rows(self.rows))
         object.__setattr__(self, "arms", checked_arms(self.arms))
+        checks.instance("primary", self.primary, Primary)
+        checks.instance("columns", self.columns, Columns)
         self._check_reserve()
         self._check_sizes()
         checks.number("alpha", self.alpha, 0, 0.5)
@@ -223,8 +224,7 @@ class Design:
         for name in ("futility_power", "resize_power"):
             if getattr(self, name) is not None:
                 checks.number(name, getattr(self, name), 0, 1)
-        if self.expected_dropout != 0:
-            checks.number("expected_dropout", self.expected_dropout, 0, 1)
+        checks.at_least_zero("expected_dropout", self.expected_dropout, below=1)
         if (self.resize_power is None) != (self.n_stage2_limits is None):
             raise InputError("resizing Stage 2 needs both resize_power and n_stage2_limits")
         if self.n_stage2_limits is not None:
@@ -381,6 +381,7 @@ class Design:
         >>> design.resized(30, 90).fraction
         0.25
         """
+        n_stage2 = checks.whole("n_stage2", n_stage2, self.smallest_stage)
         limits = self.n_stage2_limits and [
             max(self.smallest_stage, round(limit * n_stage2 / self.n_stage2))
             for limit in self.n_stage2_limits
@@ -503,9 +504,10 @@ class Design:
         """The factor that makes a larger response the better one."""
         if self.direction is None:
             raise InputError(
-                'the design must say which way is better: write direction = "increasing" if a '
+                "the design must say which way is better",
+                'write direction = "increasing" if a '
                 'higher response is, or direction = "decreasing", as its first line. A trial that '
-                "began before release 0.5 needs format_version = 1 there"
+                "began before release 0.5 needs format_version = 1 there",
             )
         return 1 if self.direction == "increasing" else -1
 
@@ -546,14 +548,14 @@ def check_shape(model: Model, doses: Sequence[float]) -> None:
         raise InputError(f"the scale of model {model.name!r} must be at least the highest dose")
     shape = model.shape(doses)
     if not np.all(np.abs(shape) < 1e150):
-        raise InputError(f"model {model.name!r} overflows on the doses; check its units")
+        raise InputError(f"model {model.name!r} overflows on the doses", "check its units")
     if np.ptp(shape) <= max(1e-10 * np.abs(shape).max(), 1e-150):
         raise InputError(f"model {model.name!r} is flat on the doses, so it has no contrast")
 
 
 def _checked_models(models: Sequence[Model], doses: Sequence[float]) -> tuple[Model, ...]:
     """The models with distinct names: unnamed ones of one family are numbered."""
-    listed = checks.sequence("models", models, 1, MAX_MODELS)
+    listed = checks.sequence("models", models, 1, MAX_MODELS, Model)
     names = [model.name for model in listed]
     checked: list[Model] = []
     for i, model in enumerate(listed):

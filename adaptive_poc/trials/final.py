@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from adaptive_poc.checks.results import concerns
+from adaptive_poc.core import checks
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Groups, Stage, oriented
@@ -58,16 +59,19 @@ def analyse_stages(design: Design, stage1: Stage, stage2: Stage | None = None) -
     ([0.0, 2.0], [16, 15])
     """
     rule = interim_rule(design, stage1)
+    checks.instance("Stage 2", stage2, Stage, optional=True)
     if stage2 and design.dropped_doses == "exclude" and len(dropped := dropped_doses(rule, stage2)):
         raise InputError(
             f"Stage 2 has dose {dropped[0]:g}, which the rule dropped, and dropped_doses is "
-            '"exclude"; leave such patients out of the stage, or give the data to analyse'
+            '"exclude"',
+            "leave such patients out of the stage, or give the data to analyse",
         )
     return analyse_under(rule, stage2)
 
 
 def interim_rule(design: Design, stage1: Stage) -> Interim:
     """The design's rule for one trial's Stage 1, which is in the response's own direction."""
+    checks.instance("design", design, Design)
     stage1 = _oriented(design, stage1, "Stage 1")
     if stage1.doses[0] != 0 or not np.isin(stage1.doses, design.doses).all():
         raise InputError("Stage 1 needs a placebo group (dose 0), and only doses of the design")
@@ -122,20 +126,22 @@ def analyse_under(
 
 
 def _oriented(design: Design, stage: Stage, name: str) -> Stage:
-    if stage.means.ndim != 1 or np.any(np.diff(stage.doses) <= 0) or np.any(stage.n < 1):
-        raise InputError(f"{name} must be one trial, with increasing doses and no empty group")
+    checks.instance(name, stage, Stage)
+    if stage.means.ndim != 1 or np.any(stage.n < 1):
+        raise InputError(f"{name} must be one trial, with no empty group")
     if stage.k < 2:
         raise InputError(f"{name} has responses at only one dose, and a contrast needs two")
     if (stage.estimates_df is None) != design.kind.has_plain_means:
         raise InputError(
-            f"{name} does not fit endpoint = {design.endpoint!r}: Stage.from_estimates is for "
-            "every endpoint but the normal one"
+            f"{name} does not fit endpoint = {design.endpoint!r}",
+            "Stage.from_estimates is for every endpoint but the normal one",
         )
     if design.is_conditional and not (stage.tally and stage.tally.has_responses):
         raise InputError(
             f"event_test = {design.event_test!r} needs the events of {name}, and not only their "
-            "estimates; give analyse each patient's response or each group's n and events, or "
-            'write event_test = "wald"'
+            "estimates",
+            "give analyse each patient's response or each group's n and events, or "
+            'write event_test = "wald"',
         )
     if stage.df < 1:
         raise InputError(f"{name} has no residual degrees of freedom: it needs more patients")

@@ -1,5 +1,6 @@
 """The intervals of a finished trial's doses and target dose."""
 
+from adaptive_poc.core import checks
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.methods.target_dose import DoseIntervals
 from adaptive_poc.trials.result import TrialResult
@@ -41,6 +42,7 @@ def dose_intervals(result: TrialResult) -> DoseIntervals:
     >>> bool(intervals.lower[-1] < result.benefits[2] < intervals.upper[-1])
     True
     """
+    checks.instance("result", result, TrialResult)
     if result.intervals is None:
         raise InputError("there are no intervals: the trial has no dose-response curve")
     return result.intervals

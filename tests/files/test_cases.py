@@ -127,9 +127,3 @@ def test_special_missing_values():
     listed = run("sas_special_missing", columns=Columns(missing=["A", "_"]))
     assert listed.stage1.n.tolist() == [6, 8, 8]
     assert p_values(listed) == p_values(run("sas_special_missing/dotted.csv"))
-
-
-@pytest.mark.parametrize("names", [{"sd": "se"}, {"sd": "Std. Error"}, {"se": "SD"}, {"sd": "var"}])
-def test_one_kind_of_spread_is_not_taken_for_another(names):
-    with pytest.raises(InputError, match=r"standard (errors|deviations)|variances"):
-        Columns(**names)

@@ -136,7 +136,7 @@ def test_ordinary_responses_raise_no_warning(trial, design):
         ("2,-1,1", "row 242: dose '-1' is negative"),
         ("3,0,1", "row 242: stage '3' is not stage 1 or 2"),
         ("1,,1", "row 242: dose '' is missing"),
-        ("1,1 mg,1\n1,1 mg,2\n1,1 g,1", "row 244: dose '1 g' is ambiguous; units are mixed"),
+        ("1,1 mg,1\n1,1 mg,2\n1,1 g,1", "row 244: dose '1 g' is ambiguous: units are mixed"),
         ('1,0,"1\n1,0,2\n1,0,3', "row 242 cannot be read"),
     ],
 )
@@ -150,14 +150,13 @@ def test_a_bad_row_is_named(trial, read, row, message):
     [
         (b"", "is empty"),
         (b"stage,dose,response\n", "no rows"),
-        (b"stage,dose,respons\n1,0,1\n", "no column 'response'; is it 'respons'"),
+        (b"stage,dose,respons\n1,0,1\n", "no column 'response': found .*'respons'"),
         (b"stage,dose,n,mean\n1,0,1,1\n", "no column 'sd'"),
         (b"stage,DOSE,response,Dose\n1,0,1,1\n", "more than one column is named 'dose'"),
         (b"stage,dose,response\n2,0,1\n", "no Stage 1 responses"),
         (b"stage,dose,n,mean,sd\n1,0,2.5,1,1\n", "not a group size"),
         (b"stage,dose,n,mean,sd\n1,0,5,1,1\n1,0,5,1,1\n", "repeats a group"),
-        (b"PK\x03\x04 and then nothing", "not a readable xlsx"),
-        (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR" + bytes(range(1, 200)), "not CSV"),
+        (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR" + bytes(range(1, 200)), "is not text"),
     ],
 )
 def test_a_bad_file_is_refused(read, content, message):

@@ -134,9 +134,6 @@ DESIGNS = [
         "under both event and missing; keep one",
         {"columns.missing": None},
     ),
-    ({"columns.sd": "SE"}, "write se = 'SE'", {"columns.sd": None, "columns.se": "SE"}),
-    ({"columns.se": "SD"}, "write sd = 'SD'", {"columns.se": None, "columns.sd": "SD"}),
-    ({"columns.sd": "Variance"}, "take its square root", {"columns.sd": "sd"}),
     ({"columns.stage_cutoff": "1"}, "must be a number, or a date", {"columns.stage_cutoff": 1}),
     ({"columns.stage_file": 1}, "must be a file's name", {"columns.stage_file": None}),
     (

@@ -65,7 +65,6 @@ def test_an_export_gives_the_clean_files_result(case, names):
 @pytest.mark.parametrize(
     ("case", "message"),
     [
-        ("raw_mean_beside_lsmean", r"both 'Mean' and 'LSMean'.* as mean in \[columns\]"),
         ("flag_y_or_blank", "only 'Y' and blanks.*no_event"),
         ("xlsx_str_formula_no_value", "never calculated"),
     ],
@@ -79,6 +78,7 @@ def test_a_file_with_two_meanings_is_refused(case, message):
     ("case", "message"),
     [
         ("count_code_999", "'999' is far above"),
+        ("raw_mean_beside_lsmean", "Both 'Mean' and 'LSMean'"),
         ("log_offset_as_exposure", "'offset' looks like a logarithm"),
         ("redcap_record_id_repeats", "'record_id' looks like a patient's id.*redcap_event_name"),
     ],

@@ -1,22 +1,14 @@
 """Each file is refused for its form. Doing what the message says gives the clean file's result."""
 
 import gzip
-import io
 import json
-import os
 import re
-import shutil
-import subprocess
-import sys
-import tarfile
 import zipfile
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pandas as pd
-import pyreadstat
 import pytest
 from stored_trials import load
 
@@ -43,55 +35,6 @@ def assert_as_clean(source, design=DESIGN, clean=ROWS, plain=DESIGN):
 
 def with_keys(design=DESIGN, **keys):
     return replace(design, columns=replace(design.columns, **keys))
-
-
-# Formats that are converted, by the very line that the message gives
-
-
-def from_r(call):
-    def write(path):
-        path.with_name("source.txt").write_text(TEXT)
-        script = f"rows <- read.csv('source.txt'); {call}"
-        subprocess.run(["Rscript", "-e", script], cwd=path.parent, check=True)
-
-    return write
-
-
-def as_zip(path):
-    with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr("trial.csv", TEXT)
-
-
-def as_tar(path):
-    with tarfile.open(path, "w") as archive:
-        member = tarfile.TarInfo("trial.csv")
-        member.size = len(TEXT)
-        archive.addfile(member, io.BytesIO(TEXT.encode()))
-
-
-CONVERTED = {
-    "json": ("python", lambda path: ROWS.to_json(path, orient="records")),
-    "jsonl": ("python", lambda path: ROWS.to_json(path, orient="records", lines=True)),
-    "por": ("python", lambda path: pyreadstat.write_por(ROWS, str(path))),
-    "zip": ("python", as_zip),
-    "tar": ("tar", as_tar),
-    "rds": ("Rscript", from_r("saveRDS(rows, 'my data.rds')")),
-    "RData": ("Rscript", from_r("save(rows, file = 'my data.RData')")),
-}
-
-
-@pytest.mark.skipif(os.name != "posix", reason="the lines are for a POSIX shell")
-@pytest.mark.parametrize("kind", CONVERTED)
-def test_the_line_that_converts_a_file(tmp_path, monkeypatch, kind):
-    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
-    program, write = CONVERTED[kind]
-    if not shutil.which(program):
-        pytest.skip(f"needs {program}")
-    write(path := tmp_path / f"my data.{kind}")
-    line = refusal(path).partition("convert it with: ")[2]
-    subprocess.run(line, shell=True, cwd=tmp_path, check=True)
-    (converted,) = tmp_path.rglob("*.csv")
-    assert_as_clean(converted)
 
 
 # Workbooks
@@ -155,7 +98,7 @@ COMMENTS = ROWS.assign(comment="seen, well")
     [
         (
             COMMENTS.to_csv(index=False).replace('"', ""),
-            "row 2 has 5 cells but the header has 4; is a comma inside a number or a text not",
+            "row 2 has 5 cells but the header has 4; write decimal points, or put each cell with a",
             COMMENTS.to_csv(index=False),
         ),
         (
@@ -194,7 +137,12 @@ MICROGRAMS = IN_MG.assign(dose=IN_MG.dose.mask(ROWS.dose == DESIGN.doses[1], "7 
     ("table", "first", "message", "remedy"),
     [
         (ROWS.assign(V="a"), {"rows": {"VISIT": "a"}}, "the columns are", {"rows": {"V": "a"}}),
-        (ROWS.assign(V="a"), {"rows": {"V": "b"}}, "V = 'b'; found 'a'", {"rows": {"V": "a"}}),
+        (
+            ROWS.assign(V="a"),
+            {"rows": {"V": "b"}},
+            "V = 'b'; choose from 'a'",
+            {"rows": {"V": "a"}},
+        ),
         (IN_MG, {"dose_unit": "g"}, "the design's unit is 'g'", {"dose_unit": "mg"}),
         (MICROGRAMS, {}, "units are mixed", {"arms": {"7 ug": DESIGN.doses[1]}}),
         (CODED, {"arms": {"1": 0}}, "could be a code or a dose", {"arms": CODES}),
@@ -213,14 +161,8 @@ def test_rows_that_were_pasted_twice_are_removed():
 
 def test_a_slip_in_a_columns_name():
     table = ROWS.rename(columns={"response": "responses"})
-    assert "is it 'responses'? other names go in the design's [columns]" in refusal(table)
+    assert "'responses'; other names go in the design's [columns]" in refusal(table)
     assert_as_clean(table, with_keys(response="responses"))
-
-
-def test_two_columns_of_one_name_are_told_apart_by_their_spelling():
-    table = ROWS.assign(RESPONSE=ROWS.response + 1)
-    assert "name the one to use as response in [columns]" in refusal(table)
-    assert_as_clean(table, with_keys(response="response"))
 
 
 def test_the_second_file_gives_every_subject_one_stage(tmp_path):
@@ -268,7 +210,7 @@ def test_columns_that_are_no_covariance_matrix_are_removed():
     design, rows = load("estimates_covariance")
     plain = rows.drop(columns=rows.filter(like="cov").columns)
     table = plain.assign(cov1=1.0, cov2=2.0)
-    assert "remove them if they are no covariance matrix" in refusal(table, design)
+    assert "remove them if they are no such matrix" in refusal(table, design)
     assert read_trial(plain, with_keys(design, covariance=False)).stage1.covariance is None
     assert "have no column 'vc1'" in refusal(rows, with_keys(design, covariance="vc"))
     assert_as_clean(rows, with_keys(design, covariance="cov"), rows, design)

@@ -5,7 +5,6 @@ import gzip
 import io
 import lzma
 import zipfile
-import zlib
 from dataclasses import replace
 from datetime import date
 
@@ -24,12 +23,12 @@ SAS_DAY, SPSS_DAY = (
     (date(2024, 6, 30) - day).days for day in (date(1960, 1, 1), date(1582, 10, 14))
 )
 DAY = 86_400  # seconds
-PACKERS = [gzip.compress, bz2.compress, lzma.compress, zlib.compress]
+PACKERS = {"csv.gz": gzip.compress, "TXT.BZ2": bz2.compress, "csv.xz": lzma.compress}
 
 
-def read(folder, content):
-    (folder / "data").write_bytes(content)
-    return read_trial(folder / "data", DESIGN)
+def read(folder, content, ending="csv"):
+    (folder / f"data.{ending}").write_bytes(content)
+    return read_trial(folder / f"data.{ending}", DESIGN)
 
 
 def stages(data):
@@ -54,15 +53,15 @@ def stages(data):
 def test_a_packages_dates_give_the_stages(tmp_path, writer, shown_as, last, step):
     rows = ROWS.drop(columns="stage").assign(RANDDT=last + step * (ROWS.stage - 1.0))
     write = getattr(pyreadstat, f"write_{writer}")
-    write(rows, tmp_path / "data", variable_format={"RANDDT": shown_as})
-    assert stages(read_trial(tmp_path / "data", BY_DATE)) == ROWS.stage.tolist()
+    write(rows, path := tmp_path / f"data.{writer}", variable_format={"RANDDT": shown_as})
+    assert stages(read_trial(path, BY_DATE)) == ROWS.stage.tolist()
 
 
 def test_an_impossible_date_gives_no_stage(tmp_path):
     rows = ROWS.drop(columns="stage").assign(RANDDT=1e12)
-    pyreadstat.write_xport(rows, tmp_path / "data", variable_format={"RANDDT": "DATE9."})
+    pyreadstat.write_xport(rows, tmp_path / "data.xpt", variable_format={"RANDDT": "DATE9."})
     with pytest.raises(InputError, match="is not a whole date"):
-        read_trial(tmp_path / "data", BY_DATE)
+        read_trial(tmp_path / "data.xpt", BY_DATE)
 
 
 def test_day_and_month_are_read_only_where_their_order_is_certain():
@@ -72,18 +71,18 @@ def test_day_and_month_are_read_only_where_their_order_is_certain():
         read_trial(certain.replace("30/06/2024", "03/06/2024"), BY_DATE)
 
 
-@pytest.mark.parametrize("pack", PACKERS)
-def test_a_compressed_file_is_read_whole_or_not_at_all(tmp_path, pack):
-    assert stages(read(tmp_path, pack(TEXT))) == ROWS.stage.tolist()
+@pytest.mark.parametrize(("ending", "pack"), PACKERS.items())
+def test_a_compressed_file_is_read_whole_or_not_at_all(tmp_path, ending, pack):
+    assert stages(read(tmp_path, pack(TEXT), ending)) == ROWS.stage.tolist()
     with pytest.raises(InputError, match="cut short"):
-        read(tmp_path, pack(TEXT)[:-20])
+        read(tmp_path, pack(TEXT)[:-20], ending)
 
 
-@pytest.mark.parametrize("pack", PACKERS)
-def test_the_size_limit_holds_after_unpacking(tmp_path, monkeypatch, pack):
-    monkeypatch.setattr("adaptive_poc.files.formats.compression.MAX_MEGABYTES", 1)
+@pytest.mark.parametrize(("ending", "pack"), PACKERS.items())
+def test_the_size_limit_holds_after_unpacking(tmp_path, monkeypatch, ending, pack):
+    monkeypatch.setattr("adaptive_poc.files.formats.readers.MAX_MEGABYTES", 1)
     with pytest.raises(InputError, match="unpacks to more than the limit of 1 MB"):
-        read(tmp_path, pack(TEXT + b"\n" * 10**6))
+        read(tmp_path, pack(TEXT + b"\n" * 10**6), ending)
 
 
 def zipped():
@@ -94,25 +93,26 @@ def zipped():
 
 
 @pytest.mark.parametrize(
-    ("content", "message"),
+    ("ending", "content"),
     [
-        (zipped(), "zip archive.*zipfile -e"),
-        (b"PAR1\x15\x04", "Parquet.*read_parquet"),
-        (gzip.compress(b"X\n\0\0\0\3"), r"\.rds.*readRDS"),
-        (ROWS.to_json(orient="records").encode(), "plain JSON.*read_json"),
-        (ROWS.to_json(orient="records", lines=True).encode(), "plain JSON.*lines=True"),
+        ("zip", zipped()),
+        ("parquet", b"PAR1\x15\x04\0\0\0\x15\x80\x01"),
+        ("rds", gzip.compress(b"X\n\0\0\0\3")),
+        ("xls", bytes.fromhex("d0cf11e0a1b11ae1") + bytes(500)),
+        *((ending, TEXT) for ending in ("xlsx", "sav", "dta", "xpt", "sas7bdat")),
+        ("json", ROWS.to_json(orient="records").encode()),
     ],
-    ids=["zip", "parquet", "rds", "json", "json lines"],
+    ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_another_format_is_named_with_the_line_that_converts_it(tmp_path, content, message):
-    with pytest.raises(InputError, match=message):
-        read(tmp_path, content)
+def test_a_file_that_is_not_read_is_to_be_saved_as_csv(tmp_path, ending, content):
+    with pytest.raises(InputError) as refusal:
+        read(tmp_path, content, ending)
+    assert "as CSV" in refusal.value.remedy
 
 
-def test_a_portable_file_is_named(tmp_path):
-    pyreadstat.write_por(ROWS.rename(columns=str.upper), tmp_path / "data")
-    with pytest.raises(InputError, match=r"SPSS portable.*read_por"):
-        read_trial(tmp_path / "data", DESIGN)
+@pytest.mark.parametrize("ending", ["xls", "dat", "txt", ""])
+def test_text_is_read_under_any_other_name(tmp_path, ending):
+    assert stages(read(tmp_path, TEXT, ending)) == ROWS.stage.tolist()
 
 
 @pytest.mark.parametrize("cell", [b"\xff\xfe", b"1e999", b'"long\n%s"' % (b"x" * 200_000)], ids=len)

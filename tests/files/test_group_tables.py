@@ -1,5 +1,6 @@
 """Tables of groups: rival columns, covariance matrices and rows without patients."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,13 @@ BARE = ["1", "2", "3", "4"]
 
 def with_block(names, matrix=MATRIX):
     return ROWS.join(pd.DataFrame(matrix, columns=names))
+
+
+def doubt(rows, design):
+    (found,) = [
+        found for found in read_trial(rows, design).checks if found.code == "default_decides"
+    ]
+    return found.text
 
 
 def covariance(rows, **changes):
@@ -71,19 +79,16 @@ def test_a_column_chosen_by_its_spelling_is_mentioned():
 
 def test_n_of_n_responders_is_not_a_size():
     rows = ROWS[["stage", "dose"]].assign(N=30, n=[5, 9, 12, 14], events=[5, 9, 12, 14])
-    with pytest.raises(InputError, match="both 'n' and 'N'"):
-        read_trial(rows, replace(DESIGN, endpoint="binary"))
+    assert re.search("Both 'n' and 'N'", doubt(rows, replace(DESIGN, endpoint="binary")))
 
 
 def test_an_n_above_its_namesake_needs_the_design():
     rows = ROWS.assign(N=28, n=30)
-    with pytest.raises(InputError, match=r"both 'n' and 'N'.*as n in"):
-        read_trial(rows, INDEPENDENT)
+    assert re.search(r"Both 'n' and 'N'.*as n in", doubt(rows, INDEPENDENT))
     for name in ("n", "N"):
         data = read_trial(rows, replace(DESIGN, columns=Columns(n=name, covariance=False)))
         assert data.stage1.n.tolist() == rows[name].tolist()
-        assert f"nearly the name {name!r}" in data.warnings[-1]
-        assert ("default_decides" in [found.code for found in data.checks]) == (name == "n")
+        assert data.checks[-1].code == ("default_decides" if name == "n" else "similar_names")
 
 
 SUMMARIES = ROWS.drop(columns="se").assign(n=30, sd=1.5)
@@ -93,13 +98,12 @@ NORMAL = replace(DESIGN, endpoint="normal")
 @pytest.mark.parametrize("name", ["LSMean", "emmean", "Adjusted mean", "Least Squares Mean"])
 def test_a_models_estimates_beside_summaries_need_the_design(name):
     rows = SUMMARIES.assign(**{name: SUMMARIES["mean"] / 2})
-    with pytest.raises(InputError, match=f"both 'mean' and '{name}'.*as mean"):
-        read_trial(rows, NORMAL)
+    assert re.search(f"Both 'mean' and '{name}'.*as mean", doubt(rows, NORMAL))
     chosen = read_trial(rows, replace(NORMAL, columns=Columns(mean="mean")))
     assert chosen.stage1.means.tolist() == rows["mean"].tolist()
 
 
-def test_other_means_beside_summaries_are_no_rivals():
+def test_other_means_beside_summaries_raise_no_doubt():
     others = {"Geometric mean": 0.3, "Mean weight": 70.5, "LSMean": SUMMARIES["mean"]}
     assert read_trial(SUMMARIES.assign(**others), NORMAL).warnings == ()
 
@@ -147,8 +151,7 @@ def test_only_the_design_can_say_that_estimates_are_independent():
 @pytest.mark.parametrize("name", ["emmean", "Estimate", "adj_mean", "LS Mean", "margin"])
 def test_of_two_estimates_the_design_must_choose(name):
     rows = ROWS.assign(**{name: ROWS["mean"] + 0.2})
-    with pytest.raises(InputError, match=f"both 'mean' and '{name}'.*as mean"):
-        read_trial(rows, DESIGN)
+    assert re.search(f"Both 'mean' and '{name}'.*as mean", doubt(rows, INDEPENDENT))
     for chosen in ("mean", name):
         stage = read_trial(
             rows, replace(DESIGN, columns=Columns(mean=chosen, covariance=False))
@@ -157,11 +160,12 @@ def test_of_two_estimates_the_design_must_choose(name):
 
 
 def test_of_two_standard_errors_the_design_must_choose():
-    with pytest.raises(InputError, match=r"both 'se' and 'StdErr'.*as se"):
-        read_trial(ROWS.assign(StdErr=2 * SE), DESIGN)
+    assert re.search(
+        r"Both 'se' and 'StdErr'.*as se", doubt(ROWS.assign(StdErr=2 * SE), INDEPENDENT)
+    )
 
 
-def test_limits_and_baselines_are_no_rivals():
+def test_limits_and_baselines_raise_no_doubt():
     extras = {"lower.CL": ROWS["mean"] - 2 * SE, "upper.CL": ROWS["mean"] + 2 * SE}
     rows = ROWS.assign(**extras, baseline_mean=ROWS["mean"] + 0.1)
     assert read_trial(rows, INDEPENDENT).reading.unused == [*extras, "baseline_mean"]

@@ -222,8 +222,10 @@ def test_a_design_takes_a_range_of_doses():
 def test_two_responses_that_differ_in_case_need_the_design(endpoint):
     rows = patients(endpoint)
     rows["Response"] = rows.response[::-1].tolist()
-    with pytest.raises(InputError, match=r"both 'response' and 'Response'.*as response"):
-        read_trial(rows, design_of(endpoint))
+    assert (
+        "Both 'response' and 'Response'"
+        in read_trial(rows, design_of(endpoint)).serious_warnings[-1]
+    )
     for name in ("response", "Response"):
         data = read_trial(rows, design_of(endpoint, response=name))
         assert data.patients.response.tolist() == rows[name].tolist()
@@ -236,8 +238,8 @@ def test_namesakes_that_agree_are_read():
     assert (
         events(rows.assign(Response=rows.response, Dose=rows.dose.map("Arm {}".format))) == EVENTS
     )
-    with pytest.raises(InputError, match="both 'dose' and 'Dose'"):
-        events(rows.assign(Dose=rows.dose.mask(rows.index == 0, 25)))
+    data = read_trial(rows.assign(Dose=rows.dose.mask(rows.index == 0, 25)), design_of("binary"))
+    assert "Both 'dose' and 'Dose'" in data.serious_warnings[-1]
 
 
 @pytest.mark.parametrize(

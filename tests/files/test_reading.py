@@ -66,7 +66,7 @@ def test_a_group_of_patients_that_does_not_vary(n, expected):
 def test_a_value_of_rows_that_matches_nothing_is_named():
     design = replace(DESIGN, rows={"visit": [8, 12]})
     data = read_trial(patients().assign(visit=8), design)
-    assert data.warnings == ("Of the values in [rows], no row has visit = 12.",)
+    assert data.serious_warnings[0].startswith("Of the values in [rows], no row has visit = 12.")
 
 
 def test_each_entry_of_rows_narrows_the_one_before():

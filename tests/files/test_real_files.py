@@ -53,7 +53,7 @@ def test_an_adam_file_is_its_rows_prepared_by_hand(adam):
 
 @pytest.mark.parametrize("kind", ["xpt", "sav", "dta", "xlsx", "json", "ndjson", "date9"])
 def test_the_same_in_each_format(adam, tmp_path, kind):
-    path, dated = tmp_path / "data", adam.assign(RANDDT=pd.to_datetime(adam.RANDDT).dt.date)
+    path, dated = tmp_path / f"data.{kind}", adam.assign(RANDDT=pd.to_datetime(adam.RANDDT).dt.date)
     about = {"columns": [{"name": name} for name in adam], "records": len(adam)}
     rows = json.loads(adam.to_json(orient="values"))
     if kind == "xlsx":
@@ -75,9 +75,9 @@ def test_the_same_in_each_format(adam, tmp_path, kind):
 
 def test_a_truncated_sas_data_set(tmp_path):
     whole = Path(__file__).parent / "cases" / "other_formats" / "data.sas7bdat"
-    (tmp_path / "cut").write_bytes(whole.read_bytes()[:-3000])
+    (tmp_path / "cut.sas7bdat").write_bytes(whole.read_bytes()[:-3000])
     with pytest.raises(InputError, match="cut short"):
-        read_trial(tmp_path / "cut", read_design(whole.with_name("design.toml")))
+        read_trial(tmp_path / "cut.sas7bdat", read_design(whole.with_name("design.toml")))
 
 
 def test_value_labels_give_the_doses(trial, design, tmp_path):
@@ -124,7 +124,7 @@ def test_a_date_with_two_meanings_or_none(adam, day):
 
 
 def test_filters(adam):
-    with pytest.raises(InputError, match="no row has AVISIT = 'Wk 24'; found 'Week 12', 'Week 24'"):
+    with pytest.raises(InputError, match="no row has AVISIT = 'Wk 24'; choose from 'Week 12', 'We"):
         read_trial(adam, replace(ADAM, rows={"AVISIT": "Wk 24"}))
     rows = {"AVISITN": [24, 26], "DTYPE": ""}
     carried = pd.concat([adam, adam.assign(DTYPE="LOCF")]).assign(
@@ -132,7 +132,7 @@ def test_filters(adam):
     )
     data = read_trial(carried, replace(ADAM, rows=rows))
     assert_same(data, read_trial(adam, ADAM))
-    assert any("no row has AVISITN = 26" in warning for warning in data.warnings)
+    assert "no row has AVISITN = 26" in data.serious_warnings[0]
 
 
 def test_a_code_that_arms_omits_is_not_taken_for_a_dose(trial, design):
@@ -183,18 +183,6 @@ def test_write_table_with_spaces_but_not_unquoted_decimal_commas(trial, design, 
         read_trial(path, design)
 
 
-@pytest.mark.parametrize(
-    ("wanted", "present"),
-    [("response", "responder"), ("AVAL", "AVALC"), ("CHG", "PCHG"), ("response", "response2")],
-)
-def test_no_hint_points_to_another_variable(trial, design, wanted, present):
-    with pytest.raises(InputError, match="found 'stage', 'dose'") as refusal:
-        read_trial(
-            trial.rename(columns={"response": present}), with_columns(design, response=wanted)
-        )
-    assert "is it" not in str(refusal.value)
-
-
 def test_a_stage_column_under_another_name_is_serious(trial, design):
     (warning,) = read_trial(trial.rename(columns={"stage": "Phase"}), design).serious_warnings
     assert "'Phase'" in warning
@@ -233,7 +221,6 @@ INNOCENT = {
     "numbered by an unnamed site": lambda t: restarting(t.assign(x=SITES), "x").drop(columns="x"),
     "one decimal": lambda t: t.round({"response": 1}),
     "whole numbers, sorted": lambda t: t.round({"response": 0}).sort_values(["dose", "response"]),
-    "a floor": lambda t: t.assign(response=t.response.clip(lower=0)),
     "digit preference": lambda t: t.assign(
         response=(10 * t.response).round().mask(t.index % 3 > 0, t.response.round() * 10)
     ),

@@ -375,7 +375,9 @@ def test_placeholders_are_listed_and_their_patients_left_out():
 def test_a_column_for_each_dose_is_reshaped_as_the_message_says():
     folder = CASES / "one_column_per_dose"
     design = read_design(folder / "design.toml")
-    assert "pandas.melt" in complaint(folder / "data.csv", design)
+    assert "Reshape a table that has a column for each dose" in complaint(
+        folder / "data.csv", design
+    )
     long = pd.read_csv(folder / "data.csv").melt("stage", var_name="dose", value_name="response")
     assert_same_stages(read_trial(long, design), read_trial(folder / "right.csv", design))
 
@@ -385,7 +387,7 @@ def test_two_numbers_in_a_cell_are_to_be_split(header):
     design, rows = load("normal_groups_amct")
     pairs = rows["mean"].astype(str) + " (" + rows.sd.astype(str) + ")"
     table = rows.drop(columns="mean").assign(**{header: pairs})
-    assert "split it into a column for each" in complaint(table, design)
+    assert re.search("(one number|two numbers) in a cell", complaint(table, design))
 
 
 def test_a_spreadsheets_null_is_missing_unaided():
@@ -445,7 +447,8 @@ def test_a_code_within_one_range_of_the_rest_is_doubted_beyond_five_deviations(s
 )
 def test_censoring_is_doubted_by_its_names(response, flag, codes):
     design, rows = load("normal")
-    table = rows.rename(columns={"response": response}).assign(**{flag: rows.index % 2})
+    table = rows.assign(response=rows.response.abs())
+    table = table.rename(columns={"response": response}).assign(**{flag: rows.index % 2})
     assert serious(read_trial(table, with_keys(design, response=response))) == codes
 
 

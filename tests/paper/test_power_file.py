@@ -180,7 +180,7 @@ def test_names_and_numbers_are_read_as_people_write_them(saved):
         ("step,60,adaptive,known,tippett,1.02", "row 3: power '1.02' is not a fraction"),
         ("step,60,adaptive,known,tippett,0.6%", "row 3: power '0.6%' is not a finite number"),
         ("step,60,adaptive,known,tippett,-0.6", "row 3: power '-0.6' is not a fraction"),
-        ("step,60,adaptive,known,tippett,0", "row 3: power '0' is no power; has a decimal comma"),
+        ("step,60,adaptive,known,tippett,0", "row 3: power '0' is no power: a decimal comma"),
         ("step,60,adaptive,known,tippett,~0.6", "row 3: power '~0.6' is not a finite number"),
     ],
 )

@@ -1,10 +1,20 @@
-"""The bytes of a user's file, and the encoding of their text."""
+"""A user's file: its name, its bytes, and their text."""
 
 from pathlib import Path
 
+from charset_normalizer import from_bytes
+
 from adaptive_poc.core.checks import InputError
 
-CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "mac_roman")
+# With more code pages to choose from, "10 µg" can pass for Korean. The last one reads any bytes.
+ONE_BYTE = ["utf_8", "cp1252", "latin_1"]
+ENCODINGS = [*ONE_BYTE, "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_ANY_MESS = 100  # a table is no prose, so none is turned away for looking unlike it
+
+
+def file_name(path: str | Path) -> str:
+    """A file's name as a page can show it: on one line, and in Unicode."""
+    return "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in Path(path).name)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -19,17 +29,11 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(f"cannot read {str(path)!r}: {error.strerror}") from None
 
 
-def unicode_encoding(content: bytes) -> str | None:
-    """The Unicode encoding that the bytes are in, or None if they are in a code page."""
-    if content.startswith((b"\xff\xfe\x00\x00", b"\x00\x00\xfe\xff")):
-        return "utf-32"
-    if content.startswith((b"\xff\xfe", b"\xfe\xff")):
-        return "utf-16"
-    even, odd = content[:1000:2].count(0), content[1:1000:2].count(0)
-    if max(even, odd) > len(content[:1000]) / 8:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        content.decode("utf-8")
-    except UnicodeDecodeError:
-        return None
-    return "utf-8-sig"
+def decoded(content: bytes, encodings: list[str] = ENCODINGS) -> tuple[str, str]:
+    """The text, and the name of its encoding."""
+    found = from_bytes(content, cp_isolation=encodings, threshold=_ANY_MESS)
+    # Bytes are hardly ever valid UTF-8 by chance, though a short text can look better in cp1252.
+    best = min(
+        found, key=lambda match: "utf_8" not in match.could_be_from_charset or "\0" in str(match)
+    )
+    return str(best), best.encoding

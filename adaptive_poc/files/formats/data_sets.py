@@ -4,70 +4,75 @@ import io
 import re
 from typing import Any
 
+import pandas as pd
+import pyreadstat
+
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.files.formats.calendars import calendars
-from adaptive_poc.files.formats.sheet import MAX_ROWS, MAX_UNPACKED, Sheet, check_rows, numbered
+from adaptive_poc.files.formats.content import ONE_BYTE, decoded
+from adaptive_poc.files.formats.headers import Layouts
+from adaptive_poc.files.formats.sheet import MAX_ROWS, MAX_UNPACKED, SAVE_AGAIN, Sheet, numbered
 
-# How each format starts, its name, and its reader in pyreadstat.
-_FORMATS = {
-    rb"HEADER RECORD\*{7}": ("SAS transport", "read_xport"),
-    rb"\0{12}\xc2\xea\x81\x60": ("SAS", "read_sas7bdat"),
-    rb"\$FL[23]": ("SPSS", "read_sav"),
-    rb"<stata_dta>|[\x6e-\x73][\x01\x02]\x01": ("Stata", "read_dta"),
-}
-# The last one reads any bytes, so that text in a column that is not used never blocks a file.
-_ENCODINGS = (None, "WINDOWS-1252", "CP932", "ISO-8859-1")
 _CARD = 80  # bytes: a transport file is made of such records
+_BETWEEN = "\n\x1e\n"  # cells, while a column is decoded
 _CELL = 8  # bytes that an unpacked cell takes at the least
 
 
-def read_package_file(content: bytes) -> Sheet | None:
-    """The file's data, or ``None`` if it is in none of these formats."""
-    for start, (name, reader) in _FORMATS.items():
-        if re.match(start, content):
-            return _binary(content, name, reader)
-    return None
+def read_sas(content: bytes, layouts: Layouts) -> Sheet:
+    return _sheet("SAS", *_read(content, pyreadstat.read_sas7bdat))
 
 
-def _binary(content: bytes, name: str, reader: str) -> Sheet:
-    transport = reader == "read_xport"
-    if transport and len(content) % _CARD:
-        raise InputError("the SAS transport file is cut short: it is not made of 80-byte records")
-    if transport and content.count(b"HEADER RECORD*******MEMB") > 1:
-        raise InputError("the SAS transport file holds several data sets; keep one")
-    _, about = _read(content, name, reader, metadataonly=True)
-    check_rows(about.number_rows or 0)
-    # A compressed file may not say how many rows it has, so the reading itself is cut off.
-    most_rows = MAX_UNPACKED * 10**6 // (_CELL * max(about.number_columns, 1))
-    too_large = InputError(f"the {name} file unpacks to more than the limit of {MAX_UNPACKED} MB")
-    if (about.number_rows or 0) > most_rows:
-        raise too_large
-    frame, about = _read(content, name, reader, row_limit=min(most_rows + 1, 2 * MAX_ROWS))
-    if len(frame) > most_rows:
-        raise too_large
-    if transport:
-        _check_whole(content, sum(about.variable_storage_width.values()))
-    text = [column for column, kind in about.readstat_variable_types.items() if kind == "string"]
-    return Sheet(
-        numbered(frame),
-        about.variable_value_labels,
-        frozenset(text),
-        calendars=calendars(name.split()[0], about.original_variable_types),
-    )
+def read_spss(content: bytes, layouts: Layouts) -> Sheet:
+    return _sheet("SPSS", *_read(content, pyreadstat.read_sav))
 
 
-def _read(content: bytes, name: str, reader: str, **options: Any) -> tuple[Any, Any]:
+def read_stata(content: bytes, layouts: Layouts) -> Sheet:
+    return _sheet("Stata", *_read(content, pyreadstat.read_dta))
+
+
+def read_transport(content: bytes, layouts: Layouts) -> Sheet:
+    """This format names no encoding. Each column has its own, so that one cannot spoil another."""
+    if content.count(b"HEADER RECORD*******MEMB") > 1:
+        raise InputError("the SAS transport file holds several data sets", "keep one")
+    frame, about = _read(content, pyreadstat.read_xport, encoding="ISO-8859-1")
+    _check_whole(content, sum(about.variable_storage_width.values()))
+    for name in _text_columns(about):
+        frame[name] = _redecoded(frame[name])
+    return _sheet("SAS", frame, about)
+
+
+def _read(content: bytes, read: Any, **options: Any) -> tuple[pd.DataFrame, Any]:
     """The data and their description. Dates stay numbers, so an impossible one harms no other."""
-    import pyreadstat  # slow to import
+    try:
+        _, about = read(io.BytesIO(content), metadataonly=True, **options)
+        # A compressed file may not say how many rows it has, so the reading itself is cut off.
+        most = MAX_UNPACKED * 10**6 // (_CELL * max(about.number_columns, 1))
+        options |= {"disable_datetime_conversion": True, "row_limit": min(most + 1, 2 * MAX_ROWS)}
+        frame, about = read(io.BytesIO(content), **options)
+    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
+        cause = f"the file is cut short, damaged, or not what its name says: {error}"
+        raise InputError(cause, SAVE_AGAIN) from None
+    if len(frame) > most:
+        raise InputError(f"the file unpacks to more than the limit of {MAX_UNPACKED} MB")
+    return frame, about
 
-    read = getattr(pyreadstat, reader)
-    options["disable_datetime_conversion"] = True
-    for encoding in _ENCODINGS:
-        try:
-            return read(io.BytesIO(content), encoding=encoding, **options)
-        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
-            problem = str(error)
-    raise InputError(f"the {name} file cannot be read, and may be cut short: {problem}")
+
+def _text_columns(about: Any) -> frozenset[str]:
+    return frozenset(n for n, kind in about.readstat_variable_types.items() if kind == "string")
+
+
+def _sheet(package: str, frame: pd.DataFrame, about: Any) -> Sheet:
+    dates = calendars(package, about.original_variable_types)
+    return Sheet(numbered(frame), about.variable_value_labels, _text_columns(about), dates)
+
+
+def _redecoded(cells: pd.Series) -> pd.Series:
+    """Text that was read as one character for each byte."""
+    distinct = cells.dropna().unique().tolist()
+    if all(map(str.isascii, distinct)):
+        return cells
+    text, _ = decoded(_BETWEEN.join(distinct).encode("latin_1"), ONE_BYTE)
+    return cells.map(dict(zip(distinct, text.split(_BETWEEN), strict=True)))
 
 
 def _check_whole(content: bytes, row_length: int) -> None:
@@ -75,7 +80,10 @@ def _check_whole(content: bytes, row_length: int) -> None:
     header = re.search(rb"HEADER RECORD\*{7}OBS", content)
     rows = content[header.start() + _CARD :] if header else b""
     rest = rows[len(rows) - len(rows) % max(row_length, 1) :]
-    if rest.strip(b" ") or len(rest) >= _CARD:
+    if rows.endswith(bytes(row_length)):
         raise InputError(
-            "the SAS transport file is cut short: it ends inside a row; export it again"
+            "the SAS transport file ends in zero bytes, which could be padding or rows of zeros",
+            "export the data as CSV",
         )
+    if len(content) % _CARD or rest.strip(b" \0") or len(rest) >= _CARD:
+        raise InputError("the SAS transport file is cut short", "export it again")

@@ -2,36 +2,24 @@
 
 import json
 import re
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from adaptive_poc.core.checks import InputError, quoted
 from adaptive_poc.files.formats.calendars import calendars
-from adaptive_poc.files.formats.content import unicode_encoding
-from adaptive_poc.files.formats.foreign import plain_json
+from adaptive_poc.files.formats.content import decoded
+from adaptive_poc.files.formats.headers import Layouts
 from adaptive_poc.files.formats.sheet import Sheet, check_rows, numbered
 
-_OPENING = 100  # bytes that show whether a file is JSON
-_MARKS = {"datasetJSONVersion", "clinicalData", "referenceData", "itemGroupOID"}
 _THOUSANDS = re.compile(r"\s*[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?\s*")
 
 
-def is_json(content: bytes) -> bool:
-    """Whether the file starts as a JSON object does, or a list of objects or of rows."""
-    opening = content[:_OPENING]
-    text = opening.decode(unicode_encoding(opening) or "ascii", "ignore").lstrip("\ufeff")
-    return bool(re.match(r'\s*(\{\s*"|\[\s*(\{\s*"|\[\s*["\d]))', text))
-
-
-def read_dataset_json(path: Path, content: bytes) -> Sheet:
+def read_dataset_json(content: bytes, layouts: Layouts) -> Sheet:
     """Version 1.1, as one object or a line for each row, or version 1.0."""
     try:
-        text = content.decode(unicode_encoding(content) or "cp1252", "backslashreplace").strip()
+        text = decoded(content)[0].strip()
         document, end = json.JSONDecoder().raw_decode(text)
-        if not _is_cdisc(document):
-            raise plain_json(path, by_line=end < len(text))
         check_rows(text.count("\n[", end))
         lines = [json.loads(line) for line in text[end:].split("\n") if line.strip()]
         columns, rows, records = _parts(document, lines)
@@ -42,7 +30,10 @@ def read_dataset_json(path: Path, content: bytes) -> Sheet:
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-        raise InputError(f"the file is not valid Dataset-JSON: {quoted(error)}") from None
+        cause = (
+            f"the file is not valid CDISC Dataset-JSON, and no other JSON is read: {quoted(error)}"
+        )
+        raise InputError(cause, "export it again, or as CSV") from None
     if records not in (None, len(rows), str(len(rows))):
         raise InputError(f"the Dataset-JSON file announces {records} records, but has {len(rows)}")
     for number, row in enumerate(rows, 1):
@@ -61,20 +52,12 @@ def read_dataset_json(path: Path, content: bytes) -> Sheet:
     )
 
 
-def _is_cdisc(document: Any) -> bool:
-    if not isinstance(document, dict):
-        return False
-    described = document.get("columns")
-    has_columns = isinstance(described, list) and all(isinstance(c, dict) for c in described)
-    return has_columns or bool(_MARKS & document.keys())
-
-
 def _parts(document: Any, lines: list[Any]) -> tuple[list[Any], list[Any], Any]:
     older = document.get("clinicalData") or document.get("referenceData")
     if not older:
         return document["columns"], document.get("rows", []) + lines, document.get("records")
     if len(older["itemGroupData"]) != 1:
-        raise InputError("the Dataset-JSON file holds several data sets; keep one")
+        raise InputError("the Dataset-JSON file holds several data sets", "keep one")
     (group,) = older["itemGroupData"].values()
     return group["items"], group["itemData"], group.get("records")
 

@@ -1,29 +1,19 @@
 """Finding the header among a file's rows, and the wanted columns in it."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from difflib import get_close_matches
-from itertools import islice
-from typing import Any
+from collections.abc import Iterable, Sequence
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from adaptive_poc.core.checks import InputError, key, quoted
-from adaptive_poc.files.formats.sheet import MAX_ROWS, check_rows
+from adaptive_poc.files.formats.sheet import check_rows
 
 Layouts = Sequence[Sequence[str]]  # the sets of column names that would do, best first
 Row = Sequence[Any]
 
-# A hint is given only for a slip of one letter in a long plain word. Short names and coded ones
-# that look alike are different things: se and sd, stage and age, TRT01P and TRT01A.
-_LONG_WORD, _ONE_SLIP = 8, 0.9
 _LISTED = 30  # values in a message
-
-
-class MissingColumn(InputError):
-    """No layout fits. ``header`` is the row that came closest."""
-
-    header: Row = ()
 
 
 def listing(values: Iterable[object]) -> str:
@@ -41,8 +31,8 @@ def place(header: Row, name: str) -> int | None:
         alike = [i for i, spelt in zip(alike, spellings, strict=True) if spelt == name]
         if not alike and len(set(spellings)) == len(spellings):
             raise InputError(
-                f"more than one column is named {name!r}: {listing(spellings)}; spell the one to "
-                "use exactly so in the design"
+                f"more than one column is named {name!r}: {listing(spellings)}",
+                "spell the one to use exactly so in the design",
             )
         if len(alike) != 1:
             raise InputError(f"more than one column is named {name!r}")
@@ -73,36 +63,37 @@ def missing_column(headers: Iterable[Row], layouts: Layouts) -> InputError:
     header, layout = min(options, key=distance, default=((), layouts[0]))
     names = _absent(header, layout)
     found = [str(cell) for cell in header if key(cell)]
-    words = [cell for cell in found if cell.isalpha() and cell.islower() and cell not in layout]
-    close = get_close_matches(names[0], words, n=1, cutoff=_ONE_SLIP)
-    hint = f"found {listing(found)};"
-    if close and len(names[0]) >= _LONG_WORD:
-        hint = f"is it {quoted(close[0])}?"
-    error = MissingColumn(
-        f"the data have no column {' or '.join(map(repr, names))}; {hint} "
-        "other names go in the design's [columns] table"
+    return InputError(
+        f"the data have no column {' or '.join(map(repr, names))}: found {listing(found)}",
+        "other names go in the design's [columns] table. Reshape a table that has a column for "
+        "each dose, or two numbers in a cell",
     )
-    error.header = header
-    return error
 
 
 def is_blank(cells: Row) -> bool:
-    return all(cell is None or not str(cell).strip() for cell in cells)
+    """The first cell settles it for most rows."""
+    return not (cells and (str(cells[0]).strip() or "".join(map(str, cells)).strip()))
 
 
-def below_header(rows: Iterator[Row], layouts: Layouts) -> tuple[Row, dict[int, Row]]:
-    """The header, and the rows after it that are not blank, by their numbers."""
-    counted = enumerate(rows, 1)
-    header = next(row for _, row in counted if first_layout(row, layouts))
-    # The garbage collector would go through lists again and again, but leaves tuples of text alone.
-    filled = ((number, tuple(row)) for number, row in counted if not is_blank(row))
-    body: dict[int, Row] = dict(islice(filled, 2 * MAX_ROWS))
-    check_rows(len(body))
-    return header, body
+class Rows(NamedTuple):
+    """The text above the header, the header, and by their numbers the rows that hold something."""
+
+    titles: tuple[str, ...]
+    header: Row
+    body: dict[int, Row]
+
+    def frame(self) -> pd.DataFrame:
+        """The rows, cut or filled to the header's width."""
+        width, rows = len(self.header), self.body.values()
+        even = [row if len(row) == width else [*row, *[""] * width][:width] for row in rows]
+        cells = np.fromiter(chain.from_iterable(even), object, len(even) * width).reshape(-1, width)
+        return pd.DataFrame(cells, np.fromiter(self.body, int), list(self.header), dtype=object)
 
 
-def as_frame(header: Row, body: dict[int, Row]) -> pd.DataFrame:
-    """The rows, cut or filled to the header's width."""
-    width = len(header)
-    rows = [row if len(row) == width else [*row, *[None] * width][:width] for row in body.values()]
-    return pd.DataFrame(rows, index=np.fromiter(body, int), columns=list(header), dtype=object)
+def split_at_header(lines: Sequence[Row], layouts: Layouts) -> Rows:
+    """The header is the first row that fits a layout."""
+    check_rows(len(lines))
+    above = next(i for i, row in enumerate(lines) if first_layout(row, layouts))
+    titles = tuple(str(cell) for row in lines[:above] for cell in row if cell)
+    below = enumerate(lines[above + 1 :], above + 2)
+    return Rows(titles, lines[above], {number: row for number, row in below if not is_blank(row)})

@@ -13,6 +13,10 @@ MAX_MEGABYTES = 250
 MAX_UNPACKED = 4 * MAX_MEGABYTES  # for formats that always pack their cells
 MAX_ROWS = 2_000_000
 HEADER_WITHIN = 100  # rows from the top
+SAVE_AGAIN = (
+    "save it as CSV or xlsx from the program that made it. A file in a format that is read must "
+    "end as that does: .xlsx, .sas7bdat, .xpt, .sav, .dta or .json, and then any .gz, .bz2 or .xz"
+)
 
 
 class Uncalculated:
@@ -31,14 +35,17 @@ class Sheet:
 
     ``labels`` are the value labels of SPSS and Stata, ``text`` the columns that the file declares
     to be text, and ``hidden`` the rows that a spreadsheet does not show. A column of dates that are
-    stored as numbers keeps them, and has its entry in ``calendars``.
+    stored as numbers keeps them, and has its entry in ``calendars``. ``titles`` are the cells
+    above the header.
     """
 
     cells: pd.DataFrame
     labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)
     text: frozenset[str] = frozenset()
-    hidden: frozenset[int] = frozenset()
     calendars: Mapping[str, Calendar] = field(default_factory=dict)
+    hidden: frozenset[int] = frozenset()
+    titles: tuple[str, ...] = ()
+    delimiter: str = ""
 
     def labels_of(self, position: int) -> Mapping[Any, Any]:
         """What the numbers in a column stand for: their value labels, or their dates."""

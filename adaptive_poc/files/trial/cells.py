@@ -33,17 +33,18 @@ MISSING = {
     "._",
     *(f".{a}" for a in ascii_lowercase),
 }
-_DIGITS = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?"
+_DIGITS = r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?"
 _NUMBER = re.compile(_DIGITS, re.ASCII)
-_PLAIN_NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]\d\d?)?")  # 12E3 may be an id
+_PLAIN_NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]\d\d?)?")  # 12E3 may be an id
 _RAISED = re.compile(r"(?<=\d)(?=[⁰¹²³⁴-⁹₀-₉①-⑳¼-¾])")  # folding would make 1.5² into 1.52
 _SAS_ZERO = 1e-78  # pandas reads the 0 of a transport file as 5.4e-79
 _LARGEST = 1e100
+LONGEST_CELL = 1000  # characters, in a column that is used
 _SINGLE_BITS = 24
+_MARKS = {",": "comma", ".": "point"}
+_THREE_DIGITS_BELOW = 2  # times the marked numbers' median: a whole number that fits only thousands
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _DOSE = re.compile(rf"({_DIGITS})\s*((?:[^\W\d_]|%).*)?")
-_TWO_NUMBERS = re.compile(rf"{_DIGITS} ?(\( ?{_DIGITS} ?%?\)|(±|\+/?-|/) ?{_DIGITS})")  # 5.1 (1.2)
-SPLIT_THEM = "a cell holds two numbers, so split it into a column for each, such as mean and sd"
 IF_MISSING = "if it marks a missing response, list it under missing in [columns]"
 _MORE = re.compile(r"[+&]|\b(plus|and|with|then|to)\b")
 _PLACEBO = re.compile(  # alone, or with words for its schedule or form, but with no other treatment
@@ -88,7 +89,10 @@ def label(cell: Any) -> str:
 
 def _value(cell: Any) -> str | float | None:
     """A number, folded text, or None for a usual mark of a missing value."""
-    value = "" if cell is None else _tidy(cell)
+    if type(cell) is str and cell.isascii():  # as nearly all are, which spares a call
+        value: str | float = cell.strip().casefold()
+    else:
+        value = "" if cell is None else _tidy(cell)
     return None if value in MISSING else value
 
 
@@ -111,11 +115,11 @@ def _factorised(array: Array) -> tuple[Array, Array]:
 class Column:
     """A column as its distinct values, so that each is read once however often it occurs.
 
-    ``missing`` lists further codes or labels of a missing value. ``value_labels`` and ``is_text``
-    are what the file itself says of the column.
+    ``missing`` lists further codes or labels of a missing value. ``value_labels``, ``is_text`` and
+    ``delimiter`` are what the file itself says of the column.
     """
 
-    if_text: str | None = None  # the remedy, should a column of numbers hold text
+    if_text = "write one number in a cell"  # the remedy, should a column of numbers hold text
 
     def __init__(
         self,
@@ -123,11 +127,13 @@ class Column:
         missing: Sequence[object] = (),
         value_labels: Mapping[Any, Any] | None = None,
         is_text: bool = False,
+        delimiter: str = "",
     ) -> None:
         self.cells = cells
         self.name = str(cells.name)
         self.value_labels = value_labels or {}
         self.is_text = is_text
+        self.delimiter = delimiter
         array = cells.to_numpy()
         self.codes, distinct = _factorised(array)
         # The code of an empty cell is -1, which picks the None at the end.
@@ -135,7 +141,7 @@ class Column:
             *(distinct if array.dtype.kind == "M" else distinct.tolist()),
             None,
         ]
-        self.values: list[Any] = [_value(cell) for cell in self.distinct]
+        self.values: list[Any] = list(map(_value, self.distinct))
         listed = self._listed(missing)
         self.declared_missing: Array = listed[self.codes]
         self.blank: Array = self.missing & ~self.declared_missing
@@ -195,16 +201,18 @@ class Column:
             cells.append("")
         return [self.value_labels.get(cell, cell) for cell in cells]
 
-    def refuse_uncalculated(self) -> None:
+    def refuse_unreadable(self) -> None:
+        """Refuse the cells that no role could make sense of."""
         self.refuse(
-            self.rows_where(lambda cell: cell is UNCALCULATED),
-            "is a formula that was never calculated; open the file in a spreadsheet program, "
-            "recalculate and save it",
+            np.array([cell is UNCALCULATED for cell in self.distinct])[self.codes],
+            "is a formula that was never calculated",
+            "open the file in a spreadsheet program, recalculate and save it",
         )
-
-    def where(self, test: Callable[[Any], Any]) -> Array:
-        """Which rows hold a value that is present and passes the test."""
-        return np.array([v is not None and bool(test(v)) for v in self.values])[self.codes]
+        is_long = [isinstance(cell, str) and len(cell) > LONGEST_CELL for cell in self.distinct]
+        self.refuse(
+            np.array(is_long)[self.codes],
+            f"is longer than the limit of {LONGEST_CELL:,} characters",
+        )
 
     @property
     def missing(self) -> Array:
@@ -221,70 +229,61 @@ class Column:
         others = f" (and {more:,} more row{'s' * (more > 1)})" if more else ""
         return f"row {self.cells.index[first]}: {self.cells.name} {quoted(shown)} {problem}{others}"
 
-    def refuse(self, rows: Array, problem: str) -> None:
+    def refuse(self, rows: Array, problem: str, remedy: str = "") -> None:
         """Stop at the first of these rows, if there is one."""
         if rows.any():
-            raise InputError(self.describe(rows, problem))
+            raise InputError(self.describe(rows, problem), remedy)
 
     def is_number(self) -> Array:
-        return self.where(lambda v: isinstance(v, float) or _NUMBER.fullmatch(v))
+        found = [
+            v is not None and (isinstance(v, float) or _NUMBER.fullmatch(v) is not None)
+            for v in self.values
+        ]
+        return np.array(found)[self.codes]
 
-    def marked(self, mark: str) -> tuple[Array, Array]:
-        """The rows written with this mark, and those in which it can only be a decimal mark."""
-        has = self.where(lambda v: isinstance(v, str) and mark in v)
-        if not has.any():
-            return has, has
-        return has, has & ~self.where(lambda v: isinstance(v, str) and _THOUSANDS.fullmatch(v))
+    def marked(self, mark: str) -> Array:
+        return np.array([isinstance(v, str) and mark in v for v in self.values])[self.codes]
+
+    def has_decimal(self, mark: str) -> bool:
+        """Whether some cell has this mark where it cannot be a separator of thousands."""
+        marked = (v for v in self.values if isinstance(v, str) and mark in v)
+        return not all(map(_THOUSANDS.fullmatch, marked))
 
 
 def numbers(*columns: Column) -> list[Array]:
     """The columns as floats, NaN where missing.
 
-    ``1,234`` is read as a decimal only if other cells prove that commas are decimal marks, and
-    ``1.234`` is then refused as ambiguous in its turn.
+    A cell such as 1,234 or 1.234 is a decimal if another in its column shows that the mark is a
+    decimal one. Failing that, the other columns must show it of this mark alone. If they show
+    neither, a point is a decimal one, unless the file has the semicolons of a European export.
     """
     for column in columns:
-        _refuse_text(column)
-    commas = [column.marked(",") for column in columns]
-    if not any(has.any() for has, _ in commas):
-        return [_floats(column) for column in columns]
-    points = [column.marked(".") for column in columns]
-    proven = {
-        ",": any(sure.any() for _, sure in commas),
-        ".": any(sure.any() for _, sure in points),
-    }
-    result = []
-    for column, comma, point in zip(columns, commas, points, strict=True):
-        _refuse_ambiguous(column, comma, point, proven)
-        result.append(_floats(column))
-    return result
+        column.refuse(
+            ~column.missing & ~column.is_number(), "is not a finite number", column.if_text
+        )
+    found = [_floats(column) for column in columns]
+    for column, values in zip(columns, found, strict=True):
+        _refuse_ambiguous(column, np.abs(values), columns)
+    return found
 
 
-def _refuse_text(column: Column) -> None:
-    text = ~column.missing & ~column.is_number()
-    if text.any():
-        is_pair = _TWO_NUMBERS.fullmatch(column.values[column.codes[text.argmax()]])
-        remedy = SPLIT_THEM if is_pair else column.if_text
-        column.refuse(text, "; ".join(filter(None, ["is not a finite number", remedy])))
-
-
-def _refuse_ambiguous(
-    column: Column,
-    commas: tuple[Array, Array],
-    points: tuple[Array, Array],
-    proven: dict[str, bool],
-) -> None:
-    """``proven`` says of each mark whether some column can only be using it for decimals."""
-    comma, sure_comma = commas
-    point, sure_point = points
-    ambiguous = "is ambiguous: the {} could mark decimals or thousands"
-    only_commas_fit = proven[","] and not proven["."] and not point.any()
-    if not sure_comma.any() and not only_commas_fit:
-        column.refuse(comma, ambiguous.format("comma"))
-    if not sure_point.any() and proven[","]:
-        column.refuse(point, ambiguous.format("point"))
-    if comma.any() and point.any():
-        rarer = comma if comma.sum() <= point.sum() else point
+def _refuse_ambiguous(column: Column, sizes: Array, columns: Sequence[Column]) -> None:
+    text = "".join([value for value in column.values if isinstance(value, str)])
+    marks = [mark for mark in _MARKS if mark in text]
+    for mark in (mark for mark in marks if not column.has_decimal(mark)):
+        rows = column.marked(mark)
+        decimal = {m for m in _MARKS if any(other.has_decimal(m) for other in columns)}
+        if not decimal and column.delimiter != ";":
+            decimal = {"."}
+        # Beside 486, the cell 1.078 is likely 1078 whatever the other columns say.
+        dwarfed = (sizes[~rows] > _THREE_DIGITS_BELOW * np.median(sizes[rows])).any()
+        column.refuse(
+            rows & (dwarfed or decimal != {mark}),
+            f"is ambiguous: the {_MARKS[mark]} could mark decimals or thousands",
+            "write thousands without a separator, or decimals with a fourth digit",
+        )
+    if len(marks) > 1:
+        rarer = min(map(column.marked, marks), key=np.count_nonzero)
         column.refuse(rarer, "is ambiguous: the column mixes decimal commas and points")
 
 
@@ -309,9 +308,9 @@ def stages(column: Column) -> Array:
     result = np.array([stage(value) for value in said])[column.codes]
     unread = result == 0
     column.refuse(
-        unread & ~column.missing, "is not stage 1 or 2; for dates or numbers give stage_cutoff"
+        unread & ~column.missing, "is not stage 1 or 2", "for dates or numbers give stage_cutoff"
     )
-    column.refuse(unread, "is not stage 1 or 2; fill it in, or delete a row of totals or notes")
+    column.refuse(unread, "is not stage 1 or 2", "fill it in, or delete a row of totals or notes")
     return result
 
 
@@ -334,7 +333,8 @@ def strip_dose_units(column: Column, expected: str | None) -> str | None:
     whose = "the design's unit is" if expected else "units are mixed: other rows are in"
     column.refuse(
         (found.notna() & (found != unit)).to_numpy(),
-        f"is ambiguous; {whose} {unit!r}. Give that label's dose in [arms]",
+        f"is ambiguous: {whose} {unit!r}",
+        "give that label's dose in [arms]",
     )
     return expected or unit
 
@@ -373,7 +373,5 @@ def _unit(text: str) -> str:
 
 
 def categories(column: Column) -> Array:
-    """A code for each row's category; case and surrounding spaces do not count."""
-    forms = [_tidy(cell) for cell in column.distinct]
-    labels = [repr(v).removesuffix(".0") if isinstance(v, float) else v for v in forms]
-    return np.unique(labels, return_inverse=True)[1][column.codes]
+    """A code for each row's category, by its ``label``."""
+    return pd.factorize(column.labels, sort=True)[0]

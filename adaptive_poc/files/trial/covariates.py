@@ -38,7 +38,8 @@ def covariate_kind(column: Column, names: Columns) -> str:
         return "categorical"
     column.refuse(
         ~numeric & ~column.missing,
-        f"is text among numbers; in [columns], list the column under categorical, or {OMIT_MARKS}",
+        "is text among numbers",
+        f"in [columns], list the column under categorical, or {OMIT_MARKS}",
     )
     return "numeric"
 
@@ -54,10 +55,10 @@ def refuse_gaps(column: Column, kind: str, seen: Array, names: Columns) -> None:
     if column.name not in names.categorical:
         column.refuse(
             is_na,
-            f"is missing, or a category; in [columns], list the column under categorical, or "
-            f"{OMIT_MARKS}",
+            "is missing, or a category",
+            f"in [columns], list the column under categorical, or {OMIT_MARKS}",
         )
-    column.refuse(column.missing & seen & ~is_na, f"is missing; {OMIT}")
+    column.refuse(column.missing & seen & ~is_na, "is missing", OMIT)
 
 
 def covariate_matrix(

@@ -8,13 +8,13 @@ from pathlib import Path
 import pandas as pd
 
 from adaptive_poc.checks.reading import reading_checks
+from adaptive_poc.core import checks
 from adaptive_poc.core.checks import InputError, key
 from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.concerns import Checked, Finding
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.core.summary import Summarised
-from adaptive_poc.files.formats.headers import MissingColumn
 from adaptive_poc.files.trial.empty_rows import without_empty_rows
 from adaptive_poc.files.trial.enrolment import (
     census,
@@ -25,14 +25,15 @@ from adaptive_poc.files.trial.enrolment import (
 from adaptive_poc.files.trial.frequencies import one_row_each
 from adaptive_poc.files.trial.group_rows import read_groups
 from adaptive_poc.files.trial.interpretation import Interpretation, in_a_line
-from adaptive_poc.files.trial.namesakes import check_namesakes
-from adaptive_poc.files.trial.other_layouts import refuse_other_layout
 from adaptive_poc.files.trial.patients import read_patients
 from adaptive_poc.files.trial.reading import Reading
 from adaptive_poc.files.trial.selection import read_doses, read_stages, select_rows
 from adaptive_poc.files.trial.tables import Table, read_table
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.words import describe
+
+_DECIDE_THE_READING = ("endpoint", "doses", "columns", "rows", "arms")
+_IF_GARBLED = "If these letters are not the file's, save it as UTF-8"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,6 +70,8 @@ class TrialData(Checked, Summarised):
         Stage 2, fitted to its patients at the given doses alone.
     without_overrun : callable, optional
         The same file, read as that of a trial that stopped at its interim.
+    design : Design, optional
+        The design under which it was read.
 
     Examples
     --------
@@ -94,6 +97,7 @@ class TrialData(Checked, Summarised):
     census: pd.DataFrame = field(default_factory=pd.DataFrame)
     stage2_at: Callable[[Array], Stage] | None = None
     without_overrun: Callable[[], "TrialData"] | None = None
+    design: Design | None = None
 
     @cached_property
     def _stopped(self) -> "TrialData":
@@ -123,6 +127,15 @@ class TrialData(Checked, Summarised):
         if self.stage2 and not stage2:
             return self._stopped
         return _without_dropped(self, stage2)
+
+    def check_design(self, design: Design) -> None:
+        """Refuse a design under which the file would have been read otherwise."""
+        for name in _DECIDE_THE_READING if self.design else ():
+            if getattr(self.design, name) != getattr(design, name):
+                raise InputError(
+                    f"these data were read under a design with other {name}",
+                    "give read_trial the design of the analysis",
+                )
 
     def summary(self) -> str:
         counts = ", ".join(f"{n:,} {kind.replace('_', ' ')}" for kind, n in self.rows.items())
@@ -175,11 +188,7 @@ def _open(source: str | Path | pd.DataFrame, design: Design) -> tuple[Table, Rea
     design.kind.check_names(design.columns)
     layouts = _layouts(design)
     wanted = [[design.columns.dose, *layout.values()] for layout in layouts]
-    try:
-        table = read_table(source, wanted)
-    except MissingColumn as error:
-        refuse_other_layout(error.header, design)
-        raise
+    table = read_table(source, wanted)
     if table.cells.empty:
         raise InputError("the data have a header but no rows")
     roles = layouts[wanted.index(list(table.cells))]
@@ -194,7 +203,7 @@ def read_trial(
     Parameters
     ----------
     source : path or DataFrame
-        CSV, TSV, xlsx, SAS, SPSS, Stata or Dataset-JSON, told apart by content.
+        CSV, TSV, xlsx, SAS, SPSS, Stata or Dataset-JSON, as the ending of its name says.
     design : Design
         The trial's pre-specified design.
     look : {"interim", "final"}, optional
@@ -218,7 +227,15 @@ def read_trial(
     >>> read_trial(shipped("data", "example_trial.csv"), design).stage2.n.tolist()
     [40, 40, 40]
     """
-    return _read(source, design, is_interim_look(look), is_final=look == "final")
+    checks.instance("design", design, Design)
+    try:
+        return _read(source, design, is_interim_look(look), is_final=look == "final")
+    except InputError as error:
+        if error.args[0].isascii() or isinstance(source, pd.DataFrame):
+            raise
+        raise InputError(
+            error.cause, ". ".join(filter(None, [error.remedy, _IF_GARBLED]))
+        ) from None
 
 
 def read_stopped_trial(source: str | Path | pd.DataFrame, design: Design) -> TrialData:
@@ -249,11 +266,9 @@ def _read(
     else:
         stages = read_groups(table, doses, stage, reading)
         analysed = None
-    check_namesakes(table, reading)
     if 1 not in stages:
         raise InputError("the data have no Stage 1 responses")
-    reading.table = table
-    found = tuple(dict.fromkeys(reading_checks(reading)))
+    found = tuple(dict.fromkeys(reading_checks(table, reading)))
     return TrialData(
         stage1=stages[1],
         stage2=stages.get(2),
@@ -270,4 +285,5 @@ def _read(
         census=census(stages, reading),
         stage2_at=reading.stage2_at if 2 in stages else None,
         without_overrun=partial(read_stopped_trial, source, design),
+        design=design,
     )

@@ -51,7 +51,8 @@ def up_to(column: Column, cutoff: date | float) -> Array:
     """Whether each row's date or number is on or before the cut-off."""
     column.refuse(
         column.missing,
-        'is missing, so the row has no stage; to leave such rows out, list "" under missing in '
+        "is missing, so the row has no stage",
+        'to leave such rows out, list "" under missing in '
         "[columns], or choose the trial's patients with [rows] or [arms]",
     )
     if not isinstance(cutoff, date):
@@ -59,14 +60,15 @@ def up_to(column: Column, cutoff: date | float) -> Array:
     periods = _periods([column.value_labels.get(cell, cell) for cell in column.distinct[:-1]])
     column.refuse(
         np.array([period is None for period in periods])[column.codes],
-        "is not a whole date of a form with one meaning, such as 2024-06-30 or 30JUN2024; "
-        + _IF_UNKNOWN,
+        "is not a whole date of a form with one meaning, such as 2024-06-30 or 30JUN2024",
+        _IF_UNKNOWN,
     )
     years = np.array([period[0].year for period in periods if period])[column.codes]
     is_placeholder = np.abs(years - np.median(years)) > _YEARS_OF_A_TRIAL
     column.refuse(
         is_placeholder,
-        f"is over {_YEARS_OF_A_TRIAL} years from the other dates; if such dates stand for unknown "
+        f"is over {_YEARS_OF_A_TRIAL} years from the other dates",
+        "if such dates stand for unknown "
         f"ones, list {listing(column.spelt(is_placeholder))} under missing in [columns]",
     )
     begun, ended = np.array([[day <= cutoff for day in period] for period in periods if period]).T
@@ -79,8 +81,8 @@ def _up_to_number(column: Column, cutoff: float) -> Array:
     (values,) = numbers(column)
     stored_dates = any(isinstance(shown, date) for shown in column.value_labels.values())
     if stored_dates and not np.isclose(cutoff, values.max(), rtol=_LONGEST_TRIAL):
-        raise InputError(f"{column.name!r} holds dates; {_AS_A_DATE}")
-    column.refuse(far_codes(values, may_be_skewed=True), f"looks like a code; {_IF_UNKNOWN}")
+        raise InputError(f"{column.name!r} holds dates", _AS_A_DATE)
+    column.refuse(far_codes(values, may_be_skewed=True), "looks like a code", _IF_UNKNOWN)
     return values <= cutoff
 
 

@@ -26,8 +26,8 @@ def refuse_placebo_values(rows: pd.DataFrame, cells: dict[str, Column]) -> None:
         require(
             cells[role],
             (rows.dose != 0) | (rows[role].fillna(0) == 0),
-            "is not 0, as placebo's difference from itself is; give a ratio as its logarithm, "
-            "and for each dose's own estimate leave out differences",
+            "is not 0, as placebo's difference from itself is",
+            "give a ratio as its logarithm, and for each dose's own estimate leave out differences",
         )
 
 
@@ -40,8 +40,8 @@ def with_placebo(rows: pd.DataFrame, placebo: pd.DataFrame) -> pd.DataFrame:
         covariance = rows[["se"]].to_numpy() ** 2
     else:
         raise InputError(
-            "differences from one placebo group are correlated; add their covariance matrix, as "
-            "columns cov1, cov2, ..."
+            "differences from one placebo group are correlated",
+            "add their covariance matrix, as columns cov1, cov2, ...",
         )
     shared = _placebo_variance(covariance)
     matrix = np.zeros((count + 1, count + 1))

@@ -23,11 +23,12 @@ def exposure_column(table: Table, reading: Reading) -> Column | None:
 def assume_equal_times(table: Table, reading: Reading) -> None:
     """Record that all times are taken as equal. If a column could hold them, ask."""
     if reading.names.exposure is None:
-        spare = reading.spare_numbers(table).items()
-        if possible := [name for name, values in spare if _could_be_times(name, values.dropna())]:
+        others = reading.unused_numbers(table).dropna(axis=1, how="all").items()
+        if possible := [name for name, values in others if _could_be_times(name, values.dropna())]:
             raise InputError(
-                f"{listing(possible)} could give the time at risk: in [columns], write exposure = "
-                '"the name of its column", or exposure = false if all patients had the same time'
+                f"{listing(possible)} could give the time at risk",
+                "in [columns], write exposure = "
+                '"the name of its column", or exposure = false if all patients had the same time',
             )
     reading.assumptions.append("Every patient is taken to have the same exposure, or time at risk.")
 

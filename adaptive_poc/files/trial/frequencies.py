@@ -13,7 +13,9 @@ def one_row_each(table: Table, stage: Array, reading: Reading) -> tuple[Table, A
     column = table.column(str(reading.names.frequency))
     (counts,) = numbers(column)
     is_count = (counts >= 0) & (counts == counts.round())
-    column.refuse(~is_count, "is not a number of patients; name the column of counts as frequency")
+    column.refuse(
+        ~is_count, "is not a number of patients", "name the column of counts as frequency"
+    )
     if not 0 < counts.sum() <= MAX_ROWS:
         raise InputError(
             f"the frequencies in {column.name!r} must add up to between 1 and {MAX_ROWS:,} patients"

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from adaptive_poc.core.checks import InputError
+from adaptive_poc.core.checks import InputError, located
 from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage, allocate
@@ -15,9 +15,7 @@ from adaptive_poc.files.trial import cells, differences
 from adaptive_poc.files.trial.cells import Column
 from adaptive_poc.files.trial.covariances import span, with_covariances
 from adaptive_poc.files.trial.reading import GroupColumns, Reading
-from adaptive_poc.files.trial.rivals import refuse_any_rival
 from adaptive_poc.files.trial.selection import checked_doses, count_doses
-from adaptive_poc.files.trial.spare import Spare
 from adaptive_poc.files.trial.tables import Table
 from adaptive_poc.trials.design import Design
 
@@ -32,13 +30,15 @@ def read_groups(table: Table, doses: Column, stage: Array, reading: Reading) -> 
     columns = _columns(table, reading)
     dose, *values = cells.numbers(doses, *columns.values())
     rows = pd.DataFrame(dict(zip(columns, values, strict=True)))
-    rows["stage"] = stage
+    rows["stage"], rows["place"] = stage, table.cells.index
     rows["dose"] = checked_doses(doses, dose, stage, design)
 
     count_doses(doses, rows.dose.to_numpy(), reading)
 
     repeated = rows.duplicated(["stage", "dose"]).to_numpy()
-    doses.refuse(repeated, "repeats a group of its stage; choose one row with the design's [rows]")
+    doses.refuse(
+        repeated, "repeats a group of its stage", "choose one row with the design's [rows]"
+    )
     placebo = rows[rows.dose == 0]
     if names.differences:
         differences.refuse_placebo_values(rows, columns)
@@ -50,30 +50,25 @@ def read_groups(table: Table, doses: Column, stage: Array, reading: Reading) -> 
         columns = _columns(table, reading)
     elif placebo.empty and reading.takes("differences"):
         raise InputError(
-            "the data have no row for placebo (dose 0); for differences from placebo, write "
-            "differences = true in [columns]"
+            "the data have no row for placebo (dose 0)",
+            "for differences from placebo, write differences = true in [columns]",
         )
     endpoint.check_groups(rows, columns)
-    taken = {role: table.header(name) for role, name in reading.roles.items()}
-    places = pd.Series(table.cells.index)
-    spare = Spare(reading.spare_numbers(table), places, table.headers, taken, reading.names)
-    refuse_any_rival(rows, spare)
+    others = reading.unused_numbers(table)
     as_read, matrix = rows, list[str]()
     if reading.takes("covariance"):
-        rows, matrix = with_covariances(rows, spare)
+        rows, matrix = with_covariances(rows, others, names.covariance or None)
         if not names.differences:
             _check_independence(matrix, names)
-    reading.groups = GroupColumns(as_read, columns, spare)
+    reading.groups = GroupColumns(as_read, columns, others)
     for name in matrix:
         reading.use("covariance", name)
     stages = {}
     for number, part in rows.groupby("stage"):
-        try:
+        with located(f"in Stage {number},"):
             if names.differences:
                 part = differences.with_placebo(part, placebo[placebo.stage == number])
             fitted = _fit(int(number), part, design)
-        except InputError as error:
-            raise InputError(f"in Stage {number}, {error}") from None
         stages[int(number)] = fitted.stage
         if fitted.corrected:
             reading.corrected[int(number)] = endpoint.correction
@@ -92,14 +87,15 @@ def _check_independence(matrix: list[str], names: Columns) -> None:
     """Only the user knows whether estimates without a matrix share some of their variance."""
     if not matrix and names.covariance is None:
         raise InputError(
-            "the estimates have no covariance matrix: add its columns, as cov1, cov2 and so on, or "
+            "the estimates have no covariance matrix",
+            "add its columns, as cov1, cov2 and so on, or "
             "write covariance = false in [columns] if they are independent. A model with "
-            "covariates or random effects makes them correlated"
+            "covariates or random effects makes them correlated",
         )
     if matrix and names.covariance is False:
         raise InputError(
-            f"the columns {span(matrix)} hold a covariance matrix; to use it, take covariance = "
-            "false out of [columns]"
+            f"the columns {span(matrix)} hold a covariance matrix",
+            "to use it, take covariance = false out of [columns]",
         )
 
 

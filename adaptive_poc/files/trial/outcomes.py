@@ -22,7 +22,6 @@ _NEGATIONS = ("no", "non", "not", "nota", "un")
 _LEADING_CODE = re.compile(r"^\d+ ?[.,:=)-] ?(?=[^\W\d])")  # as in "1 = Yes"
 _REMARK = re.compile(r"(?:(?<=^yes)|(?<=^no))(?:,| \(| - ).*")  # as in "No, still ill"
 REMEDY = "list the values under event and no_event in [columns]"
-_NOT_USUAL = f"is not 0/1, yes/no or a like pair; {REMEDY}, or under missing"
 
 
 def read_events(column: Column, reading: Reading) -> Array:
@@ -33,25 +32,22 @@ def read_events(column: Column, reading: Reading) -> Array:
     values = np.select([event, no_event], [1.0, 0.0], np.nan)
     rest = np.isnan(values) & ~column.missing
     if names.event and names.no_event:
-        column.refuse(rest, "is under neither event nor no_event; add it to one, or to missing")
+        column.refuse(rest, "is under neither event nor no_event", "add it to one, or to missing")
     elif rest.any():
         usual, meanings = _usual(column, events_are_good=reading.events_are_good)
         values[rest] = usual[rest]
         if not any(map(label, [*names.event, *names.no_event])):
             reading.events = meanings
-        column.refuse(rest & np.isnan(values), _NOT_USUAL)
+        column.refuse(
+            rest & np.isnan(values),
+            "is not 0/1, yes/no or a like pair",
+            f"{REMEDY}, or under missing",
+        )
         for meaning, listed in enumerate((names.no_event, names.event)):
             if any(map(label, listed)):  # one list is given, so the other values are not in it
-                column.refuse(rest & (values == meaning), f"is not listed; {REMEDY}")
+                column.refuse(rest & (values == meaning), "is not listed", REMEDY)
     if (doubt := blank_or_outcome(column, values)) and not (names.event and names.no_event):
-        raise InputError(doubt)
-    return values
-
-
-def events(column: Column) -> Array:
-    """1 for an event and 0 for none, from 0/1, yes/no and the like; NaN where missing."""
-    values = _meanings(column, _words(column), _YES_AND_NO)
-    column.refuse(np.isnan(values) & ~column.missing, _NOT_USUAL)
+        raise doubt
     return values
 
 
@@ -113,15 +109,15 @@ def _usual(column: Column, events_are_good: bool) -> tuple[Array, EventMeanings]
     return values, EventMeanings(by_label, by_code, by_pair, used)
 
 
-def blank_or_outcome(column: Column, values: Array) -> str | None:
+def blank_or_outcome(column: Column, values: Array) -> InputError | None:
     """Beside a single outcome, a blank may be the other one: a flag is often Y or nothing."""
     undecided = column.blank & np.isnan(values)
     outcomes = np.unique(values[~np.isnan(values)])
     if len(outcomes) != 1 or not undecided.any():
         return None
     other = "no_event" if outcomes[0] else "event"
-    return (
+    return InputError(
         f"{column.name!r} holds only {listing(column.spelt(~np.isnan(values)))} and blanks, so a "
-        f'blank could be the other outcome or a missing one; in [columns], list "" under {other} '
-        "or under missing"
+        "blank could be the other outcome or a missing one",
+        f'in [columns], list "" under {other} or under missing',
     )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from adaptive_poc.core.checks import InputError
+from adaptive_poc.core.checks import InputError, located
 from adaptive_poc.core.codes import far_codes
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
@@ -46,10 +46,8 @@ class _Fitting(NamedTuple):
         matrix, owners = covariate_matrix(self.covariates, self.kinds, rows)
         time = None if self.time is None else self.time[rows]
         part = Patients(dose[rows], y[rows], matrix, time, owners)
-        try:
+        with located(f"in Stage {number},"):
             fitted = self.endpoint.fit_patients(part)
-        except InputError as error:
-            raise InputError(f"in Stage {number}, {error}") from None
         return fitted.stage, self.endpoint.why_corrected(part) if fitted.corrected else ""
 
     def stage2_at(self, doses: Array) -> Stage:
@@ -150,14 +148,15 @@ def _refuse_omitting_a_stage(stage: Array, has_response: Array, omitted: Array) 
         if omitted[has_response & (stage == number)].all():
             raise InputError(
                 f"every patient of Stage {number} lacks a covariate or a time at risk, so none "
-                "would be left; check those columns"
+                "would be left",
+                "check those columns",
             )
 
 
 def _refuse_times(column: Column, time: Array) -> None:
-    column.refuse(time < 0, "is not above 0; give the time at risk itself, and not its logarithm")
+    column.refuse(time < 0, "is not above 0", "give the time at risk itself, and not its logarithm")
     column.refuse(
-        ~(time > 0), f"is missing or not above 0; if the times are no logarithms, then {OMIT}"
+        ~(time > 0), "is missing or not above 0", f"if the times are no logarithms, then {OMIT}"
     )
 
 

@@ -13,7 +13,6 @@ from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.files.trial.cells import Column, loose_numbers
 from adaptive_poc.files.trial.interpretation import Interpretation
-from adaptive_poc.files.trial.spare import Spare
 from adaptive_poc.files.trial.tables import Table
 from adaptive_poc.trials.design import Design
 
@@ -51,7 +50,7 @@ class GroupColumns(NamedTuple):
 
     rows: pd.DataFrame
     cells: dict[str, Column]
-    spare: Spare
+    others: pd.DataFrame  # the numbers in the columns without a role
 
 
 @dataclass
@@ -92,10 +91,10 @@ class Reading:
         What the values of the stage, the dose and the response were taken to mean.
     assumptions : list of str
         What was assumed for want of a column.
-    table, arms : Table and Column, optional
-        The rows that are analysed, and the dose column before ``[arms]`` excluded any.
-    unseen : list of str
-        Each entry of ``[rows]`` with values that no row has.
+    arms : Column, optional
+        The dose column before ``[arms]`` excluded any.
+    filters : list of Column
+        The column of each entry of ``[rows]``, before it left any rows out.
     left_out : list of str
         Each kind of row that holds no patient of a known stage, with where such rows are.
     missing_dates : list
@@ -127,9 +126,8 @@ class Reading:
     other_roles: list[tuple[str, str]] = field(default_factory=list)
     values: list[dict[str, Any]] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
-    table: Table | None = None
     arms: Column | None = None
-    unseen: list[str] = field(default_factory=list)
+    filters: list[Column] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
     missing_dates: list[object] = field(default_factory=list)
     relabelled: list[str] = field(default_factory=list)
@@ -185,7 +183,7 @@ class Reading:
         taken = {name for _, name in self.used(table)}
         return [name for name in table.headers if name and name not in taken]
 
-    def spare_numbers(self, table: Table, most_rows: int | None = None) -> pd.DataFrame:
+    def unused_numbers(self, table: Table, most_rows: int | None = None) -> pd.DataFrame:
         """The columns without a role, in the file's order, with NaN for what is not a number."""
         top = table.keep(np.arange(len(table.cells)) < (most_rows or len(table.cells)))
         names = dict.fromkeys(self.unused(table))

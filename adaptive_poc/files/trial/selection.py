@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from adaptive_poc.core.checks import InputError, quoted
+from adaptive_poc.core.checks import InputError, located, quoted
 from adaptive_poc.core.columns import EXCLUDE, Columns
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import MAX_DOSES
@@ -32,17 +32,18 @@ def select_rows(table: Table, reading: Reading) -> Table:
                 f"[rows] names {name!r}, but the columns are {listing(table.whole.cells)}"
             )
         column = table.column(name)
-        unseen = [value for value in wanted if not column.among([value]).any()]
-        narrowed = len(table.cells) < reading.read
-        where = " among the rows that the entries before it keep" if narrowed else ""
-        problem = f"no row{where} has {name} = {' or '.join(map(quoted, unseen))}"
-        if len(unseen) == len(wanted):
-            raise InputError(f"[rows]: {problem}; found {listing(column.found())}")
-        if unseen:
-            reading.unseen.append(problem)
+        kept = column.among(wanted)
+        if not kept.any():
+            narrowed = len(table.cells) < reading.read
+            where = " among the rows that the entries before it keep" if narrowed else ""
+            raise InputError(
+                f"[rows]: no row{where} has {name} = {' or '.join(map(quoted, wanted))}",
+                f"choose from {listing(column.found())}",
+            )
+        reading.filters.append(column)
         reading.use("filter", name)
-        reading.count(column, column.among(wanted), "kept")
-        table = table.keep(column.among(wanted))
+        reading.count(column, kept, "kept")
+        table = table.keep(kept)
     reading.filtered = reading.read - len(table.cells)
 
     excluded = excluded_arms(design)
@@ -57,8 +58,8 @@ def select_rows(table: Table, reading: Reading) -> Table:
     if hidden := sorted(table.whole.hidden.intersection(table.cells.index)):
         raise InputError(
             f"row {hidden[0]} and {len(hidden) - 1:,} more are hidden or filtered in the sheet, so "
-            "it is unclear whether they count; unhide them, and choose rows with the design's "
-            "[rows]"
+            "it is unclear whether they count",
+            "unhide them, and choose rows with the design's [rows]",
         )
     return table
 
@@ -93,7 +94,7 @@ def read_stages(table: Table, reading: Reading) -> Array:
             code for code in names.missing if dates.listed_as_missing(column, [code]).any()
         ]
         reading.empty += int(unknown.sum())
-    known = Column(column.cells[~unknown], value_labels=column.value_labels)
+    known = Column(column.cells[~unknown], (), column.value_labels, delimiter=column.delimiter)
     stage = np.zeros(len(unknown), dtype=int)
     stage[~unknown] = np.where(dates.up_to(known, names.stage_cutoff), 1, 2)
     for number, side, rows in ((1, "up to", stage == 1), (2, "after", stage == 2)):
@@ -106,7 +107,7 @@ def _from_second_file(table: Table, reading: Reading) -> Column:
     """The stage column of the second file, in the order of the data's subjects."""
     names = reading.names
     ours = subject_column(table, names)
-    try:
+    with located("in the stage_file:"):
         other = read_table(
             str(names.stage_file), [[*dict.fromkeys([*subject_names(names), names.stage])]]
         )
@@ -116,8 +117,7 @@ def _from_second_file(table: Table, reading: Reading) -> Column:
         rows = pd.DataFrame({"subject": theirs.labels, "stage": stage.labels})
         repeats = rows.subject.duplicated().to_numpy()
         theirs.refuse(repeats & ~rows.duplicated().to_numpy(), f"has two values of {names.stage}")
-    except InputError as error:
-        raise InputError(f"in the stage_file: {error}") from None
+
     places = pd.Index(rows.subject[~repeats]).get_indexer(ours.labels)
     ours.refuse(places < 0, f"is not in {other.name!r}, so it has no stage")
     reading.stage_file = {"name": other.name, "sha256": other.sha256}
@@ -147,7 +147,7 @@ def read_doses(table: Table, reading: Reading) -> Column:
                 column.values[i] = named
     reading.dose_unit = cells.strip_dose_units(column, design.dose_unit)
     advice = 'give each label its dose, or "exclude", in the design\'s [arms] table'
-    column.refuse(~column.is_number(), f"is not a dose; {advice}")
+    column.refuse(~column.is_number(), "is not a dose", advice)
 
     # Where [arms] says that numbers are codes, one that it omits may be a code too.
     recoded = {
@@ -160,7 +160,7 @@ def read_doses(table: Table, reading: Reading) -> Column:
             label(dose) for dose in (*design.doses, *design.reserve_doses) if dose not in recoded
         }
         doubtful = [i for i in unlisted if label(column.values[i]) not in free]
-        column.refuse(np.isin(column.codes, doubtful), f"could be a code or a dose; {advice}")
+        column.refuse(np.isin(column.codes, doubtful), "could be a code or a dose", advice)
     return column
 
 
@@ -180,7 +180,8 @@ def checked_doses(column: Column, dose: Array, stage: Array, design: Design) -> 
     listed = ", ".join(f"{d:g}" for d in design.doses)
     column.refuse(
         (stage == 1) & ~np.isin(dose, design.doses),
-        f"is in Stage 1 but not among the design's doses ({listed}); a code goes in [arms]",
+        f"is in Stage 1 but not among the design's doses ({listed})",
+        "a code goes in [arms]",
     )
     if len(np.unique(dose[stage == 2])) > MAX_DOSES:
         raise InputError(f"Stage 2 has more doses than the limit of {MAX_DOSES}")

@@ -69,7 +69,7 @@ def refuse_repeated(table: Table, subject: Column, names: Columns) -> None:
         columns = json.dumps([place, *subject_names(names)], ensure_ascii=False)
         anew = f"if numbers start again in each {place!r}, write subject = {columns} in [columns]"
         remedy = anew if SITE.fullmatch(key(place)) else f"{remedy}; {anew}"
-    raise InputError(f"{subject.describe(repeats, 'is repeated')}; {remedy}")
+    raise InputError(f"{subject.describe(repeats, 'is repeated')}", remedy)
 
 
 def _numbered_within(table: Table, subject: Column, apart: list[str], names: Columns) -> str | None:

@@ -6,16 +6,17 @@ Cells are handed on as they are, with their row numbers; ``cells`` gives them me
 import hashlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from adaptive_poc.core import checks
 from adaptive_poc.core.models import Array
-from adaptive_poc.files.formats.content import read_bytes
-from adaptive_poc.files.formats.detection import read_sheet
+from adaptive_poc.files.formats.content import file_name, read_bytes
 from adaptive_poc.files.formats.headers import Layouts, first_layout, missing_column, place
+from adaptive_poc.files.formats.readers import read_sheet
 from adaptive_poc.files.formats.sheet import MAX_MEGABYTES, Sheet, numbered
 from adaptive_poc.files.trial.cells import Column
 
@@ -34,28 +35,32 @@ class Table:
     def whole(self) -> Sheet:
         return self.sheet or Sheet(self.cells)
 
+    @cached_property
+    def _place(self) -> Callable[[str], int | None]:
+        return cache(partial(place, self.headers))
+
     def has(self, name: str) -> bool:
-        return place(self.headers, name) is not None
+        return self._place(name) is not None
 
     def header(self, name: str) -> str:
         """A column's name as the file spells it."""
-        position = place(self.headers, name)
+        position = self._place(name)
         return name if position is None else self.headers[position]
 
     def column(self, name: str, missing: tuple[object, ...] = ()) -> Column:
         """A column by its name in the design, with any further codes for a missing value."""
-        position = place(self.headers, name)
+        position = self._place(name)
         if position is None:
             raise missing_column([list(self.whole.cells)], [[name]])
         column = self._at(position, name, missing)
-        column.refuse_uncalculated()
+        column.refuse_unreadable()
         return column
 
     def _at(self, position: int, name: str, missing: tuple[object, ...] = ()) -> Column:
         sheet = self.whole
         own = sheet.cells.columns[position]
         cells = sheet.cells.iloc[:, position].rename(name)
-        return Column(cells, missing, sheet.labels_of(position), own in sheet.text)
+        return Column(cells, missing, sheet.labels_of(position), own in sheet.text, sheet.delimiter)
 
     def columns(self, wanted: Callable[[str], object] = bool) -> Iterator[Column]:
         """The columns that hold something, and whose names pass a test."""
@@ -93,8 +98,8 @@ def read_table(source: str | Path | pd.DataFrame, layouts: Layouts) -> Table:
         sheet, name = Sheet(numbered(source)), "DataFrame"
         content = source.to_csv(index=False, lineterminator="\n").encode(errors="replace")
     else:
-        path = Path(source)
-        name, content = path.name, read_bytes(path, MAX_MEGABYTES)
+        path = checks.path("the data", source)
+        name, content = file_name(path), read_bytes(path, MAX_MEGABYTES)
         sheet = read_sheet(path, content, layouts)
     header = list(sheet.cells)
     layout = first_layout(header, layouts)
