@@ -25,11 +25,10 @@ if TYPE_CHECKING:  # the trial tool, which is loaded when one of its names is fi
     from adaptive_poc.api import analyse, plan, results_record
     from adaptive_poc.files.design_file import read_design
     from adaptive_poc.files.fingerprint import design_sha256
-    from adaptive_poc.files.trial.data import read_trial
+    from adaptive_poc.read import read_trial
     from adaptive_poc.reports.jobs import write_plan, write_report
     from adaptive_poc.simulation.outlook import conditional_power, predictive_power
-    from adaptive_poc.trials.final import analyse_stages
-    from adaptive_poc.trials.intervals import dose_intervals
+    from adaptive_poc.stages import analyse_stages, dose_intervals
 else:
     from adaptive_poc.on_demand import __dir__, __getattr__  # noqa: F401
 

@@ -15,9 +15,10 @@ from adaptive_poc.core.checks import InputError
 from adaptive_poc.files.design_file import read_design, read_design_and_plan
 from adaptive_poc.files.formats.content import file_name
 from adaptive_poc.files.interim_file import InterimRecord, read_interim
-from adaptive_poc.files.trial.data import TrialData, read_stopped_trial, read_trial
+from adaptive_poc.files.trial.data import TrialData
 from adaptive_poc.looks import analyse_look
 from adaptive_poc.methods.target_dose import DoseIntervals
+from adaptive_poc.read import read_stopped_trial, read_trial
 from adaptive_poc.reports.record import trial_record
 from adaptive_poc.simulation.assumptions import Assumptions
 from adaptive_poc.simulation.engine import check_workers

@@ -39,9 +39,10 @@ from adaptive_poc.files.interim_file import (
 from adaptive_poc.files.trial.data import TrialData
 from adaptive_poc.files.trial.enrolment import is_interim_look
 from adaptive_poc.reports.record import trial_record
+from adaptive_poc.stages import analyse_under
 from adaptive_poc.trials.chosen import AsChosen, Decide, overruled
 from adaptive_poc.trials.design import Design
-from adaptive_poc.trials.final import analyse_under, dropped_doses, interim_rule
+from adaptive_poc.trials.final import dropped_doses, interim_rule, result_under
 from adaptive_poc.trials.interim import Interim
 from adaptive_poc.trials.result import TrialResult
 from adaptive_poc.trials.trail import Trail
@@ -89,7 +90,7 @@ def analyse_look(
 
 def _trail(now: Interim, data: TrialData, record: InterimRecord) -> Trail:
     """What has changed since the interim."""
-    return since_interim(record, trial_record(analyse_under(now, None), replace(data, stage2=None)))
+    return since_interim(record, trial_record(result_under(now, None), replace(data, stage2=None)))
 
 
 def _as_recorded(now: Interim, record: InterimRecord, trail: Trail) -> AsChosen | None:

@@ -12,11 +12,11 @@ _HOMES = {
     "write_plan": ".reports.jobs",
     "read_design": ".files.design_file",
     "design_sha256": ".files.fingerprint",
-    "read_trial": ".files.trial.data",
+    "read_trial": ".read",
     "conditional_power": ".simulation.outlook",
     "predictive_power": ".simulation.outlook",
-    "analyse_stages": ".trials.final",
-    "dose_intervals": ".trials.intervals",
+    "analyse_stages": ".stages",
+    "dose_intervals": ".stages",
 }
 
 

@@ -1,4 +1,4 @@
-"""A reviewer's two files. The trial tool's reader is loaded only when there is one to read."""
+"""A reviewer's two files. Only that of patients' data needs the trial tool, which reads it."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,7 +6,10 @@ from contextlib import contextmanager
 import numpy as np
 import pandas as pd
 
+import adaptive_poc
 from adaptive_poc.core.checks import InputError, key
+from adaptive_poc.files.trial.cells import loose_numbers, numbers
+from adaptive_poc.files.trial.tables import read_table
 from analysis import paper
 from analysis.check import GRAPH_ERROR, POINT
 
@@ -39,14 +42,14 @@ def _rounds_to(ours: pd.Series, theirs: pd.Series) -> bool:
 
 def read_data(path: str) -> tuple[pd.DataFrame | None, list[str]]:
     """The patients to judge, unless they are absurd, and remarks on them."""
-    from adaptive_poc import analyse_stages, read_trial
-
     columns = ["stage", "dose", "response"]
     with _reading("data_file", columns):
-        data = read_trial(path, paper.DESIGN)
+        data = adaptive_poc.read_trial(path, paper.DESIGN)
         if data.patients is None or data.stage2 is None or len(data.stage1.n) < len(paper.DOSES):
             raise InputError("it needs a row for each patient of both stages, and all five doses")
-        analyse_stages(paper.DESIGN, data.stage1, data.stage2)  # refuses what cannot be tested
+        adaptive_poc.analyse_stages(
+            paper.DESIGN, data.stage1, data.stage2
+        )  # refuses the untestable
     warnings = [found.text.removesuffix(found.remedy).strip() for found in data.checks]
 
     sds = np.array([data.stage1.sd, data.stage2.sd]) / paper.SIGMA
@@ -70,9 +73,6 @@ def read_data(path: str) -> tuple[pd.DataFrame | None, list[str]]:
 
 def read_powers(path: str) -> pd.Series:
     """The powers by ``POINT``. A row without one is passed over, as in a form partly filled in."""
-    from adaptive_poc.files.trial.cells import loose_numbers, numbers
-    from adaptive_poc.files.trial.tables import read_table
-
     with _reading("power_file", [*POINT, "power"]):
         table = read_table(path, [[*POINT, "power"]])
         table = table.keep(~table.column("power").missing)

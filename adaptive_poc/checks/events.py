@@ -7,10 +7,10 @@ import pandas as pd
 
 from adaptive_poc.checks import codes
 from adaptive_poc.checks.responses import FAR, SURELY_VARIES, doubted
-from adaptive_poc.core.cells import Cells
 from adaptive_poc.core.codes import far_codes
 from adaptive_poc.core.concerns import RARE, Findings
 from adaptive_poc.core.models import Array
+from adaptive_poc.files.trial.cells import Column
 
 _LEAP = 5  # times the next count: a long tail has gaps, but seldom one so wide
 _TAIL = 10  # counts, whose spread shows how long the tail is
@@ -18,7 +18,7 @@ _MOST_CODES = 4  # distinct counts; more are the patients who differ from the re
 _BY_CHANCE = RARE / 10  # for one group; a trial has about ten
 
 
-def far_out_counts(column: Cells, patients: pd.DataFrame, exposure: Array | None) -> Findings:
+def far_out_counts(column: Column, patients: pd.DataFrame, exposure: Array | None) -> Findings:
     """Counts beyond a gap that neither a long tail nor a long exposure explains."""
     y = patients.response.to_numpy()
     far = far_codes(y, may_be_skewed=True) | (y > _last_before_leap(y[~np.isnan(y)]))

@@ -10,11 +10,11 @@ import pandas as pd
 from adaptive_poc.checks import codes
 from adaptive_poc.checks.column_words import named_as_estimate
 from adaptive_poc.checks.responses import COMMON, FAR
-from adaptive_poc.core.cells import Cells
 from adaptive_poc.core.checks import InputError, key, name_in_words, quoted
 from adaptive_poc.core.codes import is_code
 from adaptive_poc.core.columns import ERROR_NAMES, Columns
 from adaptive_poc.core.concerns import Findings
+from adaptive_poc.files.trial.cells import Column
 from adaptive_poc.files.trial.covariances import SAME_MATRIX, own_columns, span, with_covariances
 
 _FEWEST_GROUPS = 3  # among which one can stand out
@@ -24,7 +24,7 @@ _SAYS_LOGARITHM = re.compile(r"\b(log|ln)")
 _ROUNDING = 0.02  # between a logarithm and that of a rounded ratio
 
 
-def far_out_groups(rows: pd.DataFrame, cells: Mapping[str, Cells]) -> Findings:
+def far_out_groups(rows: pd.DataFrame, cells: Mapping[str, Column]) -> Findings:
     """A group's estimate, spread or size that lies far from those of all the others."""
     for role in ("mean", "sd", "se", "n"):
         if role not in rows or rows[role].count() < _FEWEST_GROUPS:

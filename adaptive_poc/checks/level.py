@@ -1,6 +1,7 @@
 """Whether Wald's test of events or counts keeps its level, judged by simulating it."""
 
 from adaptive_poc.checks import codes
+from adaptive_poc.checks.results import better_test
 from adaptive_poc.core.concerns import Findings
 from adaptive_poc.core.summary import fixed
 from adaptive_poc.simulation.level import (
@@ -79,7 +80,7 @@ def own_level(result: TrialResult) -> Findings:
     level = with_covariates(found.signal, result.stages)
     error, alpha = found.error(level), design.alpha
     measured = _measured(result, found)
-    advice = design.kind.better_test
+    advice = better_test(design)
     if is_too_high(level, error, alpha):
         text = f"In this trial the test's level is above its nominal {alpha:g}. {measured}"
         if could_turn(result) and _margin(result) < (level + _BEYOND_CHANCE * error) / alpha:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from adaptive_poc.checks import codes
 from adaptive_poc.checks.level import is_too_low
-from adaptive_poc.checks.results import idle_fallbacks
+from adaptive_poc.checks.results import better_test, idle_fallbacks
 from adaptive_poc.core.columns import blank_outcome
 from adaptive_poc.core.concerns import Findings
 from adaptive_poc.core.summary import fixed
@@ -82,9 +82,9 @@ def _levels(plan: "Plan") -> Findings:
     for name, (level, error) in levels.items():
         if real_sign(level - design.alpha, error) > 0:
             text = f"The {name} is {fixed(level)}, above alpha."
-            yield codes.LEVEL_TOO_HIGH(text + design.kind.better_test)
-    if design.kind.better_test and is_too_low(null.rejection_rate, null.mc_se, design):
+            yield codes.LEVEL_TOO_HIGH(text + better_test(design))
+    if better_test(design) and is_too_low(null.rejection_rate, null.mc_se, design):
         yield codes.SMALL_GROUPS(
             f"The primary test's simulated level is only {fixed(null.rejection_rate)}, which costs "
-            f"power: the events are too few for Wald's test.{design.kind.better_test}"
+            f"power: the events are too few for Wald's test.{better_test(design)}"
         )

@@ -79,8 +79,9 @@ def patients_checks(table: Table, reading: Reading) -> Findings:
 
 
 def _corrections(reading: Reading) -> Findings:
+    untouched = ". The tests use the responses themselves" * reading.design.is_conditional
     for number, cause in reading.corrected.items():
-        yield codes.CORRECTED_FIT(f"In Stage {number} {cause}.")
+        yield codes.CORRECTED_FIT(f"In Stage {number} {cause}{untouched}.")
 
 
 def _meanings(table: Table, read: PatientColumns, reading: Reading) -> Findings:

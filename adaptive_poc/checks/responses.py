@@ -6,11 +6,11 @@ from scipy.special import ndtri, pdtrc
 
 from adaptive_poc.checks import codes
 from adaptive_poc.checks.codes import Check
-from adaptive_poc.core.cells import Cells
 from adaptive_poc.core.codes import far_codes, is_code
 from adaptive_poc.core.concerns import RARE, Finding, Findings
 from adaptive_poc.core.models import Array
-from adaptive_poc.endpoints.normal import standard_deviations
+from adaptive_poc.files.trial.cells import Column
+from adaptive_poc.files.trial.layouts import standard_deviations
 
 FAR = 10  # robust standard deviations: beyond a normal response, but not beyond a code like -999
 _USUAL_TAIL = 3.5  # robust standard deviations, which few normal responses pass
@@ -24,7 +24,7 @@ _PEAK = 2  # times as many ties as on average, which the middle of a bell curve 
 _PILED = 0.5  # the share of a group from which one value moves its median
 
 
-def far_out(column: Cells, patients: pd.DataFrame) -> Findings:
+def far_out(column: Column, patients: pd.DataFrame) -> Findings:
     """Responses far from their group's median, on a scale that they cannot inflate themselves."""
     response = patients.response
     group = patients.groupby(["stage", "dose"]).ngroup()
@@ -93,7 +93,7 @@ def _piled_codes(response: pd.Series, group: pd.Series, far: pd.Series) -> pd.Se
     return strays
 
 
-def doubted(column: Cells, rows: Array, problem: str, check: Check = codes.OUTLIER) -> Finding:
+def doubted(column: Column, rows: Array, problem: str, check: Check = codes.OUTLIER) -> Finding:
     """The warning about responses that may be codes or slips."""
     return check(
         f"Check {column.describe(rows, problem)}.",

@@ -28,6 +28,7 @@ SAME_SCALE = 1.5  # the same for the ratio of the stages' standard deviations
 SAME_LEVEL = 2  # standard deviations between the stages' placebo means
 _UNSEEN_TAIL = 1.5  # a power: a sample shows less of a long tail than there is
 _AS_ENROLLED = 0.1  # the share by which a group of Stage 2 may miss its size, and by one patient
+_NEAR_EDGE = 2  # events; towards none, a logit's standard error grows faster than the logit
 _ROUNDING = 1e-9  # of a contrast's coefficients
 
 
@@ -210,10 +211,25 @@ def _unlike_stages(design: Design, first: Stage, second: Stage) -> Iterator[str]
         )
 
 
+def better_test(design: Design) -> str:
+    """A further sentence, if the design has Wald's test of events or counts."""
+    is_walds = design.scale.is_ratio and not design.is_conditional
+    return " The default conditional test does better, if it is chosen beforehand." * is_walds
+
+
 def _unsteady(design: Design, stages: list[Stage]) -> Iterator[str]:
+    if design.is_conditional or not design.kind.reads_events:
+        return
     for number, stage in enumerate(stages, 1):
-        if reason := design.kind.why_unsteady(stage):
-            yield f"In Stage {number}, {reason}{design.kind.better_test}"
+        if (
+            stage.tally
+            and np.minimum(stage.tally.events, stage.n - stage.tally.events).min() <= _NEAR_EDGE
+        ):
+            yield (
+                f"In Stage {number}, a group has at most {_NEAR_EDGE} events, or patients without "
+                "one. There Wald's test loses power, and a stronger result can give a larger "
+                f"p-value.{better_test(design)}"
+            )
 
 
 def _approximations(result: TrialResult) -> Iterator[str]:

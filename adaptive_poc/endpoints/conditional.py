@@ -20,9 +20,6 @@ class Conditional(Events):
     """The tests compare the groups' observed rates. The estimates stay those of the endpoint."""
 
     stage_tests = ConditionalTests
-    assumed = "independent patients. The conditional test's level is approximate"
-    better_test = ""
-    level_caveat = ", approximately"
 
     def _with_scores(self, fitted: Fitted, patients: Patients) -> Fitted:
         """The stage, ready for the score test if its responses cannot be permuted."""
@@ -64,15 +61,9 @@ class Conditional(Events):
             estimates_df=df,
         )
 
-    def why_unsteady(self, stage: Stage) -> str | None:
-        return None
-
 
 class ConditionalBinary(Conditional, Binary):
     """Mid-p values given the total of events, or with covariates the score test."""
-
-    correction = f"{Binary.correction}; the tests use the events themselves"
-    adjusted_by = "Firth's method"
 
     def fit_patients(self, patients: Patients) -> Fitted:
         fitted = logistic(patients.dose, patients.response, patients.covariates, reduce_bias=True)
@@ -81,8 +72,6 @@ class ConditionalBinary(Conditional, Binary):
 
 class ConditionalCount(Conditional, Count):
     """An approximation to the law of the counts' permutations, or the score test."""
-
-    correction = f"{Count.correction}; the tests use the counts themselves"
 
     def fit_patients(self, patients: Patients) -> Fitted:
         return self._with_scores(super().fit_patients(patients), patients)

@@ -1,21 +1,16 @@
 """A count of events in a patient's time at risk, compared on the scale of log rates."""
 
-from typing import Any
-
 import numpy as np
 from numpy.random import Generator
 from scipy.special import betainc, pdtr
 
-from adaptive_poc.core.cells import Cells
-from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
-from adaptive_poc.core.summary import fixed
 from adaptive_poc.core.tally import Tally
 from adaptive_poc.endpoints.base import Fitted, Patients, Truth
 from adaptive_poc.endpoints.closed_forms import count_stage, count_tally
 from adaptive_poc.endpoints.events import Events
-from adaptive_poc.endpoints.regression import AVERAGES, negative_binomial
+from adaptive_poc.endpoints.regression import negative_binomial
 from adaptive_poc.endpoints.scales import Scale
 from adaptive_poc.numerics.glm import DISPERSIONS
 from adaptive_poc.numerics.scores import TINY
@@ -34,40 +29,11 @@ class Count(Events):
     needed_assumptions = ("placebo_rate", "dispersion")
     optional_assumptions = ("exposure",)
     mean_limits = (0, np.inf)
-    assumed = "negative binomial counts, and groups large enough for asymptotic tests of log rates"
-    correction = "a group has no events, so half an event is added to every group"
-    undrawable = "the counts are too large to simulate"
-
-    def check_responses(self, responses: Array, cells: Cells) -> None:
-        impossible = (responses < 0) | (responses % 1 != 0)
-        cells.refuse(
-            impossible & ~np.isnan(responses),
-            "is not a count",
-            "if it marks a missing response, list it under missing in [columns]",
-        )
 
     def fit_patients(self, patients: Patients) -> Fitted:
         return negative_binomial(
             patients.dose, patients.response, patients.covariates, patients.exposure
         )
-
-    def estimation(self, adjusted: bool) -> str:
-        terms = "each dose and each covariate" if adjusted else "each dose"
-        where = f" at {AVERAGES}" if adjusted else ""
-        return (
-            f"The response is a count. A negative binomial regression has a term for {terms}, the "
-            "logarithm of any time at risk as an offset, and one dispersion κ ≥ 0 in the variance "
-            f"μ + κμ². It is fitted by maximum likelihood. y holds the log rates{where}, V is "
-            "their covariance matrix from the inverse expected information at the estimated κ, and "
-            "ν is infinite. If a group has no events, half an event is added to every group of "
-            "that stage, after κ is estimated."
-        )
-
-    def stage_record(self, stage: Stage, sign: int) -> dict[str, Any]:
-        return super().stage_record(stage, sign) | {"dispersion": stage.dispersion}
-
-    def stage_remark(self, stage: Stage, digits: int) -> str:
-        return f"The dispersion is {fixed(stage.dispersion)}; Poisson counts have 0."
 
     @staticmethod
     def tally_of(n: Array, events: Array) -> Tally:
@@ -81,16 +47,6 @@ class Count(Events):
 
     def can_draw(self, means: Array, dispersion: Array | float, exposure: float) -> bool:
         return counts_stay_in_range(means * exposure, dispersion)
-
-    def check_drawable(self, means: Array, dispersion: float, exposure: float) -> None:
-        if not self.can_draw(means, dispersion, exposure):
-            raise InputError("counts this large are not simulated", "plan with a normal endpoint")
-
-    def noise_text(self, sigma: float, dispersion: float, exposure: float) -> str:
-        return (
-            f"Counts are negative binomial with dispersion {dispersion:g}, "
-            f"and every patient has exposure {exposure:g}."
-        )
 
 
 def _at_most(j: Array | int, mean: Array, dispersion: Array) -> Array:

@@ -1,11 +1,7 @@
 """What binary and count responses share: event rates, compared as ratios."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
 
-import numpy as np
 from numpy.random import Generator
 
 from adaptive_poc.core.models import Array
@@ -16,8 +12,6 @@ from adaptive_poc.endpoints.base import Endpoint, Truth
 
 class Events(Endpoint):
     """A response whose mean is a rate of events."""
-
-    better_test = " The default conditional test does better, if it is chosen beforehand."
 
     @abstractmethod
     def draw_at_rates(
@@ -30,17 +24,7 @@ class Events(Endpoint):
         stage = self.draw_at_rates(rng, doses, n, rates, truth, count)
         return oriented(stage, truth.sign)
 
-    def stage_record(self, stage: Stage, sign: int) -> dict[str, Any]:
-        events = stage.tally and stage.tally.events
-        return {"rates": self.scale.inverse(sign * stage.means), "events": events}
-
     @staticmethod
     @abstractmethod
     def tally_of(n: Array, events: Array) -> Tally:
         """The tally of groups with so many patients and events."""
-
-    def recorded_stage(
-        self, stored: Mapping[str, Any], n: Array, covariance: Array | None
-    ) -> Stage:
-        stage, events = super().recorded_stage(stored, n, covariance), stored.get("events")
-        return replace(stage, tally=self.tally_of(n, np.array(events)) if events else None)

@@ -19,10 +19,6 @@ from adaptive_poc.endpoints.closed_forms import (
 )
 from adaptive_poc.numerics.glm import Regression, information, regress
 
-AVERAGES = (
-    "the covariates' averages in that stage, which are weighted by information if a coefficient "
-    "is infinite"
-)
 _MAX_ITERATIONS = 2000
 _SETTLED = 1e-8  # the change in an estimate at which Firth's iteration stops
 _INFINITE = 1e4  # a variance, on the logit or log scale, that only an infinite estimate has

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from adaptive_poc.core import checks
 from adaptive_poc.core.checks import InputError, quoted
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Groups, Stage, oriented
+from adaptive_poc.endpoints.events import Events
 from adaptive_poc.files.design_file import FORMAT_VERSION
 from adaptive_poc.files.fingerprint import as_written, record_sha256, settings
 from adaptive_poc.files.formats.content import file_name, read_bytes
@@ -221,13 +223,26 @@ def _covariance(stored: Record, now: Stage) -> Array | None:
     return np.outer(scale, scale) * now.sd**2 * now.covariance[np.ix_(places, places)]
 
 
+def _recorded_stage(design: Design, stored: Record, n: Array, covariance: Array | None) -> Stage:
+    """A stage from its part of results.json, as far as the interim rule looks at it."""
+    doses, means, df = stored["doses"], stored["means"], stored["df"] or np.inf
+    if design.kind.has_plain_means:
+        variance, fitted = stored["sd"] ** 2, int(n.sum() - len(n) - df)
+        relative = None if covariance is None else covariance / variance
+        return Stage(doses, n, means, variance * df, covariance=relative, covariate_df=fitted)
+    stage = Stage.from_estimates(doses, n, means, se=stored["se"], covariance=covariance, df=df)
+    if isinstance(design.kind, Events) and stored.get("events"):
+        return replace(stage, tally=design.kind.tally_of(n, np.array(stored["events"])))
+    return stage
+
+
 def interim_choices(interim: InterimRecord, design: Design, now: Stage) -> Choices:
     """What the interim chose, and from what. ``now`` is Stage 1 as it stands."""
     with _undamaged(interim.name):
         rule, stored = interim.record["adaptation"], interim.record["stage1"]
         planned = design.groups(design.n_stage1).n[np.isin(design.doses, stored["doses"])]
         n, covariance = np.array(stored["n"] or planned), _covariance(stored, now)
-        stage1 = oriented(design.kind.recorded_stage(stored, n, covariance), design.sign)
+        stage1 = oriented(_recorded_stage(design, stored, n, covariance), design.sign)
         committee = interim.record.get("committee")
         committee = committee and Committee(str(committee["reason"]), _stage2(committee["rule"]))
         power = float(rule.get("conditional_power") or np.nan)

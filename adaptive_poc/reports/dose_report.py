@@ -6,8 +6,10 @@ import pandas as pd
 from adaptive_poc.core.summary import fixed
 from adaptive_poc.reports import trial_tables as tables
 from adaptive_poc.reports.display import Shown, heading, say, small_print, table, together
+from adaptive_poc.reports.endpoint_words import level_caveat
 from adaptive_poc.reports.naming import Naming
 from adaptive_poc.reports.output import Section
+from adaptive_poc.reports.scale_words import worded
 from adaptive_poc.trials.disagreements import disagreements
 from adaptive_poc.trials.result import TrialResult
 
@@ -28,7 +30,7 @@ def _effects_table(result: TrialResult) -> pd.DataFrame:
         return "none" if np.isnan(lower) else " to ".join(map(text, ends))
 
     def own(benefit: float, error: float) -> str:
-        decimals = design.scale.benefit_digits(digits)
+        decimals = worded(design.scale).benefit_digits(digits)
         return "none" if np.isnan(benefit) else f"{text(benefit)} ({fixed(error, decimals)})"
 
     columns = {
@@ -57,10 +59,10 @@ def effects(result: TrialResult, naming: Naming | None = None) -> Shown:
     is_unclaimed = result.reject is False and not result.dose_claims
     best = ", but not for one that is picked for looking best" * (len(frame) > 1)
     notes = [
-        f"The limits hold for each dose taken alone{design.kind.level_caveat}{best}.",
+        f"The limits hold for each dose taken alone{level_caveat(design)}{best}.",
         *disagreements(result),
         _NO_TEST if is_unclaimed and np.any(result.dose_effects.lower > 0) else "",
-        design.scale.error_remark,
+        worded(design.scale).error_remark,
     ]
     return together(table(frame, caption), small_print(" ".join(filter(None, notes))))
 
@@ -85,12 +87,12 @@ def details(result: TrialResult, naming: Naming) -> Section:
     if result.dose_claims:
         caption = (
             f"The doses' closed test. The chance of any false claim, or of any bound that is too "
-            f"high, is at most {design.alpha:g}{design.kind.level_caveat}. Quote the bound for the "
+            f"high, is at most {design.alpha:g}{level_caveat(design)}. Quote the bound for the "
             "dose that looks best."
         )
         yield table(naming.table(tables.claims_table(result)), caption)
     if result.dose_response:
-        scale = design.scale.fit_remark
+        scale = worded(design.scale).fit_remark
         stages = "both stages" if result.stage2 else "Stage 1"
         caption = f"The models, fitted to {stages}{scale}. The curve is their weighted average."
         yield table(tables.curve_table(result), caption)

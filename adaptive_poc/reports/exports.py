@@ -7,6 +7,7 @@ from adaptive_poc.files.trial.data import TrialData
 from adaptive_poc.files.writing import csv_bytes
 from adaptive_poc.reports.naming import Naming
 from adaptive_poc.reports.patients import patient_counts
+from adaptive_poc.reports.scale_words import worded
 from adaptive_poc.reports.trial_tables import every_test, mean_name
 from adaptive_poc.trials.result import TrialResult
 from adaptive_poc.trials.words import arm, test_name
@@ -39,7 +40,7 @@ def _doses(result: TrialResult, naming: Naming) -> pd.DataFrame:
     lower, upper = np.sort([reported(effects.lower), reported(effects.upper)], axis=0)
     columns = {
         "dose": effects.doses,
-        "measure": f"{design.scale.benefit_name}; {naming.direction}",
+        "measure": f"{worded(design.scale).benefit_name}; {naming.direction}",
         "estimate": reported(effects.estimate),
         "lower": lower,
         "upper": upper,

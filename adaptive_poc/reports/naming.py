@@ -9,6 +9,7 @@ from matplotlib.ticker import FuncFormatter
 from adaptive_poc.core.checks import key
 from adaptive_poc.files.trial.data import TrialData
 from adaptive_poc.files.trial.subjects import VISIT
+from adaptive_poc.reports.scale_words import worded
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.words import arm
 
@@ -47,7 +48,7 @@ class Naming:
     @property
     def direction(self) -> str:
         """Where a benefit lies, on the scale on which effects are reported."""
-        return self.design.scale.benefit_side(self.design.sign)
+        return worded(self.design.scale).benefit_side(self.design.sign)
 
     def table(self, frame: pd.DataFrame) -> pd.DataFrame:
         """A table with a row or a column for each dose, with placebo and the unit named."""

@@ -7,6 +7,7 @@ from adaptive_poc.files.trial.data import TrialData
 from adaptive_poc.reports.display import table
 from adaptive_poc.reports.naming import Naming
 from adaptive_poc.reports.output import Section
+from adaptive_poc.reports.scale_words import worded
 from adaptive_poc.reports.trial_tables import group_table, response_digits
 from adaptive_poc.trials.result import TrialResult
 
@@ -48,4 +49,4 @@ def patients_section(result: TrialResult, data: TrialData, naming: Naming) -> Se
         caption = (
             f"Stage 2's groups on dropped doses, which no test or estimate uses: {naming.response}."
         )
-        yield table(naming.table(groups), caption, scale.mean_digits(response_digits(read)))
+        yield table(naming.table(groups), caption, worded(scale).mean_digits(response_digits(read)))

@@ -28,6 +28,7 @@ from adaptive_poc.reports.display import (
     verbatim,
     with_error,
 )
+from adaptive_poc.reports.endpoint_words import noise_text
 from adaptive_poc.reports.option_report import every_option, size_and_power
 from adaptive_poc.reports.output import Section, picture
 from adaptive_poc.reports.protocol import protocol
@@ -125,7 +126,7 @@ class PlanReport:
     def assumptions(self) -> Section:
         design, assumed, scenarios = self.plan.design, self.plan.assumptions, self.plan.scenarios
         first = scenarios[0]  # all have the same noise
-        noise = design.kind.noise_text(first.sigma, first.dispersion, first.exposure)
+        noise = noise_text(design, first)
         dropout = "Nobody drops out."
         if assumed.dropout:
             dropout = (

@@ -18,6 +18,7 @@ from adaptive_poc.files.fingerprint import design_sha256
 from adaptive_poc.methods.dose_claims import MAX_ACTIVE_DOSES
 from adaptive_poc.reports import plan_command
 from adaptive_poc.reports.display import with_error
+from adaptive_poc.reports.endpoint_words import level_caveat, noise_text
 from adaptive_poc.reports.trial_tables import software
 from adaptive_poc.simulation.assumptions import NO_EFFECT
 from adaptive_poc.simulation.planning import Plan
@@ -109,7 +110,8 @@ def protocol(plan: Plan) -> str:
         test=test_name(design.primary),
         benefit_test=test_name(benefit_test(design)),
         blank_outcome=blank_outcome(design.columns),
-        noise=design.kind.noise_text(first.sigma, first.dispersion, first.exposure),
+        noise=noise_text(design, first),
+        level_caveat=level_caveat(design),
         sizes=_sizes(plan),
         signals=[
             f"{with_error(row.rejection_rate, row.mc_se)} under “{truth}”"

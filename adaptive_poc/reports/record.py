@@ -52,7 +52,7 @@ def _sources(second: Stage2Design | None) -> dict[str, list[str]]:
 
 
 def _stage_record(design: Design, stage: Stage, tests: GMCTResult) -> dict[str, Any]:
-    return {
+    record: dict[str, Any] = {
         "doses": stage.doses,
         "n": stage.n if stage.counted else None,
         "means": design.sign * stage.means,
@@ -62,8 +62,11 @@ def _stage_record(design: Design, stage: Stage, tests: GMCTResult) -> dict[str, 
         "statistics": tests.statistics,
         "p": tests.p,
         "se": stage.standard_errors,
-        **design.kind.stage_record(stage, design.sign),
     }
+    if design.scale.is_ratio:
+        record["rates"] = design.scale.inverse(design.sign * stage.means)
+        record["events"] = stage.tally and stage.tally.events
+    return record | ({"dispersion": stage.dispersion} if design.endpoint == "count" else {})
 
 
 def _choice(stage2: Groups | None) -> dict[str, Any]:
@@ -76,7 +79,7 @@ def _choice(stage2: Groups | None) -> dict[str, Any]:
 
 def _adaptation_record(result: TrialResult) -> dict[str, Any]:
     design, planned = result.design, result.planned
-    record = {
+    record: dict[str, Any] = {
         **_choice(planned.groups if planned else None),
         **_sources(planned),
         "contrasts": design.sign * planned.contrasts if planned else [],
@@ -111,7 +114,7 @@ def _curve_record(
         }
         for i, fit in enumerate(curve.fits)
     ]
-    record = {
+    record: dict[str, Any] = {
         "models": models,
         "doses": curve.grid,
         "benefit": curve.benefit(curve.grid),

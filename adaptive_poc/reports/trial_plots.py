@@ -11,6 +11,7 @@ from adaptive_poc.files.trial.data import TrialData
 from adaptive_poc.reports.method_plots import stage1_figure, stages_figure
 from adaptive_poc.reports.naming import Naming
 from adaptive_poc.reports.output import Picture, picture
+from adaptive_poc.reports.scale_words import worded
 from adaptive_poc.reports.style import COLOURS, GREY, journal_style, label, legend, look, panels
 from adaptive_poc.reports.trial_tables import effect_name
 from adaptive_poc.trials.result import TrialResult
@@ -87,7 +88,7 @@ def trial_figures(result: TrialResult, data: TrialData, naming: Naming) -> dict[
     design, effects, figures = result.design, result.dose_effects, {}
     sign, scale = design.sign, design.scale
     patients = data.patients if design.kind.has_plain_means else None
-    labels = naming.dose, scale.axis_label(naming.response, sign)
+    labels = naming.dose, worded(scale).axis_label(naming.response, sign)
     if effects and not np.isnan(effects.estimate).all() and (result.stage2 or result.crossed):
         title = f"{naming.response}: {naming.direction}"
         figures["doses"] = dose_figure(result, naming.dose, title)

@@ -28,6 +28,7 @@ from adaptive_poc.reports.display import (
     table,
     together,
 )
+from adaptive_poc.reports.endpoint_words import assumed, stage_remark
 from adaptive_poc.reports.exports import csv_files
 from adaptive_poc.reports.model_tables import fit_table
 from adaptive_poc.reports.naming import Naming
@@ -36,6 +37,7 @@ from adaptive_poc.reports.patients import patients_section
 from adaptive_poc.reports.reading import reading_section
 from adaptive_poc.reports.recommendation import recommendation
 from adaptive_poc.reports.record import trial_record
+from adaptive_poc.reports.scale_words import worded
 from adaptive_poc.reports.trail_report import trail_line, trail_section
 from adaptive_poc.reports.trial_plots import trial_figures
 from adaptive_poc.simulation.supplement import Supplement
@@ -127,8 +129,8 @@ class TrialReport:
 
     def _stage(self, number: int, stage: Stage, tests: GMCTResult) -> Section:
         design = self.result.design
-        digits = design.scale.mean_digits(tables.response_digits(stage))
-        remark = design.kind.stage_remark(stage, digits)
+        digits = worded(design.scale).mean_digits(tables.response_digits(stage))
+        remark = stage_remark(design, stage, digits)
         caption = f"Stage {number} groups. {remark}".strip()
         yield table(
             self._naming.table(tables.group_table(stage, design.sign, design.scale)),
@@ -165,14 +167,14 @@ class TrialReport:
         rule = rule.earlier if isinstance(rule, AsChosen) else rule
         yield heading("The adaptation")
         doses = tables.dose_rule_table(rule.stage1, rule.selection, design.sign, design.scale)
-        digits = design.scale.mean_digits(tables.response_digits(result.stage1))
+        digits = worded(design.scale).mean_digits(tables.response_digits(result.stage1))
         yield table(self._naming.table(doses), "Which doses the rule keeps, and why.", digits)
         if result.is_final or not result.planned:
             return
         if result.models.negative_slope:
             yield say("The fitted straight line points to harm, so the models keep their shapes.")
         elif result.models.fits:
-            caption = f"The models, fitted to Stage 1{design.scale.fit_remark}."
+            caption = f"The models, fitted to Stage 1{worded(design.scale).fit_remark}."
             yield table(fit_table(result.models, design.sign), caption)
         contrasts = tables.contrast_table(design, result.planned.groups, result.planned.contrasts)
         contrasts["From"] = [SOURCES[source] for source in result.planned.sources]
@@ -221,7 +223,7 @@ class TrialReport:
         text = (
             f"It is the {test_name(primary)} of Ma and McDermott, Biometrical Journal 64 (2022). "
             f"{describe_test(primary)} It assumes a design that was fixed before Stage 1 was "
-            f"unblinded, and {design.kind.assumed}."
+            f"unblinded, and {assumed(design)}."
         )
         if result.efficacy and result.stage2:
             text += " The p-value allows for the chance to stop after Stage 1."

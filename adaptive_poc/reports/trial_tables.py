@@ -14,6 +14,7 @@ from adaptive_poc.methods.combination import ACROSS
 from adaptive_poc.methods.gmct import WITHIN
 from adaptive_poc.reports.model_tables import by_model, estimates_table
 from adaptive_poc.reports.record import versions
+from adaptive_poc.reports.scale_words import worded
 from adaptive_poc.trials.design import Design, Primary
 from adaptive_poc.trials.result import TrialResult
 from adaptive_poc.trials.words import LABELS, p_text, test_name
@@ -67,7 +68,7 @@ def dose_rule_table(
             reason = f"tied with {other}"
         else:
             comparison = f"{'better' if lead > 0 else 'worse'} than {other}"
-            reason = scale.comparison_text(comparison, lead, sign, response_digits(stage))
+            reason = worded(scale).comparison_text(comparison, lead, sign, response_digits(stage))
         if selection.capped is not None and selection.capped[i]:
             reason += "; but max_doses leaves room only for better ones"
         elif lead <= stage.rounding and selection.kept[i]:
@@ -79,11 +80,15 @@ def dose_rule_table(
 
 def effect_text(design: Design, benefit: float, digits: int) -> str:
     """A benefit, or the ratio that it amounts to."""
-    return "none" if np.isnan(benefit) else design.scale.benefit_text(benefit, design.sign, digits)
+    return (
+        "none"
+        if np.isnan(benefit)
+        else worded(design.scale).benefit_text(benefit, design.sign, digits)
+    )
 
 
 def effect_name(design: Design) -> str:
-    return design.scale.benefit_name
+    return worded(design.scale).benefit_name
 
 
 def claims_table(result: TrialResult) -> pd.DataFrame:
@@ -91,7 +96,7 @@ def claims_table(result: TrialResult) -> pd.DataFrame:
     design, claims = result.design, result.dose_claims
     assert claims
     digits = response_digits(result.stage1)
-    bound = design.scale.bound_name(design.sign)
+    bound = worded(design.scale).bound_name(design.sign)
     p_values = np.where(claims.untested, claims.untested_text, list(map(p_text, claims.p)))
     unshown = np.where(claims.untested & bool(result.stage2), "no: not in Stage 2", "no")
     columns = {

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -15,11 +15,8 @@ from adaptive_poc.endpoints.base import Truth
 from adaptive_poc.methods.adaptation import AdaptedModels, DoseSelection
 from adaptive_poc.methods.stage_tests import StageTests
 from adaptive_poc.trials.design import Design
+from adaptive_poc.trials.doses import closed_test_of_one_stage
 from adaptive_poc.trials.interim import Interim
-
-if TYPE_CHECKING:
-    from adaptive_poc.methods.dose_effects import DoseEffects
-    from adaptive_poc.methods.dose_response import DoseResponse
 
 # Changes of design that leave Stage 1's data as they are, so that its fits can be shared.
 _AFTER_STAGE1 = {"alpha", "primary", "fit", "delta", "contrast_kind", "max_doses", "futility_power"}
@@ -190,8 +187,6 @@ class Trials:
 
         return self.once((stage, variance), make)
 
-    # The doses' tests, limits and curve are the trial tool's, so they are imported when asked for.
-
     @cached_property
     def doses_shown(self) -> Array:
         """Whether each active dose is shown to beat placebo."""
@@ -202,18 +197,4 @@ class Trials:
     @cached_property
     def doses_shown_if_fixed(self) -> Array:
         """The same in the non-adaptive trial."""
-        from adaptive_poc.trials.doses import closed_test_of_one_stage
-
         return closed_test_of_one_stage(self.design, self.fixed).shown()
-
-    @cached_property
-    def dose_response(self) -> "DoseResponse":
-        """The curve from both stages."""
-        from adaptive_poc.methods.dose_response import dose_response
-
-        return dose_response([self.stage1, self.stage2], self.design.models, self.design.sigma)
-
-    @cached_property
-    def dose_effects(self) -> "DoseEffects":
-        """Each dose's estimate and limits. A trial that stops has those of Stage 1."""
-        return self.interim.dose_effects(self.stage2, was_run=~self.interim.stop)

@@ -123,7 +123,10 @@ class Scenario:
         means = np.array(
             [checks.number(f"each mean of {self.truth!r}", m, *limits) for m in listed]
         )
-        design.kind.check_drawable(means, self.dispersion, self.exposure)
+        if not design.kind.can_draw(means, self.dispersion, self.exposure):
+            raise checks.InputError(
+                "counts this large are not simulated", "plan with a normal endpoint"
+            )
         return means
 
 

@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.methods.dose_claims import MAX_ACTIVE_DOSES
 from adaptive_poc.simulation.batch import Trials
-from adaptive_poc.simulation.outlook import as_run, lost_in_stage2
+from adaptive_poc.simulation.outlook import UNDRAWABLE, as_run, lost_in_stage2
 from adaptive_poc.simulation.procedures import primary_procedures
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.result import TrialResult
@@ -55,7 +55,7 @@ def why_no_level(result: TrialResult) -> str | None:
     rate, dispersion, exposure = _pooled(result.stages)
     if not kind.mean_limits[0] < rate < kind.mean_limits[1]:
         return "nobody had an event, or everybody did"
-    return None if kind.can_draw(np.array(rate), dispersion, exposure) else kind.undrawable
+    return None if kind.can_draw(np.array(rate), dispersion, exposure) else UNDRAWABLE
 
 
 def _trial_count(design: Design, mean: float, dispersion: float) -> int:

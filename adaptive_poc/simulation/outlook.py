@@ -15,6 +15,7 @@ from adaptive_poc.simulation.procedures import primary_procedures
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.result import TrialResult
 
+UNDRAWABLE = "the counts are too large to simulate"
 _FAR_DRAW = 5  # standard errors: as far from an estimate as a simulated truth will lie
 _MOST_SIZES = 1000
 _MOST_TRIALS = 10**6  # they are simulated as one batch
@@ -41,7 +42,7 @@ def why_no_outlook(result: TrialResult) -> str | None:
         return "Stage 1 says nothing of a reserve dose"
     highest = design.scale.inverse(design.sign * stage1.means + _FAR_DRAW * stage1.standard_errors)
     can_draw = design.kind.can_draw(highest, stage1.dispersion, stage1.exposure)
-    return None if can_draw else design.kind.undrawable
+    return None if can_draw else UNDRAWABLE
 
 
 def _stage2_sizes(design: Design, by_rule: int, sizes: Sequence[int]) -> list[int]:

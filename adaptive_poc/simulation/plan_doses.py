@@ -18,6 +18,7 @@ from adaptive_poc.simulation.batch import Trials, as_analysed
 from adaptive_poc.simulation.engine import Outcome, Simulation
 from adaptive_poc.simulation.plan_benefit import benefit
 from adaptive_poc.trials.design import Design
+from adaptive_poc.trials.estimates import simulated_curve, simulated_effects
 
 _TARGET_COLUMNS = ["truth", "true_dose", "found", "found_se", "mean", "mean_se", "rmse"]
 _POWERS = (0, 1, 2)  # their means give the share of trials with a value, its mean and its variance
@@ -31,14 +32,14 @@ def _target_doses(trials: Trials) -> Array:
     """The target dose that each trial's report would give; NaN where it would give none."""
     design, rule = trials.design, trials.interim
     effect = design.relevant_benefit or np.inf
-    intervals = intervals_from(trials.dose_effects, effect)
+    intervals = intervals_from(simulated_effects(trials), effect)
 
     def located(curve: DoseResponse) -> Array:
         dose = curve.target_dose(effect)
         is_barred = np.any(list(obstacles(curve, dose, intervals).values()), axis=0)
         return np.where(is_barred, np.nan, dose)
 
-    dose = located(trials.dose_response)
+    dose = located(simulated_curve(trials))
     if rule.stops_early.any():
         early = located(dose_response([trials.stage1], design.models, design.sigma))
         dose = np.where(rule.stops_early, early, dose)
@@ -53,12 +54,14 @@ def _target(power: int, trials: Trials) -> Array:
 
 def _error(index: int, power: int, trials: Trials) -> Array:
     """A power of the error in a dose's estimated benefit; 0 where there is no estimate."""
-    error = trials.dose_effects.estimate[:, index] - (trials.means[index + 1] - trials.means[0])
+    error = simulated_effects(trials).estimate[:, index] - (
+        trials.means[index + 1] - trials.means[0]
+    )
     return np.where(np.isnan(error), 0, error**power)
 
 
 def _covers(index: int, trials: Trials) -> Array:
-    effects, true = trials.dose_effects, trials.means[index + 1] - trials.means[0]
+    effects, true = simulated_effects(trials), trials.means[index + 1] - trials.means[0]
     return (effects.lower[:, index] <= true) & (true <= effects.upper[:, index])
 
 

@@ -1,12 +1,10 @@
 """The interim and final analysis of one trial, under its design."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from adaptive_poc.checks.results import concerns
 from adaptive_poc.core import checks
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
@@ -19,54 +17,12 @@ from adaptive_poc.methods.dose_response import dose_response, fittable
 from adaptive_poc.methods.gmct import WITHIN
 from adaptive_poc.trials.decision import decide
 from adaptive_poc.trials.design import TESTS, Design, Primary
+from adaptive_poc.trials.estimates import effects_of
 from adaptive_poc.trials.harm import has_worse_dose, shows_benefit
 from adaptive_poc.trials.interim import Interim
 from adaptive_poc.trials.result import Efficacy, InterimAMCT, Stage2Design, TrialResult
 
 _NO_VARIANCE = 1e-13  # a standard deviation that is this share of the means is rounding error
-
-
-def analyse_stages(design: Design, stage1: Stage, stage2: Stage | None = None) -> TrialResult:
-    """Analyse one trial from its sufficient statistics: at the interim, or with both stages.
-
-    Stage 2 is analysed as it was run, whatever the rule gave. Its contrasts come from models
-    fitted to Stage 1 and from its own doses and covariance matrix, never from its means.
-
-    Parameters
-    ----------
-    design : Design
-        The trial's pre-specified design.
-    stage1 : Stage
-        Stage 1, in the response's own direction.
-    stage2 : Stage, optional
-        Stage 2 likewise. Without it this is the interim analysis.
-
-    Returns
-    -------
-    TrialResult
-        The decision, every step towards it, and the warnings.
-
-    References
-    ----------
-    Ma and McDermott (2022), Biometrical Journal 64, 146-164, Sections 2 and 3.
-
-    Examples
-    --------
-    >>> from adaptive_poc import Model
-    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=30, n_stage2=31)
-    >>> result = analyse_stages(design, Stage([0, 1, 2], [10, 10, 10], [0, -0.2, 0.8], ss=27))
-    >>> result.planned.groups.doses.tolist(), result.planned.groups.n.tolist()
-    ([0.0, 2.0], [16, 15])
-    """
-    rule = interim_rule(design, stage1)
-    checks.instance("Stage 2", stage2, Stage, optional=True)
-    if stage2 and design.dropped_doses == "exclude" and len(dropped := dropped_doses(rule, stage2)):
-        raise InputError(
-            f"Stage 2 has dose {dropped[0]:g}, which the rule dropped, and dropped_doses is "
-            '"exclude"',
-            "leave such patients out of the stage, or give the data to analyse",
-        )
-    return analyse_under(rule, stage2)
 
 
 def interim_rule(design: Design, stage1: Stage) -> Interim:
@@ -87,10 +43,8 @@ def dropped_doses(rule: Interim, stage2: Stage) -> Array:
     )
 
 
-def analyse_under(
-    rule: Interim, stage2: Stage | None, enrolled: Mapping[float, int] | None = None
-) -> TrialResult:
-    """``analyse_stages`` with a given interim rule. ``enrolled`` are Stage 2's patients by dose."""
+def result_under(rule: Interim, stage2: Stage | None) -> TrialResult:
+    """All that the stages show under an interim rule, before any check."""
     design, stage1 = rule.design, rule.stage1
     planned = None if rule.stop else _stage2_design(rule, rule.groups().studied())
     left_out = {test: reason for test in TESTS if (reason := design.unsupported(test))}
@@ -111,7 +65,7 @@ def analyse_under(
         amct={},
         rule=rule,
         is_final=stage2 is not None,
-        dose_effects=rule.dose_effects() if stage2 is None else None,
+        dose_effects=effects_of(rule) if stage2 is None else None,
     )
     if stage2 is not None:
         stage2 = _oriented(design, stage2, "Stage 2")
@@ -120,9 +74,7 @@ def analyse_under(
         result = _with_early_tests(result, rule)
         result = _with_doses(result, rule, None) if rule.stop else result
     result = replace(result, efficacy=_efficacy(result, rule))
-    if result.reject:
-        result = _with_benefit(result, rule)
-    return result.warned(concerns(result, enrolled or {}))
+    return _with_benefit(result, rule) if result.reject else result
 
 
 def _oriented(design: Design, stage: Stage, name: str) -> Stage:
@@ -226,7 +178,7 @@ def _with_doses(result: TrialResult, rule: Interim, stage2: Stage | None) -> Tri
         left_out["dose_response"] = "no candidate model can be fitted to so few doses"
     else:
         curve = dose_response(stages, design.models, design.sigma)
-    effects = rule.dose_effects(stage2)
+    effects = effects_of(rule, stage2)
     return replace(
         result, left_out=left_out, dose_claims=claims, dose_response=curve, dose_effects=effects
     )

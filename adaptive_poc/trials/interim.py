@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -11,14 +11,12 @@ from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Groups, Stage, allocate
 from adaptive_poc.methods.adaptation import AdaptedModels, DoseSelection, adapt_models, select_doses
 from adaptive_poc.methods.amct import AMCT, normal_scores
+from adaptive_poc.methods.dose_claims import ClosedTest
 from adaptive_poc.methods.stage_tests import StageTests
 from adaptive_poc.numerics.probabilities import length
 from adaptive_poc.numerics.screening import quick_score
 from adaptive_poc.trials.design import Design
-
-if TYPE_CHECKING:
-    from adaptive_poc.methods.dose_claims import ClosedTest
-    from adaptive_poc.methods.dose_effects import DoseEffects
+from adaptive_poc.trials.doses import closed_test
 
 _NO_DRIFT = 1e-6  # where Stage 1 shows no benefit, no size is enough: this gives the upper limit
 _WHOLE_DIGITS = 6  # so that rounding error in a quotient adds no patient
@@ -194,27 +192,12 @@ class Interim:
         effects = stage1.estimates(contrasts) / length(groups.loadings(contrasts))
         return effects.max(-1) / (self.design.sigma or stage1.sd)
 
-    # The doses' tests and limits are the trial tool's, so they are imported when asked for.
-
-    def closed_test(self, stage2: Stage, was_run: Array | bool = True) -> "ClosedTest":
+    def closed_test(self, stage2: Stage, was_run: Array | bool = True) -> ClosedTest:
         """The test of each of the design's active doses against placebo.
 
         Stage 2 is not looked at in the trials where it was not run.
         """
-        from adaptive_poc.trials.doses import closed_test
-
         return closed_test(self.design, self.stage1, stage2, was_run)
-
-    def dose_effects(
-        self, stage2: Stage | None = None, was_run: Array | bool = True
-    ) -> "DoseEffects":
-        """Each dose's estimate and limits, from the stages so far."""
-        from adaptive_poc.methods.dose_effects import dose_effects
-
-        alpha, fraction, sigma = self.design.alpha, self.design.fraction, self.design.sigma
-        as_estimated = self.design.kind.as_estimated
-        stage1, stage2 = as_estimated(self.stage1), stage2 and as_estimated(stage2)
-        return dose_effects(stage1, stage2, alpha, fraction, sigma, was_run)
 
 
 def amct_data(name: str, stage: Stage) -> Stage:

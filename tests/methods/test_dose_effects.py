@@ -11,6 +11,7 @@ from adaptive_poc.endpoints.closed_forms import binary_stage
 from adaptive_poc.methods.dose_effects import pocock_constant
 from adaptive_poc.methods.target_dose import intervals_from
 from adaptive_poc.reports.trial_tables import group_table
+from adaptive_poc.trials.estimates import simulated_effects
 from analysis import paper
 
 DESIGN = Design([0, 1, 2], [Model("linear")], 30, 90)
@@ -110,8 +111,8 @@ def test_a_batch_gets_the_intervals_of_its_trials(sigma):
     for i, kept in enumerate(two.n > 0):
         second = Stage(two.doses[kept], two.n[i, kept], two.means[i, kept], two.ss[i])
         result = analyse_stages(design, Stage(one.doses, one.n, one.means[i], one.ss[i]), second)
-        np.testing.assert_allclose(trials.dose_effects.upper[i], result.dose_effects.upper)
-        batch = intervals_from(trials.dose_effects, 0.4).target_dose
+        np.testing.assert_allclose(simulated_effects(trials).upper[i], result.dose_effects.upper)
+        batch = intervals_from(simulated_effects(trials), 0.4).target_dose
         np.testing.assert_equal([end[i] for end in batch], dose_intervals(result).target_dose)
 
 

@@ -26,6 +26,7 @@ from adaptive_poc.core.stage import summarise
 from adaptive_poc.methods.combination import ACROSS
 from adaptive_poc.methods.dose_claims import ClosedTest, Comparisons
 from adaptive_poc.methods.dose_response import dose_response, joined
+from adaptive_poc.trials.estimates import simulated_curve
 from analysis import paper
 
 LINEAR = [Model("linear")]
@@ -146,9 +147,9 @@ def test_a_batch_gets_the_curves_of_its_trials():
         )
         alone = dose_response(stages, design.models)
         np.testing.assert_allclose(
-            trials.dose_response.benefit(alone.grid)[i], alone.benefit(alone.grid), atol=2e-3
+            simulated_curve(trials).benefit(alone.grid)[i], alone.benefit(alone.grid), atol=2e-3
         )
-        np.testing.assert_allclose(trials.dose_response.weights[i], alone.weights, atol=1e-6)
+        np.testing.assert_allclose(simulated_curve(trials).weights[i], alone.weights, atol=1e-6)
 
 
 def test_a_stage_1_without_one_dose_has_the_band_of_a_design_without_it():

@@ -16,6 +16,7 @@ from adaptive_poc.methods import conditional_claims
 from adaptive_poc.methods.dose_effects import pocock_constant
 from adaptive_poc.numerics.convolution import largest_difference_mid_p
 from adaptive_poc.numerics.enumeration import mid_p_scores
+from adaptive_poc.trials.estimates import simulated_curve
 
 CASES = Path(__file__).parents[1] / "trials" / "cases"
 BOTH_WAYS = pytest.mark.parametrize("direction", ["increasing", "decreasing"])
@@ -184,7 +185,7 @@ def test_a_parabola_through_a_dose_without_events_is_finite():
 def test_a_batch_has_nearly_each_trials_own_curve():
     design = replace(read_design(CASES / "binary_low_placebo" / "design.toml"), futility_power=None)
     trials = Scenario("rise", [0.04, 0.1, 0.2, 0.3], 1, 110, 110).trials(design, 6, seed=1)
-    for i, benefit in enumerate(trials.dose_response.benefit(design.doses)):
+    for i, benefit in enumerate(simulated_curve(trials).benefit(design.doses)):
         rows = pd.concat(
             pd.DataFrame(
                 {

@@ -8,6 +8,7 @@ import pytest
 from adaptive_poc import Design, Model, Primary, Scenario, Stage, analyse_stages, plan
 from adaptive_poc.methods.dose_effects import DoseEffects
 from adaptive_poc.methods.target_dose import intervals_from
+from adaptive_poc.trials.estimates import simulated_effects
 
 DESIGN = Design([0, 1, 2, 4], [Model("linear")], 400, 400, sigma=1, relevant_effect=0.5)
 NAN = np.nan
@@ -36,7 +37,7 @@ def test_the_ends_are_doses_that_the_limits_place(limits, expected):
 def test_the_interval_has_its_level_under_the_hardest_curves(benefits):
     design = replace(DESIGN, allocation=(4, 1, 1, 1))
     trials = Scenario("flat", [0, *benefits], 1, 400, 400).trials(design, 4000, seed=1)
-    found = intervals_from(trials.dose_effects, 0.5)
+    found = intervals_from(simulated_effects(trials), 0.5)
     target = next((d for d, b in zip([1, 2, 4], benefits, strict=True) if b >= 0.5), np.inf)
     low, high = np.nan_to_num(found.target_dose, nan=np.inf)
     assert found.target_level <= np.mean((low < target) & (target <= high)) < 0.98

@@ -15,6 +15,7 @@ from adaptive_poc import Design, Model, Procedure, plan, simulate
 from adaptive_poc.core.summary import fixed
 from adaptive_poc.reports.plan_report import PlanReport
 from adaptive_poc.simulation.procedures import primary_procedures
+from adaptive_poc.trials.estimates import simulated_curve, simulated_effects
 
 COUNT = 4000
 DESIGN = Design(
@@ -92,8 +93,8 @@ def test_a_sizes_error_is_that_of_its_power_over_the_slope(found):
 
 def test_the_target_dose_is_summarised_over_the_trials_that_locate_one(found):
     trials = found.scenarios[1].trials(DESIGN, COUNT, seed=1)
-    shown = primary_procedures(DESIGN)[0](trials) & (trials.dose_effects.lower[:, 0] >= 0.2)
-    doses = trials.dose_response.target_dose(0.2)[shown]
+    shown = primary_procedures(DESIGN)[0](trials) & (simulated_effects(trials).lower[:, 0] >= 0.2)
+    doses = simulated_curve(trials).target_dose(0.2)[shown]
     doses = doses[~np.isnan(doses)]
     row = one_row(found.target_dose, truth="Linear")
     np.testing.assert_allclose(

@@ -26,6 +26,7 @@ from adaptive_poc.files import shipped
 from adaptive_poc.simulation.batch import after_dropout
 from adaptive_poc.simulation.engine import CHUNK, average
 from adaptive_poc.simulation.procedures import AMCTS, PAPER_TESTS
+from adaptive_poc.trials.estimates import simulated_effects
 from analysis import paper
 
 SCENARIOS = paper.scenarios(["no_effect", "emax_3"], [60])
@@ -315,7 +316,7 @@ def test_a_batch_is_freed_without_the_cycle_collector(options, means, request):
     outcomes = {
         "signal": Procedure("adaptive", "unknown", "tippett"),
         "claim": lambda trials: trials.doses_shown[:, -1],
-        "limit": lambda trials: trials.dose_effects.lower[:, -1] > 0,
+        "limit": lambda trials: simulated_effects(trials).lower[:, -1] > 0,
     }
 
     def stages_alive():

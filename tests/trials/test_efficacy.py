@@ -27,6 +27,7 @@ from adaptive_poc.core.stage import oriented
 from adaptive_poc.methods.combination import ACROSS, CombinationRule, required_score
 from adaptive_poc.simulation.procedures import primary_procedures
 from adaptive_poc.simulation.sample_size import patients
+from adaptive_poc.trials.estimates import simulated_effects
 from adaptive_poc.trials.harm import has_worse_dose, shows_benefit
 from adaptive_poc.trials.interim import Interim
 
@@ -220,7 +221,7 @@ def test_a_batch_is_decided_as_its_trials_are(endpoint, test, direction, across)
         assert (result.stop, result.crossed) == (rule.stop[i], rule.crosses[i])
         assert (result.reject, result.rests_on_harm) == (rejects[i], harm[i])
         assert shown == trials.doses_shown[i].tolist()
-        np.testing.assert_allclose(result.dose_effects.lower, trials.dose_effects.lower[i])
+        np.testing.assert_allclose(result.dose_effects.lower, simulated_effects(trials).lower[i])
 
 
 def test_the_power_and_the_size_are_those_of_a_group_sequential_z_test():

@@ -250,6 +250,11 @@ class Column:
         return not all(map(_THOUSANDS.fullmatch, marked))
 
 
+def require(column: Column, holds: pd.Series, problem: str, remedy: str = "") -> None:
+    """Refuse the first row of which a condition does not hold."""
+    column.refuse(~holds.to_numpy(), problem, remedy)
+
+
 def numbers(*columns: Column) -> list[Array]:
     """The columns as floats, NaN where missing.
 

@@ -7,10 +7,9 @@ covariance matrix. So placebo can be given the estimate 0 with any variance that
 import numpy as np
 import pandas as pd
 
-from adaptive_poc.core.cells import require
 from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
-from adaptive_poc.files.trial.cells import Column
+from adaptive_poc.files.trial.cells import Column, require
 
 _MARGIN = 0.01  # as a share, which keeps the groups' matrix well away from a singular one
 ASSUMED = (

@@ -14,6 +14,7 @@ from adaptive_poc.endpoints.base import Fitted
 from adaptive_poc.files.trial import cells, differences
 from adaptive_poc.files.trial.cells import Column
 from adaptive_poc.files.trial.covariances import span, with_covariances
+from adaptive_poc.files.trial.layouts import LAYOUTS
 from adaptive_poc.files.trial.reading import GroupColumns, Reading
 from adaptive_poc.files.trial.selection import checked_doses, count_doses
 from adaptive_poc.files.trial.tables import Table
@@ -25,8 +26,8 @@ _REFERENCE = ("ref", "ref.", "reference", "(ref)", "(base)", "-", "–", "—") 
 
 def read_groups(table: Table, doses: Column, stage: Array, reading: Reading) -> dict[int, Stage]:
     """The stages by number, from the columns that have a role in the reading."""
-    design, endpoint, names = reading.design, reading.design.kind, reading.names
-    reading.roles |= endpoint.further_group_columns(reading.names, table.has)
+    design, layout, names = reading.design, reading.layout, reading.names
+    reading.roles |= layout.further_group_columns(reading.names, table.has)
     columns = _columns(table, reading)
     dose, *values = cells.numbers(doses, *columns.values())
     rows = pd.DataFrame(dict(zip(columns, values, strict=True)))
@@ -53,7 +54,7 @@ def read_groups(table: Table, doses: Column, stage: Array, reading: Reading) -> 
             "the data have no row for placebo (dose 0)",
             "for differences from placebo, write differences = true in [columns]",
         )
-    endpoint.check_groups(rows, columns)
+    layout.check_groups(rows, columns)
     others = reading.unused_numbers(table)
     as_read, matrix = rows, list[str]()
     if reading.takes("covariance"):
@@ -71,7 +72,7 @@ def read_groups(table: Table, doses: Column, stage: Array, reading: Reading) -> 
             fitted = _fit(int(number), part, design)
         stages[int(number)] = fitted.stage
         if fitted.corrected:
-            reading.corrected[int(number)] = endpoint.correction
+            reading.corrected[int(number)] = layout.correction
         if number == 2:
             reading.stage2_at = partial(_stage2_at, part, design)
     sizes = (
@@ -79,7 +80,7 @@ def read_groups(table: Table, doses: Column, stage: Array, reading: Reading) -> 
         if all(stage.counted for stage in stages.values())
         else rows.drop(columns="n", errors="ignore")
     )
-    reading.assumptions += endpoint.group_assumptions(sizes)
+    reading.assumptions += layout.group_assumptions(sizes)
     return stages
 
 
@@ -111,7 +112,7 @@ def _fit(number: int, rows: pd.DataFrame, design: Design) -> Fitted:
     counted = "n" in rows
     if not counted:
         rows = rows.assign(n=_planned_sizes(number, rows.dose, design))
-    stage, corrected = design.kind.fit_groups(rows)
+    stage, corrected = LAYOUTS[design.endpoint].fit_groups(rows)
     return Fitted(replace(stage, counted=counted), corrected)
 
 

@@ -23,6 +23,7 @@ from adaptive_poc.files.trial.covariates import (
 )
 from adaptive_poc.files.trial.exposure import assume_equal_times, exposure_column
 from adaptive_poc.files.trial.interpretation import EVENT, MISSING_RESPONSE, NO_EVENT
+from adaptive_poc.files.trial.layouts import LAYOUTS
 from adaptive_poc.files.trial.outcomes import read_events
 from adaptive_poc.files.trial.reading import PatientColumns, Reading
 from adaptive_poc.files.trial.selection import checked_doses, count_doses
@@ -48,7 +49,9 @@ class _Fitting(NamedTuple):
         part = Patients(dose[rows], y[rows], matrix, time, owners)
         with located(f"in Stage {number},"):
             fitted = self.endpoint.fit_patients(part)
-        return fitted.stage, self.endpoint.why_corrected(part) if fitted.corrected else ""
+        return fitted.stage, LAYOUTS[self.endpoint.name].why_corrected(
+            part
+        ) if fitted.corrected else ""
 
     def stage2_at(self, doses: Array) -> Stage:
         return self.fit(2, doses)[0]
@@ -82,7 +85,7 @@ def read_patients(
     patients = pd.DataFrame({"stage": stage, "dose": dose, "response": y})
     reading.missing = _count_missing(patients)
 
-    endpoint.check_responses(y, response)
+    reading.layout.check_responses(y, response)
     _refuse_repeats(table, reading)
     time = values[exposure] if exposure else None
     # Someone who was never at risk, and had no event, adds nothing to the likelihood.

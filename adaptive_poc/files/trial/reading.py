@@ -13,6 +13,7 @@ from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.files.trial.cells import Column, loose_numbers
 from adaptive_poc.files.trial.interpretation import Interpretation
+from adaptive_poc.files.trial.layouts import LAYOUTS, Layout
 from adaptive_poc.files.trial.tables import Table
 from adaptive_poc.trials.design import Design
 
@@ -140,6 +141,10 @@ class Reading:
     def names(self) -> Columns:
         """The design's names for the columns."""
         return self.design.columns
+
+    @property
+    def layout(self) -> Layout:
+        return LAYOUTS[self.design.endpoint]
 
     @property
     def events_are_good(self) -> bool:
