@@ -6,10 +6,9 @@ The names in ``__all__`` are the public API, with ``files.shipped``.
 from typing import TYPE_CHECKING
 
 from adaptive_poc import files  # noqa: F401
-from adaptive_poc.core.checks import InputError
-from adaptive_poc.core.columns import Columns
 from adaptive_poc.core.models import Model
 from adaptive_poc.core.stage import Groups, Stage
+from adaptive_poc.core.validate import InputError
 from adaptive_poc.methods.adaptation import adapt_models, select_doses
 from adaptive_poc.methods.amct import AMCT, normal_scores
 from adaptive_poc.methods.combination import combine
@@ -19,16 +18,17 @@ from adaptive_poc.numerics.probabilities import max_tail
 from adaptive_poc.numerics.unbounded_fit import fit_unbounded
 from adaptive_poc.simulation.engine import Scenario, simulate
 from adaptive_poc.simulation.procedures import Procedure
+from adaptive_poc.trials.columns import Columns
 from adaptive_poc.trials.design import Design, Primary
 
 if TYPE_CHECKING:  # the trial tool, which is loaded when one of its names is first used
-    from adaptive_poc.api import analyse, plan, results_record
-    from adaptive_poc.files.design_file import read_design
-    from adaptive_poc.files.fingerprint import design_sha256
-    from adaptive_poc.read import read_trial
-    from adaptive_poc.reports.jobs import write_plan, write_report
-    from adaptive_poc.simulation.outlook import conditional_power, predictive_power
-    from adaptive_poc.stages import analyse_stages, dose_intervals
+    from adaptive_poc.trial_tool.planning.outlook import conditional_power, predictive_power
+    from adaptive_poc.trial_tool.records.design_file import read_design
+    from adaptive_poc.trial_tool.records.fingerprint import design_sha256
+    from adaptive_poc.trial_tool.tasks.api import analyse, plan, results_record
+    from adaptive_poc.trial_tool.tasks.jobs import write_plan, write_report
+    from adaptive_poc.trial_tool.tasks.read import read_trial
+    from adaptive_poc.trial_tool.tasks.stages import analyse_stages, dose_intervals
 else:
     from adaptive_poc.on_demand import __dir__, __getattr__  # noqa: F401
 

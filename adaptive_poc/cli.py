@@ -13,10 +13,10 @@ from pathlib import Path
 from types import ModuleType
 from typing import NoReturn
 
-from adaptive_poc.core.checks import InputError, RunError
+from adaptive_poc.core.validate import InputError, RunError
 from adaptive_poc.files.writing import check_folder, interruptible, uninterrupted
 from adaptive_poc.publishing.parameters import parameter_value
-from adaptive_poc.reports.terminal import allow_any_character, tell
+from adaptive_poc.publishing.terminal import allow_any_character, tell
 from adaptive_poc.simulation.workers import wait_for_queues
 
 MISMATCH, FAILED, REFUSED, INCONCLUSIVE, INTERRUPTED = 1, 1, 2, 3, 130

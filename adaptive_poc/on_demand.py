@@ -4,25 +4,25 @@ from importlib import import_module
 from typing import Any
 
 _PACKAGE = "adaptive_poc"
-_HOMES = {
-    "analyse": ".api",
-    "plan": ".api",
-    "results_record": ".api",
-    "write_report": ".reports.jobs",
-    "write_plan": ".reports.jobs",
-    "read_design": ".files.design_file",
-    "design_sha256": ".files.fingerprint",
-    "read_trial": ".read",
-    "conditional_power": ".simulation.outlook",
-    "predictive_power": ".simulation.outlook",
-    "analyse_stages": ".stages",
-    "dose_intervals": ".stages",
+_HOMES = {  # in trial_tool
+    "analyse": "tasks.api",
+    "plan": "tasks.api",
+    "results_record": "tasks.api",
+    "write_report": "tasks.jobs",
+    "write_plan": "tasks.jobs",
+    "read_trial": "tasks.read",
+    "analyse_stages": "tasks.stages",
+    "dose_intervals": "tasks.stages",
+    "read_design": "records.design_file",
+    "design_sha256": "records.fingerprint",
+    "conditional_power": "planning.outlook",
+    "predictive_power": "planning.outlook",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
-        return getattr(import_module(_HOMES[name], _PACKAGE), name)
+        return getattr(import_module(f"{_PACKAGE}.trial_tool.{_HOMES[name]}"), name)
     raise AttributeError(f"module {_PACKAGE!r} has no attribute {name!r}")
 
 

@@ -10,11 +10,11 @@ import pandas as pd
 from IPython.display import display
 from numpy.typing import ArrayLike
 
-from adaptive_poc.core.checks import RunError
 from adaptive_poc.core.summary import fixed
+from adaptive_poc.core.validate import RunError
+from adaptive_poc.publishing.display import Shown, say, table
 from adaptive_poc.publishing.rounding import rounds_to
 from adaptive_poc.publishing.worksheet import Worksheet
-from adaptive_poc.reports.display import Shown, say, table
 from analysis import paper, parameters, reviewer
 from analysis.example import Example, labelled
 

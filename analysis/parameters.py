@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from adaptive_poc.core import checks
+from adaptive_poc.core import validate
 from adaptive_poc.methods.adaptation import FIT_POLICIES, check_delta
 from adaptive_poc.publishing.parameters import parameter_value
 from adaptive_poc.simulation.engine import check_workers
@@ -24,19 +24,19 @@ def _checked(name: str, value: Any) -> Any:
     if value is None and name in OPTIONAL:
         return None
     if name.endswith("sizes"):
-        sizes = checks.sequence(name, value, 1, 20)
-        return sorted({checks.whole(f"each of {name}", size, *SIZE) for size in sizes})
+        sizes = validate.sequence(name, value, 1, 20)
+        return sorted({validate.whole(f"each of {name}", size, *SIZE) for size in sizes})
     if name == "true_means":
-        means = checks.sequence(name, value, len(paper.DOSES), len(paper.DOSES))
-        return [checks.number(f"each of {name}", mean, *RANGES[name]) for mean in means]
+        means = validate.sequence(name, value, len(paper.DOSES), len(paper.DOSES))
+        return [validate.number(f"each of {name}", mean, *RANGES[name]) for mean in means]
     if name in RANGES:
-        return checks.number(name, value, *RANGES[name])
+        return validate.number(name, value, *RANGES[name])
     if name.startswith(("n_stage", "seed")):
-        return checks.whole(name, value, *(SEED if name.startswith("seed") else SIZE))
+        return validate.whole(name, value, *(SEED if name.startswith("seed") else SIZE))
     if name.endswith("replications"):
-        return checks.whole(name, value, LEAST_TRIALS)
+        return validate.whole(name, value, LEAST_TRIALS)
     if name == "fit":
-        return checks.choice(name, value, FIT_POLICIES)
+        return validate.choice(name, value, FIT_POLICIES)
     return {"delta": check_delta, "workers": check_workers}.get(name, str)(value)
 
 
@@ -46,7 +46,7 @@ def checked(given: Mapping[str, Any]) -> dict[str, Any]:
     if found.get("data_file") is not None:
         for seed in ("seed_stage1", "seed_stage2"):
             if found.get(seed) not in (None, paper.PARAMETERS[seed]):
-                raise checks.InputError(f"{seed} is for regenerated data", "give it or data_file")
+                raise validate.InputError(f"{seed} is for regenerated data", "give it or data_file")
         reviewer.read_data(found["data_file"])
     if found.get("power_file") is not None:
         reviewer.read_powers(found["power_file"])

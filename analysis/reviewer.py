@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 import adaptive_poc
-from adaptive_poc.core.checks import InputError, key
-from adaptive_poc.files.trial.cells import loose_numbers, numbers
-from adaptive_poc.files.trial.tables import read_table
+from adaptive_poc.core.validate import InputError, key
+from adaptive_poc.files.cells import loose_numbers, numbers
+from adaptive_poc.files.tables import read_table
 from analysis import paper
 from analysis.check import GRAPH_ERROR, POINT
 

@@ -26,9 +26,9 @@ from adaptive_poc import AMCT, Design, Model, Procedure, Stage, analyse, plan, r
 from adaptive_poc.core.models import Array
 from adaptive_poc.files import shipped
 from adaptive_poc.methods import amct
-from adaptive_poc.reports.record import versions
 from adaptive_poc.simulation.batch import Trials
 from adaptive_poc.simulation.procedures import AMCTS, PAPER_TESTS
+from adaptive_poc.trial_tool.records.record import versions
 from adaptive_poc.trials.interim import Interim
 from analysis import paper
 from analysis.example import Example

@@ -11,7 +11,7 @@ import pandas as pd
 from adaptive_poc.files import shipped
 from adaptive_poc.files.writing import csv_bytes, write_files
 from adaptive_poc.publishing import runner
-from adaptive_poc.reports.output import Output
+from adaptive_poc.publishing.output import Output
 from analysis import check, claims, paper
 
 SEEDS = range(1, 21)

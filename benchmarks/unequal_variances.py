@@ -10,10 +10,10 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from adaptive_poc import Design, Stage, read_design
-from adaptive_poc.checks.variances import unequal_variances
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import summarise
 from adaptive_poc.files import shipped
+from adaptive_poc.trial_tool.checks.variances import unequal_variances
 from adaptive_poc.trials.decision import decide
 from adaptive_poc.trials.interim import Interim
 

@@ -11,7 +11,7 @@ import pytest
 
 from adaptive_poc import analyse_stages, read_design
 from adaptive_poc.files import shipped
-from adaptive_poc.simulation import level
+from adaptive_poc.trial_tool.planning import level
 from analysis import paper
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from adaptive_poc import read_design
-from adaptive_poc.files.old_designs import as_format_1
+from adaptive_poc.trial_tool.records.old_designs import as_format_1
 
 FOLDER = Path(__file__).parent / "releases" / "0.2.0" / "trials"
 CASES = sorted(path.name for path in FOLDER.iterdir())

@@ -19,7 +19,7 @@ import numpy as np
 
 from adaptive_poc import InputError
 
-STORED = Path(__file__).parent / "checks" / "tipping_points.json"
+STORED = Path(__file__).parent / "trial_tool" / "checks" / "tipping_points.json"
 STEPS, CLOSE = 8, 0.004  # of the first scan; and the share by which the two sides may differ
 OFF_ROUND = 1.000123  # keeps a size off a round limit, where rounding error would decide
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import xlogy
 
-from adaptive_poc.core import checks
+from adaptive_poc.core import validate
 
 Array = NDArray[Any]
 MAX_MODELS = 25
@@ -101,9 +101,9 @@ FORMULAS = {
 def _check_names(what: str, given: Any, names: Collection[str]) -> None:
     """Refuse all but a dict with keys among ``names``. If there are none, an empty list will do."""
     if not isinstance(given, Mapping if names else Mapping | list | tuple):
-        got = checks.quoted(given)
-        raise checks.InputError(f"give each {what} by its name, in a dict", f"got {got}")
-    checks.known(what, given, names)
+        got = validate.quoted(given)
+        raise validate.InputError(f"give each {what} by its name, in a dict", f"got {got}")
+    validate.known(what, given, names)
 
 
 @dataclass(frozen=True)
@@ -137,24 +137,24 @@ class Model:
     fallback: str | None = None
 
     def __post_init__(self) -> None:
-        family = FAMILIES[checks.choice("family", self.family, FAMILIES)]
+        family = FAMILIES[validate.choice("family", self.family, FAMILIES)]
         _check_names(f"{self.family} parameter", self.parameters, family.parameters)
         least = -inf if self.family == "quadratic" else 0
         guess = {}
         for key in family.parameters:
             if key not in self.parameters:
-                raise checks.InputError(f"the {self.family} model needs a value for {key}")
-            guess[key] = checks.number(f"{self.family} {key}", self.parameters[key], least)
+                raise validate.InputError(f"the {self.family} model needs a value for {key}")
+            guess[key] = validate.number(f"{self.family} {key}", self.parameters[key], least)
         _check_names("start key", self.start, ("e0", "emax"))
         if len(self.start) == 1:
-            raise checks.InputError(f"start of the {self.family} model needs both e0 and emax")
+            raise validate.InputError(f"start of the {self.family} model needs both e0 and emax")
         for key, value in self.start.items():
-            checks.number(f"start {key}", value)
+            validate.number(f"start {key}", value)
         if self.fallback is not None:
-            checks.choice("fallback", self.fallback, FALLBACKS)
+            validate.choice("fallback", self.fallback, FALLBACKS)
         object.__setattr__(self, "parameters", guess)
-        checks.instance("a model's name", self.name, str, optional=True)
-        object.__setattr__(self, "name", checks.text("a model's name", self.name or family.label))
+        validate.instance("a model's name", self.name, str, optional=True)
+        object.__setattr__(self, "name", validate.text("a model's name", self.name or family.label))
 
     @property
     def nonlinear(self) -> bool:

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from adaptive_poc.core import checks
 from adaptive_poc.core import tally as tallies
-from adaptive_poc.core.checks import InputError
+from adaptive_poc.core import validate
 from adaptive_poc.core.models import Array
+from adaptive_poc.core.validate import InputError
 
 MAX_DOSES = 25
 NORMAL_SQUARES = (2.0, 8.0)  # the variance and the third moment of a squared standard normal
@@ -69,8 +69,8 @@ class Groups:
     counted: bool = True
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "doses", checks.array("doses", self.doses).astype(float))
-        object.__setattr__(self, "n", checks.array("n", self.n))
+        object.__setattr__(self, "doses", validate.array("doses", self.doses).astype(float))
+        object.__setattr__(self, "n", validate.array("n", self.n))
         if self.doses.ndim != 1 or not len(self.doses) or self.doses[0] < 0:
             raise InputError("doses must be a list of numbers of 0 or more")
         if np.any(np.diff(self.doses) <= 0):
@@ -78,7 +78,7 @@ class Groups:
         if self.n.shape[-1:] != self.doses.shape or np.any(self.n < 0):
             raise InputError("n must give one group size of 0 or more per dose")
         if self.covariance is not None:
-            object.__setattr__(self, "covariance", checks.array("covariance", self.covariance))
+            object.__setattr__(self, "covariance", validate.array("covariance", self.covariance))
             if np.shape(self.covariance)[-2:] != 2 * self.doses.shape:
                 raise InputError("covariance must have a row and a column for each dose")
             if np.ndim(self.covariance) == 2:
@@ -291,11 +291,11 @@ class Stage(Groups):
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in ("means", "ss"):
-            values = checks.array(name, getattr(self, name))
+            values = validate.array(name, getattr(self, name))
             object.__setattr__(self, name, values.astype(float, copy=False))
         if self.means.shape[-1:] != self.doses.shape:
             raise InputError("means must give one finite number per dose")
-        trials = checks.batch(self.means.shape[:-1], self.n.shape[:-1])
+        trials = validate.batch(self.means.shape[:-1], self.n.shape[:-1])
         if self.ss.shape not in ((), trials) or np.any(self.ss < 0):
             raise InputError(
                 "ss must be one sum of squares for a trial", "add up those of its groups"
@@ -351,19 +351,19 @@ class Stage(Groups):
         [4.0, 16.0]
         """
         matrix = None if covariance is None else checked_covariance(covariance)
-        errors = checks.array(
+        errors = validate.array(
             "se", se if matrix is None else np.sqrt(np.diag(matrix)), finite=False
         )
-        doses, sizes = checks.array("doses", doses), checks.array("n", n)
+        doses, sizes = validate.array("doses", doses), validate.array("n", n)
         if {errors.shape[-1:], sizes.shape[-1:]} != {doses.shape} or not np.all(errors > 0):
             raise InputError("each dose needs a group size, and a standard error above 0")
-        checks.degrees_of_freedom(df)
+        validate.degrees_of_freedom(df)
         # What ss would be for patients' data on this scale; only the unbounded fit reads it.
         ss = np.maximum(sizes.sum(-1) - (sizes > 0).sum(-1), 1)
         return cls(
             doses,
             sizes,
-            checks.array("estimates", estimates),
+            validate.array("estimates", estimates),
             ss,
             covariance=matrix,
             information=(sizes > 0) / errors**2,
@@ -479,7 +479,7 @@ def oriented(stage: Stage, sign: int) -> Stage:
 
 def checked_covariance(covariance: ArrayLike, full_rank: bool = True) -> Array:
     """A covariance matrix that is symmetric, to the digits of an export, and positive definite."""
-    matrix = checks.array("the covariance matrix", covariance)
+    matrix = validate.array("the covariance matrix", covariance)
     if matrix.ndim != 2 or matrix.shape != matrix.T.shape or not matrix.size:
         raise InputError("the covariance matrix must be square")
     scale = np.sqrt(np.abs(np.outer(np.diag(matrix), np.diag(matrix))))

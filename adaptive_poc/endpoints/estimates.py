@@ -1,6 +1,6 @@
 """Estimates from a user's own model, with their standard errors or their covariance."""
 
-from adaptive_poc.core.checks import InputError
+from adaptive_poc.core.validate import InputError
 from adaptive_poc.endpoints.base import Fitted, Patients
 from adaptive_poc.endpoints.normal import Continuous
 from adaptive_poc.endpoints.scales import MEANS

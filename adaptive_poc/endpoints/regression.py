@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage, standardised
 from adaptive_poc.core.tally import HALF_EVENT
+from adaptive_poc.core.validate import InputError
 from adaptive_poc.endpoints.base import Fitted
 from adaptive_poc.endpoints.closed_forms import (
     binary_stage,

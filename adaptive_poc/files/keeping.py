@@ -15,7 +15,7 @@ from pathlib import Path
 
 from filelock import SoftFileLock, Timeout
 
-from adaptive_poc.core.checks import InputError
+from adaptive_poc.core.validate import InputError
 from adaptive_poc.files.writing import absolute, check_destinations, write_files
 
 CHECKSUMS = ".adaptive-poc.sha256"

@@ -10,7 +10,7 @@ from uuid import uuid4
 
 import pandas as pd
 
-from adaptive_poc.core.checks import InputError
+from adaptive_poc.core.validate import InputError
 
 # Ctrl-C, a request to end, and a closed terminal. Windows lacks the last.
 STOPS = [getattr(signal, s) for s in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, s)]

@@ -6,7 +6,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from adaptive_poc.core import checks
+from adaptive_poc.core import validate
 from adaptive_poc.core.models import MAX_MODELS, Array, Model, shapes
 from adaptive_poc.core.stage import Groups, Stage
 from adaptive_poc.core.summary import Summarised, listed
@@ -82,8 +82,10 @@ def check_delta(delta: float | str) -> float | str:
     """A threshold for ``select_doses``."""
     if isinstance(delta, str | float) and delta in ("se", np.inf):
         return delta
-    if not (checks.is_number(delta) and float(delta) >= 0):
-        raise checks.InputError(f'delta must be 0 or more, inf or "se", not {checks.quoted(delta)}')
+    if not (validate.is_number(delta) and float(delta) >= 0):
+        raise validate.InputError(
+            f'delta must be 0 or more, inf or "se", not {validate.quoted(delta)}'
+        )
     return float(delta)
 
 
@@ -120,9 +122,9 @@ def select_doses(
     >>> select_doses(stage1).kept.tolist()
     [True, False, True, False]
     """
-    checks.instance("stage1", stage1, Stage)
+    validate.instance("stage1", stage1, Stage)
     means, tie, delta = stage1.means, stage1.rounding, check_delta(delta)
-    checks.optional_positive("sigma", sigma)
+    validate.optional_positive("sigma", sigma)
 
     def margin(i: int, j: Array | int) -> Array | float:
         if isinstance(delta, str):
@@ -140,7 +142,7 @@ def select_doses(
         last_mean = np.where(kept[..., i], means[..., i], last_mean)
     if max_doses is None:
         return DoseSelection(kept, below, compared_with)
-    capped = kept & (_doses_ahead(stage1, kept) >= checks.whole("max_doses", max_doses, 1))
+    capped = kept & (_doses_ahead(stage1, kept) >= validate.whole("max_doses", max_doses, 1))
     capped[..., 0] = False
     return DoseSelection(kept & ~capped, below, compared_with, capped)
 
@@ -318,9 +320,9 @@ def adapt_models(
     >>> adapt_models(stage1, [Model("emax", {"ed50": 0.5})], fit="bounded")
     Emax: refitted model
     """
-    checks.instance("stage1", stage1, Stage)
-    models = checks.sequence("models", models, 1, MAX_MODELS, Model)
-    checks.choice("fit", fit, FIT_POLICIES)
+    validate.instance("stage1", stage1, Stage)
+    models = validate.sequence("models", models, 1, MAX_MODELS, Model)
+    validate.choice("fit", fit, FIT_POLICIES)
     slope = fit_linear(Model("linear"), stage1).coefficients[1]
     negative_slope = slope * np.ptp(stage1.doses) < -stage1.rounding
     sources = np.full((*negative_slope.shape, len(models)), Source.ORIGINAL, order="F")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import fdtrc
 
-from adaptive_poc.core import checks
+from adaptive_poc.core import validate
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Groups, Stage
 from adaptive_poc.core.summary import Summarised, listed, rejects
@@ -112,11 +112,11 @@ class AMCT:
     ratio: float = 1.0
 
     def __post_init__(self) -> None:
-        checks.number("alpha", self.alpha, 0, 0.5)
-        checks.number("ratio", self.ratio, above=0)
+        validate.number("alpha", self.alpha, 0, 0.5)
+        validate.number("ratio", self.ratio, above=0)
         for name in ("sigma", "plug_in"):
-            checks.optional_positive(name, getattr(self, name))
-        checks.instance("stage1", self.stage1, Stage)
+            validate.optional_positive(name, getattr(self, name))
+        validate.instance("stage1", self.stage1, Stage)
         _check_plain(self.stage1)
         object.__setattr__(self, "contrasts1", check_contrasts(self.contrasts1, self.stage1))
 
@@ -215,7 +215,7 @@ class AMCT:
         _check_plain(groups2)
         contrasts2 = check_contrasts(contrasts2, groups2)
         if contrasts2.shape[-2] != self.contrasts1.shape[-2]:
-            raise checks.InputError("the AMCT needs as many contrasts in Stage 2 as in Stage 1")
+            raise validate.InputError("the AMCT needs as many contrasts in Stage 2 as in Stage 1")
         stage1, se = self.stage1, self._standard_error(groups2, contrasts2)
         sigma = np.asarray(self.sigma or self.plug_in or stage1.sd)
         b = stage1.estimates(self.contrasts1) / (sigma[..., None] * se)
@@ -355,9 +355,9 @@ class AMCT:
         >>> bool(test.test(stage2, contrasts2).reject)
         True
         """
-        checks.instance("stage2", stage2, Stage)
+        validate.instance("stage2", stage2, Stage)
         if not self.sigma and np.any(stage2.df < 1):
-            raise checks.InputError("Stage 2 has no residual degrees of freedom")
+            raise validate.InputError("Stage 2 has no residual degrees of freedom")
         critical = self.critical_value(stage2, contrasts2)
         statistics = self.statistics(stage2, contrasts2)
         error, attained = self.conditional_error, self.conditional_law(stage2, contrasts2).tail
@@ -374,7 +374,7 @@ class AMCT:
 
 def _check_plain(groups: Groups) -> None:
     if groups.covariance is not None or groups.information is not None:
-        raise checks.InputError(
+        raise validate.InputError(
             "the AMCT and normal scores are for plain means of normal responses: they are not "
             "defined with covariates, or for other estimates"
         )
@@ -416,7 +416,7 @@ def normal_scores(stage: Stage) -> Stage:
     >>> normal_scores(stage1).means.round(3).tolist()
     [-0.453, 0.13, 0.324]
     """
-    checks.instance("stage", stage, Stage)
+    validate.instance("stage", stage, Stage)
     _check_plain(stage)
     e, r = stage.centre(stage.means[..., None, :])[..., 0, :], stage.k - 1
     q = (stage.n * e**2).sum(-1)

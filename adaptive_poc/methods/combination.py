@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import chdtri, log_ndtr, ndtri, ndtri_exp
 
-from adaptive_poc.core import checks
+from adaptive_poc.core import validate
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.summary import Summarised, listed, rejects
 from adaptive_poc.methods.efficacy import p_after_stage2
@@ -83,11 +83,11 @@ def combine(
     >>> float(combine(1.5, 1.5, "fisher").p.round(4))
     0.0286
     """
-    checks.number("alpha", alpha, 0, 1)
-    checks.number("fraction", fraction, 0, 1)
-    score1, score2 = (checks.array("a score", score, finite=False) for score in (score1, score2))
-    checks.batch(score1.shape, score2.shape)
-    if checks.choice("across", across, ACROSS) == "fisher":
+    validate.number("alpha", alpha, 0, 1)
+    validate.number("fraction", fraction, 0, 1)
+    score1, score2 = (validate.array("a score", score, finite=False) for score in (score1, score2))
+    validate.batch(score1.shape, score2.shape)
+    if validate.choice("across", across, ACROSS) == "fisher":
         statistic = -2 * (log_ndtr(-score1) + log_ndtr(-score2))
         p = p_value(chi_square_score(statistic, 4))
     elif across == "tippett":
@@ -101,7 +101,7 @@ def combine(
 
 def required_score(score1: Array, across: str, alpha: float, fraction: float) -> Array:
     """The least Stage 2 score with which ``combine`` rejects. Its p is the conditional error."""
-    if checks.choice("across", across, ACROSS) == "fisher":
+    if validate.choice("across", across, ACROSS) == "fisher":
         return -ndtri_exp(np.minimum(-chdtri(4, alpha) / 2 - log_ndtr(-score1), 0))
     if across == "tippett":
         alone = score_of(1 - np.sqrt(1 - alpha))

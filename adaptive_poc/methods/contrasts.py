@@ -4,18 +4,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import nnls
 
-from adaptive_poc.core import checks
-from adaptive_poc.core.checks import InputError
+from adaptive_poc.core import validate
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Groups, Stage
+from adaptive_poc.core.validate import InputError
 from adaptive_poc.numerics.probabilities import covariance, length
 
 _NOT_ZERO = 1e-8  # of the sum of a contrast's absolute coefficients
 
 
 def _rows(name: str, values: ArrayLike, groups: Groups) -> Array:
-    checks.instance("groups", groups, Groups)
-    rows = np.atleast_2d(checks.array(name, values).astype(float, copy=False))
+    validate.instance("groups", groups, Groups)
+    rows = np.atleast_2d(validate.array(name, values).astype(float, copy=False))
     if rows.shape[-1] != len(groups.doses) or not rows.size:
         raise InputError(f"each row of {name} must have one finite number for each dose")
     return rows

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from adaptive_poc.core import checks
+from adaptive_poc.core import validate
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.methods import gmct
@@ -140,6 +140,6 @@ def gmct_test(stage: Stage, contrasts: Array, sigma: float | None = None) -> GMC
     >>> round(float(gmct_test(stage, np.array([[-1, 1]])).p["tippett"]), 4)
     0.0326
     """
-    checks.instance("stage", stage, Stage)
-    checks.optional_positive("sigma", sigma)
+    validate.instance("stage", stage, Stage)
+    validate.optional_positive("sigma", sigma)
     return StageTests(stage, check_contrasts(contrasts, stage), sigma, accurate=True).result

@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import digamma, expit
 
-from adaptive_poc.core.checks import InputError
 from adaptive_poc.core.models import Array
+from adaptive_poc.core.validate import InputError
 from adaptive_poc.numerics.roots import increasing_root
 
 # A dispersion below the first is taken for Poisson's 0. None above the second is looked for.

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, log_ndtr
 
-from adaptive_poc.core import checks
+from adaptive_poc.core import validate
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import checked_covariance
 from adaptive_poc.numerics import sampling
@@ -332,12 +332,12 @@ def max_tail(
     0.75
     """
     variances, directions = np.linalg.eigh(checked_covariance(covariance, full_rank=False))
-    x, mean = checks.array("x", x), checks.array("mean", mean)
+    x, mean = validate.array("x", x), validate.array("mean", mean)
     if mean.shape[-1:] not in ((), variances.shape):
-        raise checks.InputError("mean must be one number, or one for each row of the covariance")
-    checks.degrees_of_freedom(df)
-    if not np.prod(checks.batch(x.shape, mean.shape[:-1])):
-        raise checks.InputError("x must hold a number")
+        raise validate.InputError("mean must be one number, or one for each row of the covariance")
+    validate.degrees_of_freedom(df)
+    if not np.prod(validate.batch(x.shape, mean.shape[:-1])):
+        raise validate.InputError("x must hold a number")
     spanned = variances > _NO_VARIANCE * variances[-1]
     loadings = directions[:, spanned] * np.sqrt(variances[spanned])
     return MaxStatistic(loadings, int(spanned.sum()), mean, df).tail(x).p

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from adaptive_poc.core import checks
+from adaptive_poc.core import validate
 from adaptive_poc.core.models import FAMILIES, Array, Model
 from adaptive_poc.core.stage import Stage
 from adaptive_poc.numerics.fitting import (
@@ -54,8 +54,8 @@ def fit_unbounded(model: Model, stage: Stage) -> Fit:
     >>> float(fit.estimates[0].round(3))
     1.0
     """
-    checks.instance("model", model, Model)
-    checks.instance("stage", stage, Stage)
+    validate.instance("model", model, Model)
+    validate.instance("stage", stage, Stage)
     w, y = whitener(stage), as_columns(stage)
     count, fitted = y.shape[1], len(FAMILIES[model.family].estimated)
     ss = np.broadcast_to(stage.ss, stage.means.shape[:-1]).ravel()

@@ -12,7 +12,7 @@ from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 from nbformat import NotebookNode
 from pygments.formatters import HtmlFormatter
 
-from adaptive_poc.reports.page import document
+from adaptive_poc.publishing.page import document
 
 _TEXT_SIZE = 17  # pixels; page.css has the same for the text around a formula
 

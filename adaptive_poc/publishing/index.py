@@ -8,8 +8,8 @@ import pandas as pd
 from nbformat import NotebookNode, v4
 
 from adaptive_poc.files import shipped
+from adaptive_poc.publishing.display import Shown, heading, links, say, table, together
 from adaptive_poc.publishing.provenance import made_with
-from adaptive_poc.reports.display import Shown, heading, links, say, table, together
 
 _PACKAGES = ("numpy", "scipy", "pandas", "matplotlib", "seaborn", "papermill", "nbconvert")
 _WHOSE = {"paper": "The paper's tables and figures, recomputed.", "ours": "Our own additions."}

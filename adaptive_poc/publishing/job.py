@@ -8,17 +8,17 @@ from typing import Any
 
 from nbformat import NotebookNode
 
-from adaptive_poc.core import checks
-from adaptive_poc.core.checks import InputError
-from adaptive_poc.files.formats.content import file_name
+from adaptive_poc.core import validate
+from adaptive_poc.core.validate import InputError
+from adaptive_poc.files.content import file_name
 from adaptive_poc.files.keeping import CHECKSUMS, write_results
 from adaptive_poc.files.locations import NOTEBOOKS, TASKS, is_checkout, shipped
 from adaptive_poc.files.writing import check_destinations, files_in, write_files
 from adaptive_poc.publishing import html, runner
 from adaptive_poc.publishing.index import index, listed_outputs, tagged
+from adaptive_poc.publishing.output import Output
 from adaptive_poc.publishing.parameters import is_file
-from adaptive_poc.reports.output import Output
-from adaptive_poc.reports.terminal import tell
+from adaptive_poc.publishing.terminal import tell
 
 SIMULATIONS, CHECK = "04_simulations", "05_paper_check"
 
@@ -27,7 +27,7 @@ def chosen(requested: Sequence[str], names: Sequence[str]) -> list[str]:
     """Notebooks by name, path or number, in their order; all of them if none is named."""
     numbered = {key: name for name in names for key in (name[:2], name[1]) if key.isdigit()}
     wanted = [numbered.get(word, Path(word).name.removesuffix(".ipynb")) for word in requested]
-    checks.known("notebook", wanted, names)
+    validate.known("notebook", wanted, names)
     return [name for name in names if name in wanted or not wanted]
 
 
@@ -55,7 +55,7 @@ class Job:
             names = [name for name in NOTEBOOKS if name <= CHECK or name in names]
         self.takes = {name: runner.parameter_names(name) for name in names}
         options = sorted({key for keys in self.takes.values() for key in keys} - {"output_dir"})
-        checks.known("parameter", parameters, options)
+        validate.known("parameter", parameters, options)
         if set(parameters) - {"workers"} and (update or is_checkout(out)):
             raise InputError("a run with other parameters never rewrites a checkout's results")
 

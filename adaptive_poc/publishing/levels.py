@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from adaptive_poc.reports.display import highest
+from adaptive_poc.publishing.display import highest
 from adaptive_poc.simulation.differences import real_sign
 
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 from numbers import Real
 from typing import Any
 
-from adaptive_poc.core.checks import InputError, suggestion
+from adaptive_poc.core.validate import InputError, suggestion
 
 _INJECTED = "# Parameters\n"  # how the cell begins that papermill adds
 _PAPERMILLS_OWN = ("PAPERMILL_INPUT_PATH", "PAPERMILL_OUTPUT_PATH")

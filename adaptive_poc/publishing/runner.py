@@ -18,7 +18,7 @@ from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import CellTimeoutError
 from nbformat import NotebookNode
 
-from adaptive_poc.core.checks import InputError, RunError
+from adaptive_poc.core.validate import InputError, RunError
 from adaptive_poc.files import shipped
 
 _PATIENCE = 60  # seconds to wait for a finished cell's output

@@ -13,11 +13,11 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
-from adaptive_poc.core.checks import InputError
+from adaptive_poc.core.validate import InputError
 from adaptive_poc.files.locations import is_checkout
+from adaptive_poc.publishing.display import Shown, caption
+from adaptive_poc.publishing.output import Output, Picture, picture, render
 from adaptive_poc.publishing.parameters import is_file, refuse_unknown_parameters
-from adaptive_poc.reports.display import Shown, caption
-from adaptive_poc.reports.output import Output, Picture, picture, render
 from adaptive_poc.simulation.engine import Simulation, simulate
 from adaptive_poc.simulation.workers import run_tasks
 from adaptive_poc.trials.design import Design

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from adaptive_poc.core.columns import blank_outcome
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.stage import Stage, allocate, pool
 from adaptive_poc.endpoints.base import Truth
 from adaptive_poc.methods.adaptation import AdaptedModels, DoseSelection
 from adaptive_poc.methods.stage_tests import StageTests
+from adaptive_poc.trials.columns import blank_outcome
 from adaptive_poc.trials.design import Design
 from adaptive_poc.trials.doses import closed_test_of_one_stage
 from adaptive_poc.trials.interim import Interim

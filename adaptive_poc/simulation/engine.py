@@ -13,7 +13,7 @@ from joblib import delayed
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from adaptive_poc.core import checks
+from adaptive_poc.core import validate
 from adaptive_poc.core.models import Array
 from adaptive_poc.core.summary import Summarised
 from adaptive_poc.simulation.batch import Trials, as_analysed
@@ -98,33 +98,33 @@ class Scenario:
         >>> rise.trials(design, count=100, seed=1).stage1.means.shape
         (100, 3)
         """
-        checks.at_least_zero("dropout", self.dropout, below=1)
-        checks.at_least_zero("dispersion", self.dispersion)
-        checks.number("exposure", self.exposure, above=0)
-        checks.instance("truth", self.truth, str)
+        validate.at_least_zero("dropout", self.dropout, below=1)
+        validate.at_least_zero("dispersion", self.dispersion)
+        validate.number("exposure", self.exposure, above=0)
+        validate.instance("truth", self.truth, str)
         means, dropout = as_analysed(design, self._checked_means(design), self.dropout)
         name = self.stream or f"{self.truth}/{self.n_stage1}/{self.n_stage2}"
         stream = int.from_bytes(hashlib.sha256(str(name).encode()).digest()[:8], "big")
         return Trials(
             design.resized(self.n_stage1, self.n_stage2),
             means=design.sign * design.scale.link(means),
-            sigma=checks.number("sigma", self.sigma, above=0),
+            sigma=validate.number("sigma", self.sigma, above=0),
             count=count,
             seed=(seed, stream, chunk),
             dropout=dropout,
             dispersion=self.dispersion,
             exposure=self.exposure,
-            overrun=checks.whole("overrun", self.overrun, 0),
+            overrun=validate.whole("overrun", self.overrun, 0),
         )
 
     def _checked_means(self, design: Design) -> Array:
         k, limits = len(design.doses), design.kind.mean_limits
-        listed = checks.sequence(f"the means of {self.truth!r}", self.means, k, k)
+        listed = validate.sequence(f"the means of {self.truth!r}", self.means, k, k)
         means = np.array(
-            [checks.number(f"each mean of {self.truth!r}", m, *limits) for m in listed]
+            [validate.number(f"each mean of {self.truth!r}", m, *limits) for m in listed]
         )
         if not design.kind.can_draw(means, self.dispersion, self.exposure):
-            raise checks.InputError(
+            raise validate.InputError(
                 "counts this large are not simulated", "plan with a normal endpoint"
             )
         return means
@@ -387,15 +387,17 @@ def simulate(
     >>> bool(table.rejection_rate.between(0.04, 0.06).all())
     True
     """
-    replications = checks.whole("replications", replications, 1)
-    seed, workers = checks.whole("seed", seed, 0, 2**32 - 1), check_workers(workers)
-    checks.instance("design", design, Design)
-    scenarios = checks.sequence("scenarios", scenarios, 1, _MOST, Scenario)
+    replications = validate.whole("replications", replications, 1)
+    seed, workers = validate.whole("seed", seed, 0, 2**32 - 1), check_workers(workers)
+    validate.instance("design", design, Design)
+    scenarios = validate.sequence("scenarios", scenarios, 1, _MOST, Scenario)
     listed = list(outcomes.values()) if isinstance(outcomes, Mapping) else outcomes
-    for outcome in checks.sequence("outcomes", listed, 1, _MOST):
+    for outcome in validate.sequence("outcomes", listed, 1, _MOST):
         labels = outcome if isinstance(outcome, Procedure) else ()
         if not (callable(outcome) and all(isinstance(label, str) for label in labels)):
-            raise checks.InputError("each outcome must be a Procedure, or a function of the trials")
+            raise validate.InputError(
+                "each outcome must be a Procedure, or a function of the trials"
+            )
     named = dict(outcomes) if isinstance(outcomes, Mapping) else {test: test for test in outcomes}
 
     def tasks() -> Iterator[Any]:
@@ -431,9 +433,9 @@ def progress_bar(shown: bool, **options: Any) -> tqdm:
 
 def check_workers(workers: int) -> int:
     """A number of processes, or -1 for one per core."""
-    if checks.is_number(workers) and workers == -1:
+    if validate.is_number(workers) and workers == -1:
         return -1
-    return checks.whole("workers (or -1 for one per core)", workers, 1, 1024)
+    return validate.whole("workers (or -1 for one per core)", workers, 1, 1024)
 
 
 def outcomes_of(

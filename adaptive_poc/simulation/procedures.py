@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from adaptive_poc.core import checks
+from adaptive_poc.core import validate
 from adaptive_poc.core.models import Array
 from adaptive_poc.methods import gmct
 from adaptive_poc.methods.stage_tests import StageTests
@@ -52,16 +52,16 @@ class Procedure(NamedTuple):
     across: str = "inverse_normal"
 
     def __call__(self, trials: Trials) -> Array:
-        checks.choice("variance", self.variance, ("known", "unknown"))
-        is_adaptive = checks.choice("design", self.design, DESIGNS) == "adaptive"
+        validate.choice("variance", self.variance, ("known", "unknown"))
+        is_adaptive = validate.choice("design", self.design, DESIGNS) == "adaptive"
         if self.test == ANY_DOSE:
             return (trials.doses_shown if is_adaptive else trials.doses_shown_if_fixed).max(-1)
         if not is_adaptive:
-            within = checks.choice("test", self.test, gmct.WITHIN)
+            within = validate.choice("test", self.test, gmct.WITHIN)
             return trials.tests("fixed", self.variance).reaches(
                 within, score_of(trials.design.alpha)
             )
-        if checks.choice("test", self.test, gmct.WITHIN + AMCTS) in AMCTS:
+        if validate.choice("test", self.test, gmct.WITHIN + AMCTS) in AMCTS:
             return self.amct(trials) & ~trials.interim.futile
         return self.agmct(trials, trials.tests("stage2", self.variance))
 

@@ -9,7 +9,7 @@ from typing import Any
 from joblib import Parallel
 from joblib.parallel import get_active_backend
 
-from adaptive_poc.core.checks import RunError
+from adaptive_poc.core.validate import RunError
 
 _PATIENCE = 5  # seconds to wait for a thread that has been told to end
 

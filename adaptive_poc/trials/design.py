@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from adaptive_poc.core import checks
-from adaptive_poc.core.checks import InputError
-from adaptive_poc.core.columns import Columns, checked_arms, checked_rows
+from adaptive_poc.core import validate
 from adaptive_poc.core.models import MAX_MODELS, Array, Model, shapes
 from adaptive_poc.core.stage import MAX_DOSES, Groups, allocate
+from adaptive_poc.core.validate import InputError
 from adaptive_poc.endpoints.base import Endpoint
 from adaptive_poc.endpoints.registry import ENDPOINTS, EVENT_TESTS
 from adaptive_poc.endpoints.scales import Scale
@@ -19,6 +18,7 @@ from adaptive_poc.methods.combination import ACROSS, CombinationRule
 from adaptive_poc.methods.contrasts import constrained_contrasts, optimal_contrasts, rises
 from adaptive_poc.methods.efficacy import SPENDING, stage1_level
 from adaptive_poc.methods.gmct import WITHIN
+from adaptive_poc.trials.columns import Columns, checked_arms, checked_rows
 
 CONTRAST_KINDS = ("optimal", "constrained_stage2", "constrained")
 TESTS = ("agmct", "amct", "amct_normal_score")
@@ -60,16 +60,18 @@ class Primary:
     efficacy_stop: str | float | None = None
 
     def __post_init__(self) -> None:
-        checks.choice("primary test", self.test, TESTS)
-        checks.choice("within", self.within, WITHIN)
-        checks.choice("across", self.across, ACROSS)
+        validate.choice("primary test", self.test, TESTS)
+        validate.choice("within", self.within, WITHIN)
+        validate.choice("across", self.across, ACROSS)
         if self.weight is not None:
-            object.__setattr__(self, "weight", checks.number("weight", self.weight, 0, 1))
+            object.__setattr__(self, "weight", validate.number("weight", self.weight, 0, 1))
         if isinstance(self.efficacy_stop, str):
-            checks.choice("efficacy_stop", self.efficacy_stop, SPENDING)
+            validate.choice("efficacy_stop", self.efficacy_stop, SPENDING)
         elif self.efficacy_stop is not None:
             name = f"efficacy_stop, unless it is {' or '.join(map(repr, SPENDING))},"
-            object.__setattr__(self, "efficacy_stop", checks.number(name, self.efficacy_stop, 0, 1))
+            object.__setattr__(
+                self, "efficacy_stop", validate.number(name, self.efficacy_stop, 0, 1)
+            )
         for key, reason in _AGMCT_ONLY.items():
             if self.test != "agmct" and getattr(self, key) is not None:
                 raise InputError(f"{key} is for an AGMCT, and not for {self.test}: {reason}")
@@ -171,8 +173,8 @@ class Design:
     left_to_default: Sequence[str] = field(default=(), compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        listed = checks.sequence("doses", self.doses, 2, MAX_DOSES)
-        doses = tuple(checks.number("each dose", dose) for dose in listed)
+        listed = validate.sequence("doses", self.doses, 2, MAX_DOSES)
+        doses = tuple(validate.number("each dose", dose) for dose in listed)
         if doses[0] != 0 or np.any(np.diff(doses) <= 0):
             raise InputError("doses must start with 0 (placebo) and increase, without repeats")
         object.__setattr__(self, "doses", doses)
@@ -180,29 +182,29 @@ class Design:
         object.__setattr__(self, "delta", check_delta(self.delta))
         object.__setattr__(self, "rows", checked_rows(self.rows))
         object.__setattr__(self, "arms", checked_arms(self.arms))
-        checks.instance("primary", self.primary, Primary)
-        checks.instance("columns", self.columns, Columns)
+        validate.instance("primary", self.primary, Primary)
+        validate.instance("columns", self.columns, Columns)
         self._check_reserve()
         self._check_sizes()
-        checks.number("alpha", self.alpha, 0, 0.5)
+        validate.number("alpha", self.alpha, 0, 0.5)
         if self.stage1_level >= self.alpha:
             raise InputError(
                 f"efficacy_stop is Stage 1's level, and must be below alpha = {self.alpha:g}"
             )
         if self.direction is not None:
-            checks.choice("direction", self.direction, ("increasing", "decreasing"))
-        checks.choice("fit", self.fit, FIT_POLICIES)
-        checks.choice("dropped_doses", self.dropped_doses, ("analyse", "exclude"))
-        checks.choice("contrasts", self.contrast_kind, CONTRAST_KINDS)
+            validate.choice("direction", self.direction, ("increasing", "decreasing"))
+        validate.choice("fit", self.fit, FIT_POLICIES)
+        validate.choice("dropped_doses", self.dropped_doses, ("analyse", "exclude"))
+        validate.choice("contrasts", self.contrast_kind, CONTRAST_KINDS)
         self._check_endpoint()
         if self.dose_unit is not None:
-            checks.text("dose_unit", self.dose_unit)
+            validate.text("dose_unit", self.dose_unit)
         if reason := self.unsupported(self.primary.test):
             raise InputError(f"the primary test cannot be {self.primary.test}: {reason}")
 
     def _check_reserve(self) -> None:
-        listed = checks.sequence("reserve_doses", self.reserve_doses, 0, MAX_DOSES)
-        reserve = sorted(checks.number("each of reserve_doses", d, above=0) for d in listed)
+        listed = validate.sequence("reserve_doses", self.reserve_doses, 0, MAX_DOSES)
+        reserve = sorted(validate.number("each of reserve_doses", d, above=0) for d in listed)
         every = [*self.doses, *reserve]
         if len(set(every)) < len(every):
             raise InputError("reserve_doses must differ from doses, and from each other")
@@ -213,33 +215,35 @@ class Design:
     def _check_sizes(self) -> None:
         k = len(self.doses)
         if self.allocation is not None:
-            listed = checks.sequence("allocation (one ratio for each dose)", self.allocation, k, k)
-            ratios = tuple(checks.number("each ratio of allocation", r, above=0) for r in listed)
+            listed = validate.sequence(
+                "allocation (one ratio for each dose)", self.allocation, k, k
+            )
+            ratios = tuple(validate.number("each ratio of allocation", r, above=0) for r in listed)
             object.__setattr__(self, "allocation", ratios)
         least = self.smallest_stage
         for name in ("n_stage1", "n_stage2"):
-            object.__setattr__(self, name, checks.whole(name, getattr(self, name), least))
+            object.__setattr__(self, name, validate.whole(name, getattr(self, name), least))
         if self.max_doses is not None:
-            object.__setattr__(self, "max_doses", checks.whole("max_doses", self.max_doses, 1))
+            object.__setattr__(self, "max_doses", validate.whole("max_doses", self.max_doses, 1))
         for name in ("futility_power", "resize_power"):
             if getattr(self, name) is not None:
-                checks.number(name, getattr(self, name), 0, 1)
-        checks.at_least_zero("expected_dropout", self.expected_dropout, below=1)
+                validate.number(name, getattr(self, name), 0, 1)
+        validate.at_least_zero("expected_dropout", self.expected_dropout, below=1)
         if (self.resize_power is None) != (self.n_stage2_limits is None):
             raise InputError("resizing Stage 2 needs both resize_power and n_stage2_limits")
         if self.n_stage2_limits is not None:
-            low, high = checks.sequence("n_stage2_limits", self.n_stage2_limits, 2, 2)
-            low = checks.whole("the first of n_stage2_limits", low, least)
-            high = checks.whole("the second of n_stage2_limits", high, low)
+            low, high = validate.sequence("n_stage2_limits", self.n_stage2_limits, 2, 2)
+            low = validate.whole("the first of n_stage2_limits", low, least)
+            high = validate.whole("the second of n_stage2_limits", high, low)
             object.__setattr__(self, "n_stage2_limits", (low, high))
         if self.resize_power and (self.futility_power or 0) >= self.resize_power:
             raise InputError("futility_power must be below resize_power")
 
     def _check_endpoint(self) -> None:
-        checks.choice("endpoint", self.endpoint, ENDPOINTS)
-        checks.choice("event_test", self.event_test, EVENT_TESTS)
+        validate.choice("endpoint", self.endpoint, ENDPOINTS)
+        validate.choice("event_test", self.event_test, EVENT_TESTS)
         for name in ("sigma", "relevant_effect", "relevant_ratio"):
-            checks.optional_positive(name, getattr(self, name))
+            validate.optional_positive(name, getattr(self, name))
         names = self.columns
         optional = {  # each key that only some endpoints have, with its value and its description
             "sigma": (self.sigma, "sigma"),
@@ -381,7 +385,7 @@ class Design:
         >>> design.resized(30, 90).fraction
         0.25
         """
-        n_stage2 = checks.whole("n_stage2", n_stage2, self.smallest_stage)
+        n_stage2 = validate.whole("n_stage2", n_stage2, self.smallest_stage)
         limits = self.n_stage2_limits and [
             max(self.smallest_stage, round(limit * n_stage2 / self.n_stage2))
             for limit in self.n_stage2_limits
@@ -555,7 +559,7 @@ def check_shape(model: Model, doses: Sequence[float]) -> None:
 
 def _checked_models(models: Sequence[Model], doses: Sequence[float]) -> tuple[Model, ...]:
     """The models with distinct names: unnamed ones of one family are numbered."""
-    listed = checks.sequence("models", models, 1, MAX_MODELS, Model)
+    listed = validate.sequence("models", models, 1, MAX_MODELS, Model)
     names = [model.name for model in listed]
     checked: list[Model] = []
     for i, model in enumerate(listed):

@@ -22,8 +22,8 @@ from adaptive_poc.core.models import shapes
 from adaptive_poc.core.stage import summarise
 from adaptive_poc.files import shipped
 from adaptive_poc.methods.contrasts import unit_loadings
-from adaptive_poc.methods.dose_response import dose_response
 from adaptive_poc.numerics.bounded_fit import fit_bounded
+from adaptive_poc.trial_tool.doses.curve import dose_response
 from analysis import paper
 
 pytestmark = pytest.mark.crosscheck

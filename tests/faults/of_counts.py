@@ -7,10 +7,10 @@ import pandas as pd
 from tipping import fault
 
 from adaptive_poc import Columns
-from adaptive_poc.checks import events, exposure
-from adaptive_poc.files.trial.cells import Column
-from adaptive_poc.files.trial.reading import Reading
-from adaptive_poc.files.trial.tables import read_table
+from adaptive_poc.files.cells import Column
+from adaptive_poc.files.tables import read_table
+from adaptive_poc.trial_tool.checks import events, exposure
+from adaptive_poc.trial_tool.reading.reading import Reading
 from faults.clean import DESIGN, in_group, patients, read
 
 

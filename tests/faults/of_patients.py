@@ -8,8 +8,8 @@ import pandas as pd
 import pyreadstat
 from tipping import fault
 
-from adaptive_poc.checks.labels import labelled_numbers
-from adaptive_poc.files.trial.cells import Column
+from adaptive_poc.files.cells import Column
+from adaptive_poc.trial_tool.checks.labels import labelled_numbers
 from faults.clean import in_group, patients, read
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from tipping import fault
 
 from adaptive_poc import Design, Model, Primary, Stage, analyse_stages
-from adaptive_poc.checks.trail import trail_concerns
-from adaptive_poc.trials.trail import Change, Trail
+from adaptive_poc.trial_tool.checks.trail import trail_concerns
+from adaptive_poc.trial_tool.results.trail import Change, Trail
 
 # Estimates have no AMCT, which makes their analysis quick.
 ESTIMATES = Design([0, 1, 2], [Model("linear")], 150, 150, endpoint="estimates", fit="none")

@@ -7,7 +7,7 @@ from in_process import run_notebook, skip_rendering
 from adaptive_poc.files import shipped
 from adaptive_poc.files.keeping import CHECKSUMS
 from adaptive_poc.publishing import runner
-from adaptive_poc.reports.output import Output
+from adaptive_poc.publishing.output import Output
 
 
 @pytest.fixture(autouse=True)

@@ -6,7 +6,7 @@ import pytest
 
 from adaptive_poc import Stage, adapt_models
 from adaptive_poc.files import shipped
-from adaptive_poc.reports.output import Output
+from adaptive_poc.publishing.output import Output
 from analysis import claims, paper
 
 read = Output(None).read

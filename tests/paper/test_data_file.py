@@ -9,7 +9,7 @@ from adaptive_poc import InputError
 from adaptive_poc.cli import main
 from adaptive_poc.files import shipped
 from adaptive_poc.files.writing import files_in
-from adaptive_poc.reports.output import Output
+from adaptive_poc.publishing.output import Output
 from analysis.notebook import Page
 from analysis.reviewer import read_data
 

@@ -15,11 +15,11 @@ from in_process import code_cells, run_notebook
 from sizes import quick_and_full
 
 from adaptive_poc import InputError, Scenario, simulate
-from adaptive_poc.core.checks import RunError
+from adaptive_poc.core.validate import RunError
 from adaptive_poc.files import shipped
 from adaptive_poc.files.locations import NOTEBOOKS, TASKS
+from adaptive_poc.publishing.output import Output
 from adaptive_poc.publishing.runner import source
-from adaptive_poc.reports.output import Output
 from analysis import paper
 from analysis.notebook import Page
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from adaptive_poc.reports.output import Output
+from adaptive_poc.publishing.output import Output
 from analysis.check import example_check, level_check, monte_carlo_tolerance, printed_values
 
 read = Output(None).read

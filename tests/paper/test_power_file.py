@@ -10,8 +10,8 @@ from in_process import run_notebook
 from adaptive_poc import InputError
 from adaptive_poc.cli import main
 from adaptive_poc.files import shipped
-from adaptive_poc.reports import charts
-from adaptive_poc.reports.output import Output
+from adaptive_poc.publishing import charts
+from adaptive_poc.publishing.output import Output
 from analysis import claims
 from analysis.check import FAILED, INCONCLUSIVE, PASSED, POINT, compare_powers, power_check
 from analysis.claims import READINGS

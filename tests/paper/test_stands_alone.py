@@ -72,7 +72,9 @@ def test_the_compendium_loads_nothing_of_the_trial_tool(tmp_path, script):
 
 def test_the_trial_tool_is_loaded_once_it_is_used(tmp_path):
     loaded = trial_tool_after("from adaptive_poc import analyse", tmp_path)
-    assert {"adaptive_poc.files.trial.data", "adaptive_poc.methods.dose_claims"} <= set(loaded)
+    assert {"adaptive_poc.trial_tool.reading.data", "adaptive_poc.methods.dose_claims"} <= set(
+        loaded
+    )
 
 
 def test_every_public_name_is_offered_for_completion():

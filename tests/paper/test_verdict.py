@@ -14,8 +14,8 @@ from adaptive_poc.files import shipped
 from adaptive_poc.files.locations import NOTEBOOKS
 from adaptive_poc.publishing import runner
 from adaptive_poc.publishing.index import listed_outputs
+from adaptive_poc.publishing.output import Output
 from adaptive_poc.publishing.provenance import commit
-from adaptive_poc.reports.output import Output
 from analysis import check
 
 read = Output(None).read

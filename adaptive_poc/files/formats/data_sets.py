@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 import pyreadstat
 
-from adaptive_poc.core.checks import InputError
+from adaptive_poc.core.validate import InputError
+from adaptive_poc.files.content import ONE_BYTE, decoded
 from adaptive_poc.files.formats.calendars import calendars
-from adaptive_poc.files.formats.content import ONE_BYTE, decoded
 from adaptive_poc.files.formats.headers import Layouts
 from adaptive_poc.files.formats.sheet import MAX_ROWS, MAX_UNPACKED, SAVE_AGAIN, Sheet, numbered
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from adaptive_poc.core.checks import InputError, quoted
+from adaptive_poc.core.validate import InputError, quoted
+from adaptive_poc.files.content import decoded
 from adaptive_poc.files.formats.calendars import calendars
-from adaptive_poc.files.formats.content import decoded
 from adaptive_poc.files.formats.headers import Layouts
 from adaptive_poc.files.formats.sheet import Sheet, check_rows, numbered
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from adaptive_poc.core.checks import InputError, key, quoted
+from adaptive_poc.core.validate import InputError, key, quoted
 from adaptive_poc.files.formats.sheet import check_rows
 
 Layouts = Sequence[Sequence[str]]  # the sets of column names that would do, best first

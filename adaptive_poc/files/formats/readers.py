@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from adaptive_poc.core.checks import InputError
+from adaptive_poc.core.validate import InputError
 from adaptive_poc.files.formats import data_sets
 from adaptive_poc.files.formats.dataset_json import read_dataset_json
 from adaptive_poc.files.formats.headers import Layouts

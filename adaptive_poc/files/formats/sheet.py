@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from adaptive_poc.core.checks import InputError
+from adaptive_poc.core.validate import InputError
 from adaptive_poc.files.formats.calendars import Calendar
 
 MAX_MEGABYTES = 250

@@ -6,8 +6,8 @@ import re
 from itertools import islice
 from typing import Any
 
-from adaptive_poc.core.checks import InputError, key
-from adaptive_poc.files.formats.content import decoded
+from adaptive_poc.core.validate import InputError, key
+from adaptive_poc.files.content import decoded
 from adaptive_poc.files.formats.headers import (
     Layouts,
     Row,

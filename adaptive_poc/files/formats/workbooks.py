@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from python_calamine import CalamineWorkbook, CellError, SheetTypeEnum, SheetVisibleEnum
 
-from adaptive_poc.core.checks import InputError, quoted
+from adaptive_poc.core.validate import InputError, quoted
 from adaptive_poc.files.formats.headers import (
     Layouts,
     first_layout,

@@ -1,1 +1,0 @@
-"""What the notebooks show, and how they are run and published."""

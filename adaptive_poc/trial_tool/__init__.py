@@ -1,0 +1,1 @@
+"""Planning and analysing a user's trial. The compendium runs without this folder."""

@@ -1,0 +1,1 @@
+"""Every doubt about a trial. A check changes no number."""

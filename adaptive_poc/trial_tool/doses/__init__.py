@@ -1,0 +1,1 @@
+"""From a signal to a dose: the benefit, each dose's effect, and the curve."""

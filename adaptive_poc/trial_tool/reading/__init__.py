@@ -1,0 +1,1 @@
+"""From a table to a trial's stages. A reader only reads or refuses."""

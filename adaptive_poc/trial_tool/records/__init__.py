@@ -1,0 +1,1 @@
+"""What users store: design files, their fingerprints, and results.json."""

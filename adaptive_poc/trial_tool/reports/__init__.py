@@ -1,0 +1,1 @@
+"""Pages, tables and the protocol. Nothing here computes statistics."""

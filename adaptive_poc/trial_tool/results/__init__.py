@@ -1,0 +1,1 @@
+"""What the analysis of one trial finds, and the interim's choices."""
