@@ -32,7 +32,7 @@ if TYPE_CHECKING:  # the trial tool, which is loaded when one of its names is fi
 else:
     from adaptive_poc.on_demand import __dir__, __getattr__  # noqa: F401
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "AMCT",

@@ -125,7 +125,7 @@ def _paper_parameters() -> ModuleType:
 
 
 def _run_notebooks(args: argparse.Namespace) -> int:
-    from adaptive_poc.publishing import job  # slow to import, and not needed for a trial
+    job = import_module("adaptive_poc.publishing.job")  # Jupyter is slow to load
 
     if args.command == "refresh":
         job.refresh(args.notebooks)
@@ -145,8 +145,7 @@ def _run(args: argparse.Namespace) -> int:
         return _run_notebooks(args)
     check_folder(args.out)
 
-    from adaptive_poc.reports import jobs  # slow to import, and not needed for --help
-
+    jobs = import_module("adaptive_poc.trial_tool.tasks.jobs")  # the paper does without the tool
     gc.freeze()  # the modules stay to the end: spare the collector a search through them
     if args.command == "examples":
         jobs.copy_examples(args.out)

@@ -162,47 +162,11 @@ class Model:
         return bool(FAMILIES[self.family].estimated)
 
     def arguments(self, estimates: Sequence[Array] | Array = ()) -> list[Any]:
-        """The parameters of f0 in order, with the leading ones replaced by estimates.
-
-        Parameters
-        ----------
-        estimates : sequence of array, optional
-            Fitted values of the leading parameters, in place of the guesses.
-
-        Returns
-        -------
-        list
-            A value for each of the family's parameters.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Model
-        >>> Model("logistic", {"ed50": 0.4, "delta": 0.1}).arguments([0.3])
-        [0.3, 0.1]
-        """
+        """The parameters of f0 in order, with the leading ones replaced by estimates."""
         return [*estimates, *list(self.parameters.values())[len(estimates) :]]
 
     def shape(self, doses: ArrayLike, estimates: Sequence[Array] | Array = ()) -> Array:
-        """The standardised response f0 at the doses.
-
-        Parameters
-        ----------
-        doses : array
-            The doses at which to evaluate it.
-        estimates : sequence of array, optional
-            Fitted values of the leading parameters, in place of the guesses.
-
-        Returns
-        -------
-        array
-            f0 at each dose, without the intercept and the scale.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Model
-        >>> Model("quadratic", {"delta": -0.5}).shape([0, 1, 2]).tolist()
-        [0.0, 0.5, 0.0]
-        """
+        """The standardised response f0 at the doses."""
         with np.errstate(all="ignore"):
             d = np.asarray(doses, dtype=float)
             return FAMILIES[self.family].shape(d, *self.arguments(estimates))

@@ -131,117 +131,30 @@ class Groups:
         return np.linalg.inv(self.covariance)
 
     def studied(self) -> "Groups":
-        """One trial's independent groups, without the doses that have no patients.
-
-        Returns
-        -------
-        Groups
-            The groups that have patients.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Groups
-        >>> Groups([0, 1, 2], n=[15, 0, 15]).studied().doses.tolist()
-        [0.0, 2.0]
-        """
+        """One trial's independent groups, without the doses that have no patients."""
         kept = self.n > 0
         information = None if self.information is None else self.information[kept]
         return Groups(self.doses[kept], self.n[kept], information=information)
 
     def weigh(self, values: Array) -> Array:
-        """Each row of values times the inverse covariance of the means.
-
-        Parameters
-        ----------
-        values : array (..., rows, k)
-            One value for each dose in each row.
-
-        Returns
-        -------
-        array
-            The weighted rows; for independent means, each value times its group's size.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> from adaptive_poc import Groups
-        >>> groups = Groups([0, 1, 2], n=[20, 10, 10])
-        >>> groups.weigh(np.array([[1, 2, 3]])).tolist()
-        [[20, 20, 30]]
-        """
+        """Each row of values times the inverse covariance of the means."""
         if self.covariance is None:
             return values * self.weights[..., None, :]
         return values @ self.precision
 
     def centre(self, values: Array) -> Array:
-        """Each row of values minus its weighted average.
-
-        Parameters
-        ----------
-        values : array (..., rows, k)
-            One value for each dose in each row.
-
-        Returns
-        -------
-        array
-            Rows whose weighted average is 0.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> from adaptive_poc import Groups
-        >>> groups = Groups([0, 1, 2], n=[20, 10, 10])
-        >>> groups.centre(np.array([[0, 1, 3]])).tolist()
-        [[-1.0, 0.0, 2.0]]
-        """
+        """Each row of values minus its weighted average."""
         weights = self.weigh(np.ones((1, len(self.doses))))
         return values - (values * weights).sum(-1, keepdims=True) / weights.sum(-1, keepdims=True)
 
     def loadings(self, contrasts: Array) -> Array:
-        """L such that contrasts @ means = sigma * L @ Z under H0, with Z standard normal.
-
-        Parameters
-        ----------
-        contrasts : array (..., M, k)
-            One row of coefficients for each model.
-
-        Returns
-        -------
-        array (..., M, k)
-            L, so that L @ L.T is the contrasts' covariance in units of sigma^2.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> from adaptive_poc import Groups
-        >>> Groups([0, 1], n=[4, 16]).loadings(np.array([[-1, 1]])).tolist()
-        [[-0.5, 0.25]]
-        """
+        """L such that contrasts @ means = sigma * L @ Z under H0, with Z standard normal."""
         if self.covariance is None:
             return contrasts / np.sqrt(np.where(self.n > 0, self.weights, np.inf))[..., None, :]
         return contrasts @ np.linalg.cholesky(self.covariance)
 
     def difference_error(self, i: int, j: Array | int = 0) -> Array:
-        """The standard error of mean i minus mean j, in units of sigma.
-
-        Parameters
-        ----------
-        i : int
-            The position of a dose.
-        j : int or array
-            The position of the other, for all trials or each; by default placebo's.
-
-        Returns
-        -------
-        array
-            One standard error for each trial.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Groups
-        >>> float(Groups([0, 1], n=[8, 8]).difference_error(1).round(6))
-        0.5
-        """
+        """The standard error of mean i minus mean j, in units of sigma."""
         unit = np.eye(len(self.doses))
         return np.linalg.norm(self.loadings((unit[i] - unit[j])[..., None, :])[..., 0, :], axis=-1)
 
@@ -418,26 +331,7 @@ class Stage(Groups):
         return float(np.sqrt(np.mean(errors**2 / unit_variances)))
 
     def take(self, trials: Array) -> "Stage":
-        """Some trials of a batch of independent groups.
-
-        Parameters
-        ----------
-        trials : array
-            The positions of the trials to keep, or true and false for each.
-
-        Returns
-        -------
-        Stage
-            A smaller batch.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> from adaptive_poc import Stage
-        >>> batch = Stage([0, 1], [8, 8], means=[[0, 1], [0, 2]], ss=14)
-        >>> batch.take(np.array([1])).means.tolist()
-        [[0.0, 2.0]]
-        """
+        """Some trials of a batch of independent groups."""
         taken: dict[str, Any] = {"ss": np.broadcast_to(self.ss, len(self.means))[trials]}
         for name in ("n", "means", "information"):
             values = getattr(self, name)
@@ -448,26 +342,7 @@ class Stage(Groups):
         return replace(self, **taken)
 
     def estimates(self, contrasts: Array) -> Array:
-        """The contrasts of the group means.
-
-        Parameters
-        ----------
-        contrasts : array (..., M, k)
-            One row of coefficients for each model.
-
-        Returns
-        -------
-        array (..., M)
-            Each contrast's weighted sum of the means.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> from adaptive_poc import Stage
-        >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
-        >>> stage1.estimates(np.array([[-1, 0, 1]])).tolist()
-        [0.8]
-        """
+        """The contrasts of the group means."""
         return np.einsum("...mk,...k->...m", contrasts, self.means, order="F")
 
 

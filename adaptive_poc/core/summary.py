@@ -33,20 +33,7 @@ class Summarised:
     """A result whose ``summary`` is what it prints. A dataclass needs ``repr=False`` for it."""
 
     def summary(self) -> str:
-        """The result in words, which is also what it prints.
-
-        Returns
-        -------
-        str
-            A few lines of plain text.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Stage, select_doses
-        >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
-        >>> print(select_doses(stage1).summary())
-        Active doses kept, counted from the lowest: 1, 2
-        """
+        """The result in words, which is also what it prints."""
         raise NotImplementedError
 
     def __repr__(self) -> str:

@@ -21,13 +21,6 @@ class Scores(NamedTuple):
         The active doses' normal scores against placebo, and their correlations.
     count_skewness : array
         That of one patient's residual; 0 for events.
-
-    Examples
-    --------
-    >>> from adaptive_poc.methods.score_test import scores
-    >>> group, y, none = np.array([0, 0, 1, 1]), np.array([0.0, 1, 0, 1]), np.empty((4, 0))
-    >>> scores(group, y, none, np.zeros(4), None).own.round(6).tolist()
-    [0.0]
     """
 
     means: Array
@@ -61,12 +54,6 @@ class Tally:
         For counts in equal times at risk, each group's sums of their squares and of their cubes.
     scores : Scores, optional
         For the conditional test with covariates or unequal times at risk.
-
-    Examples
-    --------
-    >>> from adaptive_poc.endpoints.closed_forms import binary_stage
-    >>> binary_stage(np.array([0, 1]), np.array([9, 9]), np.array([0, 4])).tally.edge.tolist()
-    [-1, 0]
     """
 
     events: Array

@@ -45,7 +45,7 @@ _MARKS = {",": "comma", ".": "point"}
 _THREE_DIGITS_BELOW = 2  # times the marked numbers' median: a whole number that fits only thousands
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _DOSE = re.compile(rf"({_DIGITS})\s*((?:[^\W\d_]|%).*)?")
-IF_MISSING = "if it marks a missing response, list it under missing in [columns]"
+IF_MISSING = "correct it, or if it marks a missing response, list it under missing in [columns]"
 _MORE = re.compile(r"[+&]|\b(plus|and|with|then|to)\b")
 _PLACEBO = re.compile(  # alone, or with words for its schedule or form, but with no other treatment
     r"(?:match(?:ed|ing) )?(?:placebo|pbo)"
@@ -313,7 +313,9 @@ def stages(column: Column) -> Array:
     result = np.array([stage(value) for value in said])[column.codes]
     unread = result == 0
     column.refuse(
-        unread & ~column.missing, "is not stage 1 or 2", "for dates or numbers give stage_cutoff"
+        unread & ~column.missing,
+        "is not stage 1 or 2",
+        "write 1 or 2, and delete any repeated header. For dates or numbers give stage_cutoff",
     )
     column.refuse(unread, "is not stage 1 or 2", "fill it in, or delete a row of totals or notes")
     return result

@@ -98,7 +98,7 @@ def read_table(source: str | Path | pd.DataFrame, layouts: Layouts) -> Table:
         sheet, name = Sheet(numbered(source)), "DataFrame"
         content = source.to_csv(index=False, lineterminator="\n").encode(errors="replace")
     else:
-        path = validate.path("the data", source)
+        path = validate.path("the data, unless they are a DataFrame,", source)
         name, content = file_name(path), read_bytes(path, MAX_MEGABYTES)
         sheet = read_sheet(path, content, layouts)
     header = list(sheet.cells)

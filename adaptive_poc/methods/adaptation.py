@@ -52,13 +52,6 @@ class DoseSelection(Summarised):
         The position of the last dose kept before it, which Step 3 holds it against.
     capped : array (..., k) or None
         Whether it passed both steps, and fell to the limit on the number of doses.
-
-    Examples
-    --------
-    >>> from adaptive_poc import Stage, select_doses
-    >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
-    >>> select_doses(stage1, max_doses=1).capped.tolist()
-    [False, True, False]
     """
 
     kept: Array
@@ -170,13 +163,6 @@ class AdaptedModels(Summarised):
         Whether the fitted straight line falls, so that no model is adapted.
     sources : array (..., M)
         The ``Source`` of each model's Stage 2 shape.
-
-    Examples
-    --------
-    >>> from adaptive_poc import Model, Stage, adapt_models
-    >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
-    >>> adapt_models(stage1, [Model("linear")], fit="none")
-    Linear: original model
     """
 
     models: tuple[Model, ...]
@@ -217,14 +203,6 @@ class AdaptedModels(Summarised):
         References
         ----------
         Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 2.2.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Groups, Model, Stage, adapt_models
-        >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
-        >>> adapted = adapt_models(stage1, [Model("linear")])
-        >>> adapted.contrasts(Groups([0, 2], [30, 30]))[0].round(3).tolist()
-        [[-0.707, 0.707]]
         """
         doses, studied = groups2.doses, np.asfortranarray(groups2.n > 0)[..., None, :]
 

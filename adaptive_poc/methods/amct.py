@@ -37,16 +37,6 @@ class AMCTResult(Summarised):
         False where the stated accuracy may be missed.
     p : array
         The smallest alpha at which the test rejects.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from adaptive_poc import AMCT, Stage
-    >>> test = AMCT(Stage([0, 1], [8, 8], means=[0, 1], ss=14), [[-1, 1]], sigma=1)
-    >>> stage2 = Stage([0, 1], [20, 20], means=[0, 0.5], ss=40)
-    >>> contrasts2 = np.array([[-1, 1]])
-    >>> test.test(stage2, contrasts2).statistics.round(3).tolist()
-    [2.535]
     """
 
     base_critical_value: float
@@ -156,26 +146,7 @@ class AMCT:
         return self.base_law.tail(self.base_critical_value)
 
     def scaled(self, factors: Array) -> "AMCT":
-        """A batch of tests, whose Stage 1 means are multiples of this trial's.
-
-        Parameters
-        ----------
-        factors : array
-            What to multiply the means by, one for each test.
-
-        Returns
-        -------
-        AMCT
-            The batch.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> from adaptive_poc import AMCT, Stage
-        >>> test = AMCT(Stage([0, 1], [8, 8], means=[0, 1], ss=14), [[-1, 1]], sigma=1)
-        >>> test.scaled(np.array([0, 1])).conditional_error.p.round(3).tolist()
-        [0.01, 0.372]
-        """
+        """A batch of tests, whose Stage 1 means are multiples of this trial's."""
         means = factors[:, None] * self.stage1.means
         return replace(self, stage1=replace(self.stage1, means=means))
 
@@ -184,34 +155,7 @@ class AMCT:
         return np.sqrt(length(first) ** 2 + (self.ratio * length(second)) ** 2)
 
     def conditional_law(self, groups2: Groups, contrasts2: Array) -> MaxStatistic:
-        """The null law of the largest combined statistic, given Stage 1 and a Stage 2 design.
-
-        Parameters
-        ----------
-        groups2 : Groups
-            The doses and group sizes of Stage 2.
-        contrasts2 : array (..., M, k2)
-            The Stage 2 contrasts, in the order of Stage 1's.
-
-        Returns
-        -------
-        MaxStatistic
-            The law, which gives tail probabilities and critical values.
-
-        References
-        ----------
-        Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 3.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> from adaptive_poc import AMCT, Stage
-        >>> test = AMCT(Stage([0, 1], [8, 8], means=[0, 1], ss=14), [[-1, 1]], sigma=1)
-        >>> stage2 = Stage([0, 1], [20, 20], means=[0, 0.5], ss=40)
-        >>> contrasts2 = np.array([[-1, 1]])
-        >>> float(test.conditional_law(stage2, contrasts2).tail(2).p.round(3))
-        0.281
-        """
+        """The null law of the largest combined statistic, given Stage 1 and a Stage 2 design."""
         _check_plain(groups2)
         contrasts2 = check_contrasts(contrasts2, groups2)
         if contrasts2.shape[-2] != self.contrasts1.shape[-2]:
@@ -243,16 +187,6 @@ class AMCT:
         References
         ----------
         Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 3.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> from adaptive_poc import AMCT, Stage
-        >>> test = AMCT(Stage([0, 1], [8, 8], means=[0, 1], ss=14), [[-1, 1]], sigma=1)
-        >>> stage2 = Stage([0, 1], [20, 20], means=[0, 0.5], ss=40)
-        >>> contrasts2 = np.array([[-1, 1]])
-        >>> float(test.critical_value(stage2, contrasts2).round(3))
-        1.865
         """
         law = self.conditional_law(groups2, contrasts2)
         return law.critical_value(self.conditional_error.score)
@@ -275,16 +209,6 @@ class AMCT:
         References
         ----------
         Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 3.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> from adaptive_poc import AMCT, Stage
-        >>> test = AMCT(Stage([0, 1], [8, 8], means=[0, 1], ss=14), [[-1, 1]], sigma=1)
-        >>> stage2 = Stage([0, 1], [20, 20], means=[0, 0.5], ss=40)
-        >>> contrasts2 = np.array([[-1, 1]])
-        >>> test.statistics(stage2, contrasts2).round(3).tolist()
-        [2.535]
         """
         stage1 = self.stage1
         total = stage1.estimates(self.contrasts1) + self.ratio * stage2.estimates(contrasts2)
@@ -311,16 +235,6 @@ class AMCT:
         References
         ----------
         It inverts the test of Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 3.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> from adaptive_poc import AMCT, Stage
-        >>> test = AMCT(Stage([0, 1], [8, 8], means=[0, 1], ss=14), [[-1, 1]], sigma=1)
-        >>> stage2 = Stage([0, 1], [20, 20], means=[0, 0.5], ss=40)
-        >>> contrasts2 = np.array([[-1, 1]])
-        >>> float(test.p_value(stage2, contrasts2).round(4))
-        0.0057
         """
         observed = self.statistics(stage2, contrasts2).max(-1)
         spent = self.conditional_law(stage2, contrasts2).tail(observed).score

@@ -30,12 +30,6 @@ class Combination(Summarised):
         The overall one-sided p-value. With an efficacy stop it is that of stagewise ordering.
     reject : array
         Whether it is at most alpha.
-
-    Examples
-    --------
-    >>> from adaptive_poc import combine
-    >>> combine(1.5, 1.5, "inverse_normal")
-    The combination test rejects: statistic 3, p = 0.01695
     """
 
     statistic: Array

@@ -49,16 +49,6 @@ class DoseClaims(Summarised):
     ----------
     The closed test is that of Bauer and Kieser (1999), and the bounds are those of Posch et al.
     (2005).
-
-    Examples
-    --------
-    >>> from adaptive_poc import Design, Model, Stage, analyse_stages
-    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
-    >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
-    >>> stage2 = Stage([0, 2], n=[30, 30], means=[0.1, 0.7], ss=58)
-    >>> result = analyse_stages(design, stage1, stage2)
-    >>> result.dose_claims.reject.tolist()
-    [False, True]
     """
 
     doses: Array

@@ -38,13 +38,6 @@ class GMCTResult(Summarised):
         For each name in ``WITHIN``, the p-value as a score, Phi^-1(1 - p).
     accurate : array
         False where Tippett's p-value may miss the stated accuracy.
-
-    Examples
-    --------
-    >>> from adaptive_poc import Stage, gmct_test
-    >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
-    >>> gmct_test(stage1, [[-1, 0, 1]]).statistics.round(3).tolist()
-    [2.53]
     """
 
     contrasts: Array
@@ -69,24 +62,7 @@ class GMCTResult(Summarised):
         return list(dict.fromkeys(doubt for within in WITHIN for doubt in self.doubts(within)))
 
     def doubts(self, within: str) -> list[str]:
-        """Those of the ``warnings`` that concern one test.
-
-        Parameters
-        ----------
-        within : {"tippett", "fisher", "inverse_normal"}
-            The test.
-
-        Returns
-        -------
-        list of str
-            The reasons to doubt its p-value.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Stage, gmct_test
-        >>> gmct_test(Stage([0, 1], [9, 9], [0, 1], ss=16), [[-1, 1]]).doubts("tippett")
-        []
-        """
+        """Those of the ``warnings`` that concern one test."""
         if within == "tippett":
             missed = "Tippett's p-value may miss the stated accuracy of 0.00001"
             return [] if np.all(self.accurate) else [missed]

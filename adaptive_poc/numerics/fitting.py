@@ -29,14 +29,6 @@ class Fit:
         The fitted parameters of f0.
     converged : array
         Whether the fit succeeded. Where it did not, the values above are NaN.
-
-    Examples
-    --------
-    >>> from adaptive_poc import Model, Stage, fit_unbounded
-    >>> stage = Stage([0, 1, 3], [9, 9, 9], means=[0, 0.5, 0.75], ss=24)
-    >>> fit = fit_unbounded(Model("emax", {"ed50": 0.8}), stage)
-    >>> bool(fit.converged)
-    True
     """
 
     model: Model
@@ -45,129 +37,31 @@ class Fit:
     converged: Array
 
     def curve(self, doses: ArrayLike) -> Array:
-        """The fitted mean responses.
-
-        Parameters
-        ----------
-        doses : array
-            The doses at which to evaluate it.
-
-        Returns
-        -------
-        array (..., doses)
-            Every trial's mean at every dose.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Model, Stage, fit_unbounded
-        >>> stage = Stage([0, 1, 3], [9, 9, 9], means=[0, 0.5, 0.75], ss=24)
-        >>> fit = fit_unbounded(Model("emax", {"ed50": 0.8}), stage)
-        >>> fit.curve([1, 2]).round(3).tolist()
-        [0.5, 0.667]
-        """
+        """The fitted mean responses."""
         return np.moveaxis(self.at(np.reshape(doses, (-1,) + (1,) * self.converged.ndim)), 0, -1)
 
     def at(self, d: Array) -> Array:
-        """Each trial's fitted mean at its own dose.
-
-        Parameters
-        ----------
-        d : array
-            A dose for each trial. Any further axes come first.
-
-        Returns
-        -------
-        array
-            The means, in the shape of d.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> from adaptive_poc import Model, Stage, fit_unbounded
-        >>> stage = Stage([0, 1, 3], [9, 9, 9], means=[0, 0.5, 0.75], ss=24)
-        >>> fit = fit_unbounded(Model("emax", {"ed50": 0.8}), stage)
-        >>> float(fit.at(np.array(3.0)).round(3))
-        0.75
-        """
+        """Each trial's fitted mean at its own dose."""
         e0, *slopes = self.coefficients
         terms = zip(slopes, _basis(self.model, d, self.estimates), strict=True)
         with np.errstate(all="ignore"):
             return e0 + sum(slope * term for slope, term in terms)
 
     def among(self, fitted: Array) -> "Fit":
-        """The fits of some trials, put back in their batch. The others count as not converged.
-
-        Parameters
-        ----------
-        fitted : array of bool
-            For each trial of the whole batch, whether it is one of these.
-
-        Returns
-        -------
-        Fit
-            The fits of the whole batch.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> from adaptive_poc import Model, Stage, fit_unbounded
-        >>> batch = Stage([0, 1, 3], [9, 9, 9], means=[[0, 0.5, 0.75]], ss=24)
-        >>> fit = fit_unbounded(Model("emax", {"ed50": 0.8}), batch)
-        >>> fit.among(np.array([False, True])).converged.tolist()
-        [False, True]
-        """
+        """The fits of some trials, put back in their batch. The others count as not converged."""
         theta = np.full((len(self.coefficients) + len(self.estimates), len(fitted)), np.nan)
         theta[:, fitted] = [*self.coefficients, *self.estimates]
         terms = len(self.coefficients)
         return Fit(self.model, tuple(theta[:terms]), tuple(theta[terms:]), np.isfinite(theta[0]))
 
     def otherwise(self, other: "Fit") -> "Fit":
-        """This fit where it converged, and elsewhere another of the same model.
-
-        Parameters
-        ----------
-        other : Fit
-            A fit to the same trials.
-
-        Returns
-        -------
-        Fit
-            It has converged where either has.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Model, Stage, adapt_models
-        >>> stage = Stage([0, 1, 2], [9, 9, 9], [0, 0, 1], ss=24)
-        >>> emax = [Model("emax", {"ed50": 1})]
-        >>> free, bounded = (adapt_models(stage, emax, f).fits[0] for f in ("paper", "bounded"))
-        >>> bool(free.converged), float(free.otherwise(bounded).estimates[0].round(3))
-        (False, 3.0)
-        """
+        """This fit where it converged, and elsewhere another of the same model."""
         own, others = ([*fit.coefficients, *fit.estimates] for fit in (self, other))
         theta, terms = np.where(self.converged, own, others), len(self.coefficients)
         return Fit(self.model, tuple(theta[:terms]), tuple(theta[terms:]), np.isfinite(theta[0]))
 
     def has_pole(self, top_dose: float) -> Array:
-        """Whether an Emax fit is infinite at a dose between 0 and the top one.
-
-        Parameters
-        ----------
-        top_dose : float
-            The highest dose.
-
-        Returns
-        -------
-        array
-            True or false for each trial; always false for another family.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Model, Stage, fit_unbounded
-        >>> stage = Stage([0, 1, 3], [9, 9, 9], means=[0, 0.5, 0.75], ss=24)
-        >>> fit = fit_unbounded(Model("emax", {"ed50": 0.8}), stage)
-        >>> bool(fit.has_pole(3))
-        False
-        """
+        """Whether an Emax fit is infinite at a dose between 0 and the top one."""
         if self.model.family != "emax":
             return np.zeros_like(self.converged)
         return (-top_dose <= self.estimates[0]) & (self.estimates[0] < 0)

@@ -2,7 +2,7 @@
 
 import io
 from base64 import b64encode
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
@@ -86,18 +86,11 @@ class Output:
     folder: str | None
     inputs: tuple[str, ...] = ()
 
-    def write(
-        self,
-        files: Mapping[str, bytes | None],
-        inputs: Sequence[str | None] = (),
-        private: Sequence[str] = (),
-    ) -> None:
-        """Save files together, as ``write_results`` does. ``inputs`` are further ones to spare."""
+    def write(self, files: Mapping[str, bytes | None]) -> None:
+        """Save files together, as ``write_results`` does."""
         if self.folder is not None:
             results = {Path(name): content for name, content in files.items()}
-            spared = [*self.inputs, *filter(None, inputs)]
-            owners_only = [Path(self.folder, name) for name in private]
-            for sentence in write_results({Path(self.folder): results}, spared, owners_only):
+            for sentence in write_results({Path(self.folder): results}, self.inputs):
                 tell(sentence)
 
     def table(self, name: str, frame: pd.DataFrame) -> None:

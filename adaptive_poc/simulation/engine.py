@@ -89,14 +89,6 @@ class Scenario:
         -------
         Trials
             A batch that draws and analyses its stages when it is asked for them.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Design, Model, Scenario
-        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
-        >>> rise = Scenario("rise", [0, 0.3, 0.6], sigma=1, n_stage1=60, n_stage2=60)
-        >>> rise.trials(design, count=100, seed=1).stage1.means.shape
-        (100, 3)
         """
         validate.at_least_zero("dropout", self.dropout, below=1)
         validate.at_least_zero("dispersion", self.dispersion)
@@ -146,16 +138,6 @@ class Simulation(Summarised):
         The number of trials in which both outcomes occur; for numbers, the sum of their products.
     totals : array (scenarios, outcomes)
         The sum of each outcome over the trials.
-
-    Examples
-    --------
-    >>> from adaptive_poc import Design, Model, Scenario, simulate
-    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
-    >>> rise = Scenario("rise", [0, 0.3, 0.6], sigma=1, n_stage1=60, n_stage2=60)
-    >>> stops = {"stop": lambda trials: trials.interim.stop}
-    >>> study = simulate(design, [rise], stops, workers=1)
-    >>> study.joint.shape
-    (1, 1, 1)
     """
 
     scenarios: tuple[Scenario, ...]
@@ -185,16 +167,6 @@ class Simulation(Summarised):
         -------
         DataFrame
             ``rate`` and its Monte Carlo standard error ``mc_se``, by true curve and Stage 1 size.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Design, Model, Scenario, simulate
-        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
-        >>> rise = Scenario("rise", [0, 0.3, 0.6], sigma=1, n_stage1=60, n_stage2=60)
-        >>> stops = {"stop": lambda trials: trials.interim.stop}
-        >>> study = simulate(design, [rise], stops, workers=1)
-        >>> study.estimate({"stop": 100}).rate.round().tolist()
-        [2.0]
         """
         w = np.zeros(len(self.outcomes))
         for outcome, weight in weights.items():
@@ -216,16 +188,6 @@ class Simulation(Summarised):
         -------
         DataFrame
             ``rate`` and its Monte Carlo standard error ``mc_se``, by true curve and Stage 1 size.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Design, Model, Scenario, simulate
-        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
-        >>> rise = Scenario("rise", [0, 0.3, 0.6], sigma=1, n_stage1=60, n_stage2=60)
-        >>> stops = {"stop": lambda trials: trials.interim.stop}
-        >>> study = simulate(design, [rise], stops, workers=1)
-        >>> study.rate("stop").rate.round(2).tolist()
-        [0.02]
         """
         return self.estimate({outcome: 1})
 
@@ -241,17 +203,6 @@ class Simulation(Summarised):
         -------
         DataFrame
             ``rate`` and its Monte Carlo standard error ``mc_se``, by true curve and Stage 1 size.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Design, Model, Procedure, Scenario, simulate
-        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
-        >>> rise = Scenario("rise", [0, 0.3, 0.6], sigma=1, n_stage1=60, n_stage2=60)
-        >>> test = Procedure("adaptive", "unknown", "tippett")
-        >>> fixed = test._replace(design="non-adaptive")
-        >>> study = simulate(design, [rise], [test, fixed], workers=1)
-        >>> study.difference(test, fixed).rate.round(2).tolist()
-        [-0.03]
         """
         return self.estimate({first: 1, second: -1})
 
@@ -269,16 +220,6 @@ class Simulation(Summarised):
         -------
         DataFrame
             The tables of ``estimate``, one under another.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Design, Model, Scenario, simulate
-        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
-        >>> rise = Scenario("rise", [0, 0.3, 0.6], sigma=1, n_stage1=60, n_stage2=60)
-        >>> stops = {"stop": lambda trials: trials.interim.stop}
-        >>> study = simulate(design, [rise], stops, workers=1)
-        >>> list(study.estimates(["stop"], "event").index.names)
-        ['event', 'truth', 'n_per_stage']
         """
         sums = wanted if isinstance(wanted, Mapping) else {key: {key: 1} for key in wanted}
         parts = {label: self.estimate(weights) for label, weights in sums.items()}
@@ -291,16 +232,6 @@ class Simulation(Summarised):
         -------
         DataFrame
             The labels of the scenario and the outcome, ``rejection_rate`` and ``mc_se``.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Design, Model, Scenario, simulate
-        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
-        >>> rise = Scenario("rise", [0, 0.3, 0.6], sigma=1, n_stage1=60, n_stage2=60)
-        >>> stops = {"stop": lambda trials: trials.interim.stop}
-        >>> study = simulate(design, [rise], stops, workers=1)
-        >>> list(study.table())
-        ['truth', 'n_per_stage', 'outcome', 'replications', 'rejection_rate', 'mc_se']
         """
         parts, scenarios = [], self._index.to_frame(index=False).to_dict("list")
         for outcome in self.outcomes:

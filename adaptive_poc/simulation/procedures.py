@@ -66,65 +66,14 @@ class Procedure(NamedTuple):
         return self.agmct(trials, trials.tests("stage2", self.variance))
 
     def agmct(self, trials: Trials, second: StageTests) -> Array:
-        """The AGMCT's decisions with any Stage 2 tests.
-
-        Parameters
-        ----------
-        trials : Trials
-            A batch of simulated trials, from ``Scenario.trials``.
-        second : StageTests
-            Stage 2 with the contrasts to test it by.
-
-        Returns
-        -------
-        array of bool
-            Whether each trial stops for efficacy, or goes on and rejects.
-
-        References
-        ----------
-        Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 2.1.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Design, Model, Procedure, Scenario
-        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
-        >>> rise = Scenario("rise", [0, 0.3, 0.6], sigma=1, n_stage1=60, n_stage2=60)
-        >>> test = Procedure("adaptive", "unknown", "tippett")
-        >>> trials = rise.trials(design, count=1000, seed=1)
-        >>> float(test.agmct(trials, trials.tests("stage2", "unknown")).mean())
-        0.843
-        """
+        """The AGMCT's decisions with any Stage 2 tests."""
         test = Primary("agmct", self.test, self.across)
         first = trials.tests("stage1", self.variance)
         decision = decide(trials.interim, test, first, second)
         return decision.early | (decision.reject & ~trials.interim.futile)
 
     def amct(self, trials: Trials) -> Array:
-        """The AMCT's decisions, were no trial to stop.
-
-        Parameters
-        ----------
-        trials : Trials
-            A batch of simulated trials, from ``Scenario.trials``.
-
-        Returns
-        -------
-        array of bool
-            Whether each trial rejects.
-
-        References
-        ----------
-        Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 3.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Design, Model, Procedure, Scenario
-        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
-        >>> rise = Scenario("rise", [0, 0.3, 0.6], sigma=1, n_stage1=60, n_stage2=60)
-        >>> trials = rise.trials(design, count=1000, seed=1)
-        >>> float(Procedure("adaptive", "known", "amct").amct(trials).mean())
-        0.847
-        """
+        """The AMCT's decisions, were no trial to stop."""
         name, plug_in = self.test, None
         if name == "amct_true_sigma":
             name, plug_in = "amct", float(trials.sigma)

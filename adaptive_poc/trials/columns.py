@@ -100,7 +100,10 @@ class Columns:
         for role in ("covariates", "categorical"):
             names = validate.sequence(role, getattr(self, role), 0, MAX_COVARIATES)
             object.__setattr__(self, role, tuple(validate.text(role, name) for name in names))
-        validate.known("categorical covariate", self.categorical, self.covariates, likeness=1)
+        if others := [name for name in self.categorical if name not in self.covariates]:
+            raise InputError(
+                f"unknown categorical covariate {others[0]!r}", "list it under covariates too"
+            )
         for meaning in MEANINGS:
             object.__setattr__(self, meaning, _values(meaning, getattr(self, meaning), least=0))
         for one, other in combinations(MEANINGS, 2):

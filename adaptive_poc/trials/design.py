@@ -265,24 +265,7 @@ class Design:
             )
 
     def unsupported(self, test: str) -> str | None:
-        """Why one of ``TESTS`` does not apply to this design, if it does not.
-
-        Parameters
-        ----------
-        test : str
-            The name of the test.
-
-        Returns
-        -------
-        str or None
-            The reason, or ``None`` if the test applies.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Design, Model
-        >>> Design([0, 1], [Model("linear")], 60, 60, endpoint="binary").unsupported("amct")
-        'it is for a normal endpoint only'
-        """
+        """Why one of ``TESTS`` does not apply to this design, if it does not."""
         if test != "agmct" and not self.kind.has_plain_means:
             return "it is for a normal endpoint only"
         if test != "agmct" and self.columns.covariates:
@@ -294,27 +277,7 @@ class Design:
         return None
 
     def equal_groups(self, total: int, doses: Array | None = None) -> Groups:
-        """So many patients, shared among the given doses or else all the design's.
-
-        Parameters
-        ----------
-        total : int
-            The number of patients.
-        doses : array, optional
-            The doses to share them among.
-
-        Returns
-        -------
-        Groups
-            Equal groups. A remainder goes to the lowest doses.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Design, Model
-        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
-        >>> design.equal_groups(31).n.tolist()
-        [11, 10, 10]
-        """
+        """So many patients, shared among the given doses or else all the design's."""
         doses = np.array(self.doses) if doses is None else doses
         return Groups(doses, allocate(total, np.ones(len(doses), dtype=bool)))
 
@@ -330,61 +293,18 @@ class Design:
         -------
         array or None
             One ratio for each of them; ``None`` for equal groups.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Design, Model
-        >>> design = Design([0, 1, 2], [Model("linear")], 60, 60, allocation=[2, 1, 1])
-        >>> design.ratios([0, 2]).tolist()
-        [2.0, 1.0]
         """
         if self.allocation is None:
             return None
         return np.array(self.allocation)[np.searchsorted(self.doses, doses)]
 
     def groups(self, total: int) -> Groups:
-        """So many patients at all the doses, in the design's allocation.
-
-        Parameters
-        ----------
-        total : int
-            The number of patients.
-
-        Returns
-        -------
-        Groups
-            The design's doses with their group sizes.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Design, Model
-        >>> design = Design([0, 1, 2], [Model("linear")], 60, 60, allocation=[2, 1, 1])
-        >>> design.groups(60).n.tolist()
-        [30, 15, 15]
-        """
+        """So many patients at all the doses, in the design's allocation."""
         every = np.ones(len(self.doses), dtype=bool)
         return Groups(np.array(self.doses), allocate(total, every, self.ratios(self.doses)))
 
     def resized(self, n_stage1: int, n_stage2: int) -> "Design":
-        """The design at other planned sizes. The limits of resizing move in proportion.
-
-        Parameters
-        ----------
-        n_stage1, n_stage2 : int
-            The new planned totals.
-
-        Returns
-        -------
-        Design
-            A copy with these sizes.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Design, Model
-        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
-        >>> design.resized(30, 90).fraction
-        0.25
-        """
+        """The design at other planned sizes. The limits of resizing move in proportion."""
         n_stage2 = validate.whole("n_stage2", n_stage2, self.smallest_stage)
         limits = self.n_stage2_limits and [
             max(self.smallest_stage, round(limit * n_stage2 / self.n_stage2))
@@ -396,27 +316,6 @@ class Design:
         """Stage 1's contrasts: those of the original models.
 
         A model that has no constrained contrast gives way to the linear one.
-
-        Parameters
-        ----------
-        groups : Groups
-            The doses, with their group sizes or the covariance of their means.
-
-        Returns
-        -------
-        array (..., M, k)
-            One contrast of unit length for each model.
-
-        References
-        ----------
-        Ma and McDermott (2022), Biometrical Journal 64, 146-164, Section 2.1.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Design, Groups, Model
-        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
-        >>> design.contrasts(Groups([0, 2], [30, 30])).round(3).tolist()
-        [[-0.707, 0.707]]
         """
         groups = self.kind.contrast_groups(groups)
         means = shapes(self.models, groups.doses)
@@ -426,25 +325,7 @@ class Design:
         return constrained_contrasts(means, groups)
 
     def combination(self, across: str) -> CombinationRule:
-        """How the stages' p-values are combined, at the design's level and weights.
-
-        Parameters
-        ----------
-        across : {"inverse_normal", "fisher", "tippett"}
-            The combination.
-
-        Returns
-        -------
-        CombinationRule
-            It gives the overall test, and the score that Stage 2 must reach.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Design, Model
-        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
-        >>> float(design.combination("inverse_normal").required(1.0).round(3))
-        1.326
-        """
+        """How the stages' p-values are combined, at the design's level and weights."""
         return CombinationRule(across, self.alpha, self.fraction, self.stage1_level)
 
     @property

@@ -10,7 +10,7 @@ import pytest
 from adaptive_poc import plan, read_design
 from adaptive_poc.files import shipped
 
-PAGES = [shipped("README.md"), shipped("data", "README.md"), *sorted(shipped("docs").glob("*.md"))]
+PAGES = [shipped("README.md"), shipped("data", "README.md"), *sorted(shipped("docs").rglob("*.md"))]
 
 
 # A plan, a notebook and a cluster's start take long.

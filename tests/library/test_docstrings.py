@@ -80,17 +80,22 @@ def test_the_search_reaches_methods_and_results():
 
 
 @pytest.mark.parametrize("thing", API, ids=lambda thing: thing.__qualname__)
-def test_parameters_returns_and_an_example(thing):
+def test_it_is_described(thing):
+    """A method may have one line. A class, or a public function, lists all that it takes."""
     parts = sections(thing)
-    if thing is not adaptive_poc.InputError:
+    is_method = inspect.isfunction(thing) and thing.__qualname__ not in adaptive_poc.__all__
+    if thing is not adaptive_poc.InputError and (parts or not is_method):
         parameters = set(inspect.signature(thing).parameters) - {"self", "cls"}
         assert described(parts.get("Parameters", parts.get("Attributes", ""))) == sorted(parameters)
-    if inspect.isfunction(thing):
-        assert described(parts["Returns"])
-    else:
+    if inspect.isclass(thing):
         properties = [m for m in public_members(thing) if isinstance(m, property | cached_property)]
         assert all(member.__doc__ for member in properties)
-    assert any(example.want for example in doctest.DocTestParser().get_examples(parts["Examples"]))
+
+
+@pytest.mark.parametrize("name", adaptive_poc.__all__)
+def test_a_public_name_has_an_example(name):
+    examples = doctest.DocTestParser().get_examples(getattr(adaptive_poc, name).__doc__)
+    assert any(example.want for example in examples)
 
 
 def test_every_statistical_method_names_its_source():

@@ -161,7 +161,7 @@ def test_our_additions_hold_their_level():
 def test_the_docs_coverage_of_the_best_dose_is_notebook_7s():
     least = read("dose_best").groupby("doses").rate.min()
     four, eight = np.floor(100 * least[[4, 8]])
-    text = (Path(__file__).parents[2] / "docs/doses.md").read_text()
+    text = (Path(__file__).parents[2] / "docs/trial/doses.md").read_text()
     assert f"{four:g}% with four active doses, and {eight:g}% with eight" in text
 
 

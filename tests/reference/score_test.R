@@ -1,4 +1,4 @@
-# The score test of docs/endpoints.md, by R's own regressions. k is NULL for events.
+# The score test of docs/trial/endpoints.md, by R's own regressions. k is NULL for events.
 
 score_statistic <- function(y, shape, terms, time, k) {
   family <- if (is.null(k)) binomial() else MASS::negative.binomial(1 / k)

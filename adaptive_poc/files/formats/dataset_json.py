@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from adaptive_poc.core.validate import InputError, quoted
+from adaptive_poc.core.validate import InputError
 from adaptive_poc.files.content import decoded
 from adaptive_poc.files.formats.calendars import calendars
 from adaptive_poc.files.formats.headers import Layouts
@@ -29,10 +29,8 @@ def read_dataset_json(content: bytes, layouts: Layouts) -> Sheet:
         check_rows(len(rows))
     except InputError:
         raise
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-        cause = (
-            f"the file is not valid CDISC Dataset-JSON, and no other JSON is read: {quoted(error)}"
-        )
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        cause = "the file is not valid CDISC Dataset-JSON, and no other JSON is read"
         raise InputError(cause, "export it again, or as CSV") from None
     if records not in (None, len(rows), str(len(rows))):
         raise InputError(f"the Dataset-JSON file announces {records} records, but has {len(rows)}")

@@ -30,7 +30,7 @@ _QUOTE_THEM = "write decimal points, or put each cell with a comma in quotes"
 def read_text(content: bytes, layouts: Layouts) -> Sheet:
     """Use the delimiter under which the wanted header appears."""
     text = decoded(content)[0].rstrip("\x1a\0")
-    if "\0" in text:
+    if "\0" in text or (b"\0" in content and not re.search("[\r\n]", text)):
         raise InputError(
             "the file is not text, and its name gives no format that is read", SAVE_AGAIN
         )
@@ -63,7 +63,9 @@ def _sheet(text: str, delimiter: str, layouts: Layouts) -> Sheet:
         # Between spaces an empty cell leaves no trace, so a short row cannot be read either.
         if len(row) != width and (delimiter == " " or not is_blank(row[width:])):
             cause = f"row {number} has {len(row)} cells but the header has {width}"
-            raise InputError(cause, _QUOTE_THEM)
+            raise InputError(
+                cause, _QUOTE_THEM if delimiter == "," else "correct it, or delete a note"
+            )
     if delimiter == ",":
         _refuse_spilt_decimals(rows, layouts)
     return Sheet(rows.frame(), titles=rows.titles, delimiter=delimiter)

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from python_calamine import CalamineWorkbook, CellError, SheetTypeEnum, SheetVisibleEnum
 
-from adaptive_poc.core.validate import InputError, quoted
+from adaptive_poc.core.validate import InputError, key, quoted
 from adaptive_poc.files.formats.headers import (
     Layouts,
     first_layout,
     has_header,
+    listing,
     missing_column,
     place,
     split_at_header,
@@ -66,8 +67,9 @@ def _data_sheet(book: Any, layouts: Layouts) -> Any:
         if about.typ != SheetTypeEnum.WorkSheet:
             continue
         sheet = book.get_sheet_by_name(about.name)
-        tried += (head := _values(sheet, HEADER_WITHIN))
-        if has_header(head, layouts):
+        if not has_header(head := _values(sheet, HEADER_WITHIN), layouts):
+            tried += head
+        else:
             found.append(sheet)
             if about.visible != SheetVisibleEnum.Visible:
                 cause = f"the hidden sheet {about.name!r} holds trial data"
@@ -76,7 +78,17 @@ def _data_sheet(book: Any, layouts: Layouts) -> Any:
         raise missing_column(tried, layouts)
     if len(found) > 1:
         titles = quoted([sheet.name for sheet in found])
-        raise InputError(f"the sheets {titles} all hold trial data", "keep one")
+        raise InputError(
+            f"the sheets {titles} all hold trial data", "keep one, or stack them in one sheet"
+        )
+    headers = (row for row in _values(found[0], HEADER_WITHIN) if first_layout(row, layouts))
+    names = set(map(key, next(headers))) - {""}
+    for other in (set(map(key, row)) - {""} for row in tried):
+        if len(other) == len(names) > 2 and len(other - names) == 1:
+            cause = f"another sheet has nearly the columns of {found[0].name!r}"
+            raise InputError(
+                cause, f"stack them in one, or delete that with {listing(other - names)}"
+            )
     return found[0]
 
 

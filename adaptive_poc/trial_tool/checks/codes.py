@@ -1,4 +1,4 @@
-"""Every check, by its stable code. docs/warnings.md lists them.
+"""Every check, by its stable code. docs/trial/warnings.md lists them.
 
 A serious one is a doubt, which stops the run. It needs clear evidence, since together they must be
 rare in trials that went as planned. Its text says what to do, and gives away no result.
@@ -50,6 +50,7 @@ ROWS_LEFT_OUT = _routine("rows_left_out")
 OUTLIER = _serious("outlier")
 MISSING_CODE = _serious("missing_code")
 PILED_VALUE = _serious("piled_value")
+COVARIATE_IN_DOUBT = _serious("covariate_in_doubt")
 CENSORED_TIMES = _serious("censored_times")
 MOSTLY_MISSING = _serious("mostly_missing")
 CONSTANT_GROUP = _serious("constant_group")

@@ -4,17 +4,18 @@ import re
 from itertools import pairwise
 from typing import NamedTuple
 
-from adaptive_poc.core.validate import name_in_words, quoted
+from adaptive_poc.core.validate import key, name_in_words, quoted
 from adaptive_poc.files.cells import label
 from adaptive_poc.files.tables import Table
 from adaptive_poc.trial_tool.checks import codes
 from adaptive_poc.trial_tool.reading.findings import Findings
 from adaptive_poc.trial_tool.reading.reading import Reading
 
-SE = r"\b(s\.? ?e|sem|std?\.? ?err(or)?s?|standard errors?)\b"
-_SD = r"\b(s\.? ?d|std?\.? ?dev|standard deviations?)\b|^std$"
-_OTHER_SPREAD = (
-    r"confidence|\bci\b|quartile|\b(iqr|cv|var)\b|(full|^) ?range|^variance|of variation"
+SE = r"\b(s\.? ?e|sem|std?\.? ?err(or)?s?|standard ?errors?)\b"
+_SD = r"\b(s\.? ?d|std?\.? ?dev|standard ?deviations?)\b|^std$"
+_OTHER_SPREAD = r"confidence|\bci\b|quartile|\b(iqr|cv|var)\b|(full|^) ?range|^variance|coefficient"
+_DF = (
+    r"(den(om)?|d|err(or)?|res(id(ual)?)?)df|df(den(om)?|err(or)?|res(id(ual)?)?)|dof|deg.*freedom"
 )
 _SHARE = r"percent|proportion|^(pct|%)|\(%\)"
 _COUNT = r"\b(n|no|number|count)\b.*(%|percent)"
@@ -53,7 +54,7 @@ _WORDS = [
     ),
     _Words(
         "mean",
-        r"^\(?(intercept|_cons|const(ant)?)\)?$",
+        r"^\(?(intercept|cons|const|constant)\)?$",
         "$^",
         "A regression's other coefficients are differences from that row: exclude it in [arms], "
         "and write differences = true in [columns].",
@@ -98,7 +99,7 @@ def against_roles(table: Table, reading: Reading) -> Findings:
         roles["difference"] = roles.pop("mean")
     for words in (words for words in _WORDS if words.role in roles):
         header = table.header(roles[words.role])
-        said = {text: label(text) for text in texts} | {header: _in_words(header)}
+        said = {text: label(text.replace("_", " ")) for text in texts} | {header: _in_words(header)}
         for text, plain in said.items():
             if re.search(words.against, plain) and not re.search(words.unless, plain):
                 yield codes.WORDS_DISAGREE(
@@ -107,6 +108,16 @@ def against_roles(table: Table, reading: Reading) -> Findings:
                     words.remedy,
                 )
                 break
+
+
+def unused_df(reading: Reading, table: Table) -> Findings:
+    """A column of degrees of freedom, beside estimates that are taken as normal for want of one."""
+    named = [name for name in reading.unused(table) if re.fullmatch(_DF, key(name))]
+    if named and "df" not in reading.roles:
+        yield codes.WORDS_DISAGREE(
+            f"The estimates are taken as normal, but the table has {quoted(named[0])}.",
+            "If those are the error's degrees of freedom, name the column as df in [columns].",
+        )
 
 
 def _in_words(header: str) -> str:

@@ -68,7 +68,7 @@ def patients_checks(table: Table, reading: Reading) -> Findings:
         yield from further(read)
     seen = read.rows.response.notna().to_numpy()
     for name, column in read.covariates.items():
-        yield from covariates.doubtful_kind(column, reading.covariates[name], seen)
+        yield from covariates.doubtful_kind(column, reading.covariates[name], seen, reading.names)
         if column not in read.numbers:
             yield from spellings.of_categories(column, seen)
     for column in filter(None, (*read.covariates.values(), read.exposure)):
@@ -169,6 +169,7 @@ def _estimates(read: GroupColumns, table: Table, reading: Reading) -> Findings:
     yield from groups.equal_estimates(rows, are_differences)
     if "df" in rows:
         yield from groups.one_df(rows, table.header(reading.roles["df"]))
+    yield from column_words.unused_df(reading, table)
     matrix = [name for role, name in reading.other_roles if role == "covariance"]
     yield from groups.linked_stages(rows, read.others[matrix])
     if are_differences:

@@ -56,6 +56,12 @@ def _piled_value(response: pd.Series) -> Array:
     return (response == values[counts.argmax()]).to_numpy() & (chance < RARE / 10)
 
 
+def far_from_all(values: Array) -> Array:
+    """The same rule, for values that have no groups."""
+    series = pd.Series(values)
+    return _is_far(_distances(series, series, pd.Series(0, series.index)))
+
+
 def _distances(response: pd.Series, trusted: pd.Series, group: pd.Series) -> Array:
     """In robust standard deviations, if only the trusted responses set the medians and scale."""
     deviation = response - trusted.groupby(group).transform("median")

@@ -21,7 +21,7 @@ _SHORT_FOR = {"wk": "week", "w": "week", "mo": "month", "d": "day", "v": "visit"
 _ONE_MEANING = {
     **dict.fromkeys(["y", "true", "1", "ja", "oui", "si"], "yes"),
     **dict.fromkeys(["n", "false", "0", "nein", "non"], "no"),
-    **{"m": "male", "f": "female"},
+    **{"m": "male", "f": "female", "w": "female"},
 }
 
 
@@ -62,7 +62,8 @@ def of_rows(reading: Reading) -> Findings:
 
 def lost_rows(found: Sequence[Finding]) -> list[str]:
     """The doubts that could explain why a stage is short."""
-    return [str(finding) for finding in found if finding.code == codes.SPELLING.code]
+    causes = codes.SPELLING.code, codes.UNNAMED_FREQUENCY.code
+    return [str(finding) for finding in found if finding.code in causes]
 
 
 def of_categories(column: Column, seen: Array) -> Findings:

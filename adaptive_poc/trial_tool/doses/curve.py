@@ -52,18 +52,8 @@ class DoseResponse(Summarised):
 
     References
     ----------
-    This is our addition to Ma and McDermott (2022), and is not peer reviewed. docs/doses.md
+    This is our addition to Ma and McDermott (2022), and is not peer reviewed. docs/trial/doses.md
     describes it.
-
-    Examples
-    --------
-    >>> from adaptive_poc import Design, Model, Stage, analyse_stages
-    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
-    >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
-    >>> stage2 = Stage([0, 2], n=[30, 30], means=[0.1, 0.7], ss=58)
-    >>> curve = analyse_stages(design, stage1, stage2).dose_response
-    >>> curve.weights.tolist()
-    [1.0]
     """
 
     stage: Stage
@@ -80,78 +70,15 @@ class DoseResponse(Summarised):
         return sum(w * fit.at(d) for w, fit in zip(self.weights.T, self.fits, strict=True))  # type: ignore[return-value]
 
     def curve(self, doses: ArrayLike) -> Array:
-        """The weighted average of the fitted means.
-
-        Parameters
-        ----------
-        doses : array
-            The doses at which to evaluate it.
-
-        Returns
-        -------
-        array (..., doses)
-            The means on the scale of the analysis, with larger ones better.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Design, Model, Stage, analyse_stages
-        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
-        >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
-        >>> stage2 = Stage([0, 2], n=[30, 30], means=[0.1, 0.7], ss=58)
-        >>> curve = analyse_stages(design, stage1, stage2).dose_response
-        >>> curve.curve([0, 2]).round(2).tolist()
-        [0.09, 0.77]
-        """
+        """The weighted average of the fitted means."""
         return self._mean(np.reshape(doses, (-1,) + (1,) * (self.weights.ndim - 1))).T
 
     def benefit(self, doses: ArrayLike) -> Array:
-        """The averaged curve's rise from placebo.
-
-        Parameters
-        ----------
-        doses : array
-            The doses at which to evaluate it.
-
-        Returns
-        -------
-        array (..., doses)
-            The benefits, on the scale of the analysis.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Design, Model, Stage, analyse_stages
-        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
-        >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
-        >>> stage2 = Stage([0, 2], n=[30, 30], means=[0.1, 0.7], ss=58)
-        >>> curve = analyse_stages(design, stage1, stage2).dose_response
-        >>> curve.benefit([0, 2]).round(2).tolist()
-        [0.0, 0.68]
-        """
+        """The averaged curve's rise from placebo."""
         return self.curve(doses) - self.curve([0.0])
 
     def alone(self, index: int) -> "DoseResponse":
-        """One model, without averaging.
-
-        Parameters
-        ----------
-        index : int
-            The model's position in ``fits``.
-
-        Returns
-        -------
-        DoseResponse
-            A curve that gives that model all the weight.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Design, Model, Stage, analyse_stages
-        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
-        >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
-        >>> stage2 = Stage([0, 2], n=[30, 30], means=[0.1, 0.7], ss=58)
-        >>> curve = analyse_stages(design, stage1, stage2).dose_response
-        >>> curve.alone(0).fits[0].model.name
-        'Linear'
-        """
+        """One model, without averaging."""
         return DoseResponse(self.stage, (self.fits[index],), np.ones_like(self.weights[..., :1]))
 
     @property
@@ -184,16 +111,6 @@ class DoseResponse(Summarised):
         -------
         array
             The dose in each trial; NaN if none in the range reaches the effect.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Design, Model, Stage, analyse_stages
-        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
-        >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
-        >>> stage2 = Stage([0, 2], n=[30, 30], means=[0.1, 0.7], ss=58)
-        >>> curve = analyse_stages(design, stage1, stage2).dose_response
-        >>> float(curve.target_dose(0.5).round(2))
-        1.47
         """
         reached = self.benefit(self.grid) >= effect
         first, level = reached.argmax(-1), self.curve([0.0])[..., 0] + effect

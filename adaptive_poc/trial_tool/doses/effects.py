@@ -49,17 +49,8 @@ class DoseEffects(Summarised):
 
     References
     ----------
-    This is our addition to Ma and McDermott (2022), and is not peer reviewed. docs/doses.md
+    This is our addition to Ma and McDermott (2022), and is not peer reviewed. docs/trial/doses.md
     describes it.
-
-    Examples
-    --------
-    >>> from adaptive_poc import Design, Model, Stage, analyse_stages
-    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
-    >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
-    >>> stage2 = Stage([0, 2], n=[30, 30], means=[0.1, 0.7], ss=58)
-    >>> analyse_stages(design, stage1, stage2).dose_effects.lower.round(2).tolist()
-    [-0.01, 0.31]
     """
 
     doses: Array

@@ -32,16 +32,6 @@ class DoseIntervals(Summarised):
     target_level : float
         The least level of the target dose's interval. Each of k doses can misplace it with chance
         alpha, so that is 1 - k alpha.
-
-    Examples
-    --------
-    >>> from adaptive_poc import Design, Model, Stage, analyse_stages, dose_intervals
-    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
-    >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
-    >>> stage2 = Stage([0, 2], n=[30, 30], means=[0.1, 0.7], ss=58)
-    >>> result = analyse_stages(design, stage1, stage2)
-    >>> dose_intervals(result).level
-    0.9
     """
 
     doses: Array

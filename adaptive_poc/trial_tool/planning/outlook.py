@@ -120,8 +120,7 @@ def conditional_power(
 
     References
     ----------
-    This is our addition to Ma and McDermott (2022), and is not peer reviewed. docs/analyse.md
-    describes it.
+    This is our addition to Ma and McDermott (2022), and is not peer reviewed.
 
     Examples
     --------
@@ -174,8 +173,7 @@ def predictive_power(
 
     References
     ----------
-    This is our addition to Ma and McDermott (2022), and is not peer reviewed. docs/analyse.md
-    describes it.
+    This is our addition to Ma and McDermott (2022), and is not peer reviewed.
 
     Examples
     --------

@@ -109,14 +109,6 @@ class Plan(Summarised):
         and without each option in use.
     mcp_mod_size : DataFrame
         The rows of ``sample_size`` for ordinary MCP-Mod, if the non-adaptive test is another.
-
-    Examples
-    --------
-    >>> from adaptive_poc import Design, Model, plan
-    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
-    >>> found = plan(design, sigma=1, effect=0.6, replications=200, workers=1)
-    >>> found.power.n_stage1.unique().tolist()
-    [30, 45, 60, 90, 120]
     """
 
     design: Design
@@ -195,21 +187,7 @@ class Plan(Summarised):
         return tuple(advice(self))
 
     def sentences(self) -> list[str]:
-        """The target, the design, and then a sentence for each true curve.
-
-        Returns
-        -------
-        list of str
-            The sentences of the plan's summary.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Design, Model, plan
-        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
-        >>> found = plan(design, sigma=1, effect=0.6, replications=200, workers=1)
-        >>> found.sentences()[0]
-        'The target is a power of 0.8.'
-        """
+        """The target, the design, and then a sentence for each true curve."""
         design, needed = self.design, self.sample_size.query("design == 'adaptive'")
         lines = [
             f"The target is {self.goal}.",

@@ -39,7 +39,8 @@ def covariate_kind(column: Column, names: Columns) -> str:
     column.refuse(
         ~numeric & ~column.missing,
         "is text among numbers",
-        f"in [columns], list the column under categorical, or {OMIT_MARKS}",
+        f"if it marks a missing value, {OMIT_MARKS} in [columns]. If all are categories, "
+        "spell each in one way, and list the column under categorical",
     )
     return "numeric"
 

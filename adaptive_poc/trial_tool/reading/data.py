@@ -54,14 +54,6 @@ class TrialData(Checked, Summarised):
         The same file, read as that of a trial that stopped at its interim.
     design : Design, optional
         The design under which it was read.
-
-    Examples
-    --------
-    >>> from adaptive_poc import read_design, read_trial
-    >>> from adaptive_poc.files import shipped
-    >>> design = read_design(shipped("data", "example_design.toml"))
-    >>> read_trial(shipped("data", "example_interim.csv"), design).rows["analysed"]
-    120
     """
 
     stage1: Stage
@@ -86,26 +78,7 @@ class TrialData(Checked, Summarised):
         return self.without_overrun() if self.without_overrun else replace(self, stage2=None)
 
     def as_analysed(self, stage2: Stage | None) -> "TrialData":
-        """The data's counts and patients, once the analysis has left some of Stage 2 out.
-
-        Parameters
-        ----------
-        stage2 : Stage or None
-            The Stage 2 that was analysed.
-
-        Returns
-        -------
-        TrialData
-            The data without an overrun, or without the doses that were dropped.
-
-        Examples
-        --------
-        >>> from adaptive_poc import read_design, read_trial
-        >>> from adaptive_poc.files import shipped
-        >>> design = read_design(shipped("data", "example_design.toml"))
-        >>> read_trial(shipped("data", "example_trial.csv"), design).as_analysed(None).rows
-        {'read': 240, 'filtered_out': 120, 'excluded': 0, 'missing': 0, 'analysed': 120}
-        """
+        """The data's counts and patients, once the analysis has left some of Stage 2 out."""
         if self.stage2 and not stage2:
             return self._stopped
         return _without_dropped(self, stage2)

@@ -1,14 +1,21 @@
 """Each patient's time at risk: its column, or the design's word that all are equal."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from adaptive_poc.core.validate import InputError, key
-from adaptive_poc.files.cells import Column
+from adaptive_poc.files.cells import Column, loose_numbers
 from adaptive_poc.files.formats.headers import listing
 from adaptive_poc.files.tables import Table
 from adaptive_poc.trial_tool.reading.covariates import missing_marks
+from adaptive_poc.trial_tool.reading.missing_codes import is_code
 from adaptive_poc.trial_tool.reading.reading import Reading
+
+_NAMED_AS_TIMES = re.compile(
+    "offset|expos|followup|atrisk|^(log|ln)?(time|days|weeks|months|years)"
+)
 
 
 def exposure_column(table: Table, reading: Reading) -> Column | None:
@@ -23,8 +30,9 @@ def exposure_column(table: Table, reading: Reading) -> Column | None:
 def assume_equal_times(table: Table, reading: Reading) -> None:
     """Record that all times are taken as equal. If a column could hold them, ask."""
     if reading.names.exposure is None:
-        others = reading.unused_numbers(table).dropna(axis=1, how="all").items()
-        if possible := [name for name, values in others if _could_be_times(name, values.dropna())]:
+        unused = set(reading.unused(table))
+        columns = table.columns(unused.__contains__)
+        if possible := [column.name for column in columns if _could_be_times(column)]:
             raise InputError(
                 f"{listing(possible)} could give the time at risk",
                 "in [columns], write exposure = "
@@ -33,13 +41,17 @@ def assume_equal_times(table: Table, reading: Reading) -> None:
     reading.assumptions.append("Every patient is taken to have the same exposure, or time at risk.")
 
 
-def _could_be_times(name: object, values: pd.Series) -> bool:
-    """Positive numbers that vary and do not count the rows, or a model's offset.
+def _could_be_times(column: Column) -> bool:
+    """Positive numbers that vary and do not count the rows, or a column that is named as times.
 
     A patient who left at once has a time of 0, but a flag of 0 and 1 is no time.
     """
-    if values.nunique() < 2:
+    if _NAMED_AS_TIMES.search(key(column.name)) and len(set(column.values) - {None}) > 2:
+        return True
+    values = pd.Series(loose_numbers(column)).dropna()
+    values = values[
+        ~values.isin([value for value in values[values < 0].unique() if is_code(value)])
+    ]
+    if values[values > 0].nunique() < 2 or values.min() < 0:
         return False
-    is_serial = values.is_unique and not (values % 1).any() and np.ptp(values) < 2 * len(values)
-    is_positive = (values >= 0).all() and values[values > 0].nunique() > 1
-    return bool(is_positive and not is_serial) or "offset" in key(name)
+    return not (values.is_unique and not (values % 1).any() and np.ptp(values) < 2 * len(values))

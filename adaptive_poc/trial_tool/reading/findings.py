@@ -13,7 +13,7 @@ class Finding:
     Attributes
     ----------
     code : str
-        The check's stable name, as docs/warnings.md lists it.
+        The check's stable name, as docs/trial/warnings.md lists it.
     serious : bool
         Whether it puts the result itself in doubt.
     text : str
@@ -22,14 +22,6 @@ class Finding:
         The reason with which the user settled a serious one.
     remedy : str
         The end of the text, if that says what to write in the design.
-
-    Examples
-    --------
-    >>> from adaptive_poc import Design, Model, Stage, analyse_stages
-    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=600, n_stage2=600)
-    >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
-    >>> [finding.code for finding in analyse_stages(design, stage1).checks]
-    ['stage1_size']
     """
 
     code: str

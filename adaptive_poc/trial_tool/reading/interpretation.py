@@ -27,15 +27,6 @@ class Interpretation:
         response, with its ``meaning`` and its number of ``rows``.
     assumptions : sequence of str
         What was assumed for want of a column.
-
-    Examples
-    --------
-    >>> from adaptive_poc import read_design, read_trial
-    >>> from adaptive_poc.files import shipped
-    >>> design = read_design(shipped("data", "example_adam.toml"))
-    >>> reading = read_trial(shipped("data", "example_adam.csv"), design).reading
-    >>> [entry["column"] for entry in reading.columns if entry["role"] == "response"]
-    ['CHG']
     """
 
     row: str = ""

@@ -61,7 +61,7 @@ def read_design(path: str | Path) -> Design:
     Parameters
     ----------
     path : str or Path
-        A TOML file. docs/design-file.md lists its keys.
+        A TOML file. docs/trial/design-file.md lists its keys.
 
     Returns
     -------
@@ -86,7 +86,7 @@ def read_design(path: str | Path) -> Design:
 
 def read_design_and_plan(path: str | Path) -> tuple[Design, Assumptions]:
     """Read and check a design file, with its ``[plan]`` table."""
-    path = validate.path("the design", path)
+    path = validate.path("the design, unless it is a Design,", path)
     content = read_bytes(path, limit=1)
     with validate.located(f"in {path.name!r}:"):
         document = _document(content)

@@ -1,4 +1,4 @@
-"""A report's main tables as numbers, for a spreadsheet. docs/analyse.md describes the columns."""
+"""A report's main tables as numbers, for a spreadsheet."""
 
 import numpy as np
 import pandas as pd

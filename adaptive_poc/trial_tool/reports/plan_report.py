@@ -236,8 +236,8 @@ class PlanReport:
         yield heading("The interim decisions")
         yield table(cells, "The chance of stopping, and of keeping each dose, at the planned size.")
 
-    def record(self, software: bool = True) -> Section:
-        """The design. Versions differ between machines, so they can be left out."""
+    def record(self) -> Section:
+        """The design, and how to repeat the plan."""
         yield heading("Record")
         yield table(tables.design_table(self.plan.design), "The design.")
         yield say(
@@ -245,8 +245,7 @@ class PlanReport:
         )
         yield say(plan_command.how_to_repeat(self.plan))
         yield verbatim(plan_command.command(self.plan))
-        if software:
-            yield small_print(f"By {tables.software()}.")
+        yield small_print(f"By {tables.software()}.")
 
     def sections(self) -> Section:
         """The whole report."""

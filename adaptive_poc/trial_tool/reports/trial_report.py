@@ -243,8 +243,8 @@ class TrialReport:
             )
             yield table(frame, "Each model's statistic over both stages.")
 
-    def record(self, software: bool = True) -> Section:
-        """The design and the input. Versions differ between machines, so they can be left out."""
+    def record(self) -> Section:
+        """The design and the input."""
         data = self.analysed
         yield from trail_section(self.result.trail)
         yield from reading_section(data)
@@ -252,7 +252,7 @@ class TrialReport:
         yield table(tables.design_table(self.result.design), "The design.")
         files = [(data.name, data.sha256), *([data.stage_file.values()] if data.stage_file else [])]
         made_from = [f"{name} (SHA-256 {checksum})" for name, checksum in files]
-        yield small_print(f"From {', '.join(made_from + [tables.software()] * software)}.")
+        yield small_print(f"From {', '.join([*made_from, tables.software()])}.")
 
     def sections(self) -> Section:
         """The whole report."""

@@ -43,15 +43,6 @@ class Stage2Design:
         One row of coefficients for each model.
     sources : tuple of Source
         Where each contrast comes from.
-
-    Examples
-    --------
-    >>> from adaptive_poc import Design, Model, Stage, analyse_stages
-    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
-    >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
-    >>> result = analyse_stages(design, stage1)
-    >>> result.planned.groups.n.tolist()
-    [20, 20, 20]
     """
 
     groups: Groups
@@ -73,15 +64,6 @@ class InterimAMCT:
         The critical value for the Stage 2 that the rule gives; ``None`` after a stop.
     accurate : bool
         False if the stated accuracy may be missed.
-
-    Examples
-    --------
-    >>> from adaptive_poc import Design, Model, Stage, analyse_stages
-    >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
-    >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
-    >>> result = analyse_stages(design, stage1)
-    >>> round(result.interim_amct["amct"].conditional_error, 3)
-    0.574
     """
 
     base_critical_value: float
@@ -104,13 +86,6 @@ class Efficacy:
         Stage 1's p-value.
     unadjusted_p : float or None
         The combination's p-value, were there no stop; ``None`` without a Stage 2.
-
-    Examples
-    --------
-    >>> from adaptive_poc import Design, Model, Primary, Stage, analyse_stages
-    >>> design = Design([0, 1], [Model("linear")], 60, 60, primary=Primary(efficacy_stop=0.01))
-    >>> analyse_stages(design, Stage([0, 1], n=[30, 30], means=[0, 0.8], ss=58)).efficacy.crossed
-    True
     """
 
     levels: tuple[float, float]
@@ -167,16 +142,6 @@ class TrialResult(Checked, Summarised):
         With a signal, whether the test with constrained contrasts rejects too. Otherwise ``None``.
     is_final : bool
         Whether the trial has ended: it has a Stage 2, or this is the final look after a stop.
-
-    Examples
-    --------
-    >>> from adaptive_poc import Design, Model, Stage, analyse_stages
-    >>> design = Design([0, 1, 2], [Model("linear")], 60, 60, relevant_effect=0.5)
-    >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
-    >>> stage2 = Stage([0, 2], n=[30, 30], means=[0.1, 0.7], ss=58)
-    >>> result = analyse_stages(design, stage1, stage2)
-    >>> result.reject, round(result.target_dose, 2)
-    (True, 1.47)
     """
 
     design: Design
@@ -252,43 +217,13 @@ class TrialResult(Checked, Summarised):
         -------
         Combination or AMCTResult
             Its p-value and its decision.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Design, Model, Primary, Stage, analyse_stages
-        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
-        >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
-        >>> stage2 = Stage([0, 2], n=[30, 30], means=[0.1, 0.7], ss=58)
-        >>> result = analyse_stages(design, stage1, stage2)
-        >>> result.outcome(Primary(across="fisher"))
-        The combination test rejects: statistic 18.77, p = 0.0008724
         """
         return (
             self.agmct[test.within, test.across] if test.test == "agmct" else self.amct[test.test]
         )
 
     def conditional_error(self, within: str, across: str) -> float:
-        """The largest Stage 2 p-value with which an AGMCT rejects.
-
-        Parameters
-        ----------
-        within, across : {"tippett", "fisher", "inverse_normal"}
-            The AGMCT's combinations within and across the stages.
-
-        Returns
-        -------
-        float
-            The chance, given Stage 1 and no effect, that the test rejects.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Design, Model, Stage, analyse_stages
-        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
-        >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
-        >>> result = analyse_stages(design, stage1)
-        >>> round(result.conditional_error("tippett", "inverse_normal"), 3)
-        0.55
-        """
+        """The largest Stage 2 p-value with which an AGMCT rejects."""
         required = self.design.combination(across).required(self.gmct1.scores[within])
         return float(p_value(required))
 
@@ -327,28 +262,7 @@ class TrialResult(Checked, Summarised):
         return next((reason for reason, applies in found.items() if applies), None)
 
     def warned(self, findings: Iterable[Finding]) -> "TrialResult":
-        """The result with further warnings. The serious ones come first.
-
-        Parameters
-        ----------
-        findings : iterable of Finding
-            The warnings to add.
-
-        Returns
-        -------
-        TrialResult
-            A copy that has them.
-
-        Examples
-        --------
-        >>> from adaptive_poc import Design, Model, Stage, analyse_stages
-        >>> from adaptive_poc.trial_tool.reading.findings import Finding
-        >>> design = Design([0, 1, 2], [Model("linear")], n_stage1=60, n_stage2=60)
-        >>> stage1 = Stage([0, 1, 2], n=[20, 20, 20], means=[0, 0.6, 0.8], ss=57)
-        >>> result = analyse_stages(design, stage1)
-        >>> result.warned([Finding("unblinded", True, "Site 3 was unblinded.")]).serious_warnings
-        ('Site 3 was unblinded.',)
-        """
+        """The result with further warnings. The serious ones come first."""
         distinct = {finding.text: finding for finding in (*self.checks, *findings)}
         serious_first = sorted(distinct.values(), key=lambda finding: not finding.serious)
         return replace(self, checks=tuple(serious_first))

@@ -30,15 +30,6 @@ class Trail:
         What the rule gave then, and what it gives now.
     had_serious_warnings : bool
         Whether the interim analysis had any.
-
-    Examples
-    --------
-    >>> from adaptive_poc import analyse, results_record
-    >>> from adaptive_poc.files import shipped
-    >>> design = shipped("data", "example_design.toml")
-    >>> interim = results_record(analyse(shipped("data", "example_interim.csv"), design))
-    >>> analyse(shipped("data", "example_trial.csv"), design, interim).trail.unchanged
-    True
     """
 
     name: str

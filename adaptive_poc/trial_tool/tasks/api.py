@@ -199,7 +199,7 @@ def results_record(
     Returns
     -------
     dict
-        Plain values that ``json.dumps`` takes. docs/results-file.md lists the keys.
+        Plain values that ``json.dumps`` takes. docs/trial/results-file.md lists the keys.
 
     Examples
     --------

@@ -86,7 +86,7 @@ def dose_intervals(result: TrialResult) -> DoseIntervals:
 
     References
     ----------
-    This is our addition to Ma and McDermott (2022), and is not peer reviewed. docs/doses.md
+    This is our addition to Ma and McDermott (2022), and is not peer reviewed. docs/trial/doses.md
     describes it.
 
     Examples

@@ -60,7 +60,7 @@ def test_a_model_without_one_gives_way_to_the_original_then_to_the_line():
 def test_what_is_not_a_contrast_is_refused(bad):
     flat, good = Stage([0, 1, 2], [20] * 3, [5, 5, 5], ss=57), np.array([[-1, 0, 1]])
     for call in (gmct_test, AMCT, AMCT(flat, good).test):
-        with pytest.raises(InputError, match="each contrast must"):
+        with pytest.raises(InputError, match=r"contrasts? must"):
             call(flat, np.array(bad))
 
 

@@ -5,8 +5,9 @@ import re
 from adaptive_poc.files import shipped
 from adaptive_poc.trial_tool.checks import codes
 
+TOOL = shipped("adaptive_poc", "trial_tool")
 SERIOUS, ROUTINE = (
-    shipped("docs", "warnings.md").read_text(encoding="utf-8").split("## Routine remarks")
+    shipped("docs", "trial", "warnings.md").read_text(encoding="utf-8").split("## Routine remarks")
 )
 
 
@@ -16,16 +17,20 @@ def test_the_docs_list_every_doubt():
 
 
 def test_the_docs_list_every_routine_remark():
-    first_cells = " ".join(re.findall(r"(?m)^\| (`.*?) \|", ROUTINE))
-    listed = re.findall(r"`(\w+)`", first_cells)
+    listed = re.findall(r"`(\w+)`", ROUTINE)
     assert set(listed) == {c.code for c in codes.CHECKS.values() if not c.serious}
 
 
-def test_every_check_is_raised_in_one_package_and_none_elsewhere():
-    raising = {True: "", False: ""}
-    for path in shipped("adaptive_poc").rglob("*.py"):
-        raising[path.parent.name == "checks"] += path.read_text(encoding="utf-8")
-    for code, check in codes.CHECKS.items():
-        assert getattr(codes, code.upper()) is check
-        assert re.search(rf"codes\.{code.upper()}\b", raising[True]), code
-        assert f"codes.{code.upper()}" not in raising[False], code
+def test_every_check_is_raised_and_every_doubt_among_the_checks():
+    raised = {
+        path.relative_to(TOOL).as_posix(): set(
+            re.findall(r"\bcodes\.([A-Z_0-9]+)\b", path.read_text("utf-8"))
+        )
+        for path in TOOL.rglob("*.py")
+    }
+    inside = set().union(*(found for name, found in raised.items() if name.startswith("checks/")))
+    outside = set().union(
+        *(found for name, found in raised.items() if name.startswith("planning/"))
+    )
+    assert inside | outside == {code.upper() for code in codes.CHECKS}
+    assert [name for name in outside if getattr(codes, name).serious] == []

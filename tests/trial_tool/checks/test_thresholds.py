@@ -1,4 +1,4 @@
-"""Rules of docs/warnings.md and of the design, on both sides of their limits."""
+"""Rules of docs/trial/warnings.md and of the design, on both sides of their limits."""
 
 from dataclasses import replace
 

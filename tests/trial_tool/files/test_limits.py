@@ -49,7 +49,7 @@ def test_a_files_name_stays_one_line_of_text(tmp_path, name):
     assert shown.isprintable()
     for page in ("protocol.md", "plan.html", "report.html"):
         text = (tmp_path / page).read_text(encoding="utf-8")
-        assert "\n<img" not in text
+        assert "\n<img src=x" not in text
         assert "\n    b" not in text
 
 

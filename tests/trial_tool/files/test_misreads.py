@@ -255,7 +255,7 @@ DIFFERENCES = GROUPS[1:].assign(cov1=[2.25, 1], cov2=[1, 2.25])
     [
         (
             {"sd": "x"},
-            ["Mean (SE)", "Std. Err.", "95% Confidence Interval"],
+            ["Mean (SE)", "Std. Err.", "STANDARD_ERROR", "95% Confidence Interval"],
             ["Mean (SD)", "SD or SE"],
         ),
         ({"se": "x"}, ["Standard Deviation", "IQR", "Median"], ["LS mean (SE)", "Percent change"]),
@@ -292,6 +292,66 @@ def test_sas_gives_the_two_arms_of_a_difference_in_two_columns():
     placebo = pd.Series("Placebo", DIFFERENCES.index, name="arm")
     assert "words_disagree" in doubts(pd.concat([placebo, DIFFERENCES], axis=1), design)
     assert doubts(pd.concat([DIFFERENCES, placebo], axis=1), design) == {}
+
+
+@pytest.mark.parametrize("name", ["DenDF", "Den DF", "Degrees of Freedom", "dof", "df.error"])
+def test_degrees_of_freedom_under_another_name(name):
+    design = replace(DESIGN, endpoint="estimates", columns=Columns(se="x", covariance=False))
+    rows = GROUPS.assign(**{name: 12})
+    assert repr(name) in doubts(rows, design)["words_disagree"]
+    assert doubts(rows, with_keys(design, df=name)) == {}
+
+
+# Covariates, times at risk, and other sheets
+
+PRESSURE = pd.Series(RNG.normal(140, 10, 90).round().astype(int))
+
+
+@pytest.mark.parametrize(
+    ("base", "categorical", "codes"),
+    [
+        (PRESSURE, [], []),
+        (PRESSURE // 10, ["base"], []),
+        (PRESSURE.astype(str) + " mmHg", [], ["covariate_in_doubt"]),
+        (PRESSURE.astype(str).mask(PRESSURE.index < 2, "ND"), ["base"], ["covariate_in_doubt"]),
+        (PRESSURE.mask(PRESSURE.index < 3, 0), [], ["outlier"]),
+    ],
+)
+def test_a_measured_covariate(base, categorical, codes):
+    design = with_keys(DESIGN, covariates=["base"], categorical=categorical)
+    assert list(doubts(PATIENTS.assign(base=base), design)) == codes
+
+
+def test_a_covariate_whose_every_value_has_a_name(tmp_path):
+    labels = {"area": {0: "Asia", 1: "Europe", 2: "Africa"}}
+    rows = PATIENTS.assign(area=PATIENTS.index // 30)
+    pyreadstat.write_sav(rows, path := tmp_path / "data.sav", variable_value_labels=labels)
+    design = with_keys(DESIGN, covariates=["area"])
+    assert list(doubts(path, design)) == ["covariate_in_doubt"]
+    assert doubts(path, with_keys(design, categorical=["area"])) == {}
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        {"t": PRESSURE.mask(PRESSURE.index == 0, -99)},
+        {"log_exposure": np.log(PRESSURE / 140)},
+        {"follow_up": PRESSURE.astype(str) + " days"},
+    ],
+)
+def test_times_at_risk_that_are_not_plain_numbers(times):
+    with pytest.raises(InputError, match="could give the time at risk"):
+        read_trial(PATIENTS.round().assign(**times), replace(DESIGN, endpoint="count"))
+
+
+def test_a_second_sheet_with_another_name_for_the_response(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "data.xlsx") as book:
+        PATIENTS.to_excel(book, sheet_name="First", index=False)
+        PATIENTS.rename(columns={"response": "chg"}).to_excel(
+            book, sheet_name="Second", index=False
+        )
+    with pytest.raises(InputError, match="another sheet has nearly the columns of 'First'"):
+        read_trial(path, DESIGN)
 
 
 # A value that piles up

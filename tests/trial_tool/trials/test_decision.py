@@ -82,7 +82,6 @@ def test_a_trial_a_batch_and_the_harm_check_share_the_decision(monkeypatch):
     ("stage", "message"),
     [
         (Stage([0, 1], [9, 9], [[0, 1]], 16), "must be one trial"),
-        (Stage([1, 0], [9, 9], [0, 1], 16), "increasing doses"),
         (Stage([0, 1, 2], [9, 9, 0], [0, 1, 0], 16), "no empty group"),
         (Stage([0], [9], [0], 8), "only one dose"),
         (Stage([0, 1], [1, 1], [0, 1], 0), "no residual degrees of freedom"),

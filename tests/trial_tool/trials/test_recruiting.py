@@ -102,7 +102,7 @@ def cells(page):
 
 
 def test_a_few_early_responses_are_no_final_analysis():
-    with pytest.raises(InputError, match=r"11 responses, where a whole one has 184: give --look"):
+    with pytest.raises(InputError, match=r"11 responses, where a whole one has 184; give --look"):
         analyse(CASE / "interim_with_overrun.csv", DESIGN)
     interim = analyse(CASE / "interim_with_overrun.csv", DESIGN, look="interim")
     assert (doubts(interim), interim.planned.groups.n.tolist()) == ([], [92, 46, 46])
