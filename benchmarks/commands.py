@@ -25,7 +25,7 @@ DESIGN = ["--design", "data/example_design.toml", "--out", "build/timed"]
 
 
 def _analyse(case: str) -> list[str]:
-    """A trial of events or counts, whose report simulates its level."""
+    """A trial of events or counts, under each release's default test."""
     folder = shipped("tests", "trial_tool", "trials", "cases", case)
     return ["analyse", f"{folder}/data.csv", f"--design={folder}/design.toml", "--out=build/timed"]
 

@@ -54,6 +54,7 @@ def test_no_function_imports_any_of_the_project():
     assert [node.name for node in nodes if isinstance(node, ast.FunctionDef) and ours(node)] == []
 
 
+@pytest.mark.full
 def test_a_users_own_analysis_module_does_no_harm(tmp_path):
     (tmp_path / "analysis.py").write_text("raise SystemExit('mine')")
     data, design = shipped("data", "example_trial.csv"), shipped("data", "example_design.toml")

@@ -6,15 +6,17 @@ import subprocess
 import sys
 
 import pytest
+from in_process import skip_rendering
 
 from adaptive_poc import plan, read_design
+from adaptive_poc.cli import main
 from adaptive_poc.files import shipped
 
 PAGES = [shipped("README.md"), shipped("data", "README.md"), *sorted(shipped("docs").rglob("*.md"))]
 
 
 # A plan, a notebook and a cluster's start take long.
-SLOW = re.compile(r"plan --design|reproduce \d|LocalCluster")
+SLOW = re.compile(r"plan --design|recruiting|reproduce \d|LocalCluster")
 
 
 def found(pattern):
@@ -45,10 +47,11 @@ def test_python(folder, example):
 
 
 @pytest.mark.parametrize("line", found(r"(?m)^adaptive-poc (.*)$"))
-def test_commands(folder, command, line):
-    run = command(*shlex.split(line), cwd=folder)
-    assert run.returncode == 0, run.stderr
-    assert (folder / run.stdout.split()[-1]).stat().st_size > 0
+def test_commands(folder, line, monkeypatch, capsys):
+    monkeypatch.chdir(folder)
+    skip_rendering(monkeypatch)
+    assert main(shlex.split(line)) == 0, capsys.readouterr().err
+    assert (folder / capsys.readouterr().out.split()[-1]).stat().st_size > 0
 
 
 @pytest.mark.full

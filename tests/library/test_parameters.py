@@ -11,15 +11,15 @@ from adaptive_poc.publishing import runner
 from adaptive_poc.trial_tool.reports.plan_report import PlanReport
 from adaptive_poc.trial_tool.reports.trial_report import TrialReport
 
-QUICK = ["01_numerical_example", "04_simulations", "plan_trial"]
+QUICK = ["analyse_trial"]
 
 
 def test_papermill_names_the_right_parameters(tmp_path):
     with pytest.raises(InputError) as refusal:
-        runner.execute("analyse_trial", {"data": "mine.csv", "design": "mine.toml"}, tmp_path)
+        runner.execute("01_numerical_example", {"data": "mine.csv", "alfa": 0.1}, tmp_path)
     assert str(refusal.value).splitlines() == [
         "unknown parameter 'data'; did you mean 'data_file'?",
-        "unknown parameter 'design'; did you mean 'design_file'?",
+        "unknown parameter 'alfa'; did you mean 'alpha'?",
     ]
 
 
@@ -27,7 +27,7 @@ def test_papermill_names_the_right_parameters(tmp_path):
     "name", quick_and_full(QUICK, [name for name in [*NOTEBOOKS, *TASKS] if name not in QUICK])
 )
 def test_every_notebook_refuses_an_unknown_parameter(tmp_path, name):
-    with pytest.raises(InputError, match=r"^unknown parameter 'outputdir'; did you mean 'output_d"):
+    with pytest.raises(InputError, match=r"^unknown parameter 'outputdir'; .*output_dir"):
         runner.execute(name, {"outputdir": ".", "PAPERMILL_INPUT_PATH": name}, tmp_path)
     assert list(tmp_path.iterdir()) == []
 

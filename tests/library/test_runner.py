@@ -63,6 +63,7 @@ def test_a_worker_ends_without_a_process_group_as_on_windows(run, tmp_path):
     assert worker_ends(tmp_path)
 
 
+@pytest.mark.full
 @needs_posix
 @pytest.mark.parametrize(
     ("death", "cause"),
@@ -101,6 +102,7 @@ def test_a_page_needs_none_of_nbconverts_templates(monkeypatch):
     assert '<pre class="output">1 &lt; 2</pre>' in page
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("setting", ["HOME", "MPLCONFIGDIR", "MATPLOTLIBRC"])
 def test_nbval_passes_where_matplotlib_would_print_a_notice(tmp_path, setting):
     stale = tmp_path / "settings" / "matplotlibrc"

@@ -198,6 +198,7 @@ def test_dropout_costs_the_power_of_the_patients_lost():
     assert np.all(np.abs(power.rejection_rate - expected) < 4 * power.mc_se)
 
 
+@pytest.mark.full
 @pytest.mark.parametrize(
     ("endpoint", "assumed", "effect", "variance"),
     [

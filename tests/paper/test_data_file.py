@@ -189,6 +189,7 @@ def test_neither_a_notebook_nor_the_command_saves_over_the_file(tmp_path, capsys
     assert "never overwritten" in line
 
 
+@pytest.mark.full
 def test_the_command_finds_the_file_and_shows_only_its_name(command, tmp_path, trial):
     (tmp_path / "private").mkdir()
     trial.to_csv(tmp_path / "private" / "a {b} &c.csv", index=False)

@@ -14,6 +14,7 @@ import pytest
 from in_process import code_cells, run_notebook
 from sizes import quick_and_full
 
+import adaptive_poc
 from adaptive_poc import InputError, Scenario, simulate
 from adaptive_poc.core.validate import RunError
 from adaptive_poc.files import shipped
@@ -31,9 +32,20 @@ def test_a_stored_notebook_is_executed_and_clean(name):
     assert "parameters" in code[0].metadata.tags
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
     assert {o.output_type for c in code for o in c.outputs} <= {"display_data", "execute_result"}
-    text = re.sub(r'"image/png": "[^"]*"', "", source(name).read_text(encoding="utf-8"))
+    text = re.sub(
+        r'"image/png": "[^"]*"|base64,[^"]*', "", source(name).read_text(encoding="utf-8")
+    )
     assert not re.search(r"/home/|/tmp/|/Users/|\d\d:\d\d:\d\d|0x[0-9a-f]{6}|NBVAL|nbval-", text)
     assert str(shipped()) not in text
+
+
+@pytest.mark.parametrize("name", TASKS)
+def test_a_task_notebook_imports_only_public_names(name):
+    nodes = ast.walk(ast.parse("\n".join(code_cells(name))))
+    imports = [node for node in nodes if isinstance(node, ast.ImportFrom)]
+    names = {f"{node.module}.{alias.name}" for node in imports for alias in node.names}
+    public = {f"adaptive_poc.{name}" for name in (*adaptive_poc.__all__, "files.shipped")}
+    assert {name for name in names if name.startswith(("adaptive_poc", "analysis"))} <= public
 
 
 @pytest.mark.sampled(2)
@@ -144,6 +156,7 @@ SMALL = {f"{kind}replications": count for kind, count in SMALL.items()}
 SMALL |= {"sample_sizes": 60, "small_sizes": 20, "workers": 1}
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("number", quick_and_full([1, 4, 5], [2, 3, 6, 7, 8, 9]))
 def test_a_second_run_in_one_kernel_shows_the_same(number):
     names = {}

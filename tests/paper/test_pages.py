@@ -69,6 +69,7 @@ def pages(build):
     }
 
 
+@pytest.mark.full
 @needs_chromium
 @pytest.mark.parametrize(("width", "height"), [(1280, 800), (390, 720)])
 def test_each_page_opens_on_its_answers_and_fits_the_window(build, width, height):

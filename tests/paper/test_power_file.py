@@ -129,6 +129,7 @@ def test_the_tolerance_is_the_documented_formula(points, trials, allowed, side):
         assert bool(fitting(powers, OURS * 0 + 0.5 - side * gap / 2, trials)) == fits
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("points", [TELLING.index, BLANK.index], ids=len)
 def test_honest_studies_seldom_miss_even_if_every_point_is_read_badly(points):
     rng, true, failures = np.random.default_rng(1), OURS.loc[points, [claims.MAIN]], 0

@@ -165,6 +165,7 @@ LONG_JOBS = {
 }
 
 
+@pytest.mark.full
 @pytest.mark.parametrize(
     ("job", "event", "status", "message"),
     [

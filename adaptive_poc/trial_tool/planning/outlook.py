@@ -152,14 +152,8 @@ def predictive_power(
 
     Parameters
     ----------
-    result : TrialResult
-        What ``analyse`` returned.
-    sizes : sequence of int, optional
-        Totals of Stage 2; by default the rule's, and half to twice the planned one.
-    replications : int
-        The number of simulated trials behind each value.
-    seed : int
-        The seed of the random numbers.
+    result, sizes, replications, seed
+        As ``conditional_power`` takes them.
 
     Returns
     -------

@@ -90,6 +90,7 @@ def test_the_p_value_is_the_alpha_at_which_the_decision_turns(example, sigma):
     assert not sigma or p == pytest.approx(4.9e-5, abs=1e-6)
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("first", quick_and_full([-40, 40], [-3, 0]))
 @pytest.mark.parametrize("second", [-40, 0, 40])
 @pytest.mark.parametrize("sigma", [1, None])

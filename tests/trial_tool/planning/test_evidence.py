@@ -107,6 +107,7 @@ def test_any_dose_needs_the_claims():
         plan(Design(range(12), LINE, 60, 60), sigma=1, effect=1, target="any_dose")
 
 
+@pytest.mark.full
 def test_the_printed_command_repeats_the_plan(tmp_path, command):
     design = tmp_path / "-my design.toml"
     design.write_text(shipped("data", "example_binary.toml").read_text())

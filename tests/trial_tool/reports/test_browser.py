@@ -50,6 +50,7 @@ def view(page):
     return seen
 
 
+@pytest.mark.full
 def test_notebook_pages_read_offline(command, tmp_path):
     assert command("reproduce", "02", "03", "--out", tmp_path).returncode == 0
     assert "03_amct_unknown_variance.html" in view(tmp_path / "index.html")["links"]
