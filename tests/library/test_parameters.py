@@ -16,9 +16,9 @@ QUICK = ["analyse_trial"]
 
 def test_papermill_names_the_right_parameters(tmp_path):
     with pytest.raises(InputError) as refusal:
-        runner.execute("01_numerical_example", {"data": "mine.csv", "alfa": 0.1}, tmp_path)
+        runner.execute("01_numerical_example", {"datafile": "mine.csv", "alfa": 0.1}, tmp_path)
     assert str(refusal.value).splitlines() == [
-        "unknown parameter 'data'; did you mean 'data_file'?",
+        "unknown parameter 'datafile'; did you mean 'data_file'?",
         "unknown parameter 'alfa'; did you mean 'alpha'?",
     ]
 

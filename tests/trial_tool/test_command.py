@@ -45,7 +45,7 @@ def test_bad_data_give_one_line_and_no_output(command, tmp_path):
     run = command("analyse", "data.csv", "--design", DESIGN, "--out", "out", cwd=tmp_path)
     assert run.returncode == 2
     (line,) = run.stderr.splitlines()
-    assert line.startswith("adaptive-poc: row 242: response 'high' is not a finite number; if it")
+    assert line.startswith("adaptive-poc: row 242: response 'high' is not a finite number; correct")
     assert not (tmp_path / "out").exists()
 
 

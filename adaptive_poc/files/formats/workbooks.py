@@ -66,7 +66,7 @@ def _data_sheet(book: Any, layouts: Layouts) -> Any:
     for about in book.sheets_metadata:
         if about.typ != SheetTypeEnum.WorkSheet:
             continue
-        sheet = book.get_sheet_by_name(about.name)
+        sheet = book.get_sheet_by_name(about.name, load_merged_cells=True)
         if not has_header(head := _values(sheet, HEADER_WITHIN), layouts):
             tried += head
         else:

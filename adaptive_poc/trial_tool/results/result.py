@@ -174,6 +174,11 @@ class TrialResult(Checked, Summarised):
         return self.rule.choices.committee if isinstance(self.rule, AsChosen) else None
 
     @property
+    def in_doubt(self) -> bool:
+        """Whether some serious warning has not been accepted."""
+        return any(finding.is_open for finding in self.checks)
+
+    @property
     def stages(self) -> list[Stage]:
         """The stages so far."""
         return [stage for stage in (self.stage1, self.stage2) if stage]

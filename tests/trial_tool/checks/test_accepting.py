@@ -65,7 +65,7 @@ def test_no_number_and_no_fingerprint_changes(case):
         analyse(rows, design)
     assert codes_in(stop.value) == [finding.code for finding in listed.checks if finding.serious]
     settled = analyse(rows, design, accept=dict.fromkeys(codes_in(stop.value), REASON))
-    assert any(finding.serious for finding in listed.checks)
+    assert (listed.in_doubt, settled.in_doubt) == (True, False)
 
     before, after = results_record(listed), results_record(settled)
     expected = [c | {"accepted": REASON if c["serious"] else None} for c in before.pop("checks")]

@@ -32,5 +32,5 @@ def test_every_check_is_raised_and_every_doubt_among_the_checks():
     outside = set().union(
         *(found for name, found in raised.items() if name.startswith("planning/"))
     )
-    assert inside | outside == {code.upper() for code in codes.CHECKS}
+    assert (inside | outside) - {"CHECKS"} == {code.upper() for code in codes.CHECKS}
     assert [name for name in outside if getattr(codes, name).serious] == []

@@ -135,9 +135,9 @@ def test_claims_are_planned_for_up_to_ten_doses():
 
 
 def our_dataclasses():
-    for package in ("trials", "checks", "simulation"):
+    for package in ("trials", "simulation", "trial_tool/checks", "trial_tool/results"):
         for found in pkgutil.iter_modules([f"{adaptive_poc.__path__[0]}/{package}"]):
-            module = import_module(f"adaptive_poc.{package}.{found.name}")
+            module = import_module(f"adaptive_poc.{package.replace('/', '.')}.{found.name}")
             classes = (c for _, c in inspect.getmembers(module, dataclasses.is_dataclass))
             yield from (
                 c for c in classes if inspect.isclass(c) and c.__module__ == module.__name__
@@ -147,7 +147,7 @@ def our_dataclasses():
 @pytest.mark.parametrize("kind", list(our_dataclasses()))
 def test_a_result_cannot_be_changed_and_arrays_are_never_compared(kind):
     options = kind.__dataclass_params__
-    by_value = {"Design", "Primary", "Assumptions", "Efficacy", "Trail", "Check"}
+    by_value = {"Design", "Primary", "Assumptions", "Efficacy", "Trail", "Check", "Columns"}
     assert options.frozen
     assert options.eq == (kind.__name__ in by_value)
     assert options.repr != issubclass(kind, Summarised)
