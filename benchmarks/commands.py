@@ -22,14 +22,7 @@ from adaptive_poc.files import shipped
 RELEASE = "be5d600"  # 0.4.0
 REPEATS = 3
 DESIGN = ["--design", "data/example_design.toml", "--out", "build/timed"]
-
-
-def _analyse(case: str) -> list[str]:
-    """A trial of events or counts, under each release's default test."""
-    folder = shipped("tests", "trial_tool", "trials", "cases", case)
-    return ["analyse", f"{folder}/data.csv", f"--design={folder}/design.toml", "--out=build/timed"]
-
-
+COUNTS = shipped("tests", "trial_tool", "trials", "cases", "count_level", "data.csv")
 COMMANDS = {
     "analyse, the example": ["analyse", "data/example_trial.csv", *DESIGN],
     "plan, the example": ["plan", *DESIGN],
@@ -37,7 +30,10 @@ COMMANDS = {
         *("plan", f"--design={shipped('benchmarks', 'twelve_models.toml')}", "--out=build/timed"),
         *("--sigma=1", "--effect=0.5", "--replications=100"),
     ],
-    **{f"analyse, {case}": _analyse(case) for case in ("binary_low_placebo", "count_level")},
+    "analyse, counts with the default test": [
+        *("analyse", str(COUNTS), f"--design={shipped('benchmarks', 'counts.toml')}"),
+        "--out=build/timed",
+    ],
 }
 
 

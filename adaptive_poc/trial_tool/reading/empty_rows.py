@@ -18,7 +18,7 @@ def without_empty_rows(table: Table, reading: Reading) -> Table:
     empty = _bare_rows(table, doses.missing, reading)
     if empty.any():
         numbers = listing(table.cells.index[empty])
-        reading.left_out.append(f"Rows with no stage, dose or result were left out: {numbers}.")
+        reading.left_out.append(f"Left out for having no stage, dose or result: row {numbers}.")
     if "response" not in reading.roles:
         dropped = _groups_of_nobody(table, reading) & ~empty
         reading.count(doses, dropped, "no patients")
