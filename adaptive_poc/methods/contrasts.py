@@ -101,7 +101,7 @@ def constrained_contrasts(means: ArrayLike, groups: Groups) -> Array:
 def _independent(mu: Array, groups: Groups) -> Array:
     """Leave out the active doses below the weighted average, which raises it, until none is."""
     weights = groups.weights[..., None, :] * np.ones_like(mu)
-    for _ in groups.doses:
+    for _ in groups.doses[1:]:  # the best dose stays, so the last pass leaves none out
         centred = mu - (weights * mu).sum(-1, keepdims=True) / weights.sum(-1, keepdims=True)
         weights[..., 1:] *= centred[..., 1:] > 0
     return np.where(weights > 0, weights * centred, 0)
@@ -120,7 +120,7 @@ def check_contrasts(contrasts: ArrayLike, groups: Groups) -> Array:
     """Refuse what is not a contrast of these groups: it would find a signal in equal means."""
     rows = _rows("contrasts", contrasts, groups)
     size = np.abs(rows).sum(-1)
-    total = np.where((groups.n > 0)[..., None, :], rows, 0).sum(-1)
+    total = (rows * (groups.n > 0)[..., None, :]).sum(-1)
     if not np.all((size > 0) & (np.abs(total) <= _NOT_ZERO * size)):
         raise InputError(
             "each contrast must sum to zero over the doses studied, and not be all zeros",

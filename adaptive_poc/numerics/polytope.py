@@ -135,7 +135,7 @@ def _collocation(nodes: int) -> tuple[Array, Array, Array]:
     x, w = legendre.leggauss(nodes)
     coefficients = legendre.legvander(x, nodes - 1).T * w * (np.arange(nodes) + 0.5)[:, None]
     remainder = -legendre.legvander(x, nodes) @ legendre.legint(coefficients, lbnd=1)
-    return (x + 1) / 2, w / 2, np.ascontiguousarray(remainder.T) / 2
+    return (x + 1) / 2, w / 2, remainder / 2
 
 
 def _recursion(a: Array, h: Array, rank: int, quick: bool) -> Array:
@@ -161,18 +161,18 @@ def _recursion(a: Array, h: Array, rank: int, quick: bool) -> Array:
     for count in np.unique(counts):
         nodes, weights, remainder = _collocation(count)
         for b in _blocks(np.flatnonzero(counts == count), edges * count):
-            y = unit[b, None] * np.expm1(span[b, None] * nodes)
-            dt = span[b, None] * (y + unit[b, None]) / np.sqrt(8 * np.pi * (1 + y))
+            y = unit[b] * np.expm1(span[b] * nodes[:, None])
+            dt = span[b] * (y + unit[b]) / np.sqrt(8 * np.pi * (1 + y))
             rate = None
             for level, height, limit in reversed(list(zip(levels, heights, limits, strict=True))):
-                faces = limit[:, b, None]
+                faces, own = limit.take(b, -1)[:, None], height.take(b, -1)
                 if rate is not None:
-                    faces = faces - (rate.reshape(-1, count) @ remainder).reshape(rate.shape)
-                kernel = height[..., b, None] ** 2 * (-y / 2)
+                    faces = faces - remainder @ rate
+                kernel = own[:, :, None] ** 2 * (-y / 2)
                 np.exp(np.maximum(kernel, _NEGLIGIBLE, out=kernel), out=kernel)
                 kernel *= faces[level.child]
-                rate = np.einsum("fmbn,fmb->fbn", kernel, height[..., b]) * dt
-            flux[b] = (rate @ weights)[0]
+                rate = np.einsum("fmnb,fmb->fnb", kernel, own) * dt
+            flux[b] = (weights @ rate)[0]
 
     # The flux is the mass outside if the origin is inside, and minus the mass inside if not.
     sign = np.where((h > 0).all(0), 1, -1)

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
-from scipy.special import log_ndtr, ndtr, stdtrit
+from scipy.special import ndtr, stdtrit
 
 from adaptive_poc.core.models import Array
 from adaptive_poc.numerics.central import central_score
@@ -128,12 +128,12 @@ def quick_dunnett(largest: Array, shared: Array, members: Array, df: Array) -> A
     z, z_weights = hermite(_PLACEBO_NODES)
     w, weights = (np.ones((1, 1)), np.ones(1)) if np.isinf(df).all() else gauss_rule(df)
     y = largest * (w if np.isinf(df).all() else np.sqrt(w / df))
-    log_below = np.zeros((len(z), *y.shape))
+    reached = np.zeros((len(z), *y.shape))  # the chance that one of the comparisons so far does
     for loading, member in zip(shared.T, members.T, strict=True):
         a = loading[member]
-        heights = (y[:, member] - a * z[:, None, None]) / np.sqrt(1 - a * a)
-        log_below[..., member] += log_ndtr(heights)
-    p = np.einsum("z,w,zwb->b", z_weights, weights, -np.expm1(log_below))
+        own = ndtr((a * z[:, None, None] - y[:, member]) / np.sqrt(1 - a * a))
+        reached[..., member] = own + (1 - own) * reached[..., member]
+    p = np.einsum("z,w,zwb->b", z_weights, weights, reached)
     return score_of(np.minimum(p, 1))
 
 

@@ -3,14 +3,14 @@
 import hashlib
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from shutil import get_terminal_size
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from joblib import delayed
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from adaptive_poc.core import validate
@@ -24,6 +24,7 @@ from adaptive_poc.trials.design import Design
 CHUNK = 10_000  # trials per task; part of the definition of the random streams
 _MOST = 100_000  # scenarios, or outcomes
 _LARGE_BLOCK = 30_000_000  # bytes; once it has freed one, glibc keeps smaller blocks for reuse
+_thread_pools = cache(ThreadpoolController)  # finding them takes as long as a small simulation
 Outcome = Callable[[Trials], Array]
 
 
@@ -349,7 +350,7 @@ def simulate(
         joint[index] += products
         bar.update(count)
 
-    with bar, threadpool_limits(1):  # the matrices are so small that more threads only wait
+    with bar, _thread_pools().limit(limits=1):  # more threads only wait on such small matrices
         run_tasks(tasks(), workers, collect)
     counted = joint.astype(np.int64) if np.all(joint % 1 == 0) else joint
     return Simulation(tuple(scenarios), tuple(named), replications, counted, totals)

@@ -37,7 +37,7 @@ def notebook():
 def differing(notebook, design=paper.DESIGN, truth="emax_2", size=60, count=8, deltas=(0, np.inf)):
     """How many trials differ, with the doses adapted and with all kept."""
     (scenario,) = paper.scenarios([truth], [size])
-    return [notebook["count_differing"](design, scenario, delta, count) for delta in deltas]
+    return notebook["count_differing"](design, scenario, dict(enumerate(deltas)), count)
 
 
 @pytest.mark.parametrize(("truth", "size"), [("no_effect", 33), ("emax_2", 60), ("step", 6)])
