@@ -71,10 +71,14 @@ class StageTests:
     def score(self, within: str) -> Array:
         """The stage's p-value, as a score."""
         if within == "fisher":
-            return gmct.fisher_score(*self._marginals, self.df)
+            return self._fisher
         if within == "inverse_normal":
             return gmct.inverse_normal_score(*self._marginals)
         return self._tippett
+
+    @cached_property
+    def _fisher(self) -> Array:
+        return gmct.fisher_score(*self._marginals, self.df)
 
     @cached_property
     def _tippett(self) -> Array:

@@ -131,19 +131,22 @@ def linearise(model: Model, d: Array, theta: Array) -> tuple[Array, list[Array]]
 
 def gauss_newton_step(jacobian: list[Array], residual: Array) -> tuple[Array, Array, Array]:
     """By Gram-Schmidt: the step, the sum of squares it would remove, and whether rank is full."""
-    columns, p = [*jacobian, residual], len(jacobian)
-    step, above = np.empty((p, residual.shape[1])), {}
-    removed, full_rank = np.zeros(residual.shape[1]), np.ones(residual.shape[1], dtype=bool)
+    p = len(jacobian)
+    columns = np.empty((p + 1, *residual.shape))
+    for column, values in zip(columns, [*jacobian, residual], strict=True):
+        column[:] = values
+    least = _RANK_TOLERANCE**2 * np.einsum("jkb,jkb->jb", columns[:p], columns[:p])
+    sizes, above = np.empty_like(least), np.empty((p, p + 1, residual.shape[1]))
     for i in range(p):
-        size = dot(columns[i], columns[i])
-        full_rank &= size > _RANK_TOLERANCE**2 * dot(jacobian[i], jacobian[i])
-        for j in range(i + 1, p + 1):
-            above[i, j] = dot(columns[i], columns[j]) / size
-            columns[j] = columns[j] - above[i, j] * columns[i]
-        removed += above[i, p] ** 2 * size
-    for i in reversed(range(p)):
-        step[i] = above[i, p] - sum(above[i, j] * step[j] for j in range(i + 1, p))
-    return step, removed, full_rank
+        products = np.einsum("kb,jkb->jb", columns[i], columns[i:])
+        sizes[i], above[i, i:] = products[0], products / products[0]
+        if i + 1 < p:
+            columns[i + 1 :] -= above[i, i + 1 :, None] * columns[i]
+    step = above[:, p]
+    removed = (step**2 * sizes).sum(0)
+    for i in reversed(range(p - 1)):
+        step[i] -= (above[i, i + 1 : p] * step[i + 1 :]).sum(0)
+    return step, removed, (sizes > least).all(0)
 
 
 def isotonic(stage: Stage) -> Array:

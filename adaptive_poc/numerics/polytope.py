@@ -170,8 +170,7 @@ def _recursion(a: Array, h: Array, rank: int, quick: bool) -> Array:
                     faces = faces - remainder @ rate
                 kernel = own[:, :, None] ** 2 * (-y / 2)
                 np.exp(np.maximum(kernel, _NEGLIGIBLE, out=kernel), out=kernel)
-                kernel *= faces[level.child]
-                rate = np.einsum("fmnb,fmb->fnb", kernel, own) * dt
+                rate = np.einsum("fmnb,fmnb,fmb->fnb", kernel, faces[level.child], own) * dt
             flux[b] = (weights @ rate)[0]
 
     # The flux is the mass outside if the origin is inside, and minus the mass inside if not.

@@ -90,6 +90,7 @@ class Trials:
     overrun: int = 0
     rule: Interim | None = None
     _cache: dict[Any, Any] = field(default_factory=dict, init=False)
+    _tests1: dict[str, StageTests] = field(default_factory=dict, init=False)  # which copies share
 
     def once(self, key: tuple[Any, ...], make: Callable[[], Any]) -> Any:
         """Something that several outcomes share."""
@@ -107,6 +108,8 @@ class Trials:
             if set(changes) <= _AFTER_STAGE1:
                 interim = replace(self.interim, design=other.design)
                 vars(other).update(stage1=self.stage1, interim=interim)
+                if "contrast_kind" not in changes:
+                    vars(other).update(_tests1=self._tests1)
             return other
 
         return self.once(("under", repr(changes)), make)
@@ -114,7 +117,7 @@ class Trials:
     def with_stage2(self, total: int | Array | None) -> "Trials":
         """The same Stage 1 and interim, with another size of Stage 2."""
         other = replace(self, stage2_total=total)
-        vars(other).update(stage1=self.stage1, interim=self.interim)
+        vars(other).update(stage1=self.stage1, interim=self.interim, _tests1=self._tests1)
         return other
 
     def draw(self, number: int, n: Array) -> Stage:
@@ -185,7 +188,11 @@ class Trials:
             kind, sigma = self.design.kind, self.known_sigma(variance)
             return kind.stage_tests(kind.as_tested(data), contrasts, sigma, self.accurate)
 
-        return self.once((stage, variance), make)
+        if stage != "stage1":
+            return self.once((stage, variance), make)
+        if variance not in self._tests1:
+            self._tests1[variance] = make()
+        return self._tests1[variance]
 
     @cached_property
     def doses_shown(self) -> Array:
