@@ -102,9 +102,9 @@ def _independent(mu: Array, groups: Groups) -> Array:
     """Leave out the active doses below the weighted average, which raises it, until none is."""
     weights = groups.weights[..., None, :] * np.ones_like(mu)
     for _ in groups.doses[1:]:  # the best dose stays, so the last pass leaves none out
-        centred = mu - (weights * mu).sum(-1, keepdims=True) / weights.sum(-1, keepdims=True)
-        weights[..., 1:] *= centred[..., 1:] > 0
-    return np.where(weights > 0, weights * centred, 0)
+        average = (np.einsum("...k,...k->...", weights, mu) / weights.sum(-1))[..., None]
+        weights[..., 1:] *= mu[..., 1:] > average
+    return weights * (mu - average) + 0.0  # with no negative zero
 
 
 def _correlated(mu: Array, groups: Groups) -> Array:

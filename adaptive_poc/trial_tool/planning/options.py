@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ import pandas as pd
 from scipy.special import ndtri
 
 from adaptive_poc.core.models import Array, shapes
-from adaptive_poc.simulation.engine import Simulation
+from adaptive_poc.simulation.batch import Trials
+from adaptive_poc.simulation.engine import Outcome, Simulation
 from adaptive_poc.simulation.procedures import ANY_DOSE, Procedure
 from adaptive_poc.trial_tool.planning.allocation import best_allocation
 from adaptive_poc.trial_tool.planning.assumptions import Assumptions
@@ -21,8 +23,8 @@ MCP_MOD = "mcp_mod"
 _PARTS = 20  # an allocation is in twentieths, unless there are very many doses or very few patients
 
 
-def without_each(design: Design) -> Iterator[tuple[str, Design]]:
-    """Each key in use that bears on the power, and the design with that key at its plainest."""
+def without_each(design: Design) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each key in use that bears on the power, and the changes that make that key plainest."""
     primary = design.primary
     defaults: dict[str, dict[str, Any]] = {
         "allocation": {"allocation": None} if len(set(design.allocation or ())) > 1 else {},
@@ -39,8 +41,21 @@ def without_each(design: Design) -> Iterator[tuple[str, Design]]:
         "dropped_doses": {"dropped_doses": "analyse"},
     }
     for key, changes in defaults.items():
-        if (other := replace(design, **changes)) != design:
-            yield key, other
+        if replace(design, **changes) != design:
+            yield key, changes
+
+
+def _under(changes: dict[str, Any], outcome: Outcome, trials: Trials) -> Array:
+    return outcome(trials.under(**changes))
+
+
+def option_outcomes(design: Design, adaptive: Procedure) -> dict[Any, Outcome]:
+    """The power and the size without each key, counted in the planned trials to share their fits."""
+    return {
+        (key, name): partial(_under, changes, outcome)
+        for key, changes in without_each(design)
+        for name, outcome in {"power": adaptive, "patients": patients}.items()
+    }
 
 
 def mcp_mod(design: Design, one_stage: Procedure) -> tuple[Design, Procedure] | None:
@@ -73,8 +88,11 @@ def one_stage_allocation(design: Design, assumed: Assumptions) -> Array:
     return n // np.gcd.reduce(n)
 
 
-def _rows(option: str, design: Design, study: Simulation, test: Procedure) -> pd.DataFrame:
-    power, size = study.rate(test), float(design.n_stage1 + design.n_stage2)
+def _rows(
+    option: str, design: Design, study: Simulation, test: Any, size: Any = None
+) -> pd.DataFrame:
+    """``test`` and ``size`` are outcomes of the study. One stage has the planned size."""
+    power, total = study.rate(test), float(design.n_stage1 + design.n_stage2)
     ratios = design.allocation or [1] * len(design.doses)
     columns = {
         "option": option,
@@ -82,9 +100,7 @@ def _rows(option: str, design: Design, study: Simulation, test: Procedure) -> pd
         "allocation": ":".join(f"{ratio:g}" for ratio in ratios),
         "power": power.rate.to_numpy(),
         "mc_se": power.mc_se.to_numpy(),
-        "mean_patients": study.rate("patients").rate.to_numpy()
-        if test.design == "adaptive"
-        else size,
+        "mean_patients": study.rate(size).rate.to_numpy() if size else total,
     }
     return pd.DataFrame(columns)
 
@@ -98,13 +114,13 @@ def option_table(
 ) -> pd.DataFrame:
     """The power for the target at the planned size, for each option and true curve.
 
-    ``tests`` are the adaptive one and its counterpart, which ``planned`` has counted. ``run``
-    takes a design first.
+    ``tests`` are the adaptive one and its counterpart, which ``planned`` has counted, with
+    ``option_outcomes``. ``run`` takes a design first.
     """
     adaptive, one_stage = tests
     allocation = one_stage_allocation(design, assumed).tolist()
     best = replace(design, allocation=allocation, resize_power=None, n_stage2_limits=None)
-    parts = [_rows(AS_DESIGNED, design, planned, adaptive)]
+    parts = [_rows(AS_DESIGNED, design, planned, adaptive, "patients")]
     if usual := mcp_mod(design, one_stage):
         other, test = usual
         parts.append(_rows(MCP_MOD, other, run(other, planned.scenarios, [test]), test))
@@ -112,7 +128,7 @@ def option_table(
         _rows(ONE_STAGE, design, planned, one_stage),
         _rows(BEST_ALLOCATION, best, run(best, planned.scenarios, [one_stage]), one_stage),
     ]
-    for key, other in without_each(design):
-        study = run(other, planned.scenarios, {adaptive: adaptive, "patients": patients})
-        parts.append(_rows(f"without_{key}", other, study, adaptive))
+    for key, changes in without_each(design):
+        other = replace(design, **changes)
+        parts.append(_rows(f"without_{key}", other, planned, (key, "power"), (key, "patients")))
     return pd.concat(parts, ignore_index=True)

@@ -34,14 +34,8 @@ from adaptive_poc.trial_tool.planning.doses import (
     estimate_table,
     target_table,
 )
-from adaptive_poc.trial_tool.planning.evidence import (
-    sensitivity_table,
-    size_table,
-)
-from adaptive_poc.trial_tool.planning.options import (
-    mcp_mod,
-    option_table,
-)
+from adaptive_poc.trial_tool.planning.evidence import sensitivity_table, size_table
+from adaptive_poc.trial_tool.planning.options import mcp_mod, option_outcomes, option_table
 from adaptive_poc.trial_tool.planning.overrun import overrun_table
 from adaptive_poc.trial_tool.planning.remarks import advice
 from adaptive_poc.trial_tool.planning.sample_size import (
@@ -321,7 +315,9 @@ def _plan(
 
     begin("the planned size")
     common, of_doses = _outcomes_at_every_size(design, assumptions), dose_outcomes(design)
-    planned = run(scenarios, common | of_doses | BENEFIT_OUTCOMES)
+    tests = _sized_for(design, assumptions)
+    of_options = option_outcomes(design, tests[0])
+    planned = run(scenarios, common | of_doses | BENEFIT_OUTCOMES | of_options)
     studies, doses = [part_of(planned, common)], part_of(planned, of_doses)
     claims, total_size = dose_table(doses), size_table(design, assumptions, scenarios)
 
@@ -331,7 +327,7 @@ def _plan(
     by_size = _by_size(design, studies, assumptions.overrun)
 
     begin("the search for the sample sizes")
-    tests, sizes = _sized_for(design, assumptions), []
+    sizes = []
     for test in tests:
         known = pd.concat(study.rate(test).rate for study in studies).to_dict()
         sizes.append(sample_sizes(design, assumptions, scenarios[1:], test, run, known))

@@ -63,7 +63,7 @@ def test_the_best_allocation_for_the_papers_candidates():
 
 def test_every_option_in_use_is_left_out_in_turn():
     design = read_design(CASE)
-    others = dict(without_each(design))
+    others = {key: replace(design, **changes) for key, changes in without_each(design)}
     assert list(others) == [
         *("allocation", "contrasts", "efficacy_stop", "delta", "max_doses"),
         *("futility_power", "resize_power", "expected_dropout"),
