@@ -38,6 +38,7 @@ COMMAND := $(BIN)/python -P -m adaptive_poc.from_make
 NBVAL := --nbval --nbval-current-env --numprocesses 2 --dist loadfile
 # Our own studies take as long as all the other tests together.
 STUDIES := notebooks/0[6-9]_*.ipynb
+PLAN := notebooks/plan_trial.ipynb
 # The example's design is never applied to a user's data by default.
 ifndef DATA
 DATA := data/example_trial.csv
@@ -62,14 +63,14 @@ paper: $(FOR_RUNS) ## Recompute the paper alone: notebooks 01 to 05 [OUT=folder]
 	ARGS= $(COMMAND) reproduce 05 $(RESULTS)
 
 test: $(FOR_TESTS) ## Run the tests, and check the paper's stored outputs with nbval
-	$(BIN)/pytest $(NBVAL) --ignore-glob '$(STUDIES)'
+	$(BIN)/pytest $(NBVAL) --ignore-glob '$(STUDIES)' --ignore $(PLAN)
 
 test-paper: $(FOR_TESTS) ## Run the compendium's tests alone, and nbval on notebooks 01 to 05
 	$(BIN)/pytest $(NBVAL) analysis tests/paper notebooks/0[1-5]_*.ipynb
 
-test-full: $(FOR_TESTS) ## Run the slowest tests at their full sizes, and nbval on our own studies
+test-full: $(FOR_TESTS) ## Run the slowest tests at their full sizes, and nbval on our studies and the plan
 	$(BIN)/pytest -m full --numprocesses 2 tests
-	$(BIN)/pytest $(NBVAL) $(STUDIES)
+	$(BIN)/pytest $(NBVAL) $(STUDIES) $(PLAN)
 
 refresh: $(FOR_RUNS) ## Rewrite the outputs stored in notebooks/
 	$(BIN)/adaptive-poc refresh

@@ -68,6 +68,7 @@ def test_papermill(tmp_path, line):
     assert (tmp_path / words[1]).exists()
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("text", found(r"(?s)```toml\n(.*?)```"))
 def test_toml(tmp_path, text):
     path = tmp_path / "design.toml"

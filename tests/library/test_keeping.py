@@ -140,6 +140,7 @@ def test_cleaning_leaves_what_a_run_would_keep(tmp_path):
     assert (clean(tmp_path / "only_ours"), (tmp_path / "only_ours").exists()) == ([], False)
 
 
+@pytest.mark.full
 def test_a_plan_keeps_the_users_table_and_the_edited_protocol(tmp_path, capsys, monkeypatch):
     skip_rendering(monkeypatch)
     words = ["plan", "--design", DESIGN, "--sizes=120", "--replications=20", "--workers=1"]

@@ -150,6 +150,7 @@ def test_the_papers_tests_are_those_of_the_compendium(make, conda):
     assert numbers == ["01", "02", "03", "04", "05"]
 
 
+@pytest.mark.full
 def test_analyse_compares_with_the_interim_in_args(make, conda, tmp_path):
     """With the real command."""
     script(conda / "bin/python", f'#!/bin/sh\n"{sys.executable}" "$@"')

@@ -14,6 +14,7 @@ from adaptive_poc.trial_tool.reports.trial_report import TrialReport
 QUICK = ["analyse_trial"]
 
 
+@pytest.mark.full
 def test_papermill_names_the_right_parameters(tmp_path):
     with pytest.raises(InputError) as refusal:
         runner.execute("01_numerical_example", {"datafile": "mine.csv", "alfa": 0.1}, tmp_path)
@@ -23,6 +24,7 @@ def test_papermill_names_the_right_parameters(tmp_path):
     ]
 
 
+@pytest.mark.full
 @pytest.mark.parametrize(
     "name", quick_and_full(QUICK, [name for name in [*NOTEBOOKS, *TASKS] if name not in QUICK])
 )

@@ -57,6 +57,7 @@ def test_the_workers_end_and_no_environment_is_read(run, tmp_path, monkeypatch):
     assert worker_ends(tmp_path)
 
 
+@pytest.mark.full
 @needs_posix
 def test_a_worker_ends_without_a_process_group_as_on_windows(run, tmp_path):
     run(START_A_WORKER.replace('"])', '"], start_new_session=True)'))
@@ -78,12 +79,14 @@ def test_a_dead_kernel_gives_its_cause_and_leaves_no_worker(run, tmp_path, death
     assert worker_ends(tmp_path)
 
 
+@pytest.mark.full
 def test_a_kernel_that_cannot_start_gives_its_cause(run, tmp_path):
     (tmp_path / "ipykernel_launcher.py").write_text("raise SystemExit(4)")
     with pytest.raises(RunError, match=r"^the process running mine died with status 4\.$"):
         run("1")
 
 
+@pytest.mark.full
 def test_a_timeout_gives_one_line(run, monkeypatch):
     impatient = partial(papermill.execute_notebook, execution_timeout=1)
     monkeypatch.setattr(papermill, "execute_notebook", impatient)

@@ -239,6 +239,7 @@ def test_decisions_with_twelve_models_are_the_accurate_ones(test, count):
     np.testing.assert_array_equal(test(fast), test(replace(fast, accurate=True)))
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("size", [6, 7, 10])
 def test_quick_scores_hold_with_very_few_degrees_of_freedom(size):
     design = replace(paper.DESIGN, delta=np.inf)

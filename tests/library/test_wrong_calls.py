@@ -88,6 +88,7 @@ def test_every_public_name_is_tried():
     assert set(ap.__all__) - set(GOOD) == {"InputError"}
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("name", GOOD)
 def test_nonsense_is_refused(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -98,6 +99,7 @@ def test_nonsense_is_refused(name, tmp_path, monkeypatch):
                 call(name, **{argument: value})
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("name", sorted(set(GOOD) - {"write_plan", "write_report"}))
 def test_an_odd_argument_gives_a_result_or_an_input_error(name):
     rng = np.random.default_rng(list(name.encode()))

@@ -51,6 +51,7 @@ def test_rounded_data_in_another_order_reproduce_the_paper(reviewed, saved):
     assert "by construction" not in text
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("style", ["%.15g", "%.7g", "%.6f", "%.3f", "%.3g", "%.2f"])
 def test_rounding_is_told_from_a_difference(saved, trial, style):
     patients, (remark,) = read_data(saved(trial, float_format=style))
@@ -71,6 +72,7 @@ def test_a_repeated_row_or_a_moved_one_is_a_difference(saved, trial):
     assert DIFFERS in read_data(saved(trial))[1][0]
 
 
+@pytest.mark.full
 def test_other_data_are_judged_as_they_stand(reviewed, saved, trial):
     """Each notebook also stops if one of its formulas disagrees with the library."""
     theirs = trial.assign(response=1.1 * trial.response + 0.3).drop([0, 1, 2, 50, 130, 239])

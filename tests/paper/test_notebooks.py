@@ -96,6 +96,7 @@ def test_a_printed_value_stays_with_its_dose_when_other_doses_go_on(results):
     assert saved.filter(like="stage2.dose").empty
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     "edit",
     [
@@ -132,6 +133,7 @@ def test_a_senseless_edit_is_refused(edit, data_file, message):
         run_notebook(1, edits=[edit], data_file=data_file)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("number", quick_and_full([1, 2], [3]))
 def test_an_example_that_stops_for_futility_says_so(number):
     text = run_notebook(number, seed_stage1=50)
@@ -139,6 +141,7 @@ def test_an_example_that_stops_for_futility_says_so(number):
     assert re.search(r"Conclusion\. The trial .*does not reject", text)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("number", quick_and_full([1], [2, 3]))
 @pytest.mark.parametrize(
     "parameters", [{"n_stage1": 120.0, "delta": "inf"}, {"n_stage1": 100_000}, {"sigma": 0.002}]
@@ -179,6 +182,7 @@ def test_the_defaults_are_the_papers_and_every_one_is_passed_and_left_alone(numb
     )
 
 
+@pytest.mark.full
 def test_notebook_4_simulates_the_threshold_the_fit_and_the_curve_that_it_is_given(results):
     means, names = [0, 0.5, 0.2, 0.1, 0], {}
     given = {"delta": "se", "fit": "none", "true_means": "0,.5,0.2,0.1,0", "replications": 300}

@@ -212,6 +212,7 @@ def test_the_page_plots_the_points(saved, monkeypatch):
     assert crosses.tolist() == [[60, 0.2]]
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("rows", "status", "opening"),
     [
@@ -227,6 +228,7 @@ def test_the_outcome_reaches_the_verdict(tmp_path, capsys, saved, rows, status, 
     assert capsys.readouterr().out.startswith(opening)
 
 
+@pytest.mark.full
 @pytest.mark.usefixtures("quick_run")
 def test_a_form_that_was_filled_in_where_it_lay_is_never_lost(tmp_path, capsys):
     words, form = ["reproduce", "05", "--out", str(tmp_path)], tmp_path / FORM

@@ -30,6 +30,7 @@ def with_outcomes(*outcomes):
     return {"simulation_checks": read("simulation_checks").assign(Outcome=outcomes)}
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("tables", "opening", "status"),
     [

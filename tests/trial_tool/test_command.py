@@ -62,6 +62,7 @@ def test_an_input_is_never_overwritten(command, tmp_path):
     assert contents(tmp_path) == {"results.json": DATA.read_bytes()}
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -220,6 +221,7 @@ def test_a_program_that_runs_a_command_keeps_its_signal_handlers(tmp_path, reque
     assert signal.getsignal(signal.SIGTERM) == own
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("words", [["analyse", DATA, "--design", DESIGN, "--out", "."], ["--help"]])
 def test_a_closed_pipe_costs_nothing(program, tmp_path, words):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
@@ -238,6 +240,7 @@ def test_an_unusable_folder_is_refused_before_the_work(tmp_path, capsys):
     assert [path.name for path in tmp_path.iterdir()] == ["file"]
 
 
+@pytest.mark.full
 def test_a_doubt_and_then_the_result_are_printed_even_in_a_windows_code_page(
     command, tmp_path, trial
 ):

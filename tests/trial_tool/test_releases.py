@@ -82,6 +82,7 @@ def is_replaced(check, design):
     return check["code"] == "level" and design.is_conditional
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("path", sorted(RELEASES.glob("*/trials/*/final.csv")), ids=in_release)
 def test_an_old_interims_record_gives_an_unedited_design_its_old_meaning(path):
     if path.parent.name == INDEPENDENT:
@@ -96,6 +97,7 @@ def test_an_old_interims_record_gives_an_unedited_design_its_old_meaning(path):
     assert result.reject == old["decision"]["reject"]
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     "name",
     ["analyse", "doses", "steps", "simulations", pytest.param("cluster", marks=pytest.mark.full)],

@@ -50,7 +50,7 @@ def _under(changes: dict[str, Any], outcome: Outcome, trials: Trials) -> Array:
 
 
 def option_outcomes(design: Design, adaptive: Procedure) -> dict[Any, Outcome]:
-    """The power and the size without each key, counted in the planned trials to share their fits."""
+    """The power and the size without each key. The planned trials count them, to share fits."""
     return {
         (key, name): partial(_under, changes, outcome)
         for key, changes in without_each(design)

@@ -79,6 +79,7 @@ def test_reordering_the_rows(case, option):
     assert_unchanged(findings(design, rows), case, option)
 
 
+@pytest.mark.sampled(3)
 @cases("normal", "estimates", "binary")
 @by_option
 def test_reversing_the_response_and_the_direction(case, option):

@@ -119,6 +119,7 @@ def test_the_approximation_allows_for_skewness(within, events):
     assert approximate == pytest.approx(enumerated, abs=0.06)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("direction", ["increasing", "decreasing"])
 @pytest.mark.parametrize(
     "changes",

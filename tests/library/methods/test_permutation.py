@@ -96,7 +96,7 @@ def test_the_level_holds(direction, mean, dispersion):
     assert trials.doses_shown.any(-1).mean() < limit
 
 
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(6)
 @BOTH_WAYS
 @pytest.mark.parametrize("within", ["tippett", "fisher", "inverse_normal"])
 def test_a_trial_from_its_plan_to_its_claims(direction, within):
@@ -129,6 +129,7 @@ def test_counts_that_do_not_vary_are_no_evidence():
     assert not result.reject
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("size", [30, 120])
 def test_the_level_holds_where_a_few_large_counts_could_decide(size):
     """Without ``with_caution`` these levels are 1.8 and 1.5 times alpha."""

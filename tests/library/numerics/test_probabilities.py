@@ -67,6 +67,7 @@ def test_rank_one_is_students_t(df):
     assert_accurate(MaxStatistic(np.array([[1.0], [-1.0]]), 1, df=df), x[1:], 2 * p[1:])
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(("df", "x"), [(2, 1), (2, 10_000), (5, 2), (5, 70), (60, 6.5)])
 def test_equicorrelated_t(df, x):
     expected = over_chi_square(lambda w: equicorrelated_tail(x * np.sqrt(w / df), 4, 0.6), df)

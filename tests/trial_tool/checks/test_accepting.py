@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from doubts import codes_in
-from in_process import run_notebook, skip_rendering
+from in_process import run_notebook
 from stored_trials import CASES, FOLDER, load
 
 from adaptive_poc import (
@@ -32,7 +32,6 @@ BOTH = {"outlier": REASON, "stage1_size": "Recruitment was slow"}
 @pytest.fixture
 def files(tmp_path, monkeypatch):
     """An interim with two doubts: a far response, and a Stage 1 far below its plan."""
-    skip_rendering(monkeypatch)
     monkeypatch.chdir(tmp_path)
     design, rows = load("normal")
     rows = rows[rows.stage == 1].copy()

@@ -18,6 +18,7 @@ def test_every_fault_is_stored():
     assert list(TABLE) == list(FAULTS)
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("name", TABLE)
 def test_the_findings_are_the_stored_ones(name):
     for size, *findings in TABLE[name]:

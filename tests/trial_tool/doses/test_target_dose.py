@@ -61,6 +61,7 @@ def test_an_estimate_is_quoted_only_if_it_can_be_trusted(model, means, said):
     assert (f"about {result.target_dose:.3g}" in repr(result)) == ("about" in said)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("stop", [None, 0.0001])
 def test_a_plan_counts_the_reports_that_give_an_estimate(stop):
     models = [Model("linear"), Model("emax", {"ed50": 1})]

@@ -168,7 +168,7 @@ DESIGNS = [
 
 
 @pytest.mark.parametrize(("keys", "message", "remedy"), DESIGNS, ids=[row[1] for row in DESIGNS])
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(6)
 def test_a_design(tmp_path, keys, message, remedy):
     with pytest.raises(InputError, match=re.escape(message)):
         analysed(tmp_path, keys)
@@ -229,7 +229,7 @@ PLANS = [
 ]
 
 
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize(("keys", "message", "remedy"), PLANS, ids=[row[1] for row in PLANS])
 def test_a_plan(tmp_path, keys, message, remedy):
     with pytest.raises(InputError, match=re.escape(message)):

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from doubts import despite_doubts
-from in_process import skip_rendering
 
 from adaptive_poc import (
     Columns,
@@ -154,7 +153,6 @@ def test_a_key_for_another_endpoint_is_refused(changes, message):
 @pytest.mark.parametrize("stages", [1, 2])
 @pytest.mark.parametrize("endpoint", ["binary", "count", "estimates"])
 def test_the_report_speaks_the_endpoints_language(groups, estimates, endpoint, stages, monkeypatch):
-    skip_rendering(monkeypatch)
     monkeypatch.setattr(supplement, "_TRIALS", 100)
     frame, design, words = {
         "binary": (groups, BINARY, "odds ratio"),

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import pytest
 from doubts import despite_doubts
-from in_process import skip_rendering
 
 from adaptive_poc import InputError, analyse, read_design, read_trial, results_record
 from adaptive_poc.cli import main
@@ -33,6 +32,7 @@ def last_p(result):
     return result.outcome(result.design.primary).p if result.stage2 else result.gmct1.p["tippett"]
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize(
     ("case", "names"),
     [
@@ -125,8 +125,7 @@ def test_the_summary_counts_the_blanks_that_are_non_responders():
     assert re.search(r"event = 'Y' \(\d+\); no event = blank \(\d+\)", summary)
 
 
-def test_the_command_shows_the_reading_in_all_its_outputs(tmp_path, capsys, monkeypatch):
-    skip_rendering(monkeypatch)
+def test_the_command_shows_the_reading_in_all_its_outputs(tmp_path, capsys):
     path, _ = inputs("exposure_column_unnoticed")
     design = tmp_path / "design.toml"
     design.write_text(

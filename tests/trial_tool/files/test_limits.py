@@ -35,6 +35,7 @@ def test_a_line_of_a_design(tmp_path, line, message):
         read_design(tmp_path / "design.toml")
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
 @pytest.mark.parametrize("name", [b"Z\xfcrich", b"a\n\n<img src=x>\n\n    b"])
 def test_a_files_name_stays_one_line_of_text(tmp_path, name):

@@ -210,6 +210,7 @@ TWO_WAYS = [
 TWO_VALUES = [("<65", ">65"), ("A+", "A-"), ("Day 1", "Day -1"), ("1-11", "11-1"), ("Y", "N")]
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize(
     "name", [f"{kind}_covariates_decreasing" for kind in ("normal", "binary", "count")]
 )
@@ -364,6 +365,7 @@ def test_a_pile_anywhere_in_the_range(value, count, raised):
     assert ("piled_value" in doubts(rows, DESIGN)) == raised
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("seed", range(10))
 def test_rounding_makes_no_pile(seed):
     rng = np.random.default_rng(seed)

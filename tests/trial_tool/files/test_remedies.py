@@ -250,14 +250,14 @@ def follow(case, fault, write=None, path=None):
     return mended, table, clean
 
 
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(9)
 @pytest.mark.parametrize("case", PATIENTS)
 @pytest.mark.parametrize("fault", [counts, two_visits, two_responses, unnamed_stage, *OF_ANY_TABLE])
 def test_a_table_of_patients(case, fault):
     follow(case, fault)
 
 
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(9)
 @pytest.mark.parametrize("case", PATIENTS)
 @pytest.mark.parametrize("fault", NEW_KEYS + MARKS)
 def test_patients_who_are_left_out_are_counted(case, fault):
@@ -268,12 +268,14 @@ def test_patients_who_are_left_out_are_counted(case, fault):
         assert left_out & {finding.code for finding in mended.checks}
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("case", GROUPS)
 @pytest.mark.parametrize("fault", [two_parameters, *OF_ANY_TABLE])
 def test_a_table_of_groups(case, fault):
     follow(case, fault)
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize(
     ("case", "fault"),
     [
@@ -290,7 +292,7 @@ def test_a_fault_of_one_kind_of_table(case, fault):
     follow(case, fault)
 
 
-@pytest.mark.sampled(4)
+@pytest.mark.sampled(12)
 @pytest.mark.parametrize("kind", WRITERS)
 @pytest.mark.parametrize("fault", [counts, *NEW_KEYS, *MARKS])
 def test_in_every_format(tmp_path, kind, fault):

@@ -20,6 +20,7 @@ def widened(rows, columns, named):
     return pd.concat([empty.iloc[:, ::2], rows, empty.iloc[:, 1::2]], axis=1)
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize(("columns", "named"), [(6, True), (400, True), (400, False)])
 def test_empty_columns_change_nothing(tmp_path, case, columns, named):

@@ -59,6 +59,7 @@ def test_a_wrong_sigma_changes_the_power_and_a_known_sigmas_level():
         assert row.power == pytest.approx(exact, abs=3.5 * row.mc_se)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("endpoint", ["binary", "count"])
 def test_a_wrong_placebo_rate_is_the_plan_at_that_rate(endpoint):
     design = Design([0, 1, 2], LINE, 60, 60, direction="decreasing", endpoint=endpoint)

@@ -35,6 +35,7 @@ def least_power(design, n, effect, noise):
     return min(((z + shift[:, None]).max(0) > critical).mean() for shift in means @ c.T)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     "models",
     [

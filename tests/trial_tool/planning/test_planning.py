@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from in_process import skip_rendering
 from scipy.stats import norm
 from tqdm import tqdm
 
@@ -109,8 +108,7 @@ def test_the_target_dose_is_summarised_over_the_trials_that_locate_one(found):
     )
 
 
-def test_the_report_says_what_the_tables_hold(found, monkeypatch):
-    skip_rendering(monkeypatch)
+def test_the_report_says_what_the_tables_hold(found):
     text = "\n".join(getattr(part, "text", "") for part in PlanReport(found).sections())
     size = one_row(found.sample_size, design="adaptive")
     where = {"truth": "Linear", "n_stage1": 40}

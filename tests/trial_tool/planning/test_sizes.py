@@ -117,6 +117,7 @@ BINARY = replace(
 )
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("meaning", "added", "word"), [("no_event", 0, "no"), ("event", 0.25, "the")]
 )
@@ -143,6 +144,7 @@ def test_a_dropout_has_the_outcome_that_the_design_gives_a_blank(meaning, added,
     assert all(f"counts as having {word} event" in text for text in (page, protocol(found)))
 
 
+@pytest.mark.full
 def test_the_stored_plan_counts_its_blanks():
     truths = {"A": [0.35, 0.5, 0.57, 0.6]}
     found = plan(

@@ -93,6 +93,7 @@ def test_a_report_opens_with_the_decision_and_keeps_names_as_text(
     assert data.name in seen["text"]
 
 
+@pytest.mark.full
 def test_a_plan(command, tmp_path, design_file):
     options = ["--replications", 200, "--sizes", "60,120", "--target-power", 0.7]
     assert command("plan", "--design", design_file, *options, "--out", tmp_path).stderr == ""
@@ -106,6 +107,7 @@ def test_a_plan(command, tmp_path, design_file):
     assert "'=" + NAME in set(power.truth)
 
 
+@pytest.mark.full
 def test_a_printed_page_has_no_stub_of_folded_code(tmp_path):
     notebook = nbformat.read(runner.source("05_paper_check"), 4)
     (tmp_path / "page.html").write_bytes(

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from bs4 import BeautifulSoup
-from in_process import skip_rendering
 
 from adaptive_poc import Columns, Design, InputError, Model, read_design, write_plan, write_report
 from adaptive_poc.cli import main
@@ -71,8 +70,7 @@ def test_the_saved_tables_hold_the_results(written):
         assert (out / f"report_{name}.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_a_ratio_is_saved_in_order_and_a_users_text_stays_text(tmp_path, monkeypatch):
-    skip_rendering(monkeypatch)
+def test_a_ratio_is_saved_in_order_and_a_users_text_stays_text(tmp_path):
     rows = pd.DataFrame({"stage": [1, 1, 2, 2], "dose": [0, 1] * 2, "n": 40, "=1+1": [20, 8] * 2})
     write_report(rows, replace(SMALL, columns=Columns(events="=1+1")), tmp_path)
     (row,) = pd.read_csv(tmp_path / "report_doses.csv").itertuples()
@@ -82,8 +80,7 @@ def test_a_ratio_is_saved_in_order_and_a_users_text_stays_text(tmp_path, monkeyp
     assert row.measure.endswith("a ratio below 1 is a benefit")
 
 
-def test_no_file_of_an_earlier_look_passes_for_this_ones(tmp_path, monkeypatch):
-    skip_rendering(monkeypatch)
+def test_no_file_of_an_earlier_look_passes_for_this_ones(tmp_path):
     rows = pd.DataFrame({"stage": [1, 1, 2, 2], "dose": [0, 1] * 2, "n": 40, "events": [20, 8] * 2})
     write_report(rows, SMALL, tmp_path)
     (tmp_path / "report_groups.csv").write_text("mine")
@@ -96,6 +93,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
+@pytest.mark.full
 def test_the_functions_write_what_the_commands_do(tmp_path):
     data, design = CASE / "interim_with_overrun.csv", tmp_path / "design.toml"
     write_report(str(data), str(CASE / "design.toml"), str(tmp_path / "a"), look="interim")

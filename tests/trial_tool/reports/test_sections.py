@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from doubts import despite_doubts
-from in_process import skip_rendering
 
 from adaptive_poc import (
     Columns,
@@ -29,11 +28,6 @@ from adaptive_poc.trial_tool.reports.trial_tables import design_table, dose_rule
 
 DESIGN = Design([0, 1], [Model("linear")], 40, 40, sigma=1)
 RESIZING = {"resize_power": 0.8, "n_stage2_limits": (30, 300)}
-
-
-@pytest.fixture(autouse=True)
-def quick_figures(monkeypatch):
-    skip_rendering(monkeypatch)
 
 
 def report_on(design, *differences):

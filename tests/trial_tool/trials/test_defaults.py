@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from in_process import run_notebook, skip_rendering
+from in_process import run_notebook
 
 from adaptive_poc import (
     Columns,
@@ -119,8 +119,7 @@ def test_no_other_key_may_be_false(keys):
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no such permissions")
 @pytest.mark.parametrize("by_notebook", [False, True])
-def test_an_interims_files_are_the_owners_alone(tmp_path, monkeypatch, request, by_notebook):
-    skip_rendering(monkeypatch)
+def test_an_interims_files_are_the_owners_alone(tmp_path, request, by_notebook):
     request.addfinalizer(lambda mask=os.umask(0o022): os.umask(mask))  # noqa: B008
     data, design = shipped("data", "example_trial.csv"), shipped("data", "example_design.toml")
 

@@ -54,7 +54,7 @@ def rpact_trial(row, groups):
     return Design(doses, LINE, 80, 80, row.alpha, primary=primary, fit="none"), stages
 
 
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(9)
 @pytest.mark.parametrize("row", list(RPACT.itertuples()), ids=lambda row: str(row.Index))
 def test_levels_p_values_and_claims_are_rpacts(row):
     design, stages = rpact_trial(row, [0, 3])
@@ -182,7 +182,7 @@ def one_of(stage, i, design):
     return Stage(stage.doses[n > 0], n[n > 0], design.sign * stage.means[i, n > 0], stage.ss[i])
 
 
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize(
     ("endpoint", "test", "direction", "across"),
     [

@@ -92,6 +92,7 @@ def test_predictive_power_has_its_closed_form():
     assert abs(found.predictive_power[0] - expected) < 4 * found.mc_se[0]
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     "changes",
     [

@@ -280,6 +280,7 @@ def test_the_committee_hears_that_a_stop_for_efficacy_waits_for_missing_response
     assert "stands only if" not in str(analyse(data, DESIGN, look="final"))
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("direction", ["increasing", "decreasing"])
 def test_a_signal_that_is_not_yet_a_benefit_does_not_stop_the_trial(direction):
     models, stop = [Model("emax", {"ed50": 40}), Model("linear")], Primary(efficacy_stop=0.0056)

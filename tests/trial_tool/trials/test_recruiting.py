@@ -134,6 +134,7 @@ def test_an_incomplete_stage2_needs_a_look(effect, enrolled, responses, dropout,
         assert p_of(analyse(rows, design)) == p_of(final)
 
 
+@pytest.mark.sampled(3)
 @both_ways
 @every_kind
 def test_the_interim_look_is_stage1_alone_whatever_stage2_holds(kind, direction):
@@ -365,7 +366,7 @@ def test_one_corrected_value_is_a_remark():
     assert "did not record the correlations" in said(older, "stage1_changed")
 
 
-@pytest.mark.sampled(4)
+@pytest.mark.sampled(8)
 @both_ways
 @every_kind
 def test_the_contrasts_stay_the_interims_and_stage1s_p_value_does_not(kind, direction):

@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 from bs4 import BeautifulSoup
 from doubts import despite_doubts
-from in_process import skip_rendering
 
 from adaptive_poc import (
     Columns,
@@ -213,6 +212,7 @@ def test_another_file_is_refused(tmp_path, rows, interim, edit, message):
         analyse(rows, DESIGN, tmp_path / "results.json")
 
 
+@pytest.mark.full
 def test_the_command_never_overwrites_the_interims_results(tmp_path, command, interim):
     stored = tmp_path / "results.json"
     stored.write_text(json.dumps(interim))
@@ -222,8 +222,7 @@ def test_the_command_never_overwrites_the_interims_results(tmp_path, command, in
     assert json.loads(stored.read_text()) == interim
 
 
-def test_the_command_says_that_an_earlier_recommendation_is_left(tmp_path, capsys, monkeypatch):
-    skip_rendering(monkeypatch)
+def test_the_command_says_that_an_earlier_recommendation_is_left(tmp_path, capsys):
     data = shipped("data", "example_guide.csv")
     words = ["analyse", str(data), f"--design={GUIDE}", f"--out={tmp_path}"]
     assert main(words) == 0

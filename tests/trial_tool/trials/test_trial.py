@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from doubts import despite_doubts
 from generators import EIGHT_FAMILIES, eight_families
-from in_process import run_notebook, skip_rendering
+from in_process import run_notebook
 from scipy.stats import norm
 from sizes import quick_and_full
 
@@ -53,9 +53,8 @@ def test_the_data_are_rs(trial):
     np.testing.assert_allclose(pd.concat([first, second]), trial, atol=1e-12)
 
 
-def test_the_computed_values_are_rs_at_high_precision(tmp_path, monkeypatch):
+def test_the_computed_values_are_rs_at_high_precision(tmp_path):
     """Notebooks 01 to 03 compute them afresh. The tolerances are the reference's own accuracy."""
-    skip_rendering(monkeypatch)
     for number in (1, 2, 3):
         run_notebook(number, output_dir=str(tmp_path))
     files = sorted((tmp_path / "data" / "results").glob("values_0[123].csv"))

@@ -21,6 +21,7 @@ def in_stage_2(trial, values):
     return trial.assign(response=trial.response.mask(trial.stage == 2, values))
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("change", "message"),
     [
