@@ -21,7 +21,6 @@ from adaptive_poc.numerics.variance import gauss_rule, hermite
 
 Event = tuple[MaxStatistic, Array]  # the maximum with this law reaches this value
 _SAME_LOADINGS = 12  # decimals
-_SECANT_STEPS = 1  # after a first step of unit slope: the laws differ only by a few dropouts
 _TOO_CLOSE = 0.005  # scores that differ by less are not told apart by few sampled points
 _PLACEBO_NODES = 24
 _TIE_BREAK = 1e-12  # puts statistics of equal height in an order
@@ -108,16 +107,13 @@ def quick_score(law: MaxStatistic, x: Array) -> Array:
 
 
 def quick_critical_value(law: MaxStatistic, score: Array) -> Array:
-    """The critical values of a batch of similar laws, by the secant method from the first one's."""
+    """The critical values of laws that differ by a few dropouts: two steps from the first one's."""
     flat = law.flatten(law.batch_shape())
     x = np.full(len(flat.loadings), flat.take(np.array([0])).critical_value(score))
+    before = quick_score(flat, x) - score
+    x = x - before  # a score rises about as fast as the statistic; then a secant step
     excess = quick_score(flat, x) - score
-    step = -excess  # a score rises about as fast as the statistic
-    for _ in range(_SECANT_STEPS):
-        x, before = x + step, excess
-        excess = quick_score(flat, x) - score
-        step = np.divide(step * excess, before - excess, where=before != excess, out=0 * x)
-    return x + step
+    return x - np.divide(before * excess, before - excess, where=before != excess, out=0 * x)
 
 
 def quick_dunnett(largest: Array, shared: Array, members: Array, df: Array) -> Array:

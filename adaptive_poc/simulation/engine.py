@@ -178,62 +178,21 @@ class Simulation(Summarised):
         return pd.DataFrame(columns, self._index.copy())
 
     def rate(self, outcome: Hashable) -> pd.DataFrame:
-        """Per scenario, how often an outcome occurs.
-
-        Parameters
-        ----------
-        outcome : Procedure or label
-            One of ``outcomes``.
-
-        Returns
-        -------
-        DataFrame
-            ``rate`` and its Monte Carlo standard error ``mc_se``, by true curve and Stage 1 size.
-        """
+        """The ``estimate`` of how often one of ``outcomes`` occurs."""
         return self.estimate({outcome: 1})
 
     def difference(self, first: Hashable, second: Hashable) -> pd.DataFrame:
-        """Per scenario, the first outcome's rate minus the second's.
-
-        Parameters
-        ----------
-        first, second : Procedure or label
-            Two of ``outcomes``.
-
-        Returns
-        -------
-        DataFrame
-            ``rate`` and its Monte Carlo standard error ``mc_se``, by true curve and Stage 1 size.
-        """
+        """The ``estimate`` of the first outcome's rate minus the second's."""
         return self.estimate({first: 1, second: -1})
 
     def estimates(self, wanted: Iterable[Any], name: str | list[str]) -> pd.DataFrame:
-        """Several rates, or weighted sums of rates, in one table.
-
-        Parameters
-        ----------
-        wanted : iterable or mapping
-            Some outcomes, or by label the weights that ``estimate`` takes.
-        name : str or list of str
-            The name of the index level that tells them apart.
-
-        Returns
-        -------
-        DataFrame
-            The tables of ``estimate``, one under another.
-        """
+        """The ``estimate`` of some outcomes, or of weights by label, under the index ``name``."""
         sums = wanted if isinstance(wanted, Mapping) else {key: {key: 1} for key in wanted}
         parts = {label: self.estimate(weights) for label, weights in sums.items()}
         return pd.concat(parts, names=[name] if isinstance(name, str) else name)
 
     def table(self) -> pd.DataFrame:
-        """One row per scenario and outcome. ``n_per_stage`` is the size of Stage 1.
-
-        Returns
-        -------
-        DataFrame
-            The labels of the scenario and the outcome, ``rejection_rate`` and ``mc_se``.
-        """
+        """Each ``rejection_rate`` with its ``mc_se``. ``n_per_stage`` is the size of Stage 1."""
         parts, scenarios = [], self._index.to_frame(index=False).to_dict("list")
         for outcome in self.outcomes:
             labels = outcome._asdict() if isinstance(outcome, Procedure) else {"outcome": outcome}

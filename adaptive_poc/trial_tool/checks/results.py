@@ -89,9 +89,9 @@ def _running_totals(result: TrialResult) -> Findings:
         and _within(added.sum() / planned, _AS_PLANNED)
     ):
         yield codes.STAGE1_IN_STAGE2(
-            f"Stage 2 has {total} patients where {planned} were planned, and {added.sum()} without "
-            "Stage 1's at the same doses, as if it held running totals. Stage 2 must hold only new "
-            "patients."
+            f"Stage 2 has {total} responses where {planned} were planned, and {added.sum()} "
+            "without Stage 1's at the same doses, as if it held running totals. Stage 2 must hold "
+            "only new patients."
         )
 
 
@@ -139,9 +139,11 @@ def _departures(result: TrialResult, enrolled: Mapping[float, int]) -> Iterator[
         differs = any(abs(found[dose] - n) > 1 + _AS_ENROLLED * n for dose, n in asked.items())
     extra = [n for dose, n in found.items() if dose not in asked]
     if differs or max(extra, default=0) >= NEAR_PLAN[0] * min(asked.values()):
+        run = and_list(f"{dose:g}" for dose in sorted(found))
+        how = "in its sizes" if found.keys() == asked.keys() else f"with the doses {run}"
         yield (
-            f"The interim asked for {describe(planned.groups)}. Stage 2 departs from that, and is "
-            "analysed as it was run, with its planned weight."
+            f"The interim asked for {describe(planned.groups)}. Stage 2 departs from that {how}, "
+            "and is analysed as it was run, with its planned weight."
         )
 
 

@@ -206,18 +206,7 @@ class TrialResult(Checked, Summarised):
         return bool(self.outcome(self.design.primary).reject)
 
     def outcome(self, test: Primary) -> Combination | AMCTResult:
-        """One test's final result.
-
-        Parameters
-        ----------
-        test : Primary
-            The primary test, or a supplementary one.
-
-        Returns
-        -------
-        Combination or AMCTResult
-            Its p-value and its decision.
-        """
+        """The p-value and the decision of the primary test, or of a supplementary one."""
         return (
             self.agmct[test.within, test.across] if test.test == "agmct" else self.amct[test.test]
         )
