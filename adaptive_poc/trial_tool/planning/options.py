@@ -51,10 +51,11 @@ def _under(changes: dict[str, Any], outcome: Outcome, trials: Trials) -> Array:
 
 def option_outcomes(design: Design, adaptive: Procedure) -> dict[Any, Outcome]:
     """The power and the size without each key. The planned trials count them, to share fits."""
+    counted: dict[str, Any] = {"power": adaptive, "patients": patients}
     return {
         (key, name): partial(_under, changes, outcome)
         for key, changes in without_each(design)
-        for name, outcome in {"power": adaptive, "patients": patients}.items()
+        for name, outcome in counted.items()
     }
 
 
