@@ -266,17 +266,35 @@ def test_probabilities_that_round_to_one_are_still_ordered():
 
 
 @pytest.mark.parametrize(
-    "changes", [{"delta": "se"}, {"fit": "none"}, {"n_stage1": 90}, {"direction": "decreasing"}]
+    "changes",
+    [
+        {"delta": "se"},
+        {"fit": "none"},
+        {"n_stage1": 90},
+        {"direction": "decreasing"},
+        {"contrast_kind": "constrained"},
+    ],
 )
 def test_a_batch_under_a_changed_design_is_that_designs_batch(changes):
     trials = SCENARIOS[1].trials(paper.DESIGN, 100, seed=1)
-    assert trials.contrasts2.shape == (100, 5, 5)  # what is worked out must not leak into the copy
+    test = Procedure("adaptive", "unknown", "tippett")
+    test(trials)  # what is worked out must not leak into the copy
     changed, fresh = (
         trials.under(**changes),
         replace(trials, design=replace(trials.design, **changes)),
     )
     np.testing.assert_array_equal(changed.stage2.means, fresh.stage2.means)
     np.testing.assert_array_equal(changed.contrasts2, fresh.contrasts2)
+    first = [each.tests("stage1", "unknown").statistics for each in (changed, fresh)]
+    np.testing.assert_array_equal(*first)
+
+
+def test_with_dropout_each_trial_of_a_batch_has_its_own_critical_value():
+    trials = replace(SCENARIOS[1], dropout=0.3).trials(paper.DESIGN, 8, seed=1)
+    stage1, contrasts = trials.stage1, trials.contrasts1
+    ones = [Stage(stage1.doses, n, np.zeros(5), ss=1) for n in stage1.n]
+    expected = [AMCT(*one).base_critical_value for one in zip(ones, contrasts, strict=True)]
+    np.testing.assert_allclose(AMCT(stage1, contrasts).base_critical_value, expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("endpoint", ["normal", "binary"])
