@@ -69,14 +69,15 @@ def printed_values(computed: pd.Series, trials: int) -> pd.DataFrame:
 
 def example_check(values: pd.DataFrame, source: str) -> Check:
     """The values of Section 4 and Table 2. ``source`` says what data ours come from."""
-    statuses = values.status.drop(paper.LEVELS).tolist()
+    name, statuses = "The example's printed values", values.status.drop(paper.LEVELS).tolist()
     result = (
         f"Of {len(statuses)} values, {statuses.count('match')} equal ours to the printed digit, and"
         f" {statuses.count('explained')} lie within the noise of mvtnorm's randomised integration."
         f" {source}"
     )
-    outcome = FAILED if "mismatch" in statuses else PASSED
-    return Check("The example's printed values", outcome, result)
+    if "mismatch" in statuses:
+        return Check(name, FAILED, f"Values that differ: {statuses.count('mismatch')}. {result}")
+    return Check(name, PASSED, result)
 
 
 def level_check(values: pd.DataFrame, trials: int) -> Check:
@@ -119,7 +120,8 @@ def power_check(given: pd.Series | None, ours: pd.DataFrame, trials: int) -> Che
     missed = points.loc[best].query("misses").index
     tally = f"The closest reading, “{best}”, misses {len(missed)} of {len(given)}."
     if len(missed) > max(1, MISREAD * len(given)) or missed.droplevel("n_per_stage").has_duplicates:
-        return Check(name, FAILED, f"No reading of the paper fits your points. {tally}")
+        advice = "Narrow misses can come from how the models were refitted: try fit=none."
+        return Check(name, FAILED, f"No reading of the paper fits your points. {tally} {advice}")
     if len(missed):
         again = "; ".join(", ".join(map(str, point)) for point in missed)
         advice = f"Read again: {again}. A second miss on one curve would fail the check."
@@ -132,7 +134,7 @@ def power_check(given: pd.Series | None, ours: pd.DataFrame, trials: int) -> Che
         return Check(name, INCONCLUSIVE, f"{result} Add the first six points of the form.")
     fitting = [f"“{reading}”" for reading in ours if not points.misses[reading].any()]
     result = f"Your points ({len(given)}) fit ours under {' or '.join(fitting)}."
-    caveat = "If the doses were adapted, a graph cannot show whether the models were refitted."
+    caveat = "If the doses were adapted, this does not show that the models were refitted."
     return Check(name, PASSED, f"{result} {caveat}")
 
 

@@ -68,7 +68,7 @@ class Page(Worksheet):
         if self.changed:
             settings = ", ".join(f"{name} = {value}" for name, value in self.changed.items())
             caution = "A value in [brackets] is still the paper's, and ours need not agree with it."
-            display(say(caution, f"This run departs from the paper: {settings}."))
+            display(say(caution, f"This run departs from our defaults: {settings}."))
         display(*map(say, self.remarks))
 
     @cached_property

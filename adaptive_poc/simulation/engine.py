@@ -73,24 +73,7 @@ class Scenario:
     overrun: int = 0
 
     def trials(self, design: Design, count: int, seed: int, chunk: int = 0) -> Trials:
-        """One chunk of this scenario's trials.
-
-        Parameters
-        ----------
-        design : Design
-            The trial's pre-specified design.
-        count : int
-            The number of trials.
-        seed : int
-            The seed of the random numbers.
-        chunk : int
-            Which chunk this is. Each has its own random numbers.
-
-        Returns
-        -------
-        Trials
-            A batch that draws and analyses its stages when it is asked for them.
-        """
+        """A batch of ``count`` trials. Each ``chunk`` has its own random numbers."""
         validate.at_least_zero("dropout", self.dropout, below=1)
         validate.at_least_zero("dispersion", self.dispersion)
         validate.number("exposure", self.exposure, above=0)

@@ -51,6 +51,7 @@ def test_a_wrong_or_absent_value_is_a_mismatch(computed, key, change):
     assert values.index[values.status == "mismatch"].tolist() == [key]
     outcomes = example_check(values, "").Outcome, level_check(values, 10_000).Outcome
     assert outcomes == (("Passed", "Failed") if "type1" in key else ("Failed", "Passed"))
+    assert ("Values that differ: 1." in example_check(values, "").Result) == ("type1" not in key)
 
 
 def test_the_tolerance_allows_for_both_runs():

@@ -53,7 +53,7 @@ def saved(tmp_path):
     [
         ("one_point", INCONCLUSIVE, "say nothing of adapting"),
         ("one_misread", INCONCLUSIVE, "Read again: step, 120, adaptive, known, inverse_normal."),
-        ("never_refitted", PASSED, "a graph cannot show whether the models were refitted."),
+        ("never_refitted", PASSED, "this does not show that the models were refitted."),
         ("as_digitised", PASSED, READINGS[0]),
     ],
 )
@@ -75,7 +75,9 @@ def test_the_reading_that_r_ran_is_the_one_that_fits(name, reading):
 @pytest.mark.parametrize("name", ["text", "other"])
 @pytest.mark.parametrize("shift", [-0.04, 0.04])
 def test_shifted_powers_fail(name, shift):
-    assert checked(stand_in(name) + shift).Outcome == FAILED
+    found = checked(stand_in(name) + shift)
+    assert found.Outcome == FAILED
+    assert "try fit=none" in found.Result
 
 
 @pytest.mark.parametrize(

@@ -123,7 +123,9 @@ def test_other_parameters_drive_the_notebooks_and_fail_the_check(command, tmp_pa
     assert {*rates.n_per_stage, *rates.replications} == {33, 200}
     assert contents(shipped("data")) == before
     for name in ("01_numerical_example", "04_simulations"):
-        assert "This run departs from the paper" in (tmp_path / f"{name}.html").read_text("utf-8")
+        assert "This run departs from our defaults" in (tmp_path / f"{name}.html").read_text(
+            "utf-8"
+        )
     assert "Your curve" in set(rates.truth)
     checked = (tmp_path / "05_paper_check.html").read_text(encoding="utf-8")
     assert "<p>This was run alone" not in checked
