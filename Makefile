@@ -92,7 +92,7 @@ lint: $(READY)-lint ## Run ruff and mypy
 crosscheck: $(FOR_TESTS) ## Compare with R's mvtnorm, nls, glm, MASS and DoseFinding (needs R)
 	$(BIN)/pytest -m crosscheck -rP tests/crosscheck
 
-benchmark: $(FOR_RUNS) ## Measure speed against R and the last release, false alarms and levels (needs R) [ARGS=--all]
+benchmark: $(FOR_TESTS) ## Measure speed against R and the last release, false alarms and levels (needs R) [ARGS=--all]
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/commands.py $$ARGS
 	$(BIN)/python benchmarks/false_alarms.py

@@ -104,12 +104,12 @@ def main() -> None:
         for name, words in COMMANDS.items():
             compare(name, [".venv/bin/adaptive-poc", *words], [old, new], REPEATS)
         many_models(old, new)
+        for folder in (old, new):  # the wide workbook is written with one of the tests' packages
+            _run(["make", ".venv/.ready-test"], folder)
         wide_files(old, new)
         if everything:
             compare("make paper", ["make", "paper"], [old, new], 1)
             compare("make reproduce", ["make", "reproduce"], [old, new], 1)
-            for folder in (old, new):
-                _run(["make", ".venv/.ready-test"], folder)
             compare("make test", ["make", "test"], [old, new], 1)
 
 
