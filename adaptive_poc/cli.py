@@ -145,8 +145,9 @@ def _run(args: argparse.Namespace) -> int:
         return _run_notebooks(args)
     check_folder(args.out)
 
-    jobs = import_module("adaptive_poc.trial_tool.tasks.jobs")  # the paper does without the tool
     gc.freeze()  # the modules stay to the end: spare the collector a search through them
+    jobs = import_module("adaptive_poc.trial_tool.tasks.jobs")  # the paper does without the tool
+    gc.freeze()
     if args.command == "examples":
         jobs.copy_examples(args.out)
     elif args.command == "analyse":

@@ -99,10 +99,10 @@ def _reaches(
 
 def quick_score(law: MaxStatistic, x: Array) -> Array:
     """The score of P(max >= x) for a flattened batch."""
-    score = law.gauss_score(x, quick=True)
-    rows = np.flatnonzero(law.df <= _MOST_SKEWED_DF)
-    if len(rows):
-        score[rows] = law.take(rows).gauss_score(x[rows], quick=True, extra_nodes=_FURTHER_NODES)
+    score, is_skewed = np.empty(len(x)), law.df <= _MOST_SKEWED_DF
+    for rows, nodes in ((~is_skewed, 0), (is_skewed, _FURTHER_NODES)):
+        if rows.any():
+            score[rows] = law.take(rows).gauss_score(x[rows], quick=True, extra_nodes=nodes)
     return score
 
 

@@ -119,7 +119,12 @@ def test_the_powers_with_equal_groups(notebook):
 
 def test_the_papers_rule_is_close_to_one_stage_once_both_are_tuned():
     gain = mean_gain(ADAPTIVE).drop(EQUAL, level="version")
-    assert f"the paper's rule and one stage differ by at most {gain.abs().max():.3f}." in PROSE
+    (counts,) = gain.index[gain.abs() >= 0.01]
+    assert counts == (PAPERS, "With a floor")
+    assert f"Its only gain that counts is {gain[counts]:.3f}, with a floor and under the" in PROSE
+    each = (worth("power", ADAPTIVE).rate - worth("power", ONE_STAGE).rate).drop(NULL)
+    each = each.drop(EQUAL, level="version")
+    assert f"gains up to {each.max():.2f}, and loses up to {-each.min():.2f}." in PROSE
 
 
 def test_the_cost_in_knowledge_of_the_curve():

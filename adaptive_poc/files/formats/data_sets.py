@@ -5,7 +5,6 @@ import re
 from typing import Any
 
 import pandas as pd
-import pyreadstat
 
 from adaptive_poc.core.validate import InputError
 from adaptive_poc.files.content import ONE_BYTE, decoded
@@ -19,30 +18,33 @@ _CELL = 8  # bytes that an unpacked cell takes at the least
 
 
 def read_sas(content: bytes, layouts: Layouts) -> Sheet:
-    return _sheet("SAS", *_read(content, pyreadstat.read_sas7bdat))
+    return _sheet("SAS", *_read(content, "read_sas7bdat"))
 
 
 def read_spss(content: bytes, layouts: Layouts) -> Sheet:
-    return _sheet("SPSS", *_read(content, pyreadstat.read_sav))
+    return _sheet("SPSS", *_read(content, "read_sav"))
 
 
 def read_stata(content: bytes, layouts: Layouts) -> Sheet:
-    return _sheet("Stata", *_read(content, pyreadstat.read_dta))
+    return _sheet("Stata", *_read(content, "read_dta"))
 
 
 def read_transport(content: bytes, layouts: Layouts) -> Sheet:
     """This format names no encoding. Each column has its own, so that one cannot spoil another."""
     if content.count(b"HEADER RECORD*******MEMB") > 1:
         raise InputError("the SAS transport file holds several data sets", "keep one")
-    frame, about = _read(content, pyreadstat.read_xport, encoding="ISO-8859-1")
+    frame, about = _read(content, "read_xport", encoding="ISO-8859-1")
     _check_whole(content, sum(about.variable_storage_width.values()))
     for name in _text_columns(about):
         frame[name] = _redecoded(frame[name])
     return _sheet("SAS", frame, about)
 
 
-def _read(content: bytes, read: Any, **options: Any) -> tuple[pd.DataFrame, Any]:
+def _read(content: bytes, reader: str, **options: Any) -> tuple[pd.DataFrame, Any]:
     """The data and their description. Dates stay numbers, so an impossible one harms no other."""
+    import pyreadstat  # slow to import, and most files are text
+
+    read = getattr(pyreadstat, reader)
     try:
         _, about = read(io.BytesIO(content), metadataonly=True, **options)
         # A compressed file may not say how many rows it has, so the reading itself is cut off.
