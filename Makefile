@@ -36,7 +36,7 @@ FOR_LAB := $(READY)-lab
 endif
 COMMAND := $(BIN)/python -P -m adaptive_poc.from_make
 NBVAL := --nbval --nbval-current-env --numprocesses 2 --dist loadfile
-# Our own studies take as long as all the other tests together.
+# These notebooks take as long as all the other tests together.
 STUDIES := notebooks/0[6-9]_*.ipynb
 PLAN := notebooks/plan_trial.ipynb
 # The example's design is never applied to a user's data by default.

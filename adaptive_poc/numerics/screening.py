@@ -99,7 +99,7 @@ def _reaches(
 
 def quick_score(law: MaxStatistic, x: Array) -> Array:
     """The score of P(max >= x) for a flattened batch."""
-    score, is_skewed = np.empty(len(x)), law.df <= _MOST_SKEWED_DF
+    score, is_skewed = np.empty(len(x)), np.asarray(law.df) <= _MOST_SKEWED_DF
     for rows, nodes in ((~is_skewed, 0), (is_skewed, _FURTHER_NODES)):
         if rows.any():
             score[rows] = law.take(rows).gauss_score(x[rows], quick=True, extra_nodes=nodes)
