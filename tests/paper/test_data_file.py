@@ -135,7 +135,7 @@ def test_the_printed_scale_loses_just_the_values_that_notebook_2_lists(reviewed)
     assert missed == correlations | others
     counted = Output(None).read("values_02").set_index("id").computed
     assert counted["ours.missed_with_literal_scale"] == len(missed)
-    assert "parameters are not the paper's" in text
+    assert "departs from our defaults" in text
 
 
 @pytest.mark.parametrize(
