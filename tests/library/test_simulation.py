@@ -277,8 +277,8 @@ def test_probabilities_that_round_to_one_are_still_ordered():
 )
 def test_a_batch_under_a_changed_design_is_that_designs_batch(changes):
     trials = SCENARIOS[1].trials(paper.DESIGN, 100, seed=1)
-    test = Procedure("adaptive", "unknown", "tippett")
-    test(trials)  # what is worked out must not leak into the copy
+    assert trials.contrasts2.shape == (100, 5, 5)  # what is worked out must not leak into the copy
+    assert trials.tests("stage1", "unknown").statistics.shape == (100, 5)
     changed, fresh = (
         trials.under(**changes),
         replace(trials, design=replace(trials.design, **changes)),
